@@ -1,0 +1,77 @@
+"""The `ins` command. Each subcommand is a module with `configure(parser)` and `run(args)`.
+
+Those modules import numpy and the rest inside `run`, so that help is instant.
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+from ins_node import __version__
+from ins_node.errors import InsError
+
+_COMMANDS = ("node", "replay", "play", "demo", "simulate", "allan", "compare")
+_ROS_PACKAGES = ("rclpy", "rcl_interfaces", "builtin_interfaces", "std_srvs")
+_EXAMPLES = """examples:
+  ins demo
+  ins replay my_bag --out result
+  ins node --config robot.yaml --ros-args -r imu/data_raw:=/imu
+  ins COMMAND --help"""
+
+
+def _parser() -> argparse.ArgumentParser:
+    raw = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser(
+        prog="ins",
+        description="Inertial navigation for ROS 2.",
+        epilog=_EXAMPLES,
+        formatter_class=raw,
+    )
+    parser.add_argument("--version", action="version", version=f"ins_node {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _COMMANDS:
+        try:
+            module = importlib.import_module(f"ins_node.cli.{name}")
+        except ModuleNotFoundError:  # TEMPORARY
+            continue
+        summary, _, examples = (module.__doc__ or "").partition("\n\n")
+        command = commands.add_parser(
+            name, help=summary, description=summary, epilog=examples, formatter_class=raw
+        )
+        module.configure(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _missing(package: str) -> str:
+    if package in _ROS_PACKAGES or package.endswith("_msgs"):
+        return (
+            f"This command needs ROS 2, and {package} cannot be imported. Source your ROS "
+            "installation, or run `make setup` in the repository and use .venv/bin/ins."
+        )
+    return f"This needs the Python package {package}: pip install {package}"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    cut = words.index("--ros-args") if "--ros-args" in words else len(words)
+    args = _parser().parse_args(words[:cut])
+    args.ros_args = words[cut:]
+    try:
+        args.run(args)
+    except InsError as error:
+        message = str(error)
+    except ModuleNotFoundError as error:
+        message = _missing((error.name or "").partition(".")[0])
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except KeyboardInterrupt:
+        print("ins: interrupted", file=sys.stderr)
+        return 130
+    else:
+        return 0
+    print(f"ins: error: {message}", file=sys.stderr)
+    return 1

@@ -1,0 +1,1 @@
+"""Rotations, frames and the WGS 84 Earth."""

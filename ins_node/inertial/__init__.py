@@ -1,0 +1,1 @@
+"""Increments, strapdown, alignment, the error model and the filter."""

@@ -1,0 +1,1 @@
+"""Stamps, units, mounting and plausibility. Internal."""

@@ -1,0 +1,1 @@
+"""The engine: measurements in, solutions out."""

@@ -1,0 +1,1 @@
+"""Readers, writers, replay, report and simulator."""
