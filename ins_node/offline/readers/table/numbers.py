@@ -1,0 +1,56 @@
+"""Numbers as spreadsheets write them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+
+_MISSING = frozenset(["", "na", "n/a", "#n/a", "null", "none", "-nan(ind)"])
+_FRACTION = {mark: re.compile(rf"\d*[{mark}]\d+([eE][-+]?\d+)?") for mark in ".,"}
+_MAYBE_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}' \xa0\u202f\u2019]\d{{3}})+([{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
+    """The mark that most of the cells use, or None if they do not tell."""
+    votes = {".": 0.0, ",": 0.0}
+    for cell in cells:
+        digits = cell.lstrip("+-\u2212")
+        for mark, fraction in _FRACTION.items():
+            if not fraction.fullmatch(digits):
+                continue
+            if not _MAYBE_GROUPED.fullmatch(digits):
+                votes[mark] += 1
+            elif mark == "." or delimiter == ";":
+                votes[mark] += 1e-9  # 1,234 may be over a thousand: it counts only if all are such
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def plain_number(cell: str, mark: str | None) -> str:
+    """The cell as Python writes numbers. Raises ValueError, with the cause, if it is ambiguous."""
+    cell = cell.replace("\u2212", "-")
+    other = "." if mark == "," else ","
+    grouped = _GROUPED[mark or "."].fullmatch(cell)
+    if grouped and (grouped[2] or cell.count(other) != 1):
+        cell = re.sub(rf"[^-+\d{mark or '.'}]", "", cell)
+    elif _FRACTION[other].fullmatch(cell.lstrip("+-")):
+        raise ValueError(f"is ambiguous: {other!r} is not the decimal mark of the other numbers")
+    return cell.replace(",", ".") if mark == "," else cell
+
+
+def parse_number(cell: str, mark: str | None) -> float:
+    if "_" not in cell and (mark != "," or "." not in cell):
+        try:
+            return float(cell.replace(",", ".") if mark == "," else cell)
+        except ValueError:
+            if cell.lower() in _MISSING:
+                return math.nan
+    plain = plain_number(cell, mark)
+    try:
+        return float(plain.replace("_", "?"))  # Python alone reads 1_0 as ten
+    except ValueError:
+        raise ValueError("is not a number") from None
