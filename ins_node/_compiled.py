@@ -56,6 +56,11 @@ def kernel(function: _Function) -> _Function:
     return function
 
 
+def kernel_or(with_numpy: _Function) -> Callable[[_Function], _Function]:
+    """For matrix loops, which are quick only when compiled: without numba, use numpy's."""
+    return lambda loops: kernel(loops) if COMPILED else with_numpy
+
+
 def entry(function: _Function) -> _Function:
     """Mark a kernel that Python calls: compiled on first use and kept on disk."""
     if not COMPILED:

@@ -28,6 +28,7 @@ class SensorModel:
     bias_correlation_time: float  # s
     gyro_scale_error: float  # ppm
     accel_scale_error: float  # ppm
+    vibration_coupling: float = 0.0  # the share of sample-to-sample scatter that acts as noise
 
     @property
     def gyro_noise_rad_per_root_s(self) -> float:
@@ -55,8 +56,8 @@ class SensorModel:
 
 
 GRADES = {
-    "consumer": SensorModel(0.5, 0.15, 3600.0, 15.0, 30.0, 0.3, 300.0, 5000.0, 5000.0),
-    "industrial": SensorModel(0.2, 0.05, 360.0, 2.0, 6.0, 0.05, 600.0, 1000.0, 1000.0),
-    "tactical": SensorModel(0.05, 0.03, 1.0, 0.5, 0.3, 0.03, 1800.0, 150.0, 300.0),
+    "consumer": SensorModel(0.5, 0.15, 3600.0, 15.0, 30.0, 0.3, 300.0, 5000.0, 5000.0, 0.3),
+    "industrial": SensorModel(0.2, 0.05, 360.0, 2.0, 6.0, 0.05, 600.0, 1000.0, 1000.0, 0.1),
+    "tactical": SensorModel(0.05, 0.03, 1.0, 0.5, 0.3, 0.03, 1800.0, 150.0, 300.0, 0.003),
     "navigation": SensorModel(0.002, 0.005, 0.01, 0.05, 0.003, 0.01, 3600.0, 5.0, 50.0),
 }

@@ -55,6 +55,9 @@ class Imu:
     bias_correlation_time: float | None = number(None, 1, 1e6, "s", "Time constant of the wander.")
     gyro_scale_error: float | None = number(None, 0, 2e5, "ppm", "Gyro scale factor error.")
     accel_scale_error: float | None = number(None, 0, 2e5, "ppm", "Accelerometer scale error.")
+    vibration_coupling: float | None = number(
+        None, 0, 10, "", "The share of measured vibration that the filter counts as noise."
+    )
     gyro_range: float = number(4100.0, 1, 1e5, "deg/s", "A sample beyond this is dropped.")
     accel_range: float = number(33.0, 1.5, 1e4, "g", "A sample beyond this is dropped.")
     stamp_source: str = choice(
@@ -195,6 +198,7 @@ class Config:
     executor: str = choice(
         ["auto", "events", "standard"], "`auto` takes rclpy's EventsExecutor where there is one."
     )
+    raw_messages: bool = flag(True, "Code messages as bytes. False uses rclpy's message objects.")
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any] | None = None) -> Config:

@@ -12,7 +12,7 @@ from ins_node.errors import InsError
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 32
-MAX_VALUES = 100_000  # with aliases expanded
+MAX_VALUES = 20_000  # with aliases expanded
 
 _PLAIN = "plain"  # the tag of a scalar with neither quotes nor a tag
 _TAG = "tag:yaml.org,2002:"
@@ -33,16 +33,20 @@ class Entry(NamedTuple):
     line: int
 
 
+class _LimitError(Exception):
+    """The line and the cause."""
+
+
 class _Composer(yaml.BaseLoader):
-    depth = 0
+    depth = count = 0
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         self.depth += 1
+        self.count += 1
         if self.depth > MAX_DEPTH:
-            raise yaml.MarkedYAMLError(
-                problem=f"it is nested more than {MAX_DEPTH} levels deep",
-                problem_mark=self.get_mark(),
-            )
+            raise _LimitError(self.line + 1, f"it is nested more than {MAX_DEPTH} levels deep")
+        if self.count > MAX_VALUES:
+            raise _LimitError(self.line + 1, f"more than {MAX_VALUES} values")
         node = super().compose_node(parent, index)
         self.depth -= 1
         return node
@@ -57,8 +61,11 @@ class YamlText:
     def __init__(self, text: str, source: str) -> None:
         self._source = source
         self._visits = 0
+        text = self._spaced(text)
         try:
-            self.documents = list(yaml.compose_all(self._spaced(text), _Composer))
+            self.documents = list(yaml.compose_all(text, _Composer))
+        except _LimitError as error:
+            raise self.error(*error.args) from None
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
             cause = ", ".join(part for part in (error.context, error.problem) if part)

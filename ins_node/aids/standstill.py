@@ -1,0 +1,190 @@
+"""Rest: zero velocity and zero turning.
+
+To an IMU a smooth cruise looks like rest, so quiet readings are not enough. The solution must
+also have seen the vehicle stop, or know well that it is not moving.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ins_node._compiled import kernel, record_type
+from ins_node._types import Array, Record, Vec3
+from ins_node.aids import common
+from ins_node.aids.common import EPOCH_NS, STANDSTILL, WHEEL
+from ins_node.geometry.vector import (
+    ZERO,
+    add_scaled,
+    axes,
+    dot,
+    norm,
+    scale,
+    store,
+    sub,
+    vec,
+)
+from ins_node.inertial import mechanization, update
+from ins_node.inertial.error_model import ATTITUDE, GYRO, GYRO_SCALE, VELOCITY
+from ins_node.inertial.estimator import (
+    calibrated,
+    earth_rate_p,
+    horizontal_sigma,
+    local_axes,
+    variance_along,
+)
+
+_WINDOW = 10  # epochs
+_EPOCH_S = EPOCH_NS * 1e-9
+# Limits on how far one epoch's mean may stray. Vibration moves each from the first figure
+# towards the second.
+_FORCE_LIMITS = (0.08, 0.3)  # m/s^2
+_RATE_LIMITS = (math.radians(0.5), math.radians(2.0))
+_CREEP_RAD_PER_S = math.radians(0.015)  # a parked base turns this much
+_VELOCITY_SIGMA_MPS = 0.02
+_GATE = 4.0
+_SURELY_STILL_MPS, _FASTEST_STOP_MPS = 0.1, 1.5
+_STOP_MEMORY_S, _SLOW_FOR_S = 8.0, 5.0
+
+STATE = record_type(
+    enabled=np.bool_,
+    never_cruises=np.bool_,
+    sums=6,  # of raw readings in this epoch
+    summed=np.int64,
+    means=(_WINDOW, 6),
+    epochs=np.int64,
+    top_speed_mps=float,  # lately
+    slow_s=float,
+)
+
+
+@kernel
+def watch(state: Record, gyro: Vec3, accel: Vec3) -> None:
+    sums = state["sums"]
+    store(sums, add_scaled(vec(sums), gyro, 1.0))
+    store(sums, add_scaled(vec(sums, 3), accel, 1.0), 3)
+    state["summed"] += 1
+
+
+@kernel
+def _spread(means: Array, count: int, at: int) -> tuple[Vec3, float, float]:
+    """The mean over the window, the furthest epoch from it, and the scatter per axis."""
+    mean, furthest, squares = ZERO, 0.0, 0.0
+    for i in range(count):
+        mean = add_scaled(mean, vec(means[i], at), 1.0 / count)
+    for i in range(count):
+        distance = norm(sub(vec(means[i], at), mean))
+        furthest, squares = max(furthest, distance), squares + distance * distance
+    return mean, furthest, math.sqrt(squares / (3 * max(count - 1, 1)))
+
+
+@kernel
+def _limit(limits: tuple[float, float], sample_variance: float, samples: int) -> float:
+    return min(limits[1], limits[0] + 4.0 * math.sqrt(sample_variance / samples))
+
+
+@kernel
+def _turning_p(estimator: Record, raw_rate_p: Vec3) -> Vec3:
+    q_ep = mechanization.get_ecef(estimator["strapdown"])[2]
+    rate_p = calibrated(estimator["estimate"], raw_rate_p, GYRO, GYRO_SCALE)
+    return sub(rate_p, earth_rate_p(estimator, q_ep))
+
+
+@kernel
+def _rate_sigma(estimator: Record, scatter: float, epochs: int) -> float:
+    white = math.sqrt(estimator["noise"][ATTITUDE] / _EPOCH_S)
+    return math.hypot(max(scatter, white) / math.sqrt(epochs), _CREEP_RAD_PER_S)
+
+
+@kernel
+def _has_stopped(estimator: Record, context: Record, state: Record) -> bool:
+    """Whether velocity agrees with rest. Call it at every epoch: it keeps a memory."""
+    v_e, down = mechanization.get_ecef(estimator["strapdown"])[1], local_axes(estimator)[2]
+    speed = norm(add_scaled(v_e, down, -dot(v_e, down)))
+    sigma = horizontal_sigma(estimator, VELOCITY)
+    state["top_speed_mps"] = max(speed, state["top_speed_mps"] * (1 - _EPOCH_S / _STOP_MEMORY_S))
+    tracked = common.active(estimator, context, common.FIX, 3.0)
+    state["slow_s"] = state["slow_s"] + _EPOCH_S if tracked and speed < _SURELY_STILL_MPS else 0.0
+    if context["acquiring"]:
+        return False
+    if common.seconds_since(estimator, context["reports"][WHEEL]["stamp_ns"]) < 0.5:
+        return bool(abs(context["wheel_speed_mps"]) < 0.005 and speed < 3.0 * sigma + 0.1)
+    if context["at_rest"] or context["tethered"] or state["never_cruises"]:
+        return True
+    if speed + sigma < _SURELY_STILL_MPS or state["slow_s"] > _SLOW_FOR_S:
+        return True
+    return speed < min(2.0 * sigma + 0.03, _FASTEST_STOP_MPS, 0.25 * float(state["top_speed_mps"]))
+
+
+@kernel
+def tick(estimator: Record, context: Record, state: Record) -> None:
+    samples, means = int(state["summed"]), state["means"]
+    if not (state["enabled"] and samples):
+        context["at_rest"] = context["at_rest"] and state["enabled"]
+        return
+    newest = means[state["epochs"] % _WINDOW]
+    for axis in range(6):
+        newest[axis], state["sums"][axis] = state["sums"][axis] / samples, 0.0
+    state["summed"] = 0
+    state["epochs"] += 1
+    count = min(int(state["epochs"]), _WINDOW)
+    stopped = _has_stopped(estimator, context, state)
+    was_at_rest, context["at_rest"] = bool(context["at_rest"]), False
+    if not (stopped and (was_at_rest or count == _WINDOW)):
+        return
+
+    rate_p, rate_stray, rate_scatter = _spread(means, count, 0)
+    force_p, force_stray, _ = _spread(means, count, 3)
+    rate_limit = _limit(_RATE_LIMITS, float(estimator["gyro_variance"]), samples)
+    force_limit = _limit(_FORCE_LIMITS, float(estimator["accel_variance"]), samples)
+    if count == _WINDOW and (rate_stray > rate_limit or force_stray > force_limit):
+        return
+    turning_p, up_p = _turning_p(estimator, rate_p), scale(force_p, 1.0 / max(norm(force_p), 1e-9))
+    bias_sigma = math.sqrt(variance_along(estimator, GYRO, up_p))
+    yaw_limit = _GATE * math.hypot(bias_sigma, _rate_sigma(estimator, rate_scatter, count))
+    if count == _WINDOW and (
+        abs(dot(turning_p, up_p)) > yaw_limit or norm(turning_p) > rate_limit + yaw_limit
+    ):
+        return
+
+    if context["tethered"] and not state["never_cruises"]:
+        context["at_rest"] = True  # or cruising: velocity is no longer known, so leave it
+    else:
+        context["at_rest"] = _fuse_velocity(estimator, context, state)
+    if context["at_rest"] and count == _WINDOW:
+        # The middle of the window, well clear of any motion that is starting or ending
+        middle_p = vec(means[(state["epochs"] + _WINDOW // 2) % _WINDOW])
+        _fuse_turning(estimator, middle_p, _rate_sigma(estimator, rate_scatter, 1))
+
+
+@kernel
+def _fuse_velocity(estimator: Record, context: Record, state: Record) -> bool:
+    report = context["reports"][STANDSTILL]
+    update.begin(estimator)
+    _, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
+    for row, axis_e in enumerate(axes(q_ep)):
+        update.body_velocity_row(estimator, row, axis_e, v_e, 0.0, _VELOCITY_SIGMA_MPS)
+    if common.try_fuse(estimator, report, _GATE, False):
+        return True
+    sure = state["never_cruises"] or common.active(estimator, context, WHEEL, 0.5)
+    if sure and common.locked_out(estimator, report, 2.0):
+        common.note(estimator, report, common.RESET, float(report["test_ratio"]))
+        update.reset(estimator, VELOCITY)
+    return False
+
+
+@kernel
+def _fuse_turning(estimator: Record, raw_rate_p: Vec3, sigma: float) -> None:
+    update.begin(estimator)
+    turning_p = _turning_p(estimator, raw_rate_p)
+    sensor_axes = axes(mechanization.get_ecef(estimator["strapdown"])[2])
+    earth_rate = float(estimator["strapdown"]["earth_rate"])
+    for row in range(3):
+        jacobian = update.set_row(estimator, row, turning_p[row], sigma)
+        jacobian[GYRO + row] = 1.0
+        x, y, _ = sensor_axes[row]
+        store(jacobian, (earth_rate * y, -earth_rate * x, 0.0), ATTITUDE)
+    gain, squared, _ = update.weigh(estimator)
+    if squared < (2 * _GATE) ** 2:
+        update.fuse(estimator, gain)

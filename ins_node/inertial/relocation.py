@@ -1,0 +1,86 @@
+"""Changes too large for a linear update: a new heading, or a new place on Earth."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ins_node._compiled import kernel
+from ins_node._types import Quat, Record, Vec3
+from ins_node.geometry import wgs84
+from ins_node.geometry.vector import (
+    add,
+    axes,
+    conjugate,
+    cross,
+    exp,
+    multiply,
+    quat,
+    rotate,
+    scale,
+    store,
+    sub,
+    vec,
+)
+from ins_node.inertial import mechanization, update
+from ins_node.inertial.error_model import (
+    ATTITUDE,
+    GYRO,
+    MOVING,
+    POSITION,
+    STATES,
+    VELOCITY,
+)
+from ins_node.inertial.estimator import earth_rate_p, local_axes, locate, propagate
+from ins_node.inertial.linalg import transform
+
+
+@kernel
+def _move(estimator: Record, turn_e: Quat, new_r_e: Vec3, earth_rate: float) -> None:
+    """Turn the solution and its covariance as one rigid thing."""
+    propagate(estimator)
+    strapdown, estimate = estimator["strapdown"], estimator["estimate"]
+    _, v_e, q_ep = mechanization.get_ecef(strapdown)
+    old_earth_p = earth_rate_p(estimator, q_ep)
+    q_ep = multiply(turn_e, q_ep)
+    strapdown["earth_rate"] = earth_rate
+    mechanization.set_ecef(strapdown, new_r_e, rotate(turn_e, v_e), q_ep)
+    # The gyro offsets had absorbed whatever was wrong in the Earth's rate.
+    shift_p = sub(earth_rate_p(estimator, q_ep), old_earth_p)
+    store(estimate, add(vec(estimate, GYRO), shift_p), GYRO)
+    change, columns = np.zeros((MOVING, STATES)), axes(turn_e)
+    for block in (ATTITUDE, VELOCITY, POSITION):
+        for j in range(3):
+            for i in range(3):
+                change[block + i, block + j] = columns[j][i] - (1.0 if i == j else 0.0)
+    transform(estimator["covariance"], change)
+    locate(estimator)
+    estimator["corrected"] = True
+
+
+@kernel
+def turn(estimator: Record, clockwise_rad: float) -> None:
+    """Change the heading about the IMU. Velocity turns with the vehicle."""
+    strapdown = estimator["strapdown"]
+    turn_e = exp(scale(local_axes(estimator)[2], clockwise_rad))
+    _move(estimator, turn_e, mechanization.get_ecef(strapdown)[0], float(strapdown["earth_rate"]))
+
+
+@kernel
+def set_heading_sigma(estimator: Record, sigma_rad: float) -> None:
+    """Forget what was known of the heading. Its error swings the velocity with it."""
+    update.begin(estimator)
+    update.heading_row(estimator, 0.0, sigma_rad)
+    up = scale(local_axes(estimator)[2], -1.0)
+    gain = np.zeros((3, STATES))
+    store(gain[0], up, ATTITUDE)
+    store(gain[0], cross(mechanization.get_ecef(estimator["strapdown"])[1], up), VELOCITY)
+    update.apply(estimator, gain)
+
+
+@kernel
+def move_to(estimator: Record, lla: Vec3, earth_rate: float) -> None:
+    """Put the IMU at another place, with the same attitude and velocity in north-east-down."""
+    propagate(estimator)
+    turn_e = multiply(wgs84.q_en(lla[0], lla[1]), conjugate(quat(estimator["q_en"])))
+    _move(estimator, turn_e, wgs84.to_ecef(lla[0], lla[1], lla[2]), earth_rate)
+    estimator["strapdown"]["held_height_m"] = lla[2]

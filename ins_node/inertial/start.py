@@ -1,0 +1,150 @@
+"""The state and covariance with which navigation starts, for each way of aligning."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from transforms3d.quaternions import mat2quat, quat2mat
+
+from ins_node._types import Array, Record, Vec3
+from ins_node.geometry import wgs84
+from ins_node.geometry.vector import quat, vec
+from ins_node.inertial import estimator as estimation
+from ins_node.inertial import mechanization
+from ins_node.inertial.error_model import (
+    ACCEL,
+    ACCEL_SCALE,
+    ATTITUDE,
+    GYRO,
+    GYRO_SCALE,
+    MOVING,
+    POSITION,
+    STATES,
+    VELOCITY,
+)
+from ins_node.inertial.north import North
+from ins_node.inertial.rest import Mean
+from ins_node.inertial.sensor import SensorModel
+
+_UNKNOWN_RAD = 1.0  # a prior that the alignment's own measurements then replace
+_EARTH_WANDER_DEG_PER_H = 10.0
+_SETTLING_RAD = math.radians(0.01)  # even a still base turns this much
+
+
+def _skew(a: Array) -> Array:
+    return np.asarray(np.cross(np.eye(3), a))
+
+
+def _block(at: int) -> slice:
+    return slice(at, at + 3)
+
+
+@dataclass
+class Start:
+    """Errors here are in north-east-down axes.
+
+    Alignment ties tilt to the accelerometer's bias and heading to the gyro's. Those ties come from
+    treating what it measured as Kalman updates of the covariance.
+    """
+
+    sensor: SensorModel
+    lla: Vec3  # of base_link
+    earth_rate: float
+    c_np: Array
+    velocity_n: Array = field(default_factory=lambda: np.zeros(3))  # of base_link
+    estimate: Array = field(default_factory=lambda: np.zeros(STATES))
+    covariance: Array = field(default_factory=lambda: np.zeros((STATES, STATES)))
+
+    def __post_init__(self) -> None:
+        sensor = self.sensor
+        self.widen(GYRO, math.hypot(sensor.gyro_bias_rad_per_s, sensor.gyro_instability_rad_per_s))
+        self.widen(ACCEL, math.hypot(sensor.accel_bias_mps2, sensor.accel_instability_mps2))
+        self.widen(GYRO_SCALE, sensor.gyro_scale_error * 1e-6)
+        self.widen(ACCEL_SCALE, sensor.accel_scale_error * 1e-6)
+
+    def widen(self, block: int, sigma: float | Vec3) -> None:
+        self.covariance[_block(block), _block(block)] += np.eye(3) * np.square(sigma)
+
+    @property
+    def _earth_rate_n(self) -> Array:
+        return self.earth_rate * np.array([math.cos(self.lla[0]), 0.0, -math.sin(self.lla[0])])
+
+    @property
+    def _force_n(self) -> Array:
+        return np.array([0.0, 0.0, -wgs84.gravity(math.sin(self.lla[0]), self.lla[2])])
+
+    def _drift_rows(self) -> Array:
+        """The rate of change of the attitude error."""
+        rows = np.zeros((3, STATES))
+        rows[:, _block(ATTITUDE)] = -_skew(self._earth_rate_n)
+        rows[:, _block(GYRO)] = -self.c_np
+        return rows
+
+    def _observe(self, rows: Array, residual: Array, sigma: float) -> None:
+        noise = np.eye(len(rows)) * sigma**2
+        projected = rows @ self.covariance
+        gain = np.linalg.solve(projected @ rows.T + noise, projected).T
+        keep = np.eye(STATES) - gain @ rows
+        self.covariance = keep @ self.covariance @ keep.T + gain @ noise @ gain.T
+        self.estimate[MOVING:] -= (gain @ residual)[MOVING:]
+
+    def levelled(self, force_p: Mean, duration_s: float) -> None:
+        """The tilt came from this mean specific force, whose size also calibrates the vertical."""
+        self.widen(ATTITUDE, (_UNKNOWN_RAD, _UNKNOWN_RAD, 0.0))
+        excess = float(np.linalg.norm(force_p.value)) + self._force_n[2]
+        if abs(excess) > 3 * math.sqrt(self.covariance[ACCEL, ACCEL]) + 0.03:
+            self.widen(ACCEL, abs(excess) / 3)
+            self.widen(ACCEL_SCALE, abs(excess) / wgs84.STANDARD_GRAVITY)
+        elif self.earth_rate == 0.0:  # gravity itself is known only this well
+            up_p = self.c_np[2]
+            self.covariance[_block(ACCEL), _block(ACCEL)] += 0.02**2 * np.outer(up_p, up_p)
+        rows = np.zeros((3, STATES))
+        rows[:, _block(ATTITUDE)] = _skew(self._force_n)
+        rows[:, _block(ACCEL)] = self.c_np
+        rows[:, _block(ACCEL_SCALE)] = self.c_np * force_p.value
+        # The mean belongs to the middle of its span, and the gyros bring it to the end.
+        rows -= _skew(self._force_n) @ self._drift_rows() * (duration_s / 2)
+        noise = self.sensor.accel_noise_mps_per_root_s / math.sqrt(duration_s)
+        self._observe(rows, np.array([0.0, 0.0, -excess]), max(noise, force_p.sigma, 1e-7))
+        walk = self.sensor.gyro_noise_rad_per_root_s * math.sqrt(duration_s * 13 / 35)
+        self.widen(ATTITUDE, (walk, walk, 0.0))
+
+    def gyrocompassed(self, north: North) -> None:
+        self._observe(self._drift_rows()[1:2], np.zeros(1), max(north.rate_sigma, 1e-12))
+
+    def unknown_earth_rate(self) -> None:
+        """Without a heading or a latitude, the Earth's rate is one more bias, and turns with us."""
+        self.widen(GYRO, wgs84.OMEGA)
+        self.sensor = replace(
+            self.sensor,
+            gyro_bias_instability=max(self.sensor.gyro_bias_instability, _EARTH_WANDER_DEG_PER_H),
+            bias_correlation_time=min(self.sensor.bias_correlation_time, 300.0),
+        )
+
+    def measured_bias(self, rate_p: Mean, duration_s: float) -> None:
+        """What the gyros read at rest, apart from the Earth's rate, is their bias."""
+        noise = self.sensor.gyro_noise_rad_per_root_s / math.sqrt(duration_s)
+        sigma = max(noise, rate_p.sigma, _SETTLING_RAD / duration_s)
+        self._observe(-self._drift_rows(), self.c_np @ rate_p.value - self._earth_rate_n, sigma)
+
+    def write(self, estimator: Record, gyro_p: Array) -> None:
+        """Fill an estimator whose mounting is set. `gyro_p` is the first sample's rate."""
+        c_en = quat2mat(wgs84.q_en(self.lla[0], self.lla[1]))
+        lever_n = self.c_np @ estimator["base_p"]
+        turning_n = self.c_np @ (gyro_p + self.estimate[_block(GYRO)]) - self._earth_rate_n
+        swing_n = np.cross(turning_n, lever_n) if self.velocity_n.any() else np.zeros(3)
+        r_e = vec(wgs84.to_ecef(*self.lla) - c_en @ lever_n)
+        strapdown = estimator["strapdown"]
+        strapdown["earth_rate"] = self.earth_rate
+        strapdown["held_height_m"] = wgs84.vertical(r_e)[1]
+        v_e, q_ep = vec(c_en @ (self.velocity_n - swing_n)), quat(mat2quat(c_en @ self.c_np))
+        mechanization.set_ecef(strapdown, r_e, v_e, q_ep)
+        to_ecef = np.eye(STATES)
+        for block in (ATTITUDE, VELOCITY, POSITION):
+            to_ecef[_block(block), _block(block)] = c_en
+        to_ecef[_block(POSITION), _block(ATTITUDE)] = -c_en @ _skew(lever_n)
+        estimator["covariance"] = to_ecef @ self.covariance @ to_ecef.T
+        estimator["estimate"] = self.estimate
+        estimation.set_noise(estimator, self.sensor)

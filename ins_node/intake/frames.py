@@ -1,0 +1,73 @@
+"""The static transforms heard so far, and lookups through them."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ins_node._types import Quat, Vec3
+from ins_node.geometry.vector import (
+    IDENTITY,
+    ZERO,
+    add,
+    conjugate,
+    multiply,
+    norm,
+    normalized,
+    rotate,
+    scale,
+    unrotate,
+)
+from ins_node.intake.messages import frame_name
+from ins_node.measurements import StaticTransform
+
+MAX_FRAMES = 10_000
+
+
+class Pose(NamedTuple):
+    """Frame b in frame a."""
+
+    translation: Vec3 = ZERO
+    q: Quat = IDENTITY
+
+    def then(self, other: Pose) -> Pose:
+        translation = add(self.translation, rotate(self.q, other.translation))
+        return Pose(translation, multiply(self.q, other.q))
+
+    def inverse(self) -> Pose:
+        return Pose(scale(unrotate(self.q, self.translation), -1.0), conjugate(self.q))
+
+
+class StaticFrames:
+    def __init__(self) -> None:
+        self._edges: dict[str, tuple[str, Pose]] = {}
+
+    def add(self, transform: StaticTransform) -> bool:
+        """False where the transform is not a pose, or there is no more room."""
+        child, q = frame_name(transform.child), transform.q_parent_child
+        if not (0.9 < math.hypot(*q) < 1.1 and norm(transform.translation_m) < 1e8):
+            return False
+        if len(self._edges) >= MAX_FRAMES and child not in self._edges:
+            return False
+        pose = Pose(transform.translation_m, normalized(q))
+        self._edges[child] = frame_name(transform.parent), pose
+        return True
+
+    def parent(self, frame: str) -> str | None:
+        return self._edges[frame][0] if frame in self._edges else None
+
+    def lookup(self, target: str, source: str) -> Pose | None:
+        """The pose of `source` in `target`, where the tree joins them."""
+        above_target = self._ancestors(target)
+        for frame, pose in self._ancestors(frame_name(source)).items():
+            if frame in above_target:
+                return above_target[frame].inverse().then(pose)
+        return None
+
+    def _ancestors(self, frame: str) -> dict[str, Pose]:
+        poses = {frame: Pose()}
+        while frame in self._edges and self._edges[frame][0] not in poses:
+            parent, pose = self._edges[frame]
+            poses[parent] = pose.then(poses[frame])
+            frame = parent
+        return poses

@@ -1,0 +1,81 @@
+"""The one way in for IMU samples, live and offline: their source of time, values and order."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ins_node._types import Array
+from ins_node.errors import InsError
+from ins_node.intake.notices import Notices
+from ins_node.intake.samples import SAMPLE
+from ins_node.intake.timing import Timing
+from ins_node.intake.values import Screen
+from ins_node.measurements import ImuBlock
+
+_ABSENT = (
+    "The IMU's driver marks its angular velocity or acceleration as absent (covariance -1). Use "
+    "the topic with raw readings, gravity included, or set imu.ignore_covariance if the mark is "
+    "wrong."
+)
+_NO_RECEIVE_TIME = "imu.stamp_source is 'receive', but this input has no times of arrival."
+
+
+class ImuIntake:
+    def __init__(
+        self,
+        screen: Screen,
+        notices: Notices,
+        *,
+        stamp_source: str,
+        rate_hz: float | None,
+        max_gap_s: float,
+        ignore_covariance: bool,
+    ) -> None:
+        self._screen, self._notices = screen, notices
+        self._stamp_source, self._rate_hz = stamp_source, rate_hz
+        self._ignore_covariance = ignore_covariance
+        self._first_ns: int | None = None
+        self._fault: str | None = None
+        self.timing = Timing(max_gap_s, notices)
+        self.read = 0
+
+    @property
+    def fault(self) -> str | None:
+        """Why samples are being refused at present."""
+        return self._fault or self.timing.fault
+
+    def add(self, block: ImuBlock) -> Iterator[tuple[Array, int]]:
+        """Runs of clean samples, each with what follows it: see `timing`."""
+        stamp_ns = np.asarray(block.stamp_ns)
+        gyro = np.ascontiguousarray(block.gyro, np.float64)
+        accel = np.ascontiguousarray(block.accel, np.float64)
+        count = stamp_ns.size
+        if not (stamp_ns.shape == (count,) and gyro.shape == accel.shape == (count, 3)):
+            raise InsError("An ImuBlock needs n stamps, and n rows of three for gyro and accel.")
+        if count and stamp_ns.dtype.kind not in "iu":
+            raise InsError("An ImuBlock's stamps are integer nanoseconds.")
+        earlier, self.read, self._fault = self.read, self.read + count, None
+        if block.marked_absent and not self._ignore_covariance:
+            return self._refuse("imu_marked_absent", _ABSENT, count)
+        if self._stamp_source == "receive":
+            if block.receive_ns is None:
+                return self._refuse("imu_no_receive_time", _NO_RECEIVE_TIME, count)
+            stamp_ns = block.receive_ns
+        elif self._stamp_source == "rate" and self._rate_hz and count:
+            if self._first_ns is None:
+                arrival_ns = 0 if block.receive_ns is None else int(block.receive_ns[0])
+                self._first_ns = int(stamp_ns[0]) or arrival_ns
+            offset_ns = np.round((earlier + np.arange(count)) * (1e9 / self._rate_hz))
+            stamp_ns = self._first_ns + offset_ns.astype(np.int64)
+        stamp_ns = np.ascontiguousarray(stamp_ns, np.int64)
+        return self.timing.add(self._screen.add(stamp_ns, gyro, accel, self._notices))
+
+    def flush(self) -> Iterator[tuple[Array, int]]:
+        return self.timing.add(np.zeros(0, SAMPLE), final=True)
+
+    def _refuse(self, cause: str, message: str, count: int) -> Iterator[tuple[Array, int]]:
+        self._fault = message
+        self._notices.add(cause, message, count)
+        return iter(())

@@ -1,0 +1,142 @@
+"""The compiled loop: each sample is integrated and written, and then what is due is fused."""
+
+from __future__ import annotations
+
+import math
+
+from ins_node._compiled import entry, kernel
+from ins_node._types import Array, Record
+from ins_node.aids import standstill
+from ins_node.aids.common import EPOCH_NS
+from ins_node.geometry import wgs84
+from ins_node.geometry.vector import norm, vec
+from ins_node.inertial import estimator as estimation
+from ins_node.inertial import mechanization
+from ins_node.inertial.error_model import VELOCITY
+from ins_node.navigator import heading_search, hypothesis, solution
+from ins_node.navigator.heading_search import copy_words
+
+RUNNING, AT_POLE, DIVERGED = range(3)
+_FASTEST_MPS, _HIGHEST_M = 2e4, 1e6
+
+
+@kernel
+def _trouble(estimator: Record) -> int:
+    if mechanization.near_pole(estimator["strapdown"]):
+        return AT_POLE
+    r_e, v_e, _ = mechanization.get_ecef(estimator["strapdown"])
+    sane = norm(v_e) < _FASTEST_MPS and abs(norm(r_e) - wgs84.A) < _HIGHEST_M
+    return RUNNING if sane and math.isfinite(estimator["covariance"][VELOCITY, VELOCITY]) else DIVERGED
+
+
+@kernel
+def _copy_bank(to: Record, to_words: Array, bank: Record, words: Array) -> None:
+    to["stamp_ns"], to["count"] = bank["stamp_ns"], bank["count"]
+    to["searching"], to["spread_rad"] = bank["searching"], bank["spread_rad"]
+    for i in range(bank["count"]):
+        copy_words(to_words[i], words[i])
+
+
+@kernel
+def _rewind(banks: Array, words: Array, before_ns: int) -> None:
+    """Go back to the newest snapshot before a time, and forget all later ones."""
+    newest = 0
+    for slot in range(1, len(banks)):
+        if banks[slot]["stamp_ns"] >= before_ns:
+            banks[slot]["count"] = 0
+        elif banks[slot]["count"] and (
+            newest == 0 or banks[slot]["stamp_ns"] > banks[newest]["stamp_ns"]
+        ):
+            newest = slot
+    _copy_bank(banks[0], words[0], banks[newest], words[newest])
+
+
+@kernel
+def _save(banks: Array, words: Array) -> None:
+    """Keep a snapshot in a free slot, or in place of the oldest."""
+    chosen = 1
+    for slot in range(1, len(banks)):
+        if banks[slot]["count"] == 0:
+            chosen = slot
+            break
+        if banks[slot]["stamp_ns"] < banks[chosen]["stamp_ns"]:
+            chosen = slot
+    _copy_bank(banks[chosen], words[chosen], banks[0], words[0])
+
+
+@kernel
+def _first_after(rows: Array, stamp_ns: int) -> int:
+    low, high = 0, len(rows)
+    while low < high:
+        middle = (low + high) // 2
+        if rows[middle]["stamp_ns"] > stamp_ns:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@entry
+def run(
+    banks: Array,
+    hypotheses: Array,
+    words: Array,
+    outputs: Array,
+    samples: Array,
+    first_new: int,
+    events: Array,
+    rewind_ns: int,
+    aiding: bool,
+    rows: Array,
+) -> tuple[int, int]:
+    """Returns the number of rows written, and what stopped the loop.
+
+    Slot 0 of `banks` and `words` is the present, with `hypotheses` a view of it; the others are
+    snapshots. Samples before `first_new` are integrated again only after a rewind.
+    """
+    bank, output, leader, written = banks[0], outputs[0], hypotheses[0], 0
+    if first_new == 0:  # the initial state holds at this sample
+        gyro, accel = vec(samples[0]["gyro"]), vec(samples[0]["accel"])
+        estimation.begin(leader["estimator"], samples[0]["stamp_ns"], gyro, accel)
+        bank["stamp_ns"], bank["count"] = samples[0]["stamp_ns"], 1
+        if mechanization.near_pole(leader["estimator"]["strapdown"]):
+            return 0, AT_POLE
+        solution.absorb_corrections(output, leader)
+        solution.write_row(rows[0], output, leader, 0.0)
+        _save(banks, words)
+        written = 1
+    elif rewind_ns <= bank["stamp_ns"]:
+        _rewind(banks, words, rewind_ns)
+        leader["estimator"]["corrected"] = True
+    due = _first_after(events, bank["stamp_ns"])
+
+    for k in range(_first_after(samples, bank["stamp_ns"]), len(samples)):
+        sample = samples[k]
+        stamp_ns, gyro, accel = sample["stamp_ns"], vec(sample["gyro"]), vec(sample["accel"])
+        if k >= first_new and leader["estimator"]["corrected"]:
+            solution.absorb_corrections(output, leader)
+        for i in range(bank["count"]):
+            estimation.step(hypotheses[i]["estimator"], stamp_ns, gyro, accel, sample["invented"])
+            standstill.watch(hypotheses[i]["standstill"], gyro, accel)
+        epoch = sample["invented"] or stamp_ns // EPOCH_NS != bank["stamp_ns"] // EPOCH_NS
+        bank["stamp_ns"] = stamp_ns
+        if epoch:
+            for i in range(bank["count"]):
+                estimation.propagate(hypotheses[i]["estimator"])
+            output["stale"] = True
+        trouble = _trouble(leader["estimator"])
+        if trouble != RUNNING:
+            return written, trouble
+        if k >= first_new:
+            solution.write_row(rows[written], output, leader, bank["spread_rad"])
+            written += 0 if sample["invented"] else 1
+        while due < len(events) and events[due]["stamp_ns"] <= stamp_ns:
+            for i in range(bank["count"]):
+                hypothesis.measure(hypotheses[i], events[due])
+            due += 1
+        if epoch and aiding:
+            for i in range(bank["count"]):
+                hypothesis.tick(hypotheses[i])
+            heading_search.tick(bank, hypotheses, words[0])
+            _save(banks, words)
+    return written, RUNNING
