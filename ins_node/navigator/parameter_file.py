@@ -21,6 +21,8 @@ _ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
 def read_parameter_file(path: Path) -> dict[str, Any]:
     """This node's parameters from a ROS parameter file, or from a plain mapping."""
     text, is_unicode = _read_text(path)
+    if not text.strip():
+        raise InsError(f"{path} is empty.")
     parsed = YamlText(text, str(path))
     entries = [entry for document in parsed.documents for entry in parsed.entries(document)]
     sections = _sections(parsed, entries)

@@ -115,12 +115,26 @@ class _Intervals:
             size = np.linalg.norm(dvel, axis=1)
             rising = interval_s > 0
             if rising.sum() > (10 if self._usual else 0):
-                sizes = np.nan_to_num(size[rising])
-                self._usual = float(np.median(interval_s[rising])), float(np.median(sizes))
+                usual_size = float(np.median(np.nan_to_num(size)))
+                self._usual = (
+                    _usual_interval_s(interval_s[1:] if rising[1:].any() else interval_s),
+                    usual_size,
+                )
             if self._usual is None:
                 return None
             usual_s, usual_size = self._usual
-            # After lost rows, the increment is no larger than usual: it does not span the gap.
-            stretch = interval_s / usual_s
-            after_loss = (stretch > 1.75) & (size < usual_size * np.sqrt(stretch))
-        return np.where(rising & ~after_loss, interval_s, usual_s)
+            # After lost rows or in a burst, the increment is as large as ever: the stamps mislead.
+            ratio = interval_s / usual_s
+            is_larger = size > usual_size * np.sqrt(ratio)
+            misleads = ((ratio > 1.75) & ~is_larger) | ((ratio < 0.25) & is_larger)
+        return np.where(rising & ~misleads, interval_s, usual_s)
+
+
+def _usual_interval_s(interval_s: Array) -> float:
+    """The median; but where stamps come in bursts, the mean without the gaps."""
+    rising_s = interval_s[interval_s > 0]
+    kept_s = interval_s[(interval_s >= 0) & (interval_s <= 10 * np.percentile(rising_s, 90))]
+    median_s, mean_s = float(np.median(rising_s)), float(kept_s.mean())
+    pauses = (kept_s > 1.5 * mean_s).sum()
+    in_bursts = pauses >= 3 and not 0.5 < median_s / mean_s < 1.25
+    return mean_s if in_bursts else median_s

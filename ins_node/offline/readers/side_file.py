@@ -35,7 +35,9 @@ def merged(
             end_ns += REACH_NS
         due_ns, aids = cursor.take(start_ns - REACH_NS, end_ns)
         used += len(aids)
-        if not used and (not following or cursor.is_beyond(end_ns + _OTHER_CLOCK_NS)):
+        if not used and (
+            not following or cursor.is_beyond(int(following.clock_ns[-1]) + _OTHER_CLOCK_NS)
+        ):
             # None will ever be due. A few let the navigator see the other clock.
             aids = cursor.examples()
             due_ns = [int(stretch.clock_ns[-1])] * len(aids)
@@ -71,8 +73,8 @@ class _Cursor:
         self.overflowed = False
         self._rewind()
         assert self._span  # a table with no rows is an error
-        self.first_ns = int(self._span.clock_ns[0])
-        self._examples = table.measurements(
+        self.first_ns: int = int(self._span.clock_ns[0])
+        self._examples: list[Aid] = table.measurements(
             self._span.chunk, slice(_EXAMPLE_ROWS * _EXAMPLE_BLOCKS)
         )
 

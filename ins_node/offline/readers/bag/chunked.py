@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ins_node.offline.readers.bag.compression import MAX_CHUNK_BYTES, DamagedError, decompress
-from ins_node.offline.readers.bag.storage import Channel, Message
+from ins_node.offline.readers.bag.storage import USED_WHAT_IS_LEFT, Channel, Message
 
 PARSE_ERRORS = (DamagedError, struct.error, KeyError, ValueError)
 _LOOSE_BYTES = 1 << 20
@@ -48,7 +48,7 @@ class ChunkedStorage(ABC):
             except PARSE_ERRORS:
                 is_whole = False
             if not is_whole:
-                warn(f"{shown} is cut off or was not closed. The messages before that were used.")
+                warn(f"{shown} is cut off or was not closed.{USED_WHAT_IS_LEFT}")
                 if self._chunks:
                     self._chunks[-1].counts.clear()  # its index may be partial
             self._survey(file)

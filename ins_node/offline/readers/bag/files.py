@@ -13,7 +13,7 @@ from ins_node.errors import InsError
 from ins_node.navigator.text_file import unreadable
 from ins_node.offline.readers.bag import mcap, ros1, sqlite
 from ins_node.offline.readers.bag.compression import ZSTD_MAGIC, DamagedError, unpack_zstd
-from ins_node.offline.readers.bag.storage import Storage
+from ins_node.offline.readers.bag.storage import USED_WHAT_IS_LEFT, Storage
 
 _METADATA = "metadata.yaml"
 _MAX_METADATA_BYTES = 1 << 24
@@ -70,7 +70,7 @@ class BagFiles:
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         try:
             if not unpack_zstd(path, folder / "bag"):
-                self._warn(f"{path} is cut off or damaged. The messages before that were used.")
+                self._warn(f"{path} is cut off or damaged.{USED_WHAT_IS_LEFT}")
         except OSError as error:
             cure = "Set TMPDIR to a folder with room for it"
             raise InsError(f"Cannot unpack {path}: {error.strerror}. {cure}.") from None

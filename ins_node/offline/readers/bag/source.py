@@ -13,7 +13,7 @@ from ins_node.navigator.text_file import unreadable
 from ins_node.offline.readers.bag import decoding
 from ins_node.offline.readers.bag.compression import DamagedError, require
 from ins_node.offline.readers.bag.files import BagFiles
-from ins_node.offline.readers.bag.storage import Channel, Message
+from ins_node.offline.readers.bag.storage import USED_WHAT_IS_LEFT, Channel, Message
 from ins_node.offline.readers.bag.topics import choose_topics
 from ins_node.offline.readers.stretch import (
     BLOCK_NS,
@@ -35,13 +35,14 @@ class Bag:
         warn: Callable[[str], None],
     ) -> None:
         self._path, self._warn = path, warn
-        self._files = BagFiles(path, warn)
+        self._damage: list[str] = []
+        self._files = BagFiles(path, self._note_damage)
         require("rosbags")
         self._counts: Counter[Channel] = Counter()
         for storage in self._files.storages:
             self._counts.update(storage.counts)
         if not self._counts:
-            raise InsError(f"{path} has no messages that can be read.")
+            raise self._unusable(f"{path} has no messages that can be read.")
         self.paths = self._files.paths
         self.topics = choose_topics(path, self._counts, named, aids, warn)
         self.units: dict[str, str] = {}
@@ -94,7 +95,9 @@ class Bag:
             except (DamagedError, ValueError):
                 damaged[channel.topic] += 1
         if not gatherer.samples:
-            raise InsError(f"No message on {self.topics['imu']} in {self._path} can be decoded.")
+            raise self._unusable(
+                f"No message on {self.topics['imu']} in {self._path} can be decoded."
+            )
         for topic, count in damaged.items():
             self._warn(f"{count} of the messages on {topic} in {self._path} cannot be decoded.")
         if gatherer.overflowed:
@@ -103,6 +106,15 @@ class Bag:
                 "Some were not used."
             )
         yield gatherer.take()
+
+    def _note_damage(self, sentence: str) -> None:
+        if sentence not in self._damage:
+            self._damage.append(sentence)
+        self._warn(sentence)
+
+    def _unusable(self, sentence: str) -> InsError:
+        causes = [damage.removesuffix(USED_WHAT_IS_LEFT) for damage in self._damage[:3]]
+        return InsError(" ".join([sentence, *causes]))
 
     def _messages(self, channels: Collection[Channel]) -> Iterator[Message]:
         try:

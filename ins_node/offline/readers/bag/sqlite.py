@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sqlite3
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterator
 from contextlib import closing
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any
 
 from ins_node.errors import InsError
 from ins_node.offline.readers.bag.compression import DamagedError
-from ins_node.offline.readers.bag.storage import Channel, Message, channel
+from ins_node.offline.readers.bag.storage import USED_WHAT_IS_LEFT, Channel, Message, channel
 
 MAGIC = b"SQLite format 3\0"
 
@@ -24,7 +24,7 @@ class SqliteStorage:
             with closing(self._connect()) as database:
                 rows = database.execute("SELECT id, name, type, serialization_format FROM topics")
                 self._channels = {row[0]: channel(*map(str, row[1:])) for row in rows}
-                pages, page_size = (
+                pages, self._page_size = (
                     database.execute(f"PRAGMA page_{name}").fetchone()[0]
                     for name in ("count", "size")
                 )
@@ -32,7 +32,7 @@ class SqliteStorage:
             if "no such" in str(error):
                 raise InsError(f"{shown} is a database, but not a ROS 2 bag.") from None
             raise DamagedError(str(error)) from None
-        if not self._has_log() and path.stat().st_size < pages * page_size:
+        if not self._has_log() and path.stat().st_size < pages * self._page_size:
             self._note_damage()
         by_id = Counter(row[0] for row in self._rows("SELECT topic_id FROM messages NOT INDEXED"))
         self.counts: dict[Channel, int] = Counter()
@@ -43,15 +43,32 @@ class SqliteStorage:
         wanted = {i: c for i, c in self._channels.items() if c in channels and c in self.counts}
         if not wanted:
             return
-        # The index of a damaged file points to pages that are gone; rows are in order of writing.
-        query = (
-            f"SELECT timestamp, topic_id, data FROM messages "
-            f"WHERE +topic_id IN ({', '.join('?' * len(wanted))}) "
-            f"ORDER BY {'timestamp, id' if self._is_whole else 'id'}"
-        )
-        for time_ns, topic_id, payload in self._rows(query, *wanted):
+        is_wanted = f"+topic_id IN ({', '.join('?' * len(wanted))})"
+        if self._is_whole:
+            query = f"SELECT timestamp, topic_id, data FROM messages WHERE {is_wanted}"
+            rows = self._rows(f"{query} ORDER BY timestamp, id", *wanted)
+        else:
+            rows = self._salvaged_rows(is_wanted, *wanted)
+        for time_ns, topic_id, payload in rows:
             if isinstance(time_ns, int) and isinstance(payload, bytes) and topic_id in wanted:
                 yield time_ns, wanted[topic_id], payload
+
+    def _salvaged_rows(self, is_wanted: str, *values: int) -> Iterator[Any]:
+        """In order of writing, since the index points to pages that are gone.
+
+        The last page's worth is held back: SQLite fills half a page with zeros, and then gives
+        its rows as if they were sound.
+        """
+        columns = f"length(data), timestamp, topic_id, CASE WHEN {is_wanted} THEN data END"
+        held: deque[tuple[int, Any]] = deque()
+        held_bytes = 0
+        for length, *row in self._rows(f"SELECT {columns} FROM messages ORDER BY id", *values):
+            # Of a large message, as little as a tenth of a page lies among the rows.
+            held.append((min(length or 0, self._page_size // 10), row))
+            held_bytes += held[-1][0]
+            while held_bytes - held[0][0] >= self._page_size:
+                held_bytes -= held[0][0]
+                yield held.popleft()[1]
 
     def _rows(self, query: str, *values: int) -> Iterator[Any]:
         try:
@@ -62,7 +79,7 @@ class SqliteStorage:
 
     def _note_damage(self) -> None:
         self._is_whole = False
-        self._warn(f"{self._shown} is cut off or damaged. The messages before that were used.")
+        self._warn(f"{self._shown} is cut off or damaged.{USED_WHAT_IS_LEFT}")
 
     def _has_log(self) -> bool:
         """A recorder that was killed leaves its last messages in the write-ahead log."""

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from typing import NamedTuple, Protocol
 
+USED_WHAT_IS_LEFT = " The messages before that were used."
+
 
 class Channel(NamedTuple):
     topic: str

@@ -16,7 +16,8 @@ from ins_node.offline.readers.table.lines import line_error
 Aliases = Mapping[str, Sequence[str]]
 
 MAX_PREAMBLE_LINES = 1000
-COMMENT_MARKS = ("#", "%", "//")
+MAX_COLUMNS = 20_000
+COMMENT_MARKS = ("#", "%", "//", "```")
 WHITESPACE = " "
 _DELIMITERS = (",", ";", "\t", "|", WHITESPACE)
 
@@ -137,11 +138,7 @@ class _Match:
         return list(found.values())
 
     def time(self, prefix: str) -> dict[str, list[_Title]]:
-        stamps = [
-            found
-            for name in _STAMP_NAMES
-            if (found := self.find(name, (), prefix or None))
-        ]  # fmt: skip
+        stamps = [found for name in _STAMP_NAMES if (found := self.find(name, (), prefix or None))]
         parts = {
             part: self.find(first, others, prefix or None)
             for part, (first, *others) in _SPLIT_STAMP_NAMES.items()
@@ -165,7 +162,10 @@ def find_header(
         if not re.search(r"[^\W\deE]", line):
             continue
         for delimiter in _delimiters(line):
-            match = _Match(titles_in(line, delimiter), topic)
+            titles = titles_in(line, delimiter)
+            if len(titles) > MAX_COLUMNS:
+                raise line_error(path, number, f"it has more than {MAX_COLUMNS} columns, the limit")
+            match = _Match(titles, topic)
             for layout in layouts:
                 found = {name: match.find(name, also) for name, also in layout.items()}
                 prefix = next((title.prefix for one in found.values() for title in one), "")
@@ -186,7 +186,11 @@ def find_header(
     for name, candidates in found.items():
         if len(candidates) > 1:
             listed = " and ".join(f"{title.column.title!r:.80}" for title in candidates[:5])
-            cure = "Choose one by its topic" if candidates[0].prefix else "Rename all but one"
+            cure = (
+                "Choose one with --imu-topic or its like"
+                if candidates[0].prefix
+                else "Rename all but one"
+            )
             raise line_error(path, number, f"{listed} could each be {name}. {cure}")
     return Header(number, delimiter, titles, {n: one[0].column for n, one in found.items() if one})
 

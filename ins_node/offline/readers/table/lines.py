@@ -15,6 +15,7 @@ from ins_node.errors import InsError
 from ins_node.navigator.text_file import TextDecoder, unreadable
 
 MAX_LINE_LENGTH = 1 << 20
+MAX_ROW_LINES = 20  # a quoted cell may hold newlines
 _READ_BYTES = 1 << 19
 
 
@@ -94,7 +95,7 @@ class Lines:
 def _outside_quotes(lines: list[str]) -> int:
     """How many lines to take so as not to end inside a quoted cell of a few lines."""
     if "".join(lines).count('"') % 2:
-        for index in range(len(lines) - 1, max(len(lines) - 20, 0), -1):
+        for index in range(len(lines) - 1, max(len(lines) - MAX_ROW_LINES, 0), -1):
             if lines[index].count('"') % 2:
                 return index
     return len(lines)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
+import statistics
+from collections.abc import Iterable, Sequence
 
 _MISSING = frozenset(["", "na", "n/a", "#n/a", "null", "none", "-nan(ind)"])
 _FRACTION = {mark: re.compile(rf"\d*[{mark}]\d+([eE][-+]?\d+)?") for mark in ".,"}
@@ -54,3 +55,16 @@ def parse_number(cell: str, mark: str | None) -> float:
         return float(plain.replace("_", "?"))  # Python alone reads 1_0 as ten
     except ValueError:
         raise ValueError("is not a number") from None
+
+
+def looks_cut(cell: str, above: Sequence[str], mark: str | None) -> bool:
+    """Whether a number seems to have lost its end, going by those above it in its column."""
+    length, *lengths = (len(text.lstrip("-")) for text in (cell, *above))
+    if not above or length >= statistics.median(lengths):
+        return False
+    has_fixed_decimals = len({len(text.partition(mark or ".")[2]) for text in above}) == 1
+    if not cell or (len(above) >= 10 and length < min(lengths) - (not has_fixed_decimals)):
+        return True
+    value, *others = (parse_number(text, mark) for text in (cell, *above))
+    margin = 2 * (max(others) - min(others)) + max(map(abs, others)) / 2
+    return len(above) >= 3 and (value < min(others) - margin or value > max(others) + margin)

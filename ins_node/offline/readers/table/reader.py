@@ -100,7 +100,8 @@ def _with_unit_row(header: Header, head: list[str]) -> Header:
     units = [headers.plain_unit(cell[:80]) for cell in headers.titles_in(below, header.delimiter)]
     if (
         len(units) != len(header.titles)
-        or not re.fullmatch("[mun]?s", units[header.columns["time"].position])
+        or not re.fullmatch("[mun]?s|-|", units[header.columns["time"].position])
+        or not any(units)
         or any(re.match(r"[-+.]*\d", unit) for unit in units)
     ):
         return header

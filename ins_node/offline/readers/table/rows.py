@@ -7,6 +7,7 @@ import csv
 import re
 import warnings
 from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,11 @@ from ins_node._types import Array
 from ins_node.errors import InsError
 from ins_node.offline.readers.table import numbers, times
 from ins_node.offline.readers.table.header import COMMENT_MARKS, WHITESPACE, Header, titles_in
-from ins_node.offline.readers.table.lines import Batch, line_error
+from ins_node.offline.readers.table.lines import MAX_ROW_LINES, Batch, line_error
 
 TIME_COLUMNS = ("time", "time_fraction", "receive_time")
 _SAMPLE_ROWS = 200
+_SPREADSHEET_ERROR = re.compile(r'[ "]*#(N/A|[A-Z/0]+[!?]|#{4,}"?[,;\t]\S)')
 # Before 1.23, loadtxt is written in Python and overlooks rows that are too long.
 _HAS_FAST_LOADTXT = np.lib.NumpyVersion(np.__version__) >= "1.23.0"
 
@@ -55,11 +57,13 @@ class RowParser:
         return self._parse(batch)
 
     def _parse(self, batch: Batch) -> dict[str, Array] | None:
-        if self._mark is None or not self._time_units:
-            sample = [row for _, row in zip(range(_SAMPLE_ROWS), self._rows(batch))]
+        self._mark = self._mark or self._decimal_mark(batch)
+        if not self._time_units:
+            sample = list(islice(self._rows(batch), _SAMPLE_ROWS))
             if not sample:
                 return None
-            self._learn(sample)
+            names = [name for name in TIME_COLUMNS if name in self._header.columns]
+            self._time_units = {name: self._time_unit(name, sample) for name in names}
         columns = self._parse_clean(batch.lines) or self._parse_any(batch)
         if columns and "time_fraction" in columns:
             total_ns = columns["time"] + columns.pop("time_fraction")
@@ -68,6 +72,8 @@ class RowParser:
 
     def _parse_unfinished(self, batch: Batch) -> dict[str, Array] | None:
         """A last line with no newline is either whole or cut off by a logger that was stopped."""
+        if not self._time_units:
+            return self._parse(batch)  # the only row
         with contextlib.suppress(InsError):
             columns = self._parse(batch)
             if columns is None or not self._last_cell_is_cut(batch):
@@ -81,28 +87,17 @@ class RowParser:
         last = self._width - 1
         if all(column.position != last for column in self._header.columns.values()):
             return False
-        cell = next(self._rows(batch))[1][last]
         above = [cells[last] for _, cells in self._rows(self._previous)]
-        if len(above) < 2 or len(cell.lstrip("-")) >= min(len(c.lstrip("-")) for c in above):
-            return False
-        if not cell or len({len(c.partition(self._mark or ".")[2]) for c in above}) == 1:
-            return not cell or len(above) >= 10 or self._is_far_from(cell, above)
-        return self._is_far_from(cell, above)
+        return numbers.looks_cut(next(self._rows(batch))[1][last], above, self._mark)
 
-    def _is_far_from(self, cell: str, above: list[str]) -> bool:
-        try:
-            value, *others = (numbers.parse_number(c, self._mark) for c in (cell, *above))
-        except ValueError:
-            return True
-        margin = max(others) - min(others)
-        return not min(others) - margin <= value <= max(others) + margin
-
-    def _learn(self, sample: list[_Row]) -> None:
-        columns = self._header.columns
-        cells = (row[column.position] for _, row in sample for column in columns.values())
-        self._mark = self._mark or numbers.decimal_mark(cells, self._header.delimiter)
-        if not self._time_units:
-            self._time_units = {n: self._time_unit(n, sample) for n in TIME_COLUMNS if n in columns}
+    def _decimal_mark(self, batch: Batch) -> str | None:
+        delimiter, columns = self._header.delimiter, self._header.columns.values()
+        signs = '."' if delimiter == "," else ".,"
+        if not any(sign in line for line in batch.lines for sign in signs):
+            return None
+        cells = (row[column.position] for _, row in self._rows(batch) for column in columns)
+        marked = (cell for cell in cells if "." in cell or "," in cell)
+        return numbers.decimal_mark(islice(marked, 1000), delimiter)
 
     def _time_unit(self, name: str, sample: list[_Row]) -> str:
         position, title, unit = self._header.columns[name]
@@ -194,7 +189,7 @@ class RowParser:
             if not any(cells) or cells[: self._width] == self._header.titles[: self._width]:
                 continue  # blank, or the header again where files were joined
             if len(cells) < self._width or any(cells[len(self._header.titles) :]):
-                cause = f"it has {len(cells)} cells, but the header has {self._width}"
+                cause = f"the header has {self._width} cells, but this row has {len(cells)}"
                 if self._header.delimiter == "," and len(cells) > self._width:
                     cause += ". With decimal commas, separate the cells by semicolons"
                 raise line_error(self._path, line, cause)
@@ -209,22 +204,21 @@ class RowParser:
                 plain = not re.search(r'["\[(]', line)
                 yield number, line.split() if plain else titles_in(line, delimiter)
             return
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        number = batch.first_line
+        # The line added at the end shows up a quotation mark that is still open there.
+        reader = csv.reader([*lines, ""], delimiter=delimiter, skipinitialspace=True)
+        done = 0
         try:
             for cells in reader:
-                if reader.line_num + batch.first_line - number > 20:
-                    raise csv.Error("a quotation mark is not closed")
-                yield number, [cell.strip() for cell in cells]
-                number = batch.first_line + reader.line_num
-        except csv.Error as error:
+                if cells and reader.line_num > min(done + MAX_ROW_LINES, len(batch.lines)):
+                    raise csv.Error
+                yield batch.first_line + done, [cell.strip() for cell in cells]
+                done = reader.line_num
+        except csv.Error:
             cause = "a quotation mark is not closed, or a cell is too long"
-            raise line_error(
-                self._path, number, cause if "limit" in str(error) else str(error)
-            ) from None
+            raise line_error(self._path, batch.first_line + done, cause) from None
 
 
 def _without_comment(line: str) -> str:
-    if line.lstrip(' "').startswith(COMMENT_MARKS) and not line.startswith("#N/A"):
+    if line.lstrip(' "').startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(line):
         return ""
     return line if '"' in line else line.partition(" # ")[0]
