@@ -1,0 +1,1 @@
+"""An IMU's noise figures from a recording at rest, for `ins allan`. Internal."""
