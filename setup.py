@@ -21,7 +21,7 @@ setup(
     # Only what apt has too: a colcon-built script may check these before it starts.
     install_requires=["numpy>=1.21", "transforms3d>=0.3.1", "PyYAML", "matplotlib", "rich"],
     extras_require={
-        "all": ["numba", "rosbags>=0.10", "allantools"],
+        "all": ["numba", "rosbags>=0.11.9", "allantools"],
         "test": ["pytest"],
     },
     entry_points={"console_scripts": ["ins = ins_node.cli:main"]},

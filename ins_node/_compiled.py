@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import hashlib
 import os
+import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -34,45 +35,64 @@ _numba = _import_numba()
 COMPILED = _numba is not None
 
 
+class _Switch:
+    plain = not COMPILED
+
+
+def run_plain(plain: bool) -> None:
+    """Switch every kernel to plain Python, or back. Their state is the same either way."""
+    _Switch.plain = plain or not COMPILED
+
+
 @cache
-def _cache_folder() -> str:
+def cache_folder() -> Path:
     """A folder per version of the kernels: numba misses changes in a callee's file."""
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(f"{sys.version} {_numba and _numba.__version__}".encode())
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
-        if b"ins_node._compiled import" in source:
-            digest.update(source)
+        if b"@kernel" in source or b"@entry" in source:
+            digest.update(f"{path} {path.stat().st_mtime_ns}".encode() + source)
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = os.environ.get("NUMBA_CACHE_DIR") or os.path.join(home, "ins_node")
-    return os.path.join(root, digest.hexdigest()[:16])
+    return Path(root, digest.hexdigest()[:16])
+
+
+def _twins(in_python: _Function, when_compiled: _Function) -> _Function:
+    if COMPILED:
+        from numba.extending import overload
+
+        options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+        overload(in_python, jit_options=options, strict=False)(lambda *args: when_compiled)
+    return in_python
 
 
 def kernel(function: _Function) -> _Function:
     """Mark a function that kernels may call. Called from Python, it runs as Python."""
-    if COMPILED:
-        from numba.extending import register_jitable
-
-        register_jitable(error_model="numpy")(function)
-    return function
+    return _twins(function, function)
 
 
 def kernel_or(with_numpy: _Function) -> Callable[[_Function], _Function]:
-    """For matrix loops, which are quick only when compiled: without numba, use numpy's."""
-    return lambda loops: kernel(loops) if COMPILED else with_numpy
+    """For matrix loops, which are quick only when compiled: Python gets `with_numpy` instead."""
+    return lambda loops: _twins(with_numpy, loops)
 
 
 def entry(function: _Function) -> _Function:
     """Mark a kernel that Python calls: compiled on first use and kept on disk."""
     if not COMPILED:
         return function
-    users_folder = _numba.config.CACHE_DIR
-    _numba.config.CACHE_DIR = _cache_folder()
+    users_folder, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, str(cache_folder())
     try:
-        return cast(_Function, _numba.njit(cache=True, error_model="numpy")(function))
+        compiled = _numba.njit(cache=True, error_model="numpy")(function)
     except RuntimeError:  # nowhere to write a cache
-        return cast(_Function, _numba.njit(error_model="numpy")(function))
+        compiled = _numba.njit(error_model="numpy")(function)
     finally:
         _numba.config.CACHE_DIR = users_folder
+
+    @wraps(function)
+    def call(*args: Any) -> Any:
+        return (function if _Switch.plain else compiled)(*args)
+
+    return cast(_Function, call)
 
 
 def record_type(**fields: Any) -> np.dtype[Any]:

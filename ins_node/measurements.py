@@ -56,11 +56,13 @@ class GnssVelocity:
 
 @dataclass(frozen=True)
 class WheelSpeed:
-    """The forward speed of base_link; negative in reverse."""
+    """The forward speed of base_link, negative in reverse. Few vehicles have the other two."""
 
     stamp_ns: int
     speed_mps: float
     sigma_mps: float | None = None
+    left_mps: float = 0.0
+    up_mps: float = 0.0
 
 
 @dataclass(frozen=True)

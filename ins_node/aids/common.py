@@ -61,6 +61,7 @@ CONTEXT = record_type(
     at_rest=np.bool_,
     tethered=np.bool_,  # position and velocity are held, not known
     lost_sigma_m=float,  # uncertainty of position that the covariance no longer holds
+    position_limit_m=2,  # before any fix or wheel speed, and after
     wheel_speed_mps=float,
     antenna_m2=float,  # the square of the antenna's distance from base_link
     reports=np.dtype((REPORT, len(AIDS))),
@@ -118,6 +119,12 @@ def age_s(estimator: Record, measurement: Record) -> float:
 def locked_out(estimator: Record, report: Record, patience_s: float) -> bool:
     rejecting = report["outcome"] == REJECTED
     return bool(rejecting and seconds_since(estimator, report["rejecting_since_ns"]) >= patience_s)
+
+
+@kernel
+def position_limit_m(context: Record) -> float:
+    aided = context["reports"][FIX]["outcome"] or context["reports"][WHEEL]["outcome"]
+    return float(context["position_limit_m"][1 if aided else 0])
 
 
 @kernel

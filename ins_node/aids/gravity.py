@@ -21,20 +21,19 @@ from ins_node.inertial.error_model import ATTITUDE, POSITION, VELOCITY
 from ins_node.inertial.estimator import horizontal_sigma, local_axes, variance_along
 
 _EPOCH_S = EPOCH_NS * 1e-9
-_REACH_M = 1.0
+_REACH_M = 0.3
 _WANDER_M2_PER_S = 0.01
-_AGITATION_MEMORY_S = 3.0
-_AGITATION_SHARE = 1.0
+_DRIFT_MEMORY_S, _SLACK_S = 4.0, 1.0  # a vehicle that keeps pulling away is given more slack
 _UNSEEN_SPEED_MPS = 10.0  # how fast a lost vehicle may be going, one sigma
-_LARGEST_DRIFT_RAD = math.radians(1.0)
+_TILT_PER_DRIFT, _TILT_MEMORY_S = 0.02, 15.0  # rad per m/s: acceleration that was taken for tilt
 _GATE = 100.0
 
 STATE = record_type(
     handheld=np.bool_,
-    position_limit_m=float,
     anchor_e=3,
-    agitation=float,  # the recent mean square of speed
+    drift_e=3,  # velocity, smoothed
     lost_speed_mps=float,
+    tilt_variance=float,  # beyond the covariance's
 )
 
 
@@ -57,23 +56,30 @@ def _unbounded(estimator: Record, context: Record, state: Record) -> bool:
         return True
     if context["at_rest"]:
         return False
-    return horizontal_sigma(estimator, POSITION) > state["position_limit_m"]
+    height_sigma_m = math.sqrt(variance_along(estimator, POSITION, local_axes(estimator)[2]))
+    sigma_m = max(horizontal_sigma(estimator, POSITION), height_sigma_m)
+    return sigma_m > common.position_limit_m(context)
 
 
 @kernel
 def _tie(estimator: Record, context: Record, state: Record) -> None:
     r_e, v_e, _ = mechanization.get_ecef(estimator["strapdown"])
-    sigma_m, sigma_mps = horizontal_sigma(estimator, POSITION), horizontal_sigma(estimator, VELOCITY)
+    sigma_m, sigma_mps = (
+        horizontal_sigma(estimator, POSITION),
+        horizontal_sigma(estimator, VELOCITY),
+    )
     context["lost_sigma_m"] = math.hypot(context["lost_sigma_m"], sigma_m)
-    state["lost_speed_mps"] = math.hypot(norm(v_e), _UNSEEN_SPEED_MPS)
-    if not state["handheld"]:
+    if state["handheld"]:
+        context["lost_sigma_m"] = max(context["lost_sigma_m"], 1.0)
+    else:
+        state["lost_speed_mps"] = math.hypot(norm(v_e), _UNSEEN_SPEED_MPS)
         # From here on, velocity is relative to that of the moment.
         update.reset_velocity(estimator, ZERO, max(sigma_mps, 1.0))
     store(state["anchor_e"], r_e)
     _rows(estimator, state, 3, 0.01)
     update.reset(estimator, POSITION)
     common.note(estimator, context["reports"][GRAVITY], common.RESET, 0.0)
-    context["tethered"], context["acquiring"], state["agitation"] = True, False, 0.0
+    context["tethered"], context["acquiring"] = True, False
 
 
 @kernel
@@ -85,9 +91,13 @@ def tick(estimator: Record, context: Record, state: Record) -> None:
     if not state["handheld"]:
         context["lost_sigma_m"] += state["lost_speed_mps"] * _EPOCH_S
     v_e = mechanization.get_ecef(estimator["strapdown"])[1]
-    state["agitation"] += (dot(v_e, v_e) - state["agitation"]) * _EPOCH_S / _AGITATION_MEMORY_S
+    drift_e = vec(state["drift_e"])
+    drift_e = add_scaled(drift_e, sub(v_e, drift_e), _EPOCH_S / _DRIFT_MEMORY_S)
+    store(state["drift_e"], drift_e)
+    doubt = _TILT_PER_DRIFT**2 * dot(drift_e, drift_e)
+    state["tilt_variance"] = max(doubt, state["tilt_variance"] * (1 - _EPOCH_S / _TILT_MEMORY_S))
     if not context["at_rest"]:
-        wander = (_WANDER_M2_PER_S + _AGITATION_SHARE * state["agitation"]) * _EPOCH_S
+        wander = (_WANDER_M2_PER_S + _SLACK_S * dot(drift_e, drift_e)) * _EPOCH_S
         for i in range(POSITION, POSITION + 3):
             estimator["covariance"][i, i] += wander
     rows = 2 if common.active(estimator, context, BAROMETER, 5.0) else 3

@@ -22,13 +22,14 @@ from ins_node.geometry.vector import (
 )
 from ins_node.inertial import mechanization, relocation, update
 from ins_node.inertial.error_model import ATTITUDE, STATES
-from ins_node.inertial.estimator import local_axes
+from ins_node.inertial.estimator import local_axes, variance_along
 
 SPACING_NS = 40_000_000
 _GATE = 4.0
 _STRENGTH_SHARE, _DIP_RAD = 0.1, math.radians(10.0)  # a larger change is a disturbance
 _STEEPEST_DIP_RAD = math.radians(85.0)
 _PATIENCE_S = 30.0
+_DELAY_S, _ERROR_MEMORY_S = 0.05, 2.0
 
 STATE = record_type(
     declination_rad=float,
@@ -91,9 +92,14 @@ def fuse(estimator: Record, context: Record, state: Record, field: Record) -> No
     north, east, down = local_axes(estimator)
     field_n = dot(field_e, north), dot(field_e, east), dot(field_e, down)
     miss_rad, sigma_rad = heading_error(field_n, state["declination_rad"]), state["sigma_rad"]
-    update.heading_row(estimator, miss_rad, sigma_rad)
-    gain, squared, _ = update.weigh(estimator)
-    ratio = min(math.sqrt(squared) / _GATE, 1e6)
+    # A magnetometer's delay is unknown, so it counts for less while turning.
+    doubt_rad = math.hypot(sigma_rad, _DELAY_S * norm(vec(estimator["rate_p"])))
+    ratio = abs(miss_rad) / math.sqrt(doubt_rad**2 + variance_along(estimator, ATTITUDE, down))
+    ratio /= _GATE
+    # Its errors last, so readings close together share one reading's weight.
+    spacing_s = max(common.seconds_since(estimator, report["stamp_ns"]), 0.01)
+    sharing = max(1.0, _ERROR_MEMORY_S / spacing_s)
+    update.heading_row(estimator, miss_rad, doubt_rad * math.sqrt(sharing))
     if not _undisturbed(estimator, state, field_n):
         common.note(estimator, report, common.REJECTED, max(ratio, 1.01))
         report["rejecting_since_ns"] = estimator["stamp_ns"]
@@ -110,6 +116,7 @@ def fuse(estimator: Record, context: Record, state: Record, field: Record) -> No
         common.note(estimator, report, common.REJECTED, ratio)
     else:
         common.note(estimator, report, common.USED, ratio)
+        gain = update.weigh(estimator)[0]
         yaw_gain = np.zeros((3, STATES))
         store(yaw_gain[0], scale(down, dot(vec(gain[0]), down)), ATTITUDE)
         update.apply(estimator, yaw_gain)

@@ -42,7 +42,7 @@ _EPOCH_S = EPOCH_NS * 1e-9
 _FORCE_LIMITS = (0.08, 0.3)  # m/s^2
 _RATE_LIMITS = (math.radians(0.5), math.radians(2.0))
 _CREEP_RAD_PER_S = math.radians(0.015)  # a parked base turns this much
-_VELOCITY_SIGMA_MPS = 0.02
+_VELOCITY_SIGMA_MPS = 0.01
 _GATE = 4.0
 _SURELY_STILL_MPS, _FASTEST_STOP_MPS = 0.1, 1.5
 _STOP_MEMORY_S, _SLOW_FOR_S = 8.0, 5.0
@@ -80,8 +80,8 @@ def _spread(means: Array, count: int, at: int) -> tuple[Vec3, float, float]:
 
 
 @kernel
-def _limit(limits: tuple[float, float], sample_variance: float, samples: int) -> float:
-    return min(limits[1], limits[0] + 4.0 * math.sqrt(sample_variance / samples))
+def _limit(limits: tuple[float, float], scatter: Vec3, samples: int) -> float:
+    return min(limits[1], limits[0] + 2.5 * math.sqrt(sum(scatter) / samples))
 
 
 @kernel
@@ -136,8 +136,8 @@ def tick(estimator: Record, context: Record, state: Record) -> None:
 
     rate_p, rate_stray, rate_scatter = _spread(means, count, 0)
     force_p, force_stray, _ = _spread(means, count, 3)
-    rate_limit = _limit(_RATE_LIMITS, float(estimator["gyro_variance"]), samples)
-    force_limit = _limit(_FORCE_LIMITS, float(estimator["accel_variance"]), samples)
+    rate_limit = _limit(_RATE_LIMITS, vec(estimator["scatter"]), samples)
+    force_limit = _limit(_FORCE_LIMITS, vec(estimator["scatter"], 3), samples)
     if count == _WINDOW and (rate_stray > rate_limit or force_stray > force_limit):
         return
     turning_p, up_p = _turning_p(estimator, rate_p), scale(force_p, 1.0 / max(norm(force_p), 1e-9))

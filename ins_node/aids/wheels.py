@@ -11,99 +11,144 @@ import math
 import numpy as np
 
 from ins_node._compiled import kernel, record_type
-from ins_node._types import Array, Record
+from ins_node._types import Array, Record, Vec3
 from ins_node.aids import common
-from ins_node.aids.common import NO_SLIP, RESET, WHEEL, Event
-from ins_node.geometry.vector import axes, cross, dot, exp, multiply, norm, rotate, vec
+from ins_node.aids.common import FIX, NO_SLIP, RESET, WHEEL, Event
+from ins_node.geometry.vector import ZERO, axes, cross, dot, exp, multiply, norm, rotate, scale, vec
 from ins_node.inertial import mechanization, update
 from ins_node.inertial.error_model import (
     AXLE_OFFSET,
     MOUNT_PITCH,
     MOUNT_YAW,
+    POSITION,
     VELOCITY,
     WHEEL_SCALE,
+    add_outer,
 )
-from ins_node.inertial.estimator import point, q_eb
+from ins_node.inertial.estimator import local_axes, point, q_eb
 from ins_node.measurements import WheelSpeed
 
-SPACING_NS = 50_000_000  # closer speeds share their errors, so add nothing
+SPACING_NS = 35_000_000  # closer speeds share their errors, so add nothing
+_MOUNT_SIGMA_RAD, _SCALE_SIGMA = math.radians(5.0), 0.02
 PRIOR_SIGMAS = {
-    MOUNT_PITCH: math.radians(5.0),
-    MOUNT_YAW: math.radians(5.0),
+    MOUNT_PITCH: _MOUNT_SIGMA_RAD,
+    MOUNT_YAW: _MOUNT_SIGMA_RAD,
     AXLE_OFFSET: 0.5,
-    WHEEL_SCALE: 0.02,
+    WHEEL_SCALE: _SCALE_SIGMA,
 }
 _GATE = 5.0
 _PATIENCE_S = 3.0  # longer than wheels spin or skid
-_SLIP_RAD = 0.005  # slip grows with speed
+_CRAWL_SIGMA_MPS, _CRAWL_SHARE = 0.005, 0.05
+_UNKNOWN_LEVER_M = 0.05
 _SPEED_SHARE = 0.005
+_REVEALING_MPS = 2.0  # slower, the IMU alone cannot show its own mounting
 
-STATE = record_type(enabled=np.bool_, slip_sigma_mps=float)
+STATE = record_type(wheeled=np.bool_, slip_sigma_mps=float, speed_sigma_mps=float, distance_m=float)
 
 
-def speed_event(speed: WheelSpeed, least_sigma_mps: float) -> Event | None:
-    sigma_mps = max(speed.sigma_mps or 0.0, least_sigma_mps)
-    if not (abs(speed.speed_mps) < 200 and sigma_mps < 100):
+def speed_event(speed: WheelSpeed) -> Event | None:
+    velocity_b = speed.speed_mps, -speed.left_mps, -speed.up_mps
+    sigma_mps = speed.sigma_mps or 0.0
+    if not (math.hypot(*velocity_b) < 200 and 0 <= sigma_mps < 100):
         return None
-    return common.event(WHEEL, (speed.speed_mps, 0.0, 0.0), (sigma_mps, 0.0, 0.0))
+    return common.event(WHEEL, velocity_b, (sigma_mps, 0.0, 0.0))
 
 
 @kernel
-def _row(estimator: Record, row: int, axis: int, measured_mps: float, sigma_mps: float) -> Array:
+def _row(estimator: Record, axis: int, measured_mps: float, sigma_mps: float, learn: bool) -> Array:
     """The velocity of the fixed axle along the vehicle's forward, right or down axis."""
     estimate = estimator["estimate"]
     mounting = exp((0.0, float(estimate[MOUNT_PITCH]), float(estimate[MOUNT_YAW])))
     vehicle = axes(multiply(q_eb(estimator), mounting))
-    v_e = point(estimator, (float(estimate[AXLE_OFFSET]), 0.0, 0.0))[1]
-    axis_e = vehicle[axis]
-    jacobian = update.body_velocity_row(estimator, row, axis_e, v_e, measured_mps, sigma_mps)
-    if axis > 0:
+    axis_e, v_e = vehicle[axis], point(estimator, ZERO)[1]
+    q_ep = mechanization.get_ecef(estimator["strapdown"])[2]
+    # The smoothed rate, since noise in a Jacobian biases the estimate.
+    swing = dot(axis_e, cross(rotate(q_ep, vec(estimator["smooth_rate_p"])), vehicle[0]))
+    measured_mps -= swing * float(estimate[AXLE_OFFSET])
+    jacobian = update.body_velocity_row(estimator, axis, axis_e, v_e, measured_mps, sigma_mps)
+    if learn:
         forward_mps = dot(v_e, vehicle[0])
         jacobian[MOUNT_PITCH] = forward_mps * dot(vehicle[0], cross(vehicle[1], axis_e))
         jacobian[MOUNT_YAW] = forward_mps * dot(vehicle[0], cross(vehicle[2], axis_e))
-        rate_e = rotate(mechanization.get_ecef(estimator["strapdown"])[2], vec(estimator["rate_p"]))
-        jacobian[AXLE_OFFSET] = dot(axis_e, cross(rate_e, vehicle[0]))
+        jacobian[AXLE_OFFSET] = swing
     return jacobian
 
 
 @kernel
-def _slip_rows(estimator: Record, state: Record) -> None:
+def _sigma(estimator: Record, speed_mps: float, stated_mps: float) -> float:
+    """A crawling vehicle slips less than its stated sigma; a turning or rocking one, more."""
+    rolling = min(stated_mps, _CRAWL_SIGMA_MPS + _CRAWL_SHARE * abs(speed_mps))
+    return math.hypot(rolling, _UNKNOWN_LEVER_M * norm(vec(estimator["smooth_rate_p"])))
+
+
+@kernel
+def _slip_rows(estimator: Record, context: Record, state: Record, velocity_b: Vec3) -> None:
     speed_mps = norm(mechanization.get_ecef(estimator["strapdown"])[1])
-    sigma_mps = math.hypot(state["slip_sigma_mps"], _SLIP_RAD * speed_mps)
-    for axis in (1, 2):
-        _row(estimator, axis, axis, 0.0, sigma_mps)
+    sigma_mps = _sigma(estimator, speed_mps, float(state["slip_sigma_mps"]))
+    learn = context["reports"][FIX]["outcome"] != 0 or speed_mps > _REVEALING_MPS
+    for axis in range(1, 3):
+        _row(estimator, axis, velocity_b[axis], sigma_mps, learn)
+
+
+@kernel
+def _yields(estimator: Record, context: Record, report: Record) -> bool:
+    """Whether the filter should give in to the wheels. With good fixes it knows better."""
+    gnss_knows = common.active(estimator, context, FIX, 2.0)
+    return common.locked_out(estimator, report, _PATIENCE_S) and not gnss_knows
+
+
+@kernel
+def _travel_blind(estimator: Record, state: Record, step_m: float) -> None:
+    """With no fixes to learn the scale and the mounting from, their doubt goes to position."""
+    state["distance_m"] += step_m
+    north_east_down = local_axes(estimator)
+    for i in range(3):
+        share = _MOUNT_SIGMA_RAD if i == 2 else _SCALE_SIGMA
+        grown = scale(north_east_down[i], 2.0 * share**2 * step_m * state["distance_m"])
+        add_outer(estimator["covariance"], POSITION, POSITION, north_east_down[i], grown)
 
 
 @kernel
 def fuse_speed(estimator: Record, context: Record, state: Record, speed: Record) -> None:
-    report, measured_mps = context["reports"][WHEEL], float(speed["value"][0])
-    context["wheel_speed_mps"] = measured_mps
+    report, velocity_b = context["reports"][WHEEL], vec(speed["value"])
+    forward_mps = velocity_b[0]
+    context["wheel_speed_mps"] = norm(velocity_b)
     update.begin(estimator)
-    sigma_mps = math.hypot(speed["sigma"][0], _SPEED_SHARE * measured_mps)
-    scaled_mps = measured_mps * (1.0 + float(estimator["estimate"][WHEEL_SCALE]))
-    _row(estimator, 0, 0, scaled_mps, sigma_mps)[WHEEL_SCALE] = -measured_mps
+    sigma_mps = _sigma(estimator, forward_mps, float(state["speed_sigma_mps"]))
+    sigma_mps = math.hypot(max(sigma_mps, speed["sigma"][0]), _SPEED_SHARE * forward_mps)
+    scaled_mps = forward_mps * (1.0 + float(estimator["estimate"][WHEEL_SCALE]))
+    jacobian = _row(estimator, 0, scaled_mps, sigma_mps, False)
+    if context["reports"][FIX]["outcome"]:
+        jacobian[WHEEL_SCALE] = -forward_mps
+    else:
+        elapsed_s = min(common.seconds_since(estimator, report["stamp_ns"]), 1.0)
+        _travel_blind(estimator, state, abs(forward_mps) * elapsed_s)
     first = context["tethered"] or context["acquiring"] or report["outcome"] == 0
-    if not first and common.try_fuse(estimator, report, _GATE, True):
-        return
-    # With good fixes the filter is right, and the wheels wrong.
-    gnss_knows = common.active(estimator, context, common.FIX, 2.0)
-    if first or (common.locked_out(estimator, report, _PATIENCE_S) and not gnss_knows):
+    fused = not first and common.try_fuse(estimator, report, _GATE, True)
+    if not fused and (first or _yields(estimator, context, report)):
         common.note(estimator, report, RESET, float(report["test_ratio"]))
-        _slip_rows(estimator, state)
+        _slip_rows(estimator, context, state, velocity_b)
         update.reset(estimator, VELOCITY)
         context["tethered"] = context["acquiring"] = False
+    else:
+        _fuse_no_slip(estimator, context, state, velocity_b)
+
+
+@kernel
+def _fuse_no_slip(estimator: Record, context: Record, state: Record, velocity_b: Vec3) -> None:
+    if context["at_rest"] or context["tethered"] or context["acquiring"]:
+        return
+    report = context["reports"][NO_SLIP]
+    update.begin(estimator)
+    _slip_rows(estimator, context, state, velocity_b)
+    if not common.try_fuse(estimator, report, _GATE, True) and _yields(estimator, context, report):
+        common.note(estimator, report, RESET, float(report["test_ratio"]))
+        update.reset(estimator, VELOCITY)
 
 
 @kernel
 def tick(estimator: Record, context: Record, state: Record) -> None:
-    if not state["enabled"] or context["at_rest"] or context["tethered"] or context["acquiring"]:
-        return
-    report = context["reports"][NO_SLIP]
-    update.begin(estimator)
-    _slip_rows(estimator, state)
-    if common.try_fuse(estimator, report, _GATE, True):
-        return
-    gnss_knows = common.active(estimator, context, common.FIX, 2.0)
-    if common.locked_out(estimator, report, _PATIENCE_S) and not gnss_knows:
-        common.note(estimator, report, RESET, float(report["test_ratio"]))
-        update.reset(estimator, VELOCITY)
+    """The constraint alone, where no speeds are bringing it with them."""
+    since_s = common.seconds_since(estimator, context["reports"][WHEEL]["stamp_ns"])
+    if state["wheeled"] and since_s > 0.25:
+        _fuse_no_slip(estimator, context, state, ZERO)

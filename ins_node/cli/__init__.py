@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from ins_node import __version__
 from ins_node.errors import InsError
 
-_COMMANDS = ("node", "replay", "play", "demo", "simulate", "allan", "compare")
+_COMMANDS = ("node", "replay", "play", "demo", "simulate", "allan", "compile")
 _ROS_PACKAGES = ("rclpy", "rcl_interfaces", "builtin_interfaces", "std_srvs")
 _EXAMPLES = """examples:
   ins demo
@@ -33,10 +33,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"ins_node {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _COMMANDS:
-        try:
-            module = importlib.import_module(f"ins_node.cli.{name}")
-        except ModuleNotFoundError:  # TEMPORARY
-            continue
+        module = importlib.import_module(f"ins_node.cli.{name}")
         summary, _, examples = (module.__doc__ or "").partition("\n\n")
         command = commands.add_parser(
             name, help=summary, description=summary, epilog=examples, formatter_class=raw

@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import math
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ins_node.navigator.config import Config
+    from ins_node.offline.readers import Recording
+
+_TOPICS = ("imu", "gnss", "velocity", "speed", "mag", "pressure", "pose")
 
 
 def add_config(parser: argparse.ArgumentParser) -> None:
@@ -36,3 +41,29 @@ def config(args: argparse.Namespace) -> Config:
 
 def add_overwrite(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+
+
+def add_recording(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, metavar="INPUT", help="a bag, or an IMU CSV")
+    for name, what in (("gnss", "fixes"), ("speed", "wheel speed"), ("mag", "magnetic field")):
+        parser.add_argument(f"--{name}", type=Path, metavar="CSV", help=f"a file of {what}")
+    group = parser.add_argument_group(
+        "topics of a bag", "Needed where a bag has several of one type. `none` turns an aid off."
+    )
+    for name in _TOPICS:
+        group.add_argument(f"--{name}-topic", metavar="TOPIC")
+
+
+def recording(args: argparse.Namespace, aids: Collection[str] | None) -> Recording:
+    from ins_node.offline.readers import open_recording
+
+    topics = {name: topic for name in _TOPICS if (topic := getattr(args, f"{name}_topic"))}
+    return open_recording(
+        args.input, gnss=args.gnss, speed=args.speed, mag=args.mag, topics=topics, aids=aids
+    )
+
+
+def positive(text: str) -> float:
+    if not 0 < float(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text} is not above 0")
+    return float(text)

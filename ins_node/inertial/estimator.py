@@ -51,7 +51,10 @@ from ins_node.inertial.sensor import SensorModel
 # What a vehicle may do unseen while samples are missing, one sigma
 _GAP_ANGULAR_ACCEL = 1.0  # rad/s^2
 _GAP_JERK = 5.0  # m/s^3
-_VIBRATION_MEMORY_S = 0.5
+_VIBRATION_MEMORY_S, _SMOOTHING_S = 0.5, 0.1
+# Turning brings errors that no state holds: axes that are not square, scales that are not linear.
+_TURNING_NOISE_ROOT_S = 0.4  # times the scale error and the rate, as an angle random walk
+_SWINGING_NOISE_M_PER_ROOT_S = 2.0  # likewise, as a velocity random walk
 
 ESTIMATOR = record_type(
     stamp_ns=np.int64,
@@ -61,20 +64,21 @@ ESTIMATOR = record_type(
     covariance=(STATES, STATES),
     noise=STATES,  # added to each variance per second
     vibration_coupling=float,
+    turning_noise=float,
+    swinging_noise=float,
     q_pb=4,
     base_p=3,  # from the IMU to base_link
     q_en=4,  # as of the last propagation
     rate_p=3,  # the last sample, corrected
     force_p=3,
     interval_s=float,
-    gyro_variance=float,  # sample-to-sample scatter per axis
-    accel_variance=float,
+    smooth_rate_p=3,
+    scatter=6,  # the variance from sample to sample of each gyro and accelerometer
     # Integrals since the last propagation
     pending_s=float,
     pending_force_e=3,
     pending_axes=(3, 3, 3),
-    pending_tilt_variance=float,
-    pending_velocity_variance=float,
+    pending_variance=6,
     # One measurement, as an aid fills it in
     residual=3,
     jacobian=(3, STATES),
@@ -93,12 +97,17 @@ def set_noise(estimator: Record, sensor: SensorModel) -> None:
     noise[GYRO : GYRO + 3] = sensor.gyro_instability_rad_per_s**2 * per_second
     noise[ACCEL : ACCEL + 3] = sensor.accel_instability_mps2**2 * per_second
     estimator["vibration_coupling"] = sensor.vibration_coupling
+    estimator["turning_noise"] = (_TURNING_NOISE_ROOT_S * sensor.gyro_scale_error * 1e-6) ** 2
+    swinging = _SWINGING_NOISE_M_PER_ROOT_S * sensor.accel_scale_error * 1e-6
+    estimator["swinging_noise"] = swinging**2
 
 
 @kernel
 def calibrated(estimate: Array, reading: Vec3, offset: int, gain: int) -> Vec3:
     x, y, z = vec(estimate, gain)
-    return add(add(reading, (x * reading[0], y * reading[1], z * reading[2])), vec(estimate, offset))
+    return add(
+        add(reading, (x * reading[0], y * reading[1], z * reading[2])), vec(estimate, offset)
+    )
 
 
 @kernel
@@ -131,36 +140,48 @@ def step(estimator: Record, stamp_ns: int, gyro: Vec3, accel: Vec3, invented: bo
         for k, weight in enumerate((dt_s, rate[j] * dt_s, force[j] * dt_s)):
             total = pending_axes[k, j]
             store(total, add_scaled(vec(total), sensor_axes[j], weight))
-    if invented:
-        # A rate that bends away from the straight line across the gap
-        estimator["pending_tilt_variance"] += (_GAP_ANGULAR_ACCEL * dt_s * dt_s / 4.0) ** 2
-        estimator["pending_velocity_variance"] += (_GAP_JERK * dt_s * dt_s / 4.0) ** 2
-        unseen_s = dt_s * dt_s
-    else:
-        _measure_vibration(estimator, dt_s)
+    if not invented:
+        _measure_vibration(estimator, rate, dt_s)
         estimator["interval_s"] = dt_s
-        unseen_s = (estimator["vibration_coupling"] * dt_s) ** 2
-    estimator["pending_tilt_variance"] += estimator["gyro_variance"] * unseen_s
-    estimator["pending_velocity_variance"] += estimator["accel_variance"] * unseen_s
+    _gather_noise(estimator, rate, dt_s, invented)
     estimator["stamp_ns"] = stamp_ns
     store(estimator["rate_p"], rate)
     store(estimator["force_p"], force)
 
 
 @kernel
-def _scatter(readings: Array, at: int) -> float:
-    """The variance per axis that a second difference implies; smooth motion adds little."""
-    bend = add_scaled(add(vec(readings[0], at), vec(readings[2], at)), vec(readings[1], at), -2.0)
-    return dot(bend, bend) / 18.0
+def _measure_vibration(estimator: Record, rate: Vec3, dt_s: float) -> None:
+    """The scatter of each channel, from second differences, to which smooth motion adds little."""
+    smooth = vec(estimator["smooth_rate_p"])
+    share = min(1.0, dt_s / _SMOOTHING_S)
+    store(estimator["smooth_rate_p"], add_scaled(smooth, sub(rate, smooth), share))
+    if estimator["history"]["count"] >= 3:
+        readings, scatter = estimator["history"]["readings"], estimator["scatter"]
+        share = min(1.0, dt_s / _VIBRATION_MEMORY_S)
+        for i in range(6):
+            bend = readings[0, i] - 2.0 * readings[1, i] + readings[2, i]
+            scatter[i] += share * (bend * bend * (1.0 / 6.0) - scatter[i])
 
 
 @kernel
-def _measure_vibration(estimator: Record, dt_s: float) -> None:
-    if estimator["history"]["count"] >= 3:
-        readings = estimator["history"]["readings"]
-        share = min(1.0, dt_s / _VIBRATION_MEMORY_S)
-        estimator["gyro_variance"] += share * (_scatter(readings, 0) - estimator["gyro_variance"])
-        estimator["accel_variance"] += share * (_scatter(readings, 3) - estimator["accel_variance"])
+def _gather_noise(estimator: Record, rate: Vec3, dt_s: float, invented: bool) -> None:
+    """Errors of angle and velocity beyond the datasheet's noise, about the sensor's axes."""
+    pending, scatter, noise = (
+        estimator["pending_variance"],
+        estimator["scatter"],
+        estimator["noise"],
+    )
+    aliased_s = dt_s if invented else float(estimator["vibration_coupling"]) * dt_s
+    angle_variance = estimator["turning_noise"] * dot(rate, rate) * dt_s
+    velocity_variance = estimator["swinging_noise"] * dot(rate, rate) * dt_s
+    if invented:  # the readings may have bent away from the straight line across the gap
+        angle_variance += (_GAP_ANGULAR_ACCEL * dt_s * dt_s / 4.0) ** 2
+        velocity_variance = (_GAP_JERK * dt_s * dt_s / 4.0) ** 2
+    for i in range(3):
+        shaken = scatter[i] * aliased_s**2 - noise[ATTITUDE] * dt_s
+        pending[i] += max(shaken, 0.0) + angle_variance
+        shaken = scatter[3 + i] * aliased_s**2 - noise[VELOCITY] * dt_s
+        pending[3 + i] += max(shaken, 0.0) + velocity_variance
 
 
 @kernel
@@ -183,8 +204,9 @@ def propagate(estimator: Record) -> None:
         return
     strapdown, covariance = estimator["strapdown"], estimator["covariance"]
     locate(estimator)
+    r_e, _, q_ep = mechanization.get_ecef(strapdown)
     integrated = integrated_dynamics(
-        mechanization.get_ecef(strapdown)[0],
+        r_e,
         float(strapdown["earth_rate"]),
         dt_s,
         vec(estimator["pending_force_e"]),
@@ -194,15 +216,15 @@ def propagate(estimator: Record) -> None:
     noise = estimator["noise"]
     for i in range(STATES):
         covariance[i, i] += noise[i] * dt_s
-    for i in range(3):
-        covariance[ATTITUDE + i, ATTITUDE + i] += estimator["pending_tilt_variance"]
-        covariance[VELOCITY + i, VELOCITY + i] += estimator["pending_velocity_variance"]
-        for k in range(3):
-            store(estimator["pending_axes"][k, i], ZERO)
+    pending = estimator["pending_variance"]
+    for i, axis_e in enumerate(axes(q_ep)):
+        add_outer(covariance, ATTITUDE, ATTITUDE, axis_e, scale(axis_e, pending[i]))
+        add_outer(covariance, VELOCITY, VELOCITY, axis_e, scale(axis_e, pending[3 + i]))
+        pending[i] = pending[3 + i] = 0.0
+    estimator["pending_axes"].fill(0.0)
     if strapdown["hold_altitude"]:
         _pin_height(estimator)
     estimator["pending_s"] = 0.0
-    estimator["pending_tilt_variance"] = estimator["pending_velocity_variance"] = 0.0
     store(estimator["pending_force_e"], ZERO)
 
 

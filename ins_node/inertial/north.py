@@ -77,7 +77,9 @@ def find_north(
             return f"{seen}, as at latitude {guess:.0f} deg: check initial.latitude"
         return f"{seen}, which is not the Earth's rate here: check imu.grade and initial.latitude"
     if abs(math.degrees(latitude_rad)) > _HIGHEST_LATITUDE_DEG:
-        return f"beyond latitude {_HIGHEST_LATITUDE_DEG:g} deg the Earth's axis is too near vertical"
+        return (
+            f"beyond latitude {_HIGHEST_LATITUDE_DEG:g} deg the Earth's axis is too near vertical"
+        )
     sigma_deg = heading_sigma_deg(sensor, rate_sigma, latitude_rad)
     if sigma_deg > max_sigma_deg:
         return (

@@ -51,6 +51,7 @@ class Start:
 
     sensor: SensorModel
     lla: Vec3  # of base_link
+    position_sigma_m: Vec3
     earth_rate: float
     c_np: Array
     velocity_n: Array = field(default_factory=lambda: np.zeros(3))  # of base_link
@@ -59,6 +60,7 @@ class Start:
 
     def __post_init__(self) -> None:
         sensor = self.sensor
+        self.widen(POSITION, self.position_sigma_m)
         self.widen(GYRO, math.hypot(sensor.gyro_bias_rad_per_s, sensor.gyro_instability_rad_per_s))
         self.widen(ACCEL, math.hypot(sensor.accel_bias_mps2, sensor.accel_instability_mps2))
         self.widen(GYRO_SCALE, sensor.gyro_scale_error * 1e-6)
@@ -104,6 +106,7 @@ class Start:
         rows[:, _block(ATTITUDE)] = _skew(self._force_n)
         rows[:, _block(ACCEL)] = self.c_np
         rows[:, _block(ACCEL_SCALE)] = self.c_np * force_p.value
+        rows[2, POSITION + 2] = -2.0 * self._force_n[2] / wgs84.A  # gravity weakens with height
         # The mean belongs to the middle of its span, and the gyros bring it to the end.
         rows -= _skew(self._force_n) @ self._drift_rows() * (duration_s / 2)
         noise = self.sensor.accel_noise_mps_per_root_s / math.sqrt(duration_s)

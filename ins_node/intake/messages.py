@@ -82,8 +82,9 @@ def _velocity(message: Any) -> m.GnssVelocity:
 
 
 def _speed(message: Any) -> m.WheelSpeed:
-    speed = float(message.twist.twist.linear.x)
-    return m.WheelSpeed(stamp_ns(message.header), speed, _sigma(message.twist.covariance[0]))
+    forward, left, up = xyz(message.twist.twist.linear)
+    sigma = _sigma(message.twist.covariance[0])
+    return m.WheelSpeed(stamp_ns(message.header), forward, sigma, left, up)
 
 
 def _field(message: Any) -> m.MagneticField:
@@ -120,7 +121,9 @@ class AidInput(NamedTuple):
 IMU_TOPIC, IMU_TYPE = "imu/data_raw", "sensor_msgs/msg/Imu"
 AID_INPUTS = {
     "gnss": AidInput("gnss/fix", "sensor_msgs/msg/NavSatFix", _fix),
-    "velocity": AidInput("gnss/velocity", "geometry_msgs/msg/TwistWithCovarianceStamped", _velocity),
+    "velocity": AidInput(
+        "gnss/velocity", "geometry_msgs/msg/TwistWithCovarianceStamped", _velocity
+    ),
     "speed": AidInput("wheel/odometry", "nav_msgs/msg/Odometry", _speed),
     "mag": AidInput("imu/mag", "sensor_msgs/msg/MagneticField", _field),
     "pressure": AidInput("pressure", "sensor_msgs/msg/FluidPressure", _pressure),

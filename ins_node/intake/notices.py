@@ -16,4 +16,4 @@ class Notices(dict[str, Notice]):
 
     def add(self, cause: str, message: str, count: int = 1) -> None:
         if count:
-            self.setdefault(cause, Notice(message, 0)).count += count
+            self.setdefault(cause, Notice(message, 0)).count += int(count)

@@ -33,7 +33,7 @@ def wanted_inputs(config: Config) -> set[str]:
     switches = {
         "gnss": config.gnss.enabled,
         "velocity": config.gnss.enabled,
-        "speed": config.wheel.enabled and config.vehicle == "wheeled",
+        "speed": config.wheel.enabled and config.vehicle != "handheld",
         "mag": config.magnetometer.enabled,
         "pressure": config.barometer.enabled and config.aiding.enabled,
         "pose": config.aiding.enabled,
@@ -132,7 +132,7 @@ class AidQueue:
                 lever_b = antenna_b(config, frames, self._antenna_frame)
                 return gnss.velocity_event(measurement, lever_b, config.gnss.default_velocity_sigma)
             case m.WheelSpeed():
-                return wheels.speed_event(measurement, config.wheel.speed_sigma)
+                return wheels.speed_event(measurement)
             case m.MagneticField(_, field, frame_id):
                 field_p = in_imu_axes(config, frames, mounting, frame_id, field)
                 return magnetometer.field_event(field_p)

@@ -14,7 +14,13 @@ from ins_node.navigator.schema import choice, flag, integer, number, text, vecto
 
 _Vector = tuple[float, float, float] | None
 ALIGNMENT_DURATION_S = {"consumer": 3.0, "industrial": 5.0, "tactical": 180.0, "navigation": 300.0}
-POSITION_LIMIT_M = {"consumer": 100.0, "industrial": 200.0, "tactical": 2e3, "navigation": 5e4}
+# With the IMU alone, and once GNSS or wheels have been seen: then an outage is worth riding out.
+POSITION_LIMITS_M = {
+    "consumer": (3.0, 200.0),
+    "industrial": (10.0, 500.0),
+    "tactical": (500.0, 5e3),
+    "navigation": (2e4, 2e4),
+}
 
 
 @dataclass(frozen=True)
@@ -113,9 +119,9 @@ class Standstill:
 
 @dataclass(frozen=True)
 class Wheel:
-    enabled: bool = flag(True, "Use wheel speed, when `vehicle` is `wheeled`.")
-    speed_sigma: float = number(0.05, 1e-4, 10, "m/s", "Least uncertainty of a speed.")
-    slip_sigma: float = number(0.1, 1e-4, 10, "m/s", "Sideways and vertical slip of base_link.")
+    enabled: bool = flag(True, "Use wheel speed, unless `vehicle` is `handheld`.")
+    speed_sigma: float = number(0.05, 1e-4, 10, "m/s", "Uncertainty of a speed; less at a crawl.")
+    slip_sigma: float = number(0.1, 1e-4, 10, "m/s", "Sideways and vertical slip; less at a crawl.")
 
 
 @dataclass(frozen=True)
@@ -215,7 +221,6 @@ class Config:
         }
         values |= {f"imu.{name}": value for name, value in dataclasses.asdict(self.sensor).items()}
         values["alignment.duration"] = self.alignment_duration_s
-        values["aiding.position_limit"] = self.position_limit_m
         return values
 
     @property
@@ -230,8 +235,9 @@ class Config:
         return self.alignment.duration or ALIGNMENT_DURATION_S[self.imu.grade]
 
     @property
-    def position_limit_m(self) -> float:
-        return self.aiding.position_limit or POSITION_LIMIT_M[self.imu.grade]
+    def position_limits_m(self) -> tuple[float, float]:
+        limit_m = self.aiding.position_limit
+        return (limit_m, limit_m) if limit_m else POSITION_LIMITS_M[self.imu.grade]
 
     def _check_together(self) -> None:
         if (self.initial.latitude is None) != (self.initial.longitude is None):

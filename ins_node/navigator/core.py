@@ -17,6 +17,7 @@ from ins_node.inertial.mechanization import POLE_MESSAGE
 from ins_node.intake import timing
 from ins_node.intake.frames import StaticFrames
 from ins_node.intake.imu import ImuIntake
+from ins_node.intake.messages import frame_name
 from ins_node.intake.notices import Notices
 from ins_node.intake.values import Screen
 from ins_node.measurements import ImuBlock, Measurement, StaticTransform
@@ -30,6 +31,11 @@ from ins_node.navigator.solution import OUTPUT, SOLUTION
 from ins_node.navigator.status import AlignmentResult, Status
 
 _NOTHING = np.zeros(0, SOLUTION)
+_LOST = (
+    "The position became more uncertain than aiding.position_limit, and counts as lost until GNSS "
+    "or initialpose gives it again. Roll and pitch remain usable."
+)
+_MAX_ALIGNMENTS = 1000
 _UNSEEN_SPEED_MPS = 1.0  # the least that a vehicle is assumed to move during a gap
 
 
@@ -43,7 +49,7 @@ class Navigator:
     def __init__(self, config: Config | None = None) -> None:
         self.config = config = config or Config()
         self.notices = Notices()
-        self.alignment: AlignmentResult | None = None
+        self.alignments: list[AlignmentResult] = []
         self.frames = StaticFrames()
         imu = config.imu
         self._intake = ImuIntake(
@@ -73,6 +79,8 @@ class Navigator:
             self._aids.add(measurement)
         elif self.frames.add(measurement):
             self._update_mounting()
+            if frame_name(measurement.child) == self.config.frames.base_link:
+                self.note_other_parent(frame_name(measurement.parent))
         else:
             self.notices.add("bad_transform", "Static transforms that are no pose were ignored.")
         return _NOTHING
@@ -81,9 +89,25 @@ class Navigator:
         """At the end of the data: the solutions for the few samples still held back."""
         return self._take(self._intake.flush())
 
+    def note_other_parent(self, parent: str) -> None:
+        """Someone else gives base_link a parent in TF, where it can have only one."""
+        tf, frames = self.config.publish.tf, self.config.frames
+        if tf.enabled and tf.mode == "full":
+            self.notices.add(
+                "base_has_parent",
+                f"In TF, {frames.base_link} already has the parent {parent}, which clashes with "
+                f"the node's own. If another node publishes {frames.odom}, set publish.tf.mode to "
+                "map_to_odom; if not, set frames.base_link to the root of the robot's frames.",
+            )
+
     def realign(self) -> None:
         """Align again from the next sample. `map` stays, and so does the position if known."""
         self._align_again(keep_heading=True)
+
+    @property
+    def alignment(self) -> AlignmentResult | None:
+        """The latest of `alignments`."""
+        return self.alignments[-1] if self.alignments else None
 
     @property
     def status(self) -> Status:
@@ -97,8 +121,12 @@ class Navigator:
         return Status(
             state="refused" if fault else state,
             fault=fault or None,
-            alignment_progress=self._aligner.progress if self._aligner else float(bool(self._engine)),
-            heading_source=common.HEADING_SOURCES[0 if latest is None else latest["heading_source"][0]],
+            alignment_progress=self._aligner.progress
+            if self._aligner
+            else float(bool(self._engine)),
+            heading_source=common.HEADING_SOURCES[
+                0 if latest is None else latest["heading_source"][0]
+            ],
             position_known=latest is not None and bool(latest["position_known"][0]),
             at_rest=latest is not None and bool(latest["at_rest"][0]),
             input_rate_hz=self._intake.timing.rate_hz,
@@ -126,12 +154,11 @@ class Navigator:
         self._known = initial.from_parameters(self.config)
         self._given = self.config.alignment.method == "given"
         self._now_ns: int | None = None
-        self._latest = _NOTHING
+        self._latest, self._lost = _NOTHING, False
         self._gap_from_ns: int | None = None
         self._output = new_record(
             OUTPUT,
             pass_number=self._pass_number,
-            position_limit_m=self.config.position_limit_m,
             magnetic_sigma_rad=math.radians(self.config.magnetometer.heading_sigma),
         )
 
@@ -143,7 +170,9 @@ class Navigator:
             lla, sigma_m = wgs84.to_geodetic(vec(last["position_e"])), last["sigma_position_ned_m"]
             if not last["position_known"]:
                 lla = origin_lla
-                sigma_m = np.full(3, 2 * self.config.position_limit_m if georeferenced else 1e-3)
+                sigma_m = np.full(
+                    3, 2 * max(self.config.position_limits_m) if georeferenced else 1e-3
+                )
                 self.notices.add(
                     "back_to_origin", "The position was lost, so it starts again from the origin."
                 )
@@ -160,7 +189,10 @@ class Navigator:
         self._stop_engine()
 
     def _update_mounting(self) -> None:
-        old, self._mounting = self._mounting, imu_mounting(self.config, self.frames, self._imu_frame)
+        old, self._mounting = (
+            self._mounting,
+            imu_mounting(self.config, self.frames, self._imu_frame),
+        )
         if not self._engine or old.imu == self._mounting.imu:
             return
         self._engine.set_mounting(self._mounting)
@@ -174,10 +206,13 @@ class Navigator:
         for samples, follows in runs:
             # Aids that arrive just before time steps back belong to the new pass.
             if len(samples):
-                solutions.append(self._process(samples, follows != timing.STEPPED_BACK or len(samples) > 8))
+                solutions.append(
+                    self._process(samples, follows != timing.STEPPED_BACK or len(samples) > 8)
+                )
             if follows == timing.LONG_GAP:
                 self.notices.add(
-                    "long_gap", "The IMU was silent for longer than imu.max_gap, so it aligns again."
+                    "long_gap",
+                    "The IMU was silent for longer than imu.max_gap, so it aligns again.",
                 )
                 self._gap_from_ns = self._now_ns
                 self._align_again(keep_heading=False)
@@ -205,7 +240,9 @@ class Navigator:
         self._used += len(samples) - int(np.count_nonzero(samples["invented"]))
         solutions = []
         while len(samples):
-            rows, samples = self._navigate(samples, rewind_ns) if self._engine else self._align(samples)
+            rows, samples = (
+                self._navigate(samples, rewind_ns) if self._engine else self._align(samples)
+            )
             solutions.append(rows)
         return solutions[0] if len(solutions) == 1 else np.concatenate(solutions, dtype=SOLUTION)
 
@@ -214,7 +251,9 @@ class Navigator:
         self._widen_for_gap(int(samples["stamp_ns"][0]))
         events = self._aids.events
         if self._given:
-            initializer = initial.Initializer(self.config, self._known, self._mounting, self.notices)
+            initializer = initial.Initializer(
+                self.config, self._known, self._mounting, self.notices
+            )
             state, method, duration_s = initializer.given(samples[0]), "given", 0.0
         else:
             self._aligner = aligner = self._aligner or Aligner(self.config, self.notices)
@@ -239,11 +278,17 @@ class Navigator:
         if not len(rows):
             return rows, samples[:0]
         roll, pitch, heading = vec(rows["roll_pitch_heading_deg"][0])
-        stamp_ns, sigma = int(rows["stamp_ns"][0]), float(rows["sigma_roll_pitch_heading_deg"][0, 2])
+        stamp_ns, sigma = (
+            int(rows["stamp_ns"][0]),
+            float(rows["sigma_roll_pitch_heading_deg"][0, 2]),
+        )
         source = common.HEADING_SOURCES[rows["heading_source"][0]]
         self._odom_yaw_deg = _yaw_deg(rows["q_map_odom"][0])
-        self.alignment = AlignmentResult(
-            stamp_ns, method, duration_s, roll, pitch, heading, sigma, source, stamp_ns
+        del self.alignments[_MAX_ALIGNMENTS - 1 :]
+        self.alignments.append(
+            AlignmentResult(
+                stamp_ns, method, duration_s, roll, pitch, heading, sigma, source, stamp_ns
+            )
         )
         return rows, samples[1:]
 
@@ -261,6 +306,9 @@ class Navigator:
         rows = engine.run(samples, self._aids.events.rows, rewind_ns)
         if len(rows):
             self._latest = rows[-1:].copy()
+            if not rows["position_known"][-1]:
+                self.notices.add("position_lost", _LOST, not self._lost)
+            self._lost = not rows["position_known"][-1]
             if not first and self.alignment and self.alignment.heading_source == "none":
                 self._note_heading(rows)
         if engine.trouble == loop.RUNNING:
@@ -287,7 +335,7 @@ class Navigator:
         found = rows[np.flatnonzero(rows["heading_source"])[0]]
         # Every correction since the start has gone into map -> odom, as a turn about up.
         change_deg = self._odom_yaw_deg - _yaw_deg(found["q_map_odom"])
-        self.alignment = dataclasses.replace(
+        self.alignments[-1] = dataclasses.replace(
             self.alignment,
             heading=(self.alignment.heading + change_deg) % 360.0,
             heading_sigma=float(found["sigma_roll_pitch_heading_deg"][2]),

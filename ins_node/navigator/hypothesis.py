@@ -42,12 +42,13 @@ def configure_aids(hypothesis: Record, config: Config) -> None:
     estimator["noise"][BARO_OFFSET] = barometer.WEATHER_M2_PER_S
     handheld = config.vehicle == "handheld"
     hypothesis["gnss"]["lock_out_ns"] = common.NEVER_NS
-    hypothesis["wheels"]["enabled"] = config.vehicle == "wheeled"
+    hypothesis["wheels"]["wheeled"] = config.vehicle == "wheeled"
     hypothesis["wheels"]["slip_sigma_mps"] = config.wheel.slip_sigma
+    hypothesis["wheels"]["speed_sigma_mps"] = config.wheel.speed_sigma
     hypothesis["standstill"]["enabled"] = config.standstill.enabled
     hypothesis["standstill"]["never_cruises"] = handheld
     hypothesis["gravity"]["handheld"] = handheld
-    hypothesis["gravity"]["position_limit_m"] = config.position_limit_m
+    hypothesis["context"]["position_limit_m"] = config.position_limits_m
     hypothesis["magnetometer"]["declination_rad"] = math.radians(config.magnetometer.declination)
     hypothesis["magnetometer"]["sigma_rad"] = math.radians(config.magnetometer.heading_sigma)
 

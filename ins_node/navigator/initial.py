@@ -16,7 +16,7 @@ from ins_node.aids import common, gnss, magnetometer
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import vec
 from ins_node.inertial import alignment, north
-from ins_node.inertial.error_model import ATTITUDE, GYRO, POSITION, VELOCITY
+from ins_node.inertial.error_model import ATTITUDE, GYRO, VELOCITY
 from ins_node.inertial.rest import Mean, Span
 from ins_node.inertial.sensor import GRADES
 from ins_node.inertial.start import Start
@@ -109,7 +109,9 @@ class Initializer:
             lever_b = vec(first_fix["lever_b"][0])
             self._place = Place((lat, lon, height), (north_m, east_m, up_m), True, None, lever_b)
             self._earth_rate = wgs84.OMEGA
-        start = self._at_rest(outcome.span, events) if outcome.at_rest else self._rough(outcome.span)
+        start = (
+            self._at_rest(outcome.span, events) if outcome.at_rest else self._rough(outcome.span)
+        )
         if outcome.early:
             self._notices.add(
                 "finished_early",
@@ -155,10 +157,12 @@ class Initializer:
         if not self._place.georeferenced and self._place.origin_lla is None:
             lla = (found.latitude_rad, *self._place.lla[1:])
             self._place = dataclasses.replace(self._place, lla=lla)
-        start = Start(self._sensor, self._place.lla, wgs84.OMEGA, found.c_np)
+        start = Start(self._sensor, self._place.lla, self._place.sigma_m, wgs84.OMEGA, found.c_np)
         if not self._place.georeferenced:  # the latitude is only as good as the gyros' view of it
             start.widen(GYRO, found.rate_sigma / max(abs(math.tan(found.latitude_rad)), 0.05))
-        size = float(np.linalg.norm(span.average("velocity_i")))
+        # The mean of a turning vector is shorter than the vector.
+        turned_rad = wgs84.OMEGA * math.cos(found.latitude_rad) * span.duration_s
+        size = float(np.linalg.norm(span.average("velocity_i"))) / (1 - turned_rad**2 / 24)
         force_p = Mean(-size * found.c_np[2], found.sway_mps / span.duration_s)
         start.widen(ATTITUDE, (0.0, 0.0, 1.0))
         start.levelled(force_p, span.duration_s)
@@ -225,7 +229,7 @@ class Initializer:
                 "is not set. It stays so until GNSS, a magnetometer or initialpose gives north.",
             )
         c_np = euler2mat(roll, pitch, self._heading.angle_rad) @ self._c_pb.T
-        start = Start(self._sensor, self._place.lla, self._earth_rate, c_np)
+        start = Start(self._sensor, self._place.lla, self._place.sigma_m, self._earth_rate, c_np)
         start.widen(ATTITUDE, (0.0, 0.0, self._heading.sigma_rad))
         if self._heading.source == common.NO_HEADING or not self._earth_rate:
             start.unknown_earth_rate()
@@ -245,7 +249,6 @@ class Initializer:
         if any(place.lever_b):
             c_eb = quat2mat(wgs84.q_en(*start.lla[:2])) @ start.c_np @ self._c_pb
             start.lla = wgs84.to_geodetic(vec(wgs84.to_ecef(*start.lla) - c_eb @ place.lever_b))
-        start.widen(POSITION, place.sigma_m)
         start.write(estimator, first_sample["gyro"])
         configure_aids(hypotheses[0], config)
         common.set_origin(context, place.origin_lla or start.lla)

@@ -26,7 +26,9 @@ def _trouble(estimator: Record) -> int:
         return AT_POLE
     r_e, v_e, _ = mechanization.get_ecef(estimator["strapdown"])
     sane = norm(v_e) < _FASTEST_MPS and abs(norm(r_e) - wgs84.A) < _HIGHEST_M
-    return RUNNING if sane and math.isfinite(estimator["covariance"][VELOCITY, VELOCITY]) else DIVERGED
+    return (
+        RUNNING if sane and math.isfinite(estimator["covariance"][VELOCITY, VELOCITY]) else DIVERGED
+    )
 
 
 @kernel

@@ -89,7 +89,6 @@ OUTPUT = record_type(
     started=np.bool_,
     stale=np.bool_,
     pass_number=np.int32,
-    position_limit_m=float,
     magnetic_sigma_rad=float,
     stamp_ns=np.int64,
     map_position=3,
@@ -174,11 +173,13 @@ def _refresh_covariance(output: Record, hypothesis: Record, spread_rad: float) -
     add_outer(covariance, 3, 3, down, scale(down, heading_variance))
     lost_variance = 0.5 * context["lost_sigma_m"] ** 2
     lost_speed = hypothesis["gravity"]["lost_speed_mps"] if context["tethered"] else 0.0
+    tilt_variance = hypothesis["gravity"]["tilt_variance"] if context["tethered"] else 0.0
     for i in range(3):
         axis_e = north_east_down[i]
         level = 1.0 if i < 2 else 0.0
         extra = lost_variance + level * dot(swing_e, swing_e)
         add_outer(covariance, 0, 0, axis_e, scale(axis_e, extra))
+        add_outer(covariance, 3, 3, axis_e, scale(axis_e, level * tilt_variance))
         covariance[6 + i, 6 + i] += lost_speed**2
         variance = _along(estimator["covariance"], VELOCITY, axis_e, axis_e) + lost_speed**2
         variance += level * dot(drift_e, drift_e)
@@ -257,7 +258,8 @@ def write_row(row: Record, output: Record, hypothesis: Record, spread_rad: float
     store(row["gyro_bias_rad_per_s"], scale(vec(estimator["estimate"], GYRO), -1.0))
     store(row["accel_bias_mps2"], scale(vec(estimator["estimate"], ACCEL), -1.0))
     row["heading_source"], row["at_rest"] = context["heading_source"], context["at_rest"]
-    row["position_known"] = math.hypot(sigma_m[0], sigma_m[1]) <= output["position_limit_m"]
+    worst_m = max(math.hypot(sigma_m[0], sigma_m[1]), sigma_m[2])
+    row["position_known"] = worst_m <= common.position_limit_m(context)
 
     store(row["position_e"], r_e)
     store_quat(row["q_eb"], q_e_b)

@@ -1,0 +1,38 @@
+"""Publish a bag or CSV files on the node's input topics, where `ros2 bag play` is absent.
+
+examples:
+  ins play my_bag
+  ins play imu.csv.gz --gnss gnss.csv --rate 10 --clock
+  ins play my_bag --ros-args -r __ns:=/robot1"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+
+from ins_node.cli import options
+from ins_node.cli.progress import progress_bar
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--rate", type=options.positive, default=1.0, help="times real time (1)")
+    parser.add_argument("--clock", action="store_true", help="publish /clock too")
+    parser.add_argument(
+        "--wait",
+        type=float,
+        default=30.0,
+        metavar="SECONDS",
+        help="how long to wait for a subscriber to the IMU (30); 0 plays at once",
+    )
+    options.add_recording(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from ins_node.ros.player import play_recording
+
+    recording = options.recording(args, None)
+    with progress_bar("Playing") as progress:
+        count = play_recording(recording, args.rate, args.clock, args.wait, args.ros_args, progress)
+    for warning in recording.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    print(f"Played {count} IMU samples.")

@@ -1,0 +1,85 @@
+"""Navigate through a bag or a CSV file, with no ROS, and write the results.
+
+examples:
+  ins replay my_bag --out result
+  ins replay imu.csv --gnss gnss.csv --set vehicle=wheeled --out result --export geojson
+  ins replay imu.csv.gz --config config/gyrocompass.yaml --set initial.latitude=34.2 \\
+      --set initial.longitude=108.9 --out result"""
+
+from __future__ import annotations
+
+import argparse
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+from ins_node.cli import options
+from ins_node.cli.compile import compile_once
+from ins_node.cli.progress import progress_bar
+from ins_node.errors import InsError
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the results")
+    options.add_config(parser)
+    options.add_recording(parser)
+    parser.add_argument(
+        "--export",
+        action="append",
+        default=[],
+        choices=["tum", "geojson", "mcap"],
+        help="also write the trajectory in this form; may be repeated",
+    )
+    parser.add_argument("--no-report", action="store_true", help="do not write report.html")
+    options.add_overwrite(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from ins_node.navigator.aid_queue import wanted_inputs
+    from ins_node.navigator.config import Config
+    from ins_node.offline.replay import replay
+
+    parameters = options.parameters(args)
+    if args.mag or args.mag_topic not in (None, "none"):
+        parameters["magnetometer.enabled"] = True
+    recording = options.recording(args, wanted_inputs(Config.from_parameters(parameters)))
+    for name, unit in recording.units.items():
+        if parameters.setdefault(name, unit) != unit:
+            raise InsError(f"The file's header says {unit}, but {name} is {parameters[name]}.")
+    compile_once()
+    with progress_bar("Replaying") as progress:
+        summary = replay(
+            recording,
+            Config.from_parameters(parameters),
+            args.out,
+            exports=args.export,
+            report=not args.no_report,
+            overwrite=args.overwrite,
+            other_inputs=[args.config],
+            progress=progress,
+        )
+    for warning in summary["warnings"]:
+        print(f"warning: {warning}", file=sys.stderr)
+    print(_in_short(summary) + f"\nResults    {args.out}")
+
+
+def _in_short(summary: dict[str, Any]) -> str:
+    alignment, end, samples = summary["alignment"], summary["end"], summary["samples"]
+    heading = "heading arbitrary"
+    if alignment["heading_source"] != "none":
+        heading = "heading {heading:.2f} +/- {heading_sigma:.2f} deg ({heading_source})"
+    north, east, _ = end["position_ned"]
+    where = f"{north:.1f} m north and {east:.1f} m east of the origin"
+    sigma = f"+/- {math.hypot(*end['sigma_position_ned'][:2]):.2f} m"
+    aids = ", ".join(f"{name} {aid['used']}" for name, aid in summary["aids"].items())
+    return "\n".join(
+        [
+            ("Aligned    roll {roll:.3f} deg, pitch {pitch:.3f} deg, " + heading).format(
+                **alignment
+            ),
+            f"Ended      {where}, {sigma}" if end["position_known"] else "Ended      position lost",
+            "Samples    {read} read, {dropped} dropped".format(**samples),
+            f"Aids used  {aids or 'none'}",
+        ]
+    )

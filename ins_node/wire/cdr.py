@@ -1,0 +1,100 @@
+"""The few ROS messages on the hot path, packed by hand in little-endian CDR.
+
+Message objects cost ten times as much. Each value is aligned to its own size, counting from the
+end of the four-byte preamble.
+"""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+
+from ins_node.intake.messages import frame_name
+from ins_node.measurements import ImuBlock
+
+PREAMBLE = b"\x00\x01\x00\x00"
+Doubles = bytes | memoryview
+_STAMP, _COUNT = struct.Struct("<iI"), struct.Struct("<I")
+_IMU_HEAD = struct.Struct("<iII")
+
+
+def stamp(stamp_ns: int) -> bytes:
+    return _STAMP.pack(*divmod(stamp_ns, 1_000_000_000))
+
+
+def _names(names: Sequence[str], offset: int) -> bytes:
+    """Strings that start at `offset`."""
+    out = b""
+    for name in names:
+        text = name.encode() + b"\0"
+        out += bytes(-(offset + len(out)) % 4) + _COUNT.pack(len(text)) + text
+    return out
+
+
+def _before_doubles(names: Sequence[str], offset: int) -> bytes:
+    out = _names(names, offset)
+    return out + bytes(-(offset + len(out)) % 8)
+
+
+class Stamped:
+    """A header, perhaps a child frame, then only doubles: Imu, Odometry and the poses."""
+
+    def __init__(self, *frames: str) -> None:
+        self._frames = _before_doubles(frames, 8)
+
+    def pack(self, stamp_bytes: bytes, doubles: Doubles) -> bytes:
+        return b"".join((PREAMBLE, stamp_bytes, self._frames, doubles))
+
+
+def pack_fix(stamp_bytes: bytes, frame: str, has_fix: bool, doubles: Doubles) -> bytes:
+    """NavSatFix, from no satellite service, with a full covariance."""
+    head = stamp_bytes + _names([frame], 8) + struct.pack("b", 0 if has_fix else -1)
+    head += bytes(len(head) % 2 + 2)
+    return b"".join((PREAMBLE, head, bytes(-len(head) % 8), doubles, b"\x03"))
+
+
+class Transforms:
+    """A TFMessage with fixed edges, each (parent, child) and seven doubles."""
+
+    def __init__(self, edges: Sequence[tuple[str, str]]) -> None:
+        self._head = PREAMBLE + _COUNT.pack(len(edges))
+        self._edges = [_before_doubles(edge, 8 if i else 12) for i, edge in enumerate(edges)]
+
+    def pack(self, stamp_bytes: bytes, doubles: Doubles) -> bytes:
+        parts: list[Doubles] = [self._head]
+        for i, edge in enumerate(self._edges):
+            parts += (stamp_bytes, edge, doubles[56 * i : 56 * i + 56])
+        return b"".join(parts)
+
+
+def pack_path(stamp_bytes: bytes, frame: str, poses: Sequence[tuple[bytes, bytes]]) -> bytes:
+    """Each pose is its stamp and seven doubles."""
+    head = stamp_bytes + _names([frame], 8)
+    head += bytes(-len(head) % 4) + _COUNT.pack(len(poses))
+    name, later_name = _before_doubles([frame], len(head) + 8), _before_doubles([frame], 8)
+    parts = [PREAMBLE, head]
+    for pose_stamp, doubles in poses:
+        parts += (pose_stamp, name, doubles)
+        name = later_name
+    return b"".join(parts)
+
+
+def unpack_imu(data: bytes, receive_ns: int | None) -> ImuBlock | None:
+    """None for anything but a whole Imu in little-endian CDR: leave that to rclpy."""
+    if data[:2] != PREAMBLE[:2] or len(data) < 16:
+        return None
+    sec, nanosec, length = _IMU_HEAD.unpack_from(data, 4)
+    at = 4 + (12 + length + 7) // 8 * 8
+    if len(data) < at + 37 * 8:
+        return None
+    values = np.frombuffer(data, np.float64, 24, at + 13 * 8).copy()
+    return ImuBlock(
+        np.array((sec * 1_000_000_000 + nanosec,)),
+        values[None, :3],
+        values[None, 12:15],
+        frame_name(data[16 : 15 + length].decode(errors="replace")),
+        None if receive_ns is None else np.array((receive_ns,)),
+        bool(values[3] == -1 or values[15] == -1),
+    )
