@@ -62,22 +62,25 @@ def run(args: argparse.Namespace) -> None:
     for warning in summary["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)
     print(_in_short(summary) + f"\nResults    {args.out}")
+    if not args.no_report:
+        print(f"Report     {args.out / 'report.html'}")
 
 
 def _in_short(summary: dict[str, Any]) -> str:
+    from ins_node.offline.report.verdict import fixed
+
     alignment, end, samples = summary["alignment"], summary["end"], summary["samples"]
+    tilt = f"roll {fixed(alignment['roll'], 3)} deg, pitch {fixed(alignment['pitch'], 3)} deg"
     heading = "heading arbitrary"
     if alignment["heading_source"] != "none":
         heading = "heading {heading:.2f} +/- {heading_sigma:.2f} deg ({heading_source})"
     north, east, _ = end["position_ned"]
-    where = f"{north:.1f} m north and {east:.1f} m east of the origin"
+    where = f"{fixed(north, 1)} m north and {fixed(east, 1)} m east of the origin"
     sigma = f"+/- {math.hypot(*end['sigma_position_ned'][:2]):.2f} m"
     aids = ", ".join(f"{name} {aid['used']}" for name, aid in summary["aids"].items())
     return "\n".join(
         [
-            ("Aligned    roll {roll:.3f} deg, pitch {pitch:.3f} deg, " + heading).format(
-                **alignment
-            ),
+            f"Aligned    {tilt}, {heading.format(**alignment)}",
             f"Ended      {where}, {sigma}" if end["position_known"] else "Ended      position lost",
             "Samples    {read} read, {dropped} dropped".format(**samples),
             f"Aids used  {aids or 'none'}",

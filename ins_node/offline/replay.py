@@ -12,10 +12,13 @@ from ins_node._types import Array
 from ins_node.errors import InsError
 from ins_node.navigator.config import Config
 from ins_node.navigator.core import Navigator
+from ins_node.offline.geojson_export import GeoJsonExport
 from ins_node.offline.output_folder import staged
 from ins_node.offline.readers import Recording
+from ins_node.offline.report.recorder import Recorder
 from ins_node.offline.summary import summarize
 from ins_node.offline.trajectory_csv import TrajectoryCsv
+from ins_node.offline.tum_export import TumExport
 
 EXPORT_NAMES = {"tum": "trajectory.tum", "geojson": "trajectory.geojson", "mcap": "bag"}
 _NAMES = ["trajectory.csv", *EXPORT_NAMES.values(), "report.html", "summary.json"]
@@ -26,14 +29,22 @@ class Writer(Protocol):
     def close(self) -> None: ...
 
 
-def _open_export(kind: str, path: Path, config: Config) -> Writer:
+def _open_export(kind: str, path: Path, config: Config, warn: Callable[[str], None]) -> Writer:
+    if kind == "tum":
+        return TumExport(path, warn)
+    if kind == "geojson":
+        return GeoJsonExport(path, config.imu.max_gap, warn)
     from ins_node.offline.bag_export import BagExport  # rosbags is optional
 
     return BagExport(path, config)
 
 
-def _solutions(navigator: Navigator, recording: Recording) -> Iterator[Array]:
+def _solutions(
+    navigator: Navigator, recording: Recording, recorder: Recorder | None
+) -> Iterator[Array]:
     for measurement in recording:
+        if recorder:
+            recorder.inputs.add(measurement)
         yield navigator.add(measurement)
     yield navigator.flush()
 
@@ -64,15 +75,22 @@ def replay(
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> dict[str, Any]:
     """Returns the summary. Raises InsError, and writes nothing, where there is no solution."""
+    for kind in sorted(set(exports) - EXPORT_NAMES.keys()):
+        raise InsError(f"There is no export {kind!r}. They are {', '.join(EXPORT_NAMES)}.")
     navigator, last = Navigator(config), None
+    recorder = Recorder(navigator.alignments) if report else None
+    export_warnings: list[str] = []
     with staged(folder, _NAMES, overwrite, [*recording.paths, *other_inputs]) as scratch:
         with ExitStack() as stack:
             csv = stack.enter_context(closing(TrajectoryCsv(scratch / "trajectory.csv")))
             writers: list[Writer] = [csv]
             for kind in dict.fromkeys(exports):
-                export = _open_export(kind, scratch / EXPORT_NAMES[kind], config)
+                path = scratch / EXPORT_NAMES[kind]
+                export = _open_export(kind, path, config, export_warnings.append)
                 writers.append(stack.enter_context(closing(export)))
-            for rows in _solutions(navigator, recording):
+            if recorder:
+                writers.append(stack.enter_context(closing(recorder)))
+            for rows in _solutions(navigator, recording, recorder):
                 if len(rows):
                     last = rows[-1]
                     for writer in writers:
@@ -81,6 +99,11 @@ def replay(
         if last is None or "ned_at_pole" in navigator.notices:
             raise InsError(_why_no_result(navigator))
         summary = summarize(navigator, recording, last)
+        summary["warnings"] += export_warnings
+        if recorder:
+            from ins_node.offline.report.page import write_report  # matplotlib is slow to import
+
+            write_report(scratch / "report.html", summary, recorder)
         text = json.dumps(summary, indent=2, allow_nan=False)
         (scratch / "summary.json").write_text(text + "\n", encoding="ascii")
     return summary

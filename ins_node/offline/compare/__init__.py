@@ -1,0 +1,1 @@
+"""`ins compare`: a trajectory against a reference or fixes."""

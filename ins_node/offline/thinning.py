@@ -1,0 +1,96 @@
+"""Long series in bounded memory, with their extremes kept."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ins_node._types import Array
+
+_PENDING_ROWS = 8192
+
+
+def extreme_rows(starts: Array, columns: Array) -> Array:
+    """Indices of the rows that hold each column's least and greatest within each bucket.
+
+    `starts` gives the first row of every bucket. A NaN is never an extreme.
+    """
+    sizes = np.diff(starts, append=len(columns))
+    kept = [np.zeros(0, int)]
+    for values in columns.T:
+        for extreme in (np.fmin, np.fmax):
+            hits = np.flatnonzero(values == np.repeat(extreme.reduceat(values, starts), sizes))
+            if len(hits):
+                kept.append(hits[np.minimum(np.searchsorted(hits, starts), len(hits) - 1)])
+    return np.unique(np.concatenate(kept))
+
+
+class Thinned:
+    """Rows whose first column never falls, cut by it into at most `buckets` of equal width.
+
+    Each bucket keeps the rows with the extremes of the columns `by`. The very first and last
+    rows stay too.
+    """
+
+    def __init__(self, by: Sequence[int], buckets: int = 400) -> None:
+        self._by, self._buckets = list(by), buckets
+        self._kept: list[Array] = []
+        self._pending = 0
+
+    def add(self, *columns: Array) -> None:
+        if len(columns[0]):
+            self._kept.append(np.column_stack(columns).astype(float, copy=False))
+            self._pending += len(columns[0])
+            if self._pending > _PENDING_ROWS:
+                self._thin()
+
+    def __bool__(self) -> bool:
+        return bool(self._kept)
+
+    def columns(self) -> Array:
+        """What is left, one series per row. There must have been some data."""
+        self._thin()
+        return self._kept[0].T
+
+    def _thin(self) -> None:
+        rows = np.concatenate(self._kept)
+        if len(rows) > self._buckets:
+            since = rows[:, 0] - rows[0, 0]
+            # Powers of two, so that each wider bucket is made of whole earlier ones.
+            width = 2.0 ** np.ceil(np.log2(max(since[-1], 1e-9) / self._buckets))
+            starts = np.flatnonzero(np.diff(np.floor(since / width), prepend=-1.0))
+            rows = rows[np.union1d(extreme_rows(starts, rows[:, self._by]), [0, len(rows) - 1])]
+        self._kept, self._pending = [rows], 0
+
+
+class LogHistogram:
+    """Positive values from 1e-9 to 1e9, in bins 2.3 % wide. Others are only counted."""
+
+    EDGES = np.logspace(-9, 9, 1801)
+
+    def __init__(self) -> None:
+        self.counts = np.zeros(len(self.EDGES) - 1, np.int64)
+        self._sums = np.zeros(len(self.counts))
+        self.not_positive = 0
+        self.greatest = 0.0
+
+    def add(self, values: Array) -> None:
+        positive = values[values > 0]
+        self.not_positive += len(values) - len(positive)
+        if len(positive):
+            bins = np.searchsorted(self.EDGES[1:-1], positive)
+            self.counts += np.bincount(bins, minlength=len(self.counts))
+            self._sums += np.bincount(bins, positive, len(self.counts))
+            self.greatest = max(self.greatest, float(positive.max()))
+
+    @property
+    def median(self) -> float:
+        """Of the positive values; 0 if there are none."""
+        at = np.searchsorted(np.cumsum(self.counts), self.counts.sum() / 2)
+        return float(self._sums[at] / max(self.counts[at], 1))
+
+    def above(self, limit: float) -> tuple[int, float]:
+        """How many values lie in bins whose mean is above the limit, and their sum."""
+        beyond = self._sums > limit * self.counts
+        return int(self.counts[beyond].sum()), float(self._sums[beyond].sum())
