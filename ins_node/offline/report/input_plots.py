@@ -8,7 +8,7 @@ from ins_node.navigator.status import AlignmentResult
 from ins_node.offline.geodetic_arrays import signed_deg
 from ins_node.offline.plotting import BLUE, GREEN, RED, legend_above, log_scale
 from ins_node.offline.report.inputs import Inputs
-from ins_node.offline.report.panel import Panel, finished, new_axes
+from ins_node.offline.report.panel import Panel, dots, finished, new_axes
 from ins_node.offline.report.time_plots import BAND_SIGMAS
 
 _AT_REST = "time at rest, s"
@@ -18,7 +18,7 @@ def convergence(alignment: AlignmentResult) -> list[Panel]:
     if not alignment.history:
         return []
     rest_s, roll, pitch, heading, sigma = np.array(alignment.history, float).T
-    axes = new_axes("Tilt less its last value, °", _AT_REST)
+    axes = new_axes("Tilt minus its last value, °", _AT_REST)
     for angle, colour, label in (roll, RED, "roll"), (pitch, GREEN, "pitch"):
         axes.plot(rest_s, signed_deg(angle - angle[-1]), ".-", color=colour, label=label)
     legend_above(axes)
@@ -51,7 +51,7 @@ def timing(inputs: Inputs) -> list[Panel]:
     filled = np.flatnonzero(histogram.counts)
     edges_ms = 1e3 * histogram.EDGES[filled[0] : filled[-1] + 2]
     log_scale(axes, "y", edges_ms[0], edges_ms[-1])
-    axes.plot(number[rising], 1e3 * interval_s[rising], ".", color=BLUE, markersize=2.5)
+    dots(axes, number, np.where(rising, 1e3 * interval_s, np.nan))
     if not rising.all():
         floor, along = np.full(np.count_nonzero(~rising), 0.03), axes.get_xaxis_transform()
         axes.plot(number[~rising], floor, "v", color=RED, ms=4, transform=along, label="≤ 0")

@@ -33,6 +33,7 @@ p { margin: .3em 0 .7em; max-width: 62em; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: 3px 16px 3px 0; border-bottom: 1px solid #e8eaed; text-align: left;
   vertical-align: top; }
+th, .wraps td:first-child { white-space: nowrap; }
 summary { cursor: pointer; }
 @media (max-width: 600px) {
   body { padding: 4px 10px 32px; }

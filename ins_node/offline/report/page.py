@@ -171,7 +171,10 @@ def _settings(summary: dict[str, Any], run: Recorder) -> Iterator[Html]:
         sources.append(("IMU frame", run.inputs.imu_frame))
     sources.append(("IMU mounting", summary["mounting_source"]))
     yield table(["Input", "Source"], sources, wraps=True)
-    defaults, in_force = Config().parameters(), summary["parameters"]
+    in_force = summary["parameters"]
+    # The grade's own figures follow from it, and are no choice of the user's.
+    defaults = Config.from_parameters({"imu.grade": in_force["imu.grade"]}).parameters()
+    defaults["imu.grade"] = Config().imu.grade
     rows = {name: (name, _value(value)) for name, value in in_force.items()}
     if changed := [rows[name] for name in rows if in_force[name] != defaults[name]]:
         yield table(["Differs from the default", "Value"], changed, wraps=True)

@@ -5,7 +5,11 @@ from __future__ import annotations
 import io
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.figure import Figure
+
+from ins_node._types import Array
+from ins_node.offline.plotting import BLUE
 
 _WIDTH_IN = 4.6
 _LEFT_IN, _RIGHT_IN, _BELOW_IN, _ABOVE_IN = 0.68, 0.16, 0.42, 0.26
@@ -28,6 +32,13 @@ def new_axes(title: str, x_label: str, height_in: float = 2.2) -> Any:
     axes.xaxis.set_label_coords(0.5, -0.25 / height)
     axes.locator_params(nbins=5)
     return axes
+
+
+def dots(axes: Any, x: Array, y: Array) -> None:
+    """Close neighbours are joined: thinning leaves only extremes, which look like two clusters."""
+    apart = np.flatnonzero(np.diff(x) > (x[-1] - x[0]) / 60) + 1
+    axes.plot(*np.insert([x, y], apart, np.nan, axis=1), color=BLUE, alpha=0.3)
+    axes.plot(x, y, ".", color=BLUE, markersize=2)
 
 
 def finished(axes: Any) -> Panel:

@@ -39,6 +39,7 @@ class Recorder:
         self.gyro_bias, self.accel_bias = Thinned([1, 2, 3], 200), Thinned([1, 2, 3], 200)
         self.test_ratios = {name: Thinned([1], 250) for name in common.AIDS}
         self.fix_innovations = [Thinned([1], 250) for _ in "ned"]
+        self.fix_miss_m = LogHistogram()  # the horizontal size of those
         self.known_sigma_m = LogHistogram()  # horizontal, while the position is known
         self.leg_starts_s: list[float] = []
         self.rows = self.lost_rows = self.passes = 0
@@ -118,4 +119,5 @@ class Recorder:
         fixed = is_new[:, common.FIX]
         for series, metres in zip(self.fix_innovations, rows["fix_innovation_ned_m"][fixed].T):
             series.add(time_s[fixed], metres)
+        self.fix_miss_m.add(np.hypot(*rows["fix_innovation_ned_m"][fixed, :2].T))
         self.outages.add(time_s[fixed & (rows["test_ratio"][:, common.FIX] <= 1.0)])

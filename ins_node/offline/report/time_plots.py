@@ -6,12 +6,12 @@ import math
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from ins_node._types import Array
 from ins_node.geometry import wgs84
-from ins_node.offline.geodetic_arrays import signed_deg
 from ins_node.offline.plotting import BLUE, GREEN, GREY, ORANGE, RED, XYZ, legend_above, log_scale
-from ins_node.offline.report.panel import Panel, finished, new_axes
+from ins_node.offline.report.panel import Panel, dots, finished, new_axes
 from ins_node.offline.report.recorder import Recorder
 from ins_node.offline.thinning import Thinned
 
@@ -48,22 +48,32 @@ def _line(axes: Any, time_s: Array, values: Array, colour: str, label: str = "")
     axes.plot(time_s, values, color=colour, label=label, marker=marker, markersize=3)
 
 
-def _wrapped(angle_deg: Array, is_heading: bool) -> Array:
-    """In the usual range, unless the angle stays near that range's ends."""
-    signed, positive = signed_deg(angle_deg), angle_deg % 360.0
-    usual, other = (positive, signed) if is_heading else (signed, positive)
-    return np.asarray(other if np.ptp(other) < 0.6 * np.ptp(usual) else usual)
+def _on_circle(axes: Any, unwrapped_deg: Array, least_deg: float) -> Array:
+    """The angles to draw. Up to about a turn they stay unbroken, and only the labels wrap."""
+
+    def wrapped(angle_deg: Any) -> Any:
+        return (angle_deg - least_deg) % 360.0 + least_deg
+
+    span_deg = np.ptp(unwrapped_deg)
+    if span_deg > 200.0:
+        axes.yaxis.set_major_locator(MultipleLocator(90.0))
+    if span_deg > 450.0:
+        return np.asarray(wrapped(unwrapped_deg))
+    axes.yaxis.set_major_formatter(
+        FuncFormatter(lambda tick, _: f"{round(wrapped(round(tick, 9)), 9) + 0.0:.8g}")
+    )
+    return unwrapped_deg
 
 
 def state(run: Recorder, name: str, title: str) -> Panel:
+    axes = _time_axes(title, run)
     columns, jumps = run.states[name].columns().copy(), np.array(False)
     if name in ("roll", "heading"):
-        unwrapped_deg = columns[1].copy()
-        columns[1] = _wrapped(unwrapped_deg, name == "heading")
-        jumps = np.abs(np.diff(columns[1] - unwrapped_deg)) > 180.0
+        drawn_deg = _on_circle(axes, columns[1], 0.0 if name == "heading" else -180.0)
+        jumps = np.abs(np.diff(drawn_deg - columns[1])) > 180.0
+        columns[1] = drawn_deg
     time_s, value, sigma, flag = broken(columns, run, jumps)
     meant, band = flag == 1, BAND_SIGMAS * sigma
-    axes = _time_axes(title, run)
     reach = np.zeros(len(value))
     if (flag == 0).any():
         _line(axes, time_s, np.where(meant, np.nan, value), GREY)
@@ -120,8 +130,7 @@ def innovations(run: Recorder) -> list[Panel]:
             axes = _time_axes(f"{name}: worst ratio {ratio.max():.3g}", run)
             log_scale(axes, "y", _LEAST_RATIO, max(ratio.max(), 2.0))
             axes.axhline(1.0, color=RED, linewidth=0.8)
-            for colour, shown in (BLUE, ratio <= 1), (RED, ratio > 1):
-                floored = np.maximum(ratio[shown], _LEAST_RATIO)
-                axes.plot(time_s[shown], floored, ".", color=colour, markersize=2.5)
+            dots(axes, time_s, np.maximum(ratio, _LEAST_RATIO))
+            axes.plot(time_s[ratio > 1], ratio[ratio > 1], ".", color=RED, markersize=5)
             panels.append(finished(axes))
     return panels

@@ -16,7 +16,7 @@ from ins_node.offline.report.panel import Panel, finished, new_axes
 from ins_node.offline.report.recorder import Recorder
 from ins_node.offline.report.time_plots import broken
 
-_LEAST_SPAN_M = 0.2
+_LEAST_SPAN_M = 0.05
 _STRAY_M = 20.0
 
 

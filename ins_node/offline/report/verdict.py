@@ -118,6 +118,11 @@ def _position(summary: dict[str, Any], run: Recorder) -> Finding:
         if end["position_known"]:
             text += f", and {rounded(math.hypot(*end['sigma_position_ned'][:2]))} m at the end"
         sentences.append(text + ".")
+    if miss_m := run.fix_miss_m.median:
+        sentences.append(
+            f"Fixes lay typically {rounded(miss_m)} m from where they were expected, at worst "
+            f"{rounded(run.fix_miss_m.greatest)} m."
+        )
     fixes = summary["aids"].get("gnss_position", {})
     if fixes.get("resets", 0) > 1 + len(summary["later_alignments"]):
         bounded = False
