@@ -12,7 +12,6 @@ from ins_node.geometry.vector import (
     add,
     conjugate,
     multiply,
-    norm,
     normalized,
     rotate,
     scale,
@@ -38,6 +37,11 @@ class Pose(NamedTuple):
         return Pose(scale(unrotate(self.q, self.translation), -1.0), conjugate(self.q))
 
 
+def is_pose(transform: StaticTransform) -> bool:
+    unit = 0.9 < math.hypot(*transform.q_parent_child) < 1.1
+    return unit and math.hypot(*transform.translation_m) < 1e8
+
+
 class StaticFrames:
     def __init__(self) -> None:
         self._edges: dict[str, tuple[str, Pose]] = {}
@@ -45,16 +49,11 @@ class StaticFrames:
     def add(self, transform: StaticTransform) -> bool:
         """False where the transform is not a pose, or there is no more room."""
         child, q = frame_name(transform.child), transform.q_parent_child
-        if not (0.9 < math.hypot(*q) < 1.1 and norm(transform.translation_m) < 1e8):
-            return False
-        if len(self._edges) >= MAX_FRAMES and child not in self._edges:
+        if not is_pose(transform) or (len(self._edges) >= MAX_FRAMES and child not in self._edges):
             return False
         pose = Pose(transform.translation_m, normalized(q))
         self._edges[child] = frame_name(transform.parent), pose
         return True
-
-    def parent(self, frame: str) -> str | None:
-        return self._edges[frame][0] if frame in self._edges else None
 
     def lookup(self, target: str, source: str) -> Pose | None:
         """The pose of `source` in `target`, where the tree joins them."""

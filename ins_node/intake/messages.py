@@ -129,3 +129,11 @@ AID_INPUTS = {
     "pressure": AidInput("pressure", "sensor_msgs/msg/FluidPressure", _pressure),
     "pose": AidInput("initialpose", "geometry_msgs/msg/PoseWithCovarianceStamped", _pose),
 }
+AID_NAMES: dict[type, str] = {
+    m.GnssFix: "gnss",
+    m.GnssVelocity: "velocity",
+    m.WheelSpeed: "speed",
+    m.MagneticField: "mag",
+    m.Pressure: "pressure",
+    m.PoseReset: "pose",
+}

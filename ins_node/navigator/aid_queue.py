@@ -8,7 +8,7 @@ from ins_node import measurements as m
 from ins_node.aids import barometer, common, gnss, initial_pose, magnetometer, wheels
 from ins_node.aids.common import AIDS, Event
 from ins_node.intake.frames import StaticFrames
-from ins_node.intake.messages import frame_name
+from ins_node.intake.messages import AID_NAMES, frame_name
 from ins_node.intake.notices import Notices
 from ins_node.navigator.config import Config
 from ins_node.navigator.engine import NO_REWIND_NS
@@ -16,7 +16,7 @@ from ins_node.navigator.mounting import Mounting, antenna_b, in_imu_axes
 from ins_node.navigator.timeline import Timeline
 
 MAX_QUEUED = 200_000
-MEMORY_NS = 15_000_000_000  # alignment looks this far back
+_MEMORY_NS = 15_000_000_000  # alignment looks this far back
 _OTHER_CLOCK_NS = 86_400_000_000_000
 _KINDS: dict[type, tuple[int, int, str]] = {  # aid, least spacing, what a useless one looks like
     m.GnssFix: (common.FIX, 0, "no fix, NaN, latitude and longitude 0, or a sigma over 1 km"),
@@ -44,8 +44,7 @@ def wanted_inputs(config: Config) -> set[str]:
 class AidQueue:
     def __init__(self, config: Config, frames: StaticFrames, notices: Notices) -> None:
         self._config, self._frames, self._notices = config, frames, notices
-        inputs = ("gnss", "velocity", "speed", "mag", "pressure", "pose")
-        self._wanted = {aid for aid, name in enumerate(inputs) if name in wanted_inputs(config)}
+        self._wanted = wanted_inputs(config)
         self.arrived: deque[m.Aid] = deque(maxlen=MAX_QUEUED)
         self.received: Counter[int] = Counter()
         self.ignored: Counter[int] = Counter()
@@ -55,24 +54,22 @@ class AidQueue:
     def clear(self) -> None:
         """Forget the past, but not what has arrived and has yet to be looked at."""
         self.events = Timeline(common.EVENT)
+        self._start_ns = 0
         self._early_pose: Event | None = None
         self._last_ns: dict[int, int] = {}
 
     def add(self, measurement: m.Aid) -> None:
         aid = _KINDS[type(measurement)][0]
-        if aid in self._wanted:
+        if AID_NAMES[type(measurement)] in self._wanted:
             self.received[aid] += 1
             if len(self.arrived) == MAX_QUEUED:
                 self._overflow(aid)
             self.arrived.append(measurement)
 
-    def admit(self, now_ns: int, oldest_ns: int | None, mounting: Mounting) -> int:
-        """Queue what has arrived, as of the IMU's time. Returns the oldest stamp among it.
-
-        Anything at or before `oldest_ns` is too late.
-        """
+    def admit(self, now_ns: int, navigating: bool, mounting: Mounting) -> int:
+        """Queue what has arrived, as of the IMU's time. Returns the oldest stamp among it."""
         rewind_ns = NO_REWIND_NS
-        self.events.keep_from_ns = now_ns - MEMORY_NS
+        self.events.keep_from_ns = now_ns - _MEMORY_NS
         while self.arrived:
             measurement = self.arrived.popleft()
             aid, spacing_ns, useless = _KINDS[type(measurement)]
@@ -89,10 +86,10 @@ class AidQueue:
                     f"they are on another clock, at {stamp_ns * 1e-9:.0f} s when the IMU is at "
                     f"{now_ns * 1e-9:.0f} s. Stamp both from one clock, or see imu.stamp_source.",
                 )
-            elif oldest_ns is not None and stamp_ns <= oldest_ns:
+            elif navigating and now_ns - stamp_ns > self._config.aiding.window * 1e9:
                 late_s = (now_ns - stamp_ns) * 1e-9
                 self._ignore(aid, "late", f"they came {late_s:.2f} s late. See aiding.window.")
-            elif aid == common.POSE and oldest_ns is None:
+            elif aid == common.POSE and not navigating:
                 self._early_pose = event
             elif aid != common.POSE and stamp_ns == self._last_ns.get(aid):
                 self._ignore(aid, "duplicate", "they repeated a stamp.")
@@ -101,11 +98,13 @@ class AidQueue:
             else:
                 self._last_ns[aid] = stamp_ns
                 self.events.insert((stamp_ns, *event))
-                rewind_ns = min(rewind_ns, stamp_ns)
+                if stamp_ns > self._start_ns:
+                    rewind_ns = min(rewind_ns, stamp_ns)
         return rewind_ns
 
     def start(self, start_ns: int) -> None:
         """Navigation starts. A pose that was given before then applies now."""
+        self._start_ns = start_ns
         if self._early_pose is not None:
             self.events.insert((start_ns + 1, *self._early_pose))
         self._early_pose = None

@@ -60,7 +60,7 @@ class Aligner:
         self._rest_ns = self._edge_ns = self._now_ns = 0
         self.first_fix: Array | None = None
         self.fault: str | None = None
-        self.disturbed = False
+        self.restarted = False
 
     @property
     def progress(self) -> float:
@@ -112,7 +112,8 @@ class Aligner:
                     verdict = before, True, True
                 elif waited_s >= (1.0 if travelling else policy.patience_s):
                     verdict = lately, False, False
-                self._rest_ns, self.disturbed = now_ns, True
+                self._rest_ns = now_ns
+                self.restarted = self.restarted or verdict is None
             elif complete:
                 verdict = span, True, False
             if verdict is None and self._rest_ns == now_ns:

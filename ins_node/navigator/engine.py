@@ -32,16 +32,14 @@ class Engine:
         self._samples = Timeline(SAMPLE)
         # Back to the snapshot before the oldest measurement that is still welcome
         self._memory_ns = round((config.aiding.window + config.imu.max_gap) * 1e9) + 2 * EPOCH_NS
-        self.start_ns: int | None = None
+        self._latest = np.zeros(1, SOLUTION)
+        self._latest_bytes = self._latest.view(f"V{SOLUTION.itemsize}")
+        self.latest: Record = self._latest[0]
         self.trouble = loop.RUNNING
 
     @property
     def leader(self) -> Record:
         return self._hypotheses[0]
-
-    def oldest_snapshot_ns(self) -> int:
-        snapshots = self._banks[1:]
-        return int(snapshots["stamp_ns"][snapshots["count"] > 0].min())
 
     def set_mounting(self, mounting: Mounting) -> None:
         estimators = self._all["estimator"]
@@ -50,8 +48,6 @@ class Engine:
 
     def run(self, samples: Array, events: Array, rewind_ns: int) -> Array:
         """`rewind_ns` is the stamp of the oldest event that is new since the last call."""
-        if self.start_ns is None:
-            self.start_ns = int(samples["stamp_ns"][0])
         self._samples.extend(samples)
         rows = np.empty(len(samples), SOLUTION)
         written, self.trouble = loop.run(
@@ -67,4 +63,6 @@ class Engine:
             rows,
         )
         self._samples.keep_from_ns = int(samples["stamp_ns"][-1]) - self._memory_ns
+        if written:
+            self._latest_bytes[0] = rows.view(self._latest_bytes.dtype)[written - 1]
         return rows[:written]

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from dataclasses import dataclass
 
 import numpy as np
-from transforms3d.euler import euler2mat
+from transforms3d.euler import euler2mat, mat2euler
 from transforms3d.quaternions import quat2mat
 
 from ins_node._compiled import new_record
-from ins_node._types import Array, Vec3
+from ins_node._types import Array
 from ins_node.aids import common, gnss, magnetometer
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import vec
@@ -24,48 +23,14 @@ from ins_node.intake.notices import Notices
 from ins_node.navigator.aligner import Outcome, seeks_north
 from ins_node.navigator.config import Config
 from ins_node.navigator.hypothesis import HYPOTHESIS, configure_aids
+from ins_node.navigator.known import Heading, Known, Place
 from ins_node.navigator.mounting import Mounting
 
 _NOWHERE_LATITUDE_RAD = math.radians(45.0)  # a local frame borrows the gravity of this latitude
 _ARBITRARY_HEADING_RAD = math.pi / 2  # so that base_link starts with a yaw of zero in map
 _ROUGH_TILT_RAD = math.radians(6.0)  # what 1 m/s^2 of unseen acceleration does
+_HISTORY_STEPS = 30
 _LEVELLING_S = 5.0  # a base that sways is level with its recent past only
-
-
-@dataclass(frozen=True)
-class Place:
-    lla: Vec3
-    sigma_m: Vec3
-    georeferenced: bool
-    origin_lla: Vec3 | None = None  # None puts the origin here
-    lever_b: Vec3 = (0.0, 0.0, 0.0)  # from base_link to the point that `lla` describes
-
-
-@dataclass(frozen=True)
-class Heading:
-    angle_rad: float
-    sigma_rad: float
-    source: int
-
-
-@dataclass(frozen=True)
-class Known:
-    """What is known before the IMU is heard."""
-
-    place: Place | None
-    heading: Heading | None
-
-
-def from_parameters(config: Config) -> Known:
-    initial, place, heading = config.initial, None, None
-    if initial.latitude is not None and initial.longitude is not None:
-        lla = math.radians(initial.latitude), math.radians(initial.longitude), initial.altitude or 0
-        sigma = initial.position_sigma
-        place = Place(vec(np.array(lla)), (sigma, sigma, sigma), True)
-    if initial.heading is not None:
-        sigma_rad = math.radians(initial.heading_sigma)
-        heading = Heading(math.radians(initial.heading), sigma_rad, common.FROM_USER)
-    return Known(place, heading)
 
 
 class Initializer:
@@ -128,13 +93,33 @@ class Initializer:
             )
         return self._finish(start, outcome.samples[0], outcome.at_rest and not outcome.early)
 
+    def history(self, span: Span) -> tuple[tuple[float, ...], ...]:
+        """What shorter parts of a span would have given: see AlignmentResult."""
+        steps = []
+        for count in np.unique(np.linspace(2, len(span.edges), _HISTORY_STEPS).astype(int)):
+            part = Span(span.edges[:count])
+            roll, pitch = alignment.level(
+                part.last(_LEVELLING_S).average("velocity_p") @ self._c_pb
+            )
+            heading = sigma_deg = math.nan
+            if self.found_north and isinstance(found := self._find_north(part), north.North):
+                roll, pitch, heading = mat2euler(found.c_np @ self._c_pb)
+                sigma_deg = north.heading_sigma_deg(
+                    self._sensor, found.rate_sigma, found.latitude_rad
+                )
+            angles_deg = map(math.degrees, (roll, pitch, heading % math.tau))
+            steps.append((part.duration_s, *angles_deg, sigma_deg))
+        return tuple(steps)
+
+    def _find_north(self, span: Span) -> north.North | str:
+        latitude_rad = self._place.lla[0] if self._place.georeferenced else None
+        limit_deg = self._config.alignment.max_heading_sigma
+        return north.find_north(span, self._sensor, latitude_rad, limit_deg)
+
     def _at_rest(self, span: Span, events: Array) -> Start:
         config, why_not = self._config, "alignment.method is 'level'"
         if seeks_north(config):
-            latitude_rad = self._place.lla[0] if self._place.georeferenced else None
-            found = north.find_north(
-                span, self._sensor, latitude_rad, config.alignment.max_heading_sigma
-            )
+            found = self._find_north(span)
             if isinstance(found, north.North):
                 return self._gyrocompassed(span, found)
             self._notices.add("no_north", f"The gyros did not find north: {found}.")

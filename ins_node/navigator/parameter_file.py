@@ -18,6 +18,10 @@ _WRAPPER = "ros__parameters"
 _ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
 
 
+def is_ros_parameter(name: str) -> bool:
+    return name.partition(".")[0] in _ROS_OWN
+
+
 def read_parameter_file(path: Path) -> dict[str, Any]:
     """This node's parameters from a ROS parameter file, or from a plain mapping."""
     text, is_unicode = _read_text(path)
@@ -137,6 +141,6 @@ def _values(parsed: YamlText, entries: Iterable[Entry]) -> dict[str, Any]:
         if name in lines:
             raise parsed.error(line, f"{name:.80} is given twice, first on line {lines[name]}")
         lines[name] = line
-        if name.partition(".")[0] not in _ROS_OWN:
+        if not is_ros_parameter(name):
             values[name] = parsed.value(node)
     return values

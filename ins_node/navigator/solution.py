@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -100,6 +101,16 @@ OUTPUT = record_type(
     sigma_velocity_ned_mps=3,
     rotation_covariance_n=(3, 3),
 )
+
+
+_NOTHING = np.zeros(0, SOLUTION)
+
+
+def join(blocks: Sequence[Array]) -> Array:
+    """Blocks of solutions as one. As plain bytes, since numpy copies fields one by one."""
+    if len(blocks) < 2:
+        return blocks[0] if blocks else _NOTHING
+    return np.concatenate([b.view(f"V{SOLUTION.itemsize}") for b in blocks]).view(SOLUTION)
 
 
 @kernel

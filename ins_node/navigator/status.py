@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ins_node._types import Record, Vec3
 from ins_node.aids import common
@@ -27,6 +27,8 @@ class AlignmentResult:
     heading_sigma: float
     heading_source: str
     heading_stamp_ns: int  # when the heading was found
+    # What less time at rest would have given: seconds, roll, pitch, heading and its sigma
+    history: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ end of the four-byte preamble.
 from __future__ import annotations
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ins_node.intake.frames import Pose
 from ins_node.intake.messages import frame_name
 from ins_node.measurements import ImuBlock
 
@@ -67,6 +68,15 @@ class Transforms:
         for i, edge in enumerate(self._edges):
             parts += (stamp_bytes, edge, doubles[56 * i : 56 * i + 56])
         return b"".join(parts)
+
+
+def transform_doubles(pose: Pose) -> bytes:
+    return struct.pack("<7d", *pose.translation, *pose.q[1:], pose.q[0])
+
+
+def pack_transforms(stamp_bytes: bytes, edges: Mapping[tuple[str, str], Pose]) -> bytes:
+    doubles = b"".join(transform_doubles(pose) for pose in edges.values())
+    return Transforms(list(edges)).pack(stamp_bytes, doubles)
 
 
 def pack_path(stamp_bytes: bytes, frame: str, poses: Sequence[tuple[bytes, bytes]]) -> bytes:

@@ -11,7 +11,7 @@ from ins_node.geometry.vector import normalized, quat, vec
 from ins_node.intake.frames import Pose
 
 _MEMORY = 4096  # poses: two seconds at 2 kHz
-_FURTHEST_NS = 500_000_000
+_FURTHEST_NS, _STARVED_NS = 500_000_000, 3_000_000_000
 
 
 class ExternalOdom:
@@ -21,6 +21,8 @@ class ExternalOdom:
         self._ours: deque[tuple[int, Pose]] = deque(maxlen=_MEMORY)
         self._theirs: deque[tuple[int, Pose]] = deque(maxlen=_MEMORY)
         self.map_odom: Pose | None = None
+        self.starved = False  # no pair for a while
+        self._paired_ns = 0
 
     def add_odom(self, stamp_ns: int, odom_base: Pose) -> None:
         if self._theirs and stamp_ns < self._theirs[-1][0]:
@@ -30,12 +32,16 @@ class ExternalOdom:
     def add_solution(self, stamp_ns: int, map_base: Pose) -> None:
         if self._ours and stamp_ns <= self._ours[-1][0]:
             self._ours.clear()
+        if not self._ours:
+            self._paired_ns = stamp_ns
         self._ours.append((stamp_ns, map_base))
         newest = None
         while self._theirs and self._theirs[0][0] <= stamp_ns:
             newest = self._theirs.popleft()
         if newest is not None and (ours := self._ours_at(newest[0])) is not None:
             self.map_odom = ours.then(newest[1].inverse())
+            self._paired_ns = stamp_ns
+        self.starved = stamp_ns - self._paired_ns > _STARVED_NS
 
     def _ours_at(self, stamp_ns: int) -> Pose | None:
         at = bisect.bisect_left(self._ours, stamp_ns, key=lambda entry: entry[0])

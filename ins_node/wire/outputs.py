@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import struct
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from ins_node._types import Array
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import ZERO, multiply, quat, vec
 from ins_node.intake.frames import Pose
-from ins_node.navigator import initial
+from ins_node.navigator import known
 from ins_node.navigator.config import Config
 from ins_node.navigator.solution import Q_ENU_NED, Q_FLU_FRD
 from ins_node.wire import cdr, payloads
@@ -41,15 +40,10 @@ TOPICS = {
     "tf_static": Topic("/tf_static", "tf2_msgs/msg/TFMessage", payloads.TF),
 }
 _TRAIL_PERIOD_NS = 100_000_000
-_TRANSFORM = struct.Struct("<7d")
 
 
 def enabled_outputs(config: Config) -> list[str]:
     return [key for key in TOPICS if getattr(config.publish, key.removesuffix("_static")).enabled]
-
-
-def _transform(pose: Pose) -> bytes:
-    return _TRANSFORM.pack(*pose.translation, *pose.q[1:], pose.q[0])
 
 
 def _pose(doubles: Array) -> Pose:
@@ -103,7 +97,7 @@ class Outputs:
 
     def start(self, stamp_ns: int) -> None:
         """Send the static transforms that are known before any solution."""
-        place = initial.from_parameters(self._config).place
+        place = known.from_parameters(self._config).place
         if place is not None:
             q_e_map = multiply(wgs84.q_en(*place.lla[:2]), Q_ENU_NED)
             self._earth_map = Pose(wgs84.to_ecef(*place.lla), q_e_map)
@@ -152,7 +146,9 @@ class Outputs:
             if self.external_odom is None:
                 return self._tf.pack(stamp, self._bytes[payloads.TF])
             map_odom = self.external_odom.map_odom
-            return None if map_odom is None else self._tf.pack(stamp, _transform(map_odom))
+            return (
+                None if map_odom is None else self._tf.pack(stamp, cdr.transform_doubles(map_odom))
+            )
         frames = self._config.frames
         if key == "fix":
             doubles = self._bytes[payloads.FIX][: 8 * payloads.FIX_DOUBLES]
@@ -188,6 +184,4 @@ class Outputs:
         if self._earth_map is not None:
             edges[frames.earth, frames.map] = self._earth_map
         if "tf_static" in self._enabled:
-            doubles = b"".join(_transform(pose) for pose in edges.values())
-            message = cdr.Transforms(list(edges)).pack(cdr.stamp(stamp_ns), doubles)
-            self._send("tf_static", stamp_ns, message)
+            self._send("tf_static", stamp_ns, cdr.pack_transforms(cdr.stamp(stamp_ns), edges))

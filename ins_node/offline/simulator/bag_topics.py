@@ -14,6 +14,7 @@ from ins_node.intake.messages import AID_INPUTS, IMU_TOPIC, IMU_TYPE
 from ins_node.offline.bag_writer import BagWriter, set_stamp
 from ins_node.offline.simulator.run import Simulation
 from ins_node.offline.simulator.truth import Truth
+from ins_node.wire import aid_messages
 
 # Of a type that the node never takes in, so that no reader mistakes the truth for a sensor.
 _TRUTH_TOPIC, _TRUTH_TYPE = "truth/pose", "geometry_msgs/msg/PoseStamped"
@@ -61,21 +62,14 @@ class BagTopics:
         for fix in chunk.fixes:
             message = self._message(_GNSS.topic, _GNSS.message_type, fix.frame_id)
             message.status.service = message.status.SERVICE_GPS
-            message.latitude, message.longitude = fix.latitude_deg, fix.longitude_deg
-            message.altitude = fix.altitude_m
-            if fix.sigma_enu_m:
-                message.position_covariance[::4] = np.square(fix.sigma_enu_m)
-                message.position_covariance_type = message.COVARIANCE_TYPE_DIAGONAL_KNOWN
-            yield fix.stamp_ns, _GNSS.topic, message
+            yield fix.stamp_ns, _GNSS.topic, aid_messages.fill(message, fix)
 
     def _speeds(self, chunk: Simulation) -> _Entries:
         for speed in chunk.speeds:
             message = self._message(_WHEEL.topic, _WHEEL.message_type, "odom")
             message.child_frame_id = chunk.imu.frame_id
-            message.pose.pose.orientation.w = 1.0
             message.pose.covariance[::7] = 1e12  # there is no pose, only a speed
-            message.twist.twist.linear.x = speed.speed_mps
-            message.twist.covariance[0] = (speed.sigma_mps or 0.0) ** 2
+            aid_messages.fill(message, speed)
             yield speed.stamp_ns, _WHEEL.topic, message
 
     def _poses(self, chunk: Simulation) -> _Entries:

@@ -1,0 +1,50 @@
+"""Gets the compiled kernels ready without making a robot wait for them."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+from typing import Any
+
+from ins_node._compiled import run_plain
+from ins_node.wire import warm_up
+
+
+class Compiler:
+    """With a cache, warms up at once. Without, runs as Python while another process compiles."""
+
+    def __init__(self, logger: Any) -> None:
+        self._logger = logger
+        self._process: subprocess.Popen[bytes] | None = None
+        if warm_up.is_quick():
+            warm_up.warm_up()
+            return
+        logger.info(
+            "Compiling the numerical code in the background, once. Until then it runs as plain "
+            "Python, which keeps up with a few hundred samples a second."
+        )
+        run_plain(True)
+        self._process = subprocess.Popen(
+            [sys.executable, "-m", "ins_node", "compile"],
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        os.setpriority(os.PRIO_PROCESS, self._process.pid, 19)
+
+    def poll(self) -> None:
+        if self._process is None or self._process.poll() is None:
+            return
+        self._process = None
+        if warm_up.is_quick():
+            run_plain(False)
+            warm_up.warm_up()
+            self._logger.info("Now running the compiled code.")
+        else:
+            self._logger.warning("Compiling failed, so it stays plain Python. Try `ins compile`.")
+
+    def stop(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self._process.wait()

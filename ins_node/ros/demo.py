@@ -1,0 +1,118 @@
+"""Plays a simulated drive to the real node over DDS, and scores what comes back."""
+
+from __future__ import annotations
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+
+from ins_node.errors import InsError
+from ins_node.intake import messages
+from ins_node.measurements import ImuBlock
+from ins_node.offline import demo_drive
+from ins_node.ros import qos
+from ins_node.ros.loopback import loopback_environment
+from ins_node.ros.player import Player
+from ins_node.ros.spin import ros_node
+
+_CHUNK = 50
+_LONGEST_LEAD = qos.IMU_DEPTH // 2  # samples sent that the node has not yet reported
+_PATIENCE_S = 30.0
+
+
+@contextmanager
+def _node_process() -> Iterator[subprocess.Popen[bytes]]:
+    settings = [f"--set={name}={value}" for name, value in demo_drive.PARAMETERS.items()]
+    with tempfile.TemporaryFile() as log:
+        command = [sys.executable, "-m", "ins_node", "node", *settings]
+        process = subprocess.Popen(command, stdout=log, stderr=log)
+        try:
+            yield process
+        except InsError as error:
+            log.seek(0)
+            raise InsError(f"{error} The node said:\n{log.read().decode()}") from None
+        finally:
+            process.send_signal(signal.SIGINT)
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:
+                process.kill()
+
+
+class _Listener:
+    def __init__(self, node: Any) -> None:
+        self.poses: list[demo_drive.Estimate] = []
+        self.values: dict[str, str] = {}
+        self._shown = ""
+        node.create_subscription(Odometry, "ins/odometry_ecef", self._on_pose, qos.OUTPUT)
+        node.create_subscription(DiagnosticArray, "/diagnostics", self._on_status, qos.DIAGNOSTICS)
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(node)
+
+    def catch_up(self, samples: int) -> None:
+        """Take what has come, and wait until the node reports having read this many samples."""
+        deadline = time.monotonic() + _PATIENCE_S
+        for _ in range(_CHUNK // 4):
+            self._executor.spin_once(timeout_sec=0)
+        while not self.values or int(self.values["samples_read"]) < samples:
+            if time.monotonic() > deadline:
+                raise InsError("The node stopped answering.")
+            self._executor.spin_once(timeout_sec=0.05)
+
+    def _on_pose(self, message: Any) -> None:
+        pose = message.pose.pose
+        self.poses.append(
+            demo_drive.Estimate(
+                messages.stamp_ns(message.header),
+                messages.xyz(pose.position),
+                messages.wxyz(pose.orientation),
+                list(message.pose.covariance),
+            )
+        )
+
+    def _on_status(self, message: Any) -> None:
+        self.values = {item.key: item.value for item in message.status[0].values}
+        tenths = int(float(self.values["alignment_progress"]) * 10)
+        line = {
+            "aligning": f"Aligning    [{'#' * tenths:<10}] {tenths * 10} %",
+            "navigating": f"Navigating  heading from: {self.values['heading_source']}",
+        }.get(self.values["state"], self._shown)
+        if line != self._shown:
+            self._shown = line
+            print(line, flush=True)
+
+
+def run_demo(folder: Path, rate: float, seed: int, start_node: bool) -> None:
+    os.environ.update(
+        loopback_environment(None if start_node else int(os.environ.get("ROS_DOMAIN_ID", 0)))
+    )
+    print(demo_drive.STORY.format(rate=rate), flush=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        process = stack.enter_context(_node_process()) if start_node else None
+        simulation = demo_drive.simulation(seed)
+        node = stack.enter_context(ros_node("ins_demo", []))
+        listener, player, imu = _Listener(node), Player(node, rate, clock=False), simulation.imu
+        player.wait_for_subscriber(2 * _PATIENCE_S, lambda: not process or process.poll() is None)
+        for at in range(0, len(imu.stamp_ns), _CHUNK):
+            listener.catch_up(player.count - _LONGEST_LEAD)
+            part = slice(at, at + _CHUNK)
+            player.play(
+                [ImuBlock(imu.stamp_ns[part], imu.gyro[part], imu.accel[part], imu.frame_id)]
+            )
+        listener.catch_up(player.count)
+        listener.catch_up(player.count)
+    if not listener.poses:
+        raise InsError("The node published no pose. Does it have the demo's parameters?")
+    print(demo_drive.score(simulation.truth, listener.poses, folder / "demo.png"))

@@ -1,0 +1,136 @@
+"""The node: a thin shell that passes messages to the navigator and publishes its solutions."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import Imu
+from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+
+from ins_node.intake import messages
+from ins_node.measurements import Aid, ImuBlock
+from ins_node.navigator.aid_queue import wanted_inputs
+from ins_node.navigator.core import Navigator
+from ins_node.ros import parameters, qos
+from ins_node.ros.compiler import Compiler
+from ins_node.ros.diagnostics import Diagnostics
+from ins_node.ros.inputs import Input
+from ins_node.ros.message_types import message_class
+from ins_node.ros.publishers import Publishers
+from ins_node.ros.tf_watch import TfWatch
+from ins_node.wire import cdr
+
+_TF_PATIENCE_S = 1.0
+
+
+class InsNode:
+    def __init__(self, node: Any, from_command_line: Mapping[str, Any]) -> None:
+        self._node = node
+        self.config = config = parameters.declare(node, from_command_line)
+        node.get_logger().info(parameters.describe(config))
+        self._navigator = Navigator(config)
+        self._needs_arrival_time = config.imu.stamp_source != "header"
+        # A given attitude is base_link's, so the first sample must wait for the mounting.
+        awaits_tf = config.alignment.method == "given" and config.imu.mount_rpy is None
+        self._held: list[ImuBlock] | None = [] if awaits_tf else None
+        self._held_since = 0.0
+
+    def connect(self, compiler: Compiler) -> None:
+        node, config = self._node, self.config
+        self._compiler = compiler
+        self._publishers = Publishers(node, config)
+        self._publishers.outputs.start(node.get_clock().now().nanoseconds)
+        node.create_subscription(TFMessage, "/tf_static", self._on_static, qos.STATIC_LISTENER)
+        self._tf_watch = TfWatch(node, self._navigator, self._publishers.outputs.external_odom)
+        self._inputs = [
+            Input(
+                node,
+                message_class(aid.message_type),
+                aid.topic,
+                self._on_aid(aid.convert),
+                depth=qos.AID_DEPTH,
+            )
+            for name, aid in messages.AID_INPUTS.items()
+            if name in wanted_inputs(config)
+        ]
+        node.create_service(Trigger, "ins/realign", self._on_realign)
+        # Last, so that whoever waits for this subscription finds all else ready.
+        imu = Input(
+            node,
+            Imu,
+            messages.IMU_TOPIC,
+            self._on_imu,
+            depth=qos.IMU_DEPTH,
+            reliability=config.imu.reliability,
+            raw=config.raw_messages,
+        )
+        self._inputs.append(imu)
+        self._diagnostics = Diagnostics(node, self._navigator, imu)
+
+    def _on_imu(self, message: Any) -> None:
+        now_ns = self._node.get_clock().now().nanoseconds if self._needs_arrival_time else None
+        block = None
+        if isinstance(message, bytes) and (block := cdr.unpack_imu(message, now_ns)) is None:
+            message = deserialize_message(message, Imu)
+        block = block or messages.imu(message, now_ns or 0)
+        if self._held is None:
+            self._navigate(block)
+        else:
+            self._held_since = self._held_since or time.monotonic()
+            self._held.append(block)
+            self._release_held()
+
+    def _navigate(self, block: ImuBlock) -> None:
+        rows = self._navigator.add(block)
+        if len(rows):
+            self._publishers.publish(rows)
+
+    def _release_held(self) -> None:
+        if not self._held:
+            return
+        mounting = self._navigator.frames.lookup(
+            self.config.frames.base_link, self._held[0].frame_id
+        )
+        if mounting is not None or time.monotonic() > self._held_since + _TF_PATIENCE_S:
+            held, self._held = self._held, None
+            for block in held:
+                self._navigate(block)
+
+    def _on_aid(self, convert: Callable[[Any], Aid]) -> Callable[[Any], None]:
+        def take(message: Any) -> None:
+            self._navigator.add(convert(message))
+
+        return take
+
+    def _on_static(self, message: Any) -> None:
+        for transform in messages.static_transforms(message):
+            self._navigator.add(transform)
+
+    def _on_realign(self, request: Any, response: Any) -> Any:
+        self._navigator.realign()
+        response.success = True
+        response.message = f"Aligning again. Keep still for {self.config.alignment_duration_s:g} s."
+        return response
+
+    def tick(self) -> None:
+        """Housekeeping, a few times a second."""
+        self._compiler.poll()
+        self._release_held()
+        self._tf_watch.poll()
+        for each in self._inputs:
+            each.follow_publishers()
+        external, frames, complaint = (
+            self._publishers.outputs.external_odom,
+            self.config.frames,
+            None,
+        )
+        if external and external.starved:
+            complaint = (
+                f"publish.tf.mode is map_to_odom, but no {frames.odom} to {frames.base_link} "
+                "comes on /tf with stamps near the IMU's."
+            )
+        self._diagnostics.update(complaint)

@@ -1,0 +1,46 @@
+"""The node's output topics."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+from rclpy.serialization import deserialize_message
+
+from ins_node._types import Array
+from ins_node.navigator.config import Config
+from ins_node.ros import qos
+from ins_node.ros.message_types import message_class
+from ins_node.wire.outputs import TOPICS, Outputs, enabled_outputs
+
+_RECOUNT_S = 0.02  # asking for subscribers costs as much as a message
+_PROFILES = {"tf_static": qos.LATCHED, "path": qos.LATEST}
+
+
+class Publishers:
+    def __init__(self, node: Any, config: Config) -> None:
+        self._publishers = {
+            key: node.create_publisher(
+                message_class(TOPICS[key].message_type),
+                TOPICS[key].name,
+                _PROFILES.get(key, qos.OUTPUT),
+            )
+            for key in enabled_outputs(config)
+        }
+        self.outputs = Outputs(config, self._send if config.raw_messages else self._send_object)
+        self._recount_at = 0.0
+
+    def publish(self, rows: Array) -> None:
+        if (now := time.monotonic()) >= self._recount_at:
+            self._recount_at = now + _RECOUNT_S
+            self.outputs.want(
+                [key for key, each in self._publishers.items() if each.get_subscription_count()]
+            )
+        self.outputs.add(rows)
+
+    def _send(self, key: str, stamp_ns: int, message: bytes) -> None:
+        self._publishers[key].publish(message)
+
+    def _send_object(self, key: str, stamp_ns: int, message: bytes) -> None:
+        publisher = self._publishers[key]
+        publisher.publish(deserialize_message(message, publisher.msg_type))

@@ -1,0 +1,78 @@
+"""Starts the node, spins it on the cheapest executor there is, and stops it cleanly."""
+
+from __future__ import annotations
+
+import signal
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from ins_node.errors import InsError
+from ins_node.ros.compiler import Compiler
+from ins_node.ros.node import InsNode
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_TICK_S = 0.1
+
+
+@contextmanager
+def ros_node(name: str, ros_args: Sequence[str], **options: Any) -> Iterator[Any]:
+    """Signals stay Python's, so that no publisher loses its context in mid-call."""
+    try:
+        rclpy.init(args=["ins", *ros_args], signal_handler_options=SignalHandlerOptions.NO)
+        node = rclpy.create_node(name, **options)
+    except Exception as error:  # rclpy's own errors share no base class
+        raise InsError(f"ROS could not start: {error}") from None
+    try:
+        yield node
+    finally:
+        node.destroy_node()
+        rclpy.try_shutdown()
+
+
+def new_executor(kind: str) -> Any:
+    if kind != "standard":
+        try:
+            from rclpy.experimental import EventsExecutor
+        except ImportError:
+            if kind == "events":
+                raise InsError("This rclpy has no EventsExecutor. Set executor to auto.") from None
+        else:
+            return EventsExecutor()
+    return SingleThreadedExecutor()
+
+
+def run_node(from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> None:
+    with ros_node(
+        "ins_node", ros_args, automatically_declare_parameters_from_overrides=True
+    ) as node:
+        ins = InsNode(node, from_command_line)
+        executor, compiler = new_executor(ins.config.executor), Compiler(node.get_logger())
+        try:
+            ins.connect(compiler)
+            executor.add_node(node)
+            node.get_logger().info(f"Ready, on the {type(executor).__name__}.")
+            _spin_until_signal(executor, ins.tick)
+        finally:
+            # A terminal and a launch system each send their own Ctrl-C.
+            for number in _STOP_SIGNALS:
+                signal.signal(number, signal.SIG_IGN)
+            compiler.stop()
+            executor.shutdown()
+
+
+def _spin_until_signal(executor: Any, tick: Callable[[], None]) -> None:
+    """In slices of wall time, so that `tick` goes on where /clock is awaited and never comes.
+
+    Some builds of the EventsExecutor also hang in a spin that has no timeout.
+    """
+    signals: list[int] = []
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda number, frame: signals.append(number))
+    while not signals:
+        executor.spin_until_future_complete(rclpy.Future(), timeout_sec=_TICK_S)
+        tick()

@@ -1,0 +1,46 @@
+"""The simulated drive, on this machine alone: ros2 launch ins_node demo.launch.py rviz:=true"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from launch import LaunchDescription
+from launch.actions import (
+    DeclareLaunchArgument,
+    IncludeLaunchDescription,
+    SetEnvironmentVariable,
+    Shutdown,
+)
+from launch.conditions import UnlessCondition
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+
+from ins_node.ros.loopback import loopback_environment
+
+HERE = Path(__file__).parent
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("rate", default_value="10", description="times real time"),
+            DeclareLaunchArgument("out", default_value="out/demo", description="for the plot"),
+            *(SetEnvironmentVariable(*variable) for variable in loopback_environment().items()),
+            IncludeLaunchDescription(
+                PythonLaunchDescriptionSource(str(HERE / "ins.launch.py")),
+                launch_arguments=[("params_file", str(HERE.parent / "config/demo.yaml"))],
+            ),
+            Node(
+                package="ins_node",
+                executable="ins",
+                arguments=[
+                    *("demo", "--no-node"),
+                    *("--rate", LaunchConfiguration("rate"), "--out", LaunchConfiguration("out")),
+                ],
+                output="screen",
+                # With rviz open, leave the result on its screen.
+                on_exit=[Shutdown(condition=UnlessCondition(LaunchConfiguration("rviz")))],
+            ),
+        ]
+    )
