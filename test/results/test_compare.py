@@ -43,8 +43,9 @@ def test_known_errors_and_the_share_within_sigma(table, compared, capsys):
     sigmas = {"sigma_north": 2.16, "sigma_east": 2.88, "sigma_down": 1.5}
     own = table("own.csv", latitude=60 + TIME * per_metre_deg, longitude=5, altitude=8, **sigmas)
     errors = compared(own, table("true.csv", lat=60, lon=5, alt=10))["errors"]
+    assert errors["horizontal"].pop("unit") == "m"
     assert errors["horizontal"] == pytest.approx(
-        {"unit": "m", "count": 11, "rms": 35**0.5, "p95": 9.5, "max": 10, "final": 10, "mean": 5}
+        {"count": 11, "rms": 35**0.5, "p95": 9.5, "max": 10, "final": 10, "mean": 5}
         | {"within_1_sigma": 4 / 11, "within_2_sigma": 8 / 11, "within_3_sigma": 1},
         rel=1e-5,
     )

@@ -28,13 +28,17 @@ def _error_panel(axes: Any, all_time_s: Array, difference: Difference) -> None:
     time_s, error, *sigmas = _thinned(all_time_s, difference.error, *sigmas)
     axes.plot(time_s, error, ".", color=BLUE, markersize=2 if len(error) > 200 else 5)
     signed, worst = difference.name not in _SIZES_ONLY, max(np.nanmax(np.abs(error)), 1e-9)
+    title = f"{difference.name.replace('_', ' ').capitalize()} error, {difference.unit}"
+    usual = np.nanpercentile(np.abs(difference.error), 95)
+    if worst > 20.0 * usual > 0.0:  # a few wild ones would flatten the rest
+        title, worst = f"{title} (off the scale: up to {worst:.3g})", 3.0 * usual
     for sigma in sigmas:
         band, label = _BAND_SIGMAS * sigma, f"{_BAND_SIGMAS:g} sigma, as reported"
         axes.fill_between(time_s, -band * signed, band, color=BLUE, alpha=0.2, lw=0, label=label)
         legend_above(axes)
         worst = min(np.nanmax(np.append(band, worst)), 2.0 * worst)
     axes.set_ylim(-1.08 * worst if signed else 0.0, 1.08 * worst)
-    axes.set_title(f"{difference.name.replace('_', ' ').capitalize()} error, {difference.unit}")
+    axes.set_title(title)
 
 
 def _track_panel(axes: Any, time_s: Array, own_ne: Array, true_ne: Array) -> None:

@@ -34,11 +34,11 @@ def new_axes(title: str, x_label: str, height_in: float = 2.2) -> Any:
     return axes
 
 
-def dots(axes: Any, x: Array, y: Array) -> None:
+def dots(axes: Any, x: Array, y: Array, colour: str = BLUE, label: str = "") -> None:
     """Close neighbours are joined: thinning leaves only extremes, which look like two clusters."""
     apart = np.flatnonzero(np.diff(x) > (x[-1] - x[0]) / 60) + 1
-    axes.plot(*np.insert([x, y], apart, np.nan, axis=1), color=BLUE, alpha=0.3)
-    axes.plot(x, y, ".", color=BLUE, markersize=2)
+    axes.plot(*np.insert([x, y], apart, np.nan, axis=1), color=colour, alpha=0.3)
+    axes.plot(x, y, ".", color=colour, markersize=2, label=label)
 
 
 def finished(axes: Any) -> Panel:

@@ -31,7 +31,7 @@ def _time_axes(title: str, run: Recorder) -> Any:
         axes.set_xticks(hours * unit_s, [f"{hour:g}" for hour in hours])
     full_height = axes.get_xaxis_transform()
     if spans := [(start, end - start) for start, end in run.outages.spans_s()]:
-        axes.broken_barh(spans, (0, 1), transform=full_height, color=ORANGE, alpha=0.18, lw=0)
+        axes.broken_barh(spans, (0, 1), transform=full_height, color=ORANGE, alpha=0.18, lw=0.8)
     if later_s := run.leg_starts_s[1:]:
         axes.vlines(later_s, 0, 1, transform=full_height, color="black", linestyle=":", lw=0.8)
     return axes
@@ -121,7 +121,8 @@ def innovations(run: Recorder) -> list[Panel]:
     if run.fix_innovations[0]:
         axes = _time_axes("Fix minus prediction, m", run)
         for series, colour, label in zip(run.fix_innovations, XYZ, ("north", "east", "down")):
-            axes.plot(*series.columns(), ".", color=colour, label=label, markersize=2.5)
+            time_s, metres = series.columns()
+            dots(axes, time_s, metres, colour, label)
         legend_above(axes)
         panels.append(finished(axes))
     for name, series in run.test_ratios.items():

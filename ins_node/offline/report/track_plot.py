@@ -18,6 +18,7 @@ from ins_node.offline.report.time_plots import broken
 
 _LEAST_SPAN_M = 0.05
 _STRAY_M = 20.0
+_KILOMETRES_FROM_M = 5e3
 
 
 def _track_and_fixes(run: Recorder) -> tuple[Array, Array]:
@@ -46,6 +47,10 @@ def _frame(axes: Any, track_ne: Array, fixes_ne: Array) -> None:
     half_m = 0.55 * max(np.ptp(shown[0]), np.ptp(shown[1]) / aspect, _LEAST_SPAN_M)
     axes.set_xlim(east - half_m * aspect, east + half_m * aspect)
     axes.set_ylim(north - half_m, north + half_m)
+    if half_m > _KILOMETRES_FROM_M:
+        axes.set_title("Track, km")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(lambda metres, _: f"{metres / 1e3:g}")
 
 
 def track(run: Recorder) -> Panel:

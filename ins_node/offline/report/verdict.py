@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ins_node.offline.report.recorder import Recorder
 
+_POOR_HEADING_DEG = 10.0
 _HEADING_SOURCES = {
     "gyrocompass": "The gyros found true north from the Earth's rotation",
     "given": "The heading was given, not measured",
@@ -43,7 +44,12 @@ def counted(count: int, noun: str) -> str:
 
 
 def findings(summary: dict[str, Any], run: Recorder) -> list[Finding]:
-    return [_alignment(summary, run), _heading(summary), _position(summary, run), _input(summary)]
+    return [
+        _alignment(summary, run),
+        _heading(summary, run),
+        _position(summary, run),
+        _input(summary),
+    ]
 
 
 def _alignment(summary: dict[str, Any], run: Recorder) -> Finding:
@@ -64,7 +70,7 @@ def _alignment(summary: dict[str, Any], run: Recorder) -> Finding:
     return Finding("Alignment", "caution" if doubtful else "good", sentences)
 
 
-def _heading(summary: dict[str, Any]) -> Finding:
+def _heading(summary: dict[str, Any], run: Recorder) -> Finding:
     first, at_end = summary["alignment"], summary["end"]["heading_source"]
     source = first["heading_source"]
     if source == "none":
@@ -81,9 +87,12 @@ def _heading(summary: dict[str, Any]) -> Finding:
     sentences = [f"{_HEADING_SOURCES[source]}: {value} at the start."]
     if (late_s := first["heading_time"] - first["time"]) > 0:
         sentences.append(f"It was found {duration(late_s)} in; earlier headings are arbitrary.")
+    end_sigma = float(run.angle_sigma.columns()[2, -1])
     if at_end == "none":
         sentences.append("By the end, north had been lost.")
-    return Finding("Heading", "caution" if at_end == "none" else "good", sentences)
+    else:
+        sentences.append(f"Its sigma was {rounded(end_sigma)}° at the end.")
+    return Finding("Heading", "caution" if end_sigma > _POOR_HEADING_DEG else "good", sentences)
 
 
 def _held_by(summary: dict[str, Any], run: Recorder) -> tuple[str, bool]:
@@ -108,7 +117,7 @@ def _position(summary: dict[str, Any], run: Recorder) -> Finding:
     sentences, end, sigma_m = [held_by], summary["end"], run.known_sigma_m
     if run.first_lost_s is not None:
         share = f"{rounded(100 * run.lost_rows / run.rows)} % of the run"
-        advice = "Do not trust it throughout" if end["position_known"] else "Do not trust it"
+        advice = "Trust it only in part" if end["position_known"] else "Do not trust it"
         lost = f"{advice}: the position was lost for {share}, first after"
         sentences.insert(0, f"{lost} {duration(run.first_lost_s)}. Roll and pitch remain usable.")
     if run.lost_rows < run.rows:
