@@ -18,6 +18,7 @@ from ins_node.geometry.vector import (
     dot,
     norm,
     rotate,
+    scale,
     store,
     sub,
     vec,
@@ -28,6 +29,7 @@ from ins_node.inertial.estimator import horizontal_sigma, local_axes, point, var
 from ins_node.measurements import GnssFix, GnssVelocity
 
 DELAY_SIGMA_S = 0.05  # between the receiver's stamps and the IMU's
+_LASTING_SHARE = 0.7  # of a fix's sigma: error that lasts minutes, which averaging cannot remove
 _GATE = 6.0
 _LEAST_SIGMA_M, _USELESS_SIGMA_M = 0.02, 1e3
 _LEAST_SIGMA_MPS = 0.02
@@ -38,7 +40,9 @@ _NEAR_M, _NEAR_PATIENCE_S, _FAR_PATIENCE_S = 15.0, 2.0, 25.0
 _ACQUIRING_S = 3.0
 _UNKNOWN_HEADING_RAD = math.radians(30.0)
 
-STATE = record_type(holding=np.bool_, acquiring_since_ns=np.int64, lock_out_ns=np.int64)
+STATE = record_type(
+    holding=np.bool_, lasting_sigma_m=3, acquiring_since_ns=np.int64, lock_out_ns=np.int64
+)
 
 
 def fix_event(fix: GnssFix, lever_b: Vec3, default_sigma_m: float) -> Event | None:
@@ -93,6 +97,7 @@ def _position_rows(estimator: Record, fix: Record) -> None:
 def fuse_fix(estimator: Record, context: Record, state: Record, fix: Record) -> None:
     report = context["reports"][FIX]
     context["antenna_m2"] = dot(vec(fix["lever_b"]), vec(fix["lever_b"]))
+    store(state["lasting_sigma_m"], scale(vec(fix["sigma"]), _LASTING_SHARE))
     adrift = context["tethered"] or context["lost_sigma_m"] > 0.0
     _position_rows(estimator, fix)
     if not context["georeferenced"] or adrift:

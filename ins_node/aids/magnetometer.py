@@ -119,4 +119,4 @@ def fuse(estimator: Record, context: Record, state: Record, field: Record) -> No
         gain = update.weigh(estimator)[0]
         yaw_gain = np.zeros((3, STATES))
         store(yaw_gain[0], scale(down, dot(vec(gain[0]), down)), ATTITUDE)
-        update.apply(estimator, yaw_gain)
+        update.fuse(estimator, yaw_gain)

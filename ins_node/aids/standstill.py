@@ -26,9 +26,9 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import mechanization, update
-from ins_node.inertial.error_model import ATTITUDE, GYRO, GYRO_SCALE, VELOCITY
+from ins_node.inertial.error_model import ATTITUDE, GYRO, VELOCITY, add_outer
 from ins_node.inertial.estimator import (
-    calibrated,
+    corrected_rate,
     earth_rate_p,
     horizontal_sigma,
     local_axes,
@@ -43,6 +43,9 @@ _FORCE_LIMITS = (0.08, 0.3)  # m/s^2
 _RATE_LIMITS = (math.radians(0.5), math.radians(2.0))
 _CREEP_RAD_PER_S = math.radians(0.015)  # a parked base turns this much
 _VELOCITY_SIGMA_MPS = 0.01
+_CREEP_MPS, _CREEP_MEMORY_S = 0.004, 0.3
+_WARY_S = 5.0
+_MISSED_MPS, _MISSED_S = 0.03, 30.0
 _GATE = 4.0
 _SURELY_STILL_MPS, _FASTEST_STOP_MPS = 0.1, 1.5
 _STOP_MEMORY_S, _SLOW_FOR_S = 8.0, 5.0
@@ -56,6 +59,8 @@ STATE = record_type(
     epochs=np.int64,
     top_speed_mps=float,  # lately
     slow_s=float,
+    wary_s=float,  # just after rest has ended
+    creep_e=3,  # the velocity that keeps being corrected away, smoothed
 )
 
 
@@ -87,7 +92,7 @@ def _limit(limits: tuple[float, float], scatter: Vec3, samples: int) -> float:
 @kernel
 def _turning_p(estimator: Record, raw_rate_p: Vec3) -> Vec3:
     q_ep = mechanization.get_ecef(estimator["strapdown"])[2]
-    rate_p = calibrated(estimator["estimate"], raw_rate_p, GYRO, GYRO_SCALE)
+    rate_p = corrected_rate(estimator["estimate"], raw_rate_p)
     return sub(rate_p, earth_rate_p(estimator, q_ep))
 
 
@@ -106,19 +111,41 @@ def _has_stopped(estimator: Record, context: Record, state: Record) -> bool:
     state["top_speed_mps"] = max(speed, state["top_speed_mps"] * (1 - _EPOCH_S / _STOP_MEMORY_S))
     tracked = common.active(estimator, context, common.FIX, 3.0)
     state["slow_s"] = state["slow_s"] + _EPOCH_S if tracked and speed < _SURELY_STILL_MPS else 0.0
+    state["wary_s"] = max(0.0, state["wary_s"] - _EPOCH_S)
     if context["acquiring"]:
         return False
     if common.seconds_since(estimator, context["reports"][WHEEL]["stamp_ns"]) < 0.5:
         return bool(abs(context["wheel_speed_mps"]) < 0.005 and speed < 3.0 * sigma + 0.1)
     if context["at_rest"] or context["tethered"] or state["never_cruises"]:
         return True
+    if state["wary_s"] > 0.0:  # a gentle start must not be caught again and again
+        return bool(
+            state["wary_s"] < _WARY_S - _WINDOW * _EPOCH_S and speed < 2 * _VELOCITY_SIGMA_MPS
+        )
     if speed + sigma < _SURELY_STILL_MPS or state["slow_s"] > _SLOW_FOR_S:
         return True
-    return speed < min(2.0 * sigma + 0.03, _FASTEST_STOP_MPS, 0.25 * float(state["top_speed_mps"]))
+    top_mps = float(state["top_speed_mps"])
+    braked = speed < 0.25 * top_mps and top_mps > sigma  # more than drift could feign
+    return braked and speed < min(2.0 * sigma + 0.03, _FASTEST_STOP_MPS)
 
 
 @kernel
 def tick(estimator: Record, context: Record, state: Record) -> None:
+    was_at_rest = bool(context["at_rest"])
+    _detect_and_fuse(estimator, context, state)
+    if was_at_rest and not context["at_rest"] and not state["never_cruises"]:
+        state["wary_s"] = _WARY_S
+        # The motion began before it showed, and that part went into velocity and tilt.
+        covariance, noise = estimator["covariance"], estimator["noise"]
+        for axis_e in local_axes(estimator)[:2]:
+            add_outer(covariance, VELOCITY, VELOCITY, axis_e, scale(axis_e, _MISSED_MPS**2))
+            add_outer(
+                covariance, ATTITUDE, ATTITUDE, axis_e, scale(axis_e, noise[ATTITUDE] * _MISSED_S)
+            )
+
+
+@kernel
+def _detect_and_fuse(estimator: Record, context: Record, state: Record) -> None:
     samples, means = int(state["summed"]), state["means"]
     if not (state["enabled"] and samples):
         context["at_rest"] = context["at_rest"] and state["enabled"]
@@ -161,13 +188,20 @@ def tick(estimator: Record, context: Record, state: Record) -> None:
 @kernel
 def _fuse_velocity(estimator: Record, context: Record, state: Record) -> bool:
     report = context["reports"][STANDSTILL]
+    sure = state["never_cruises"] or common.active(estimator, context, WHEEL, 0.5)
     update.begin(estimator)
     _, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
     for row, axis_e in enumerate(axes(q_ep)):
         update.body_velocity_row(estimator, row, axis_e, v_e, 0.0, _VELOCITY_SIGMA_MPS)
+    # A gentle start passes the gate at every epoch, but always on the same side.
+    creep_e = vec(state["creep_e"])
+    creep_e = add_scaled(creep_e, sub(v_e, creep_e), _EPOCH_S / _CREEP_MEMORY_S)
+    store(state["creep_e"], creep_e)
+    if norm(creep_e) > _CREEP_MPS + 2.0 * horizontal_sigma(estimator, VELOCITY) and not sure:
+        common.note(estimator, report, common.REJECTED, norm(creep_e) / _CREEP_MPS)
+        return False
     if common.try_fuse(estimator, report, _GATE, False):
         return True
-    sure = state["never_cruises"] or common.active(estimator, context, WHEEL, 0.5)
     if sure and common.locked_out(estimator, report, 2.0):
         common.note(estimator, report, common.RESET, float(report["test_ratio"]))
         update.reset(estimator, VELOCITY)

@@ -40,7 +40,7 @@ _GATE = 5.0
 _PATIENCE_S = 3.0  # longer than wheels spin or skid
 _CRAWL_SIGMA_MPS, _CRAWL_SHARE = 0.005, 0.05
 _UNKNOWN_LEVER_M = 0.05
-_SPEED_SHARE = 0.005
+_SPEED_SHARE = 0.015  # tyres creep under load, for longer than one reading lasts
 _REVEALING_MPS = 2.0  # slower, the IMU alone cannot show its own mounting
 
 STATE = record_type(wheeled=np.bool_, slip_sigma_mps=float, speed_sigma_mps=float, distance_m=float)

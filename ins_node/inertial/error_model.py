@@ -20,10 +20,12 @@ __all__ = ["ACCEL", "ATTITUDE", "GYRO", "POSITION", "VELOCITY", "error_dynamics"
 
 ATTITUDE, VELOCITY, POSITION = 0, 3, 6
 GYRO, ACCEL = 9, 12  # offsets added to the readings: minus the biases
-GYRO_SCALE, ACCEL_SCALE = 15, 18
+# The accelerometers have no such state: their own noise would be in its Jacobian, and the filter
+# would shrink the scale to be rid of the noise.
+GYRO_SCALE = 15
 # What the aids need to know about the vehicle
-MOUNT_PITCH, MOUNT_YAW, AXLE_OFFSET, WHEEL_SCALE, BARO_OFFSET, GNSS_DELAY = range(21, 27)
-STATES = 27
+MOUNT_PITCH, MOUNT_YAW, AXLE_OFFSET, WHEEL_SCALE, BARO_OFFSET, GNSS_DELAY = range(18, 24)
+STATES = 24
 MOVING = 9  # only these leading states have dynamics of their own
 
 
@@ -53,7 +55,7 @@ def integrated_dynamics(
     """The leading rows of F, integrated over an interval.
 
     `force_e` is the integral of specific force. `sensor_axes[k, j]` is the integral of sensor
-    axis j in ECEF: alone for k = 0, times its gyro for 1, times its accelerometer for 2.
+    axis j in ECEF: alone for k = 0, and times its gyro for k = 1.
     """
     out = np.zeros((MOVING, STATES))
     add_skew(out, ATTITUDE, ATTITUDE, (0.0, 0.0, -earth_rate * dt_s))
@@ -71,7 +73,6 @@ def integrated_dynamics(
             out[ATTITUDE + i, GYRO + j] = -sensor_axes[0, j, i]
             out[VELOCITY + i, ACCEL + j] = sensor_axes[0, j, i]
             out[ATTITUDE + i, GYRO_SCALE + j] = -sensor_axes[1, j, i]
-            out[VELOCITY + i, ACCEL_SCALE + j] = sensor_axes[2, j, i]
     return out
 
 
@@ -94,7 +95,7 @@ def error_dynamics(
 ) -> Array:
     """F in dx/dt = F x, 15 by 15: attitude, velocity, position, gyro error, accelerometer error."""
     q = normalized(quat(np.asarray(q_eb)))
-    sensor_axes = np.zeros((3, 3, 3))
+    sensor_axes = np.zeros((2, 3, 3))
     sensor_axes[0] = axes(q)
     force_e = rotate(q, vec(np.asarray(specific_force_b)))
     rows = integrated_dynamics(vec(np.asarray(position_e)), wgs84.OMEGA, 1.0, force_e, sensor_axes)

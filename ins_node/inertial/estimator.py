@@ -33,7 +33,6 @@ from ins_node.geometry.vector import (
 from ins_node.inertial import increments, mechanization
 from ins_node.inertial.error_model import (
     ACCEL,
-    ACCEL_SCALE,
     ATTITUDE,
     GYRO,
     GYRO_SCALE,
@@ -53,7 +52,7 @@ _GAP_ANGULAR_ACCEL = 1.0  # rad/s^2
 _GAP_JERK = 5.0  # m/s^3
 _VIBRATION_MEMORY_S, _SMOOTHING_S = 0.5, 0.1
 # Turning brings errors that no state holds: axes that are not square, scales that are not linear.
-_TURNING_NOISE_ROOT_S = 0.4  # times the scale error and the rate, as an angle random walk
+_TURNING_NOISE_ROOT_S = 0.5  # times the scale error and the rate, as an angle random walk
 _SWINGING_NOISE_M_PER_ROOT_S = 2.0  # likewise, as a velocity random walk
 
 ESTIMATOR = record_type(
@@ -77,7 +76,7 @@ ESTIMATOR = record_type(
     # Integrals since the last propagation
     pending_s=float,
     pending_force_e=3,
-    pending_axes=(3, 3, 3),
+    pending_axes=(2, 3, 3),
     pending_variance=6,
     # One measurement, as an aid fills it in
     residual=3,
@@ -103,18 +102,16 @@ def set_noise(estimator: Record, sensor: SensorModel) -> None:
 
 
 @kernel
-def calibrated(estimate: Array, reading: Vec3, offset: int, gain: int) -> Vec3:
-    x, y, z = vec(estimate, gain)
-    return add(
-        add(reading, (x * reading[0], y * reading[1], z * reading[2])), vec(estimate, offset)
-    )
+def corrected_rate(estimate: Array, gyro: Vec3) -> Vec3:
+    x, y, z = vec(estimate, GYRO_SCALE)
+    return add(add(gyro, (x * gyro[0], y * gyro[1], z * gyro[2])), vec(estimate, GYRO))
 
 
 @kernel
 def begin(estimator: Record, stamp_ns: int, gyro: Vec3, accel: Vec3) -> None:
     """Take the sample at which the initial state holds."""
-    rate = calibrated(estimator["estimate"], gyro, GYRO, GYRO_SCALE)
-    force = calibrated(estimator["estimate"], accel, ACCEL, ACCEL_SCALE)
+    rate = corrected_rate(estimator["estimate"], gyro)
+    force = add(accel, vec(estimator["estimate"], ACCEL))
     increments.begin(estimator["history"], rate, force)
     estimator["stamp_ns"] = stamp_ns
     store(estimator["rate_p"], rate)
@@ -126,8 +123,8 @@ def begin(estimator: Record, stamp_ns: int, gyro: Vec3, accel: Vec3) -> None:
 def step(estimator: Record, stamp_ns: int, gyro: Vec3, accel: Vec3, invented: bool) -> None:
     """Integrate one sample. An `invented` one stands in for a gap."""
     dt_s = float(stamp_ns - estimator["stamp_ns"]) * 1e-9
-    rate = calibrated(estimator["estimate"], gyro, GYRO, GYRO_SCALE)
-    force = calibrated(estimator["estimate"], accel, ACCEL, ACCEL_SCALE)
+    rate = corrected_rate(estimator["estimate"], gyro)
+    force = add(accel, vec(estimator["estimate"], ACCEL))
     increment = increments.increment(estimator["history"], rate, force, dt_s)
     q_before = mechanization.get_ecef(estimator["strapdown"])[2]
     mechanization.advance(estimator["strapdown"], increment, dt_s)
@@ -137,7 +134,7 @@ def step(estimator: Record, stamp_ns: int, gyro: Vec3, accel: Vec3, invented: bo
     store(pending_force_e, add(vec(pending_force_e), rotate(q_before, increment[1])))
     sensor_axes = axes(q_before)
     for j in range(3):
-        for k, weight in enumerate((dt_s, rate[j] * dt_s, force[j] * dt_s)):
+        for k, weight in enumerate((dt_s, rate[j] * dt_s)):
             total = pending_axes[k, j]
             store(total, add_scaled(vec(total), sensor_axes[j], weight))
     if not invented:
@@ -219,7 +216,12 @@ def propagate(estimator: Record) -> None:
     pending = estimator["pending_variance"]
     for i, axis_e in enumerate(axes(q_ep)):
         add_outer(covariance, ATTITUDE, ATTITUDE, axis_e, scale(axis_e, pending[i]))
+        # Noise in velocity has had the interval to reach position.
+        walk = scale(axis_e, pending[3 + i] + noise[VELOCITY] * dt_s)
         add_outer(covariance, VELOCITY, VELOCITY, axis_e, scale(axis_e, pending[3 + i]))
+        add_outer(covariance, VELOCITY, POSITION, axis_e, scale(walk, dt_s / 2.0))
+        add_outer(covariance, POSITION, VELOCITY, axis_e, scale(walk, dt_s / 2.0))
+        add_outer(covariance, POSITION, POSITION, axis_e, scale(walk, dt_s * dt_s / 3.0))
         pending[i] = pending[3 + i] = 0.0
     estimator["pending_axes"].fill(0.0)
     if strapdown["hold_altitude"]:

@@ -62,7 +62,10 @@ def find_north(
     left_over = velocity_i - np.outer((time_s - duration_s / 2) ** 2, bend)
     left_over -= np.outer(time_s, force_i)
     left_over -= left_over.mean(axis=0)
-    sway_mps = math.sqrt(np.mean(np.sum(np.cross(left_over, force_i / gravity) ** 2, axis=1)) / 2)
+    scatter = np.mean(np.sum(np.cross(left_over, force_i / gravity) ** 2, axis=1)) / 2
+    from_noise = sensor.accel_noise_mps_per_root_s**2 * duration_s * 3 / 70
+    from_noise += (gravity * sensor.gyro_noise_rad_per_root_s) ** 2 * duration_s**3 / 2520
+    sway_mps = math.sqrt(max(scatter - 2 * from_noise, 0.0))
     from_sway = sway_mps / gravity * math.sqrt(720 * _SWAY_MEMORY_S / duration_s**5)
     rate_sigma = math.hypot(rate_noise(sensor, duration_s), from_sway)
     slack = 4 * math.hypot(rate_sigma, sensor.gyro_bias_rad_per_s) + 0.02 * OMEGA

@@ -9,7 +9,6 @@ from ins_node._types import Quat, Record, Vec3
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     add,
-    axes,
     conjugate,
     cross,
     exp,
@@ -47,11 +46,9 @@ def _move(estimator: Record, turn_e: Quat, new_r_e: Vec3, earth_rate: float) -> 
     # The gyro offsets had absorbed whatever was wrong in the Earth's rate.
     shift_p = sub(earth_rate_p(estimator, q_ep), old_earth_p)
     store(estimate, add(vec(estimate, GYRO), shift_p), GYRO)
-    change, columns = np.zeros((MOVING, STATES)), axes(turn_e)
+    change = np.zeros((MOVING, STATES))
     for block in (ATTITUDE, VELOCITY, POSITION):
-        for j in range(3):
-            for i in range(3):
-                change[block + i, block + j] = columns[j][i] - (1.0 if i == j else 0.0)
+        update.add_turn(change, block, turn_e)
     transform(estimator["covariance"], change)
     locate(estimator)
     estimator["corrected"] = True

@@ -25,6 +25,7 @@ from ins_node.geometry.vector import (
 from ins_node.inertial import increments
 
 BIN_NS = 250_000_000
+BIN_S = BIN_NS * 1e-9
 # A bin that differs from the others by more than this is motion. Vibration moves each limit
 # from the first figure towards the second.
 _FORCE_LIMITS = (0.1, 0.3)  # m/s^2
@@ -90,7 +91,7 @@ class Span:
         return float(self.edges["stamp_ns"][-1] - self.edges["stamp_ns"][0]) * 1e-9
 
     def last(self, seconds: float) -> Span:
-        return Span(self.edges[-(max(1, round(seconds * 1e9 / BIN_NS)) + 1) :])
+        return Span(self.edges[-(max(1, round(seconds / BIN_S)) + 1) :])
 
     def average(self, integral: str) -> Array:
         return np.asarray((self.edges[integral][-1] - self.edges[integral][0]) / self.duration_s)

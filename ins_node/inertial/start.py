@@ -15,7 +15,6 @@ from ins_node.inertial import estimator as estimation
 from ins_node.inertial import mechanization
 from ins_node.inertial.error_model import (
     ACCEL,
-    ACCEL_SCALE,
     ATTITUDE,
     GYRO,
     GYRO_SCALE,
@@ -64,9 +63,9 @@ class Start:
         self.widen(GYRO, math.hypot(sensor.gyro_bias_rad_per_s, sensor.gyro_instability_rad_per_s))
         self.widen(ACCEL, math.hypot(sensor.accel_bias_mps2, sensor.accel_instability_mps2))
         self.widen(GYRO_SCALE, sensor.gyro_scale_error * 1e-6)
-        self.widen(ACCEL_SCALE, sensor.accel_scale_error * 1e-6)
+        self.widen(ACCEL, np.abs(self.c_np.T @ self._force_n) * sensor.accel_scale_error * 1e-6)
 
-    def widen(self, block: int, sigma: float | Vec3) -> None:
+    def widen(self, block: int, sigma: float | Vec3 | Array) -> None:
         self.covariance[_block(block), _block(block)] += np.eye(3) * np.square(sigma)
 
     @property
@@ -98,14 +97,12 @@ class Start:
         excess = float(np.linalg.norm(force_p.value)) + self._force_n[2]
         if abs(excess) > 3 * math.sqrt(self.covariance[ACCEL, ACCEL]) + 0.03:
             self.widen(ACCEL, abs(excess) / 3)
-            self.widen(ACCEL_SCALE, abs(excess) / wgs84.STANDARD_GRAVITY)
         elif self.earth_rate == 0.0:  # gravity itself is known only this well
             up_p = self.c_np[2]
             self.covariance[_block(ACCEL), _block(ACCEL)] += 0.02**2 * np.outer(up_p, up_p)
         rows = np.zeros((3, STATES))
         rows[:, _block(ATTITUDE)] = _skew(self._force_n)
         rows[:, _block(ACCEL)] = self.c_np
-        rows[:, _block(ACCEL_SCALE)] = self.c_np * force_p.value
         rows[2, POSITION + 2] = -2.0 * self._force_n[2] / wgs84.A  # gravity weakens with height
         # The mean belongs to the middle of its span, and the gyros bring it to the end.
         rows -= _skew(self._force_n) @ self._drift_rows() * (duration_s / 2)

@@ -7,11 +7,29 @@ import math
 import numpy as np
 
 from ins_node._compiled import kernel
-from ins_node._types import Array, Record, Vec3
+from ins_node._types import Array, Quat, Record, Vec3
 from ins_node.geometry import wgs84
-from ins_node.geometry.vector import cross, dot, exp, multiply, scale, store, sub, vec
+from ins_node.geometry.vector import (
+    axes,
+    conjugate,
+    cross,
+    dot,
+    exp,
+    multiply,
+    scale,
+    store,
+    sub,
+    vec,
+)
 from ins_node.inertial import mechanization
-from ins_node.inertial.error_model import ATTITUDE, MOVING, POSITION, STATES, VELOCITY, add_skew
+from ins_node.inertial.error_model import (
+    ATTITUDE,
+    MOVING,
+    POSITION,
+    STATES,
+    VELOCITY,
+    add_skew,
+)
 from ins_node.inertial.estimator import local_axes, locate, propagate
 from ins_node.inertial.linalg import (
     add_product,
@@ -111,18 +129,32 @@ def apply(estimator: Record, gain: Array) -> None:
 
 
 @kernel
+def add_turn(change: Array, block: int, turn: Quat) -> None:
+    """Have `transform` rotate one block."""
+    columns = axes(turn)
+    for j in range(3):
+        for i in range(3):
+            change[block + i, block + j] += columns[j][i] - (1.0 if i == j else 0.0)
+
+
+@kernel
 def fuse(estimator: Record, gain: Array) -> None:
     """Apply an optimal gain, and carry the covariance to the corrected solution.
 
     A heading error swings velocity and position with it. Moving that swing along with them, as
-    an invariant filter does, keeps wheels and rest from seeming to reveal the heading.
+    an invariant filter does, keeps wheels and rest from seeming to reveal the heading. Tilt
+    errors are tied to the sensor's biases, so they turn with any change of heading.
     """
-    r_e, v_e, _ = mechanization.get_ecef(estimator["strapdown"])
+    r_e, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
     apply(estimator, gain)
-    new_r_e, new_v_e, _ = mechanization.get_ecef(estimator["strapdown"])
+    new_r_e, new_v_e, new_q_ep = mechanization.get_ecef(estimator["strapdown"])
     change = np.zeros((MOVING, STATES))
     add_skew(change, VELOCITY, ATTITUDE, sub(new_v_e, v_e))
     add_skew(change, POSITION, ATTITUDE, sub(new_r_e, r_e))
+    w, x, y, z = multiply(new_q_ep, conjugate(q_ep))
+    down = local_axes(estimator)[2]
+    yaw = scale(down, 2.0 * math.atan2(dot((x, y, z), down), w))
+    add_turn(change, ATTITUDE, exp(yaw))
     transform(estimator["covariance"], change)
 
 

@@ -31,7 +31,6 @@ _NOTICES = (
         "together with imu.rate.",
     ),
 )
-STUCK_MESSAGE = _NOTICES[STUCK][1]
 MAX_BURST = 4096
 MAX_RATE_HZ = 20_000
 _STEP_BACK_NS = 2_000_000_000  # further back than this, and staying there, is a new recording
@@ -116,20 +115,19 @@ class Timing:
         return False
 
     def _refuse(self, stamps: Array, period_ns: float | None) -> None:
-        cause, self.fault = _NOTICES[STUCK]
+        cause = "imu_rate"
         if period_ns is not None:
-            cause = "imu_rate"
             self.fault = (
                 f"The IMU's stamps imply {1e9 / period_ns:.3g} Hz, and the limit is "
                 f"{MAX_RATE_HZ} Hz. Check their unit, or set imu.stamp_source."
             )
         elif len(stamps) == 1:
-            cause, self.fault = "imu_rate", "One IMU sample is not enough."
+            cause = "imu_stuck_stamp" if self.fault else cause
+            self.fault = self.fault or "One IMU sample is not enough."
         elif len(np.unique(stamps)) > len(stamps) // 2:
-            cause = "imu_rate"
-            self.fault = (
-                "The IMU's samples are further apart than imu.max_gap. Check the unit of time."
-            )
+            self.fault = "The IMU's samples are further apart than imu.max_gap. Check their unit."
+        else:
+            cause, self.fault = _NOTICES[STUCK]
         self._notices.add(cause, self.fault, len(stamps))
 
 

@@ -23,7 +23,7 @@ from ins_node.geometry.wgs84 import STANDARD_GRAVITY
 from ins_node.intake.notices import Notices
 from ins_node.intake.samples import SAMPLE
 
-NOT_FINITE, GYRO_RANGE, ACCEL_RANGE, SPIKE, SATURATED, FROZEN, GYRO_UNIT = range(7)
+NOT_FINITE, GYRO_RANGE, ACCEL_RANGE, SPIKE, SATURATED, FROZEN, GYRO_UNIT, NO_WEIGHT = range(8)
 _NOTICES = (
     ("imu_not_finite", "IMU samples with NaN or infinity were dropped."),
     (
@@ -43,12 +43,17 @@ _NOTICES = (
         "The gyro rates are implausible, or disagree with the turning of gravity. If they are in "
         "deg/s, set imu.gyro_unit.",
     ),
+    (
+        "no_weight",
+        "The accelerometers feel far less than gravity. Unless it is falling, check "
+        "imu.accel_unit, and that the topic is raw, with gravity included.",
+    ),
 )
 _GYRO_LEAP, _ACCEL_LEAP = 15.0, 100.0  # rad/s and m/s^2 from one sample to the next
 _SMALLEST_RANGE = (math.radians(120.0), 1.9 * STANDARD_GRAVITY)  # no sensor clips below these
 _FROZEN_SAMPLES = 50
-_WINDOW_NS, _SUSPECT_WINDOWS = 100_000_000, 10
-_SUSPECT_TILT_RATE, _SUSPECT_RATE = 0.3, 15.0  # rad/s
+_WINDOW_NS, _SUSPECT_WINDOWS, _LONGEST_FALL_WINDOWS = 100_000_000, 10, 30
+_SUSPECT_TILT_RATE, _SUSPECT_RATE = 0.2, 15.0  # rad/s
 
 _SCREEN = record_type(
     gyro_to_si=float,
@@ -70,6 +75,7 @@ _SCREEN = record_type(
     window_force=3,
     last_up=3,
     suspect_windows=np.int64,
+    light_windows=np.int64,
 )
 
 
@@ -177,6 +183,9 @@ def _watch_unit(state: Record, stamp_ns: int, rate: Vec3, force: Vec3) -> None:
     # Anything swung on an arm feels a steady force too, but a larger one than gravity.
     weight = norm(vec(state["window_force"])) / state["window_count"] / STANDARD_GRAVITY
     unmoved = norm(cross(up, mean_rate)) > _SUSPECT_TILT_RATE and abs(shown) < 0.2
+    state["light_windows"] = state["light_windows"] + 1 if weight < 0.2 else 0
+    if state["light_windows"] > _LONGEST_FALL_WINDOWS:
+        _flag(state, NO_WEIGHT)
     if abs(weight - 1.0) < 0.1 and (unmoved or norm(mean_rate) > _SUSPECT_RATE):
         state["suspect_windows"] += 1
         if state["suspect_windows"] >= _SUSPECT_WINDOWS:

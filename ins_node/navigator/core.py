@@ -261,6 +261,7 @@ class Navigator:
         self._enter(None)
 
     def _note_heading(self, found: Record) -> None:
+        self.notices.pop("no_heading", None)
         # Every correction since the start has gone into map -> odom, as a turn about up.
         change_deg = self._odom_yaw_deg - _yaw_deg(found["q_map_odom"])
         self.alignments[-1] = dataclasses.replace(

@@ -20,6 +20,7 @@ from ins_node.inertial.error_model import BARO_OFFSET, GNSS_DELAY
 from ins_node.inertial.estimator import ESTIMATOR
 from ins_node.navigator.config import Config
 
+PRIOR_SIGMAS = {**wheels.PRIOR_SIGMAS, GNSS_DELAY: gnss.DELAY_SIGMA_S}
 HYPOTHESIS = record_type(
     estimator=ESTIMATOR,
     context=common.CONTEXT,
@@ -37,7 +38,7 @@ def configure_aids(hypothesis: Record, config: Config) -> None:
     estimator = hypothesis["estimator"]
     for name in ("stamp_ns", "accepted_ns"):
         hypothesis["context"]["reports"][name] = common.NEVER_NS
-    for state, sigma in {**wheels.PRIOR_SIGMAS, GNSS_DELAY: gnss.DELAY_SIGMA_S}.items():
+    for state, sigma in PRIOR_SIGMAS.items():
         estimator["covariance"][state, state] = sigma**2
     estimator["noise"][BARO_OFFSET] = barometer.WEATHER_M2_PER_S
     handheld = config.vehicle == "handheld"

@@ -16,7 +16,7 @@ from ins_node.geometry import wgs84
 from ins_node.geometry.vector import vec
 from ins_node.inertial import alignment, north
 from ins_node.inertial.error_model import ATTITUDE, GYRO, VELOCITY
-from ins_node.inertial.rest import Mean, Span
+from ins_node.inertial.rest import BIN_S, Mean, Span
 from ins_node.inertial.sensor import GRADES
 from ins_node.inertial.start import Start
 from ins_node.intake.notices import Notices
@@ -29,6 +29,7 @@ from ins_node.navigator.mounting import Mounting
 _NOWHERE_LATITUDE_RAD = math.radians(45.0)  # a local frame borrows the gravity of this latitude
 _ARBITRARY_HEADING_RAD = math.pi / 2  # so that base_link starts with a yaw of zero in map
 _ROUGH_TILT_RAD = math.radians(6.0)  # what 1 m/s^2 of unseen acceleration does
+_STILL_MPS = 1e-4
 _HISTORY_STEPS = 30
 _LEVELLING_S = 5.0  # a base that sways is level with its recent past only
 
@@ -135,7 +136,10 @@ class Initializer:
         start = self._start(roll, pitch, why_not)
         start.levelled(force_p, recent.duration_s)
         start.measured_bias(rate_p, span.duration_s)
-        start.widen(VELOCITY, 0.01)
+        # The base may be moving by whatever scatter of velocity the noise does not explain.
+        from_noise = self._sensor.accel_noise_mps_per_root_s**2
+        sway = (force_p.sigma**2 * recent.duration_s - 1.5 * from_noise) * BIN_S
+        start.widen(VELOCITY, math.sqrt(max(sway, _STILL_MPS**2)))
         return start
 
     def _gyrocompassed(self, span: Span, found: north.North) -> Start:
@@ -152,7 +156,7 @@ class Initializer:
         start.widen(ATTITUDE, (0.0, 0.0, 1.0))
         start.levelled(force_p, span.duration_s)
         start.gyrocompassed(found)
-        start.widen(VELOCITY, max(found.sway_mps, 1e-4))
+        start.widen(VELOCITY, max(found.sway_mps, _STILL_MPS))
         sigma_rad = math.sqrt(start.covariance[ATTITUDE + 2, ATTITUDE + 2])
         north_part, east_part, _ = (found.c_np @ self._c_pb)[:, 0]
         heading = Heading(math.atan2(east_part, north_part), sigma_rad, common.FROM_GYROCOMPASS)
@@ -210,7 +214,7 @@ class Initializer:
             self._heading = Heading(_ARBITRARY_HEADING_RAD, 1e-6, common.NO_HEADING)
             self._notices.add(
                 "no_heading",
-                f"The heading at the start is arbitrary, since {why_no_north} and initial.heading "
+                f"The heading is arbitrary, since {why_no_north} and initial.heading "
                 "is not set. It stays so until GNSS, a magnetometer or initialpose gives north.",
             )
         c_np = euler2mat(roll, pitch, self._heading.angle_rad) @ self._c_pb.T

@@ -1,4 +1,4 @@
-"""The compiled loop: each sample is integrated and written, and then what is due is fused."""
+"""The compiled loop: each sample is integrated, what is due is fused, and a row is written."""
 
 from __future__ import annotations
 
@@ -122,23 +122,28 @@ def run(
             standstill.watch(hypotheses[i]["standstill"], gyro, accel)
         epoch = sample["invented"] or stamp_ns // EPOCH_NS != bank["stamp_ns"] // EPOCH_NS
         bank["stamp_ns"] = stamp_ns
-        if epoch:
-            for i in range(bank["count"]):
-                estimation.propagate(hypotheses[i]["estimator"])
-            output["stale"] = True
-        trouble = _trouble(leader["estimator"])
-        if trouble != RUNNING:
-            return written, trouble
-        if k >= first_new:
-            solution.write_row(rows[written], output, leader, bank["spread_rad"])
-            written += 0 if sample["invented"] else 1
+        updating = epoch or (due < len(events) and events[due]["stamp_ns"] <= stamp_ns)
+        if k >= first_new and updating:
+            solution.follow_motion(output, leader)
         while due < len(events) and events[due]["stamp_ns"] <= stamp_ns:
             for i in range(bank["count"]):
                 hypothesis.measure(hypotheses[i], events[due])
             due += 1
-        if epoch and aiding:
+        if epoch:
             for i in range(bank["count"]):
-                hypothesis.tick(hypotheses[i])
-            heading_search.tick(bank, hypotheses, words[0])
-            _save(banks, words)
+                estimation.propagate(hypotheses[i]["estimator"])
+                if aiding:
+                    hypothesis.tick(hypotheses[i])
+            if aiding:
+                heading_search.tick(bank, hypotheses, words[0])
+                _save(banks, words)
+        trouble = _trouble(leader["estimator"])
+        if trouble != RUNNING:
+            return written, trouble
+        if k >= first_new:
+            output["stale"] = output["stale"] or updating
+            if leader["estimator"]["corrected"]:
+                solution.absorb_corrections(output, leader)
+            solution.write_row(rows[written], output, leader, bank["spread_rad"])
+            written += 0 if sample["invented"] else 1
     return written, RUNNING

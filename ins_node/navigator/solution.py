@@ -21,7 +21,6 @@ from ins_node.geometry.vector import (
     multiply,
     normalized,
     quat,
-    rotate,
     scale,
     store,
     store_quat,
@@ -33,6 +32,7 @@ from ins_node.inertial import mechanization
 from ins_node.inertial.error_model import (
     ACCEL,
     ATTITUDE,
+    GNSS_DELAY,
     GYRO,
     MOVING,
     POSITION,
@@ -134,6 +134,21 @@ def _pose_now(hypothesis: Record) -> tuple[Vec3, Quat]:
 
 
 @kernel
+def _follow(output: Record, position: Vec3, q: Quat) -> None:
+    moved = unrotate(quat(output["q_map_odom"]), sub(position, vec(output["map_position"])))
+    store(output["odom_position"], add(vec(output["odom_position"]), moved))
+    store(output["map_position"], position)
+    store_quat(output["q_map_base"], q)
+
+
+@kernel
+def follow_motion(output: Record, hypothesis: Record) -> None:
+    """Call it between a step and any correction, so that the two can be told apart."""
+    position, q = _pose_now(hypothesis)
+    _follow(output, position, q)
+
+
+@kernel
 def absorb_corrections(output: Record, hypothesis: Record) -> None:
     """Put any jump since the last row into map -> odom, so that odom -> base_link has none."""
     position, q = _pose_now(hypothesis)
@@ -182,6 +197,9 @@ def _refresh_covariance(output: Record, hypothesis: Record, spread_rad: float) -
     elif context["heading_source"] == common.FROM_MAGNETOMETER:
         heading_variance += output["magnetic_sigma_rad"] ** 2  # no averaging removes a bent field
     add_outer(covariance, 3, 3, down, scale(down, heading_variance))
+    # Where the IMU's clock and the receiver's disagree, either may be the wrong one.
+    lag_e = scale(v_e, float(estimator["estimate"][GNSS_DELAY]))
+    add_outer(covariance, 0, 0, lag_e, lag_e)
     lost_variance = 0.5 * context["lost_sigma_m"] ** 2
     lost_speed = hypothesis["gravity"]["lost_speed_mps"] if context["tethered"] else 0.0
     tilt_variance = hypothesis["gravity"]["tilt_variance"] if context["tethered"] else 0.0
@@ -189,6 +207,7 @@ def _refresh_covariance(output: Record, hypothesis: Record, spread_rad: float) -
         axis_e = north_east_down[i]
         level = 1.0 if i < 2 else 0.0
         extra = lost_variance + level * dot(swing_e, swing_e)
+        extra += hypothesis["gnss"]["lasting_sigma_m"][i] ** 2
         add_outer(covariance, 0, 0, axis_e, scale(axis_e, extra))
         add_outer(covariance, 3, 3, axis_e, scale(axis_e, level * tilt_variance))
         covariance[6 + i, 6 + i] += lost_speed**2
@@ -230,11 +249,8 @@ def _write_angles(row: Record, q_nb: Quat, rotation_covariance_n: Array) -> None
 
 @kernel
 def _write_odom(row: Record, output: Record, position: Vec3, q: Quat) -> None:
+    _follow(output, position, q)
     w, x, y, z = quat(output["q_map_odom"])
-    moved = unrotate((w, x, y, z), sub(position, vec(output["map_position"])))
-    store(output["odom_position"], add(vec(output["odom_position"]), moved))
-    store(output["map_position"], position)
-    store_quat(output["q_map_base"], q)
     keep = max(0.0, 1.0 - abs(row["stamp_ns"] - output["stamp_ns"]) * 1e-9 / _LEVELLING_S)
     if w * w + z * z > 1e-6:
         store_quat(output["q_map_odom"], normalized((w, x * keep, y * keep, z)))

@@ -9,6 +9,7 @@ from ins_node._types import Record, Vec3
 from ins_node.aids import common
 from ins_node.geometry.vector import vec
 from ins_node.inertial import error_model
+from ins_node.navigator.hypothesis import PRIOR_SIGMAS
 
 
 @dataclass(frozen=True)
@@ -71,19 +72,15 @@ def aid_report(report: Record, counts: Record, received: int, ignored: int) -> A
 
 def estimates(hypothesis: Record) -> dict[str, tuple[float, float]]:
     """Those that some aid has informed. The angles are to be added to imu.mount_rpy's."""
-    degrees = math.degrees(1.0)
-    estimator, reports = hypothesis["estimator"], hypothesis["context"]["reports"]
-    return {
-        name: (
-            offset + factor * float(estimator["estimate"][state]),
-            abs(factor) * math.sqrt(max(estimator["covariance"][state, state], 0.0)),
-        )
-        for name, aid, state, factor, offset in (
-            ("mount_pitch_deg", common.NO_SLIP, error_model.MOUNT_PITCH, degrees, 0.0),
-            ("mount_yaw_deg", common.NO_SLIP, error_model.MOUNT_YAW, degrees, 0.0),
-            ("axle_ahead_m", common.NO_SLIP, error_model.AXLE_OFFSET, 1.0, 0.0),
-            ("wheel_scale", common.WHEEL, error_model.WHEEL_SCALE, 1.0, 1.0),
-            ("gnss_delay_s", common.FIX, error_model.GNSS_DELAY, 1.0, 0.0),
-        )
-        if reports[aid]["counts"][common.USED]
-    }
+    degrees, estimator, found = math.degrees(1.0), hypothesis["estimator"], {}
+    for name, state, factor, offset in (
+        ("mount_pitch_deg", error_model.MOUNT_PITCH, degrees, 0.0),
+        ("mount_yaw_deg", error_model.MOUNT_YAW, degrees, 0.0),
+        ("axle_ahead_m", error_model.AXLE_OFFSET, 1.0, 0.0),
+        ("wheel_scale", error_model.WHEEL_SCALE, 1.0, 1.0),
+        ("gnss_delay_s", error_model.GNSS_DELAY, 1.0, 0.0),
+    ):
+        sigma = math.sqrt(max(estimator["covariance"][state, state], 0.0))
+        if sigma < 0.9 * PRIOR_SIGMAS[state]:
+            found[name] = offset + factor * float(estimator["estimate"][state]), factor * sigma
+    return found

@@ -30,8 +30,9 @@ PARAMETERS = {
     "publish.diagnostics.rate": 10.0,
 }
 STORY = (
-    f"A simulated navigation-grade IMU stands for {_ALIGNMENT_S:g} s, then drives for {_DRIVE_S:g} s."
-    "\nThe node gets the starting place and the IMU, nothing else, at {rate:g} times real time."
+    f"A simulated navigation-grade IMU stands for {_ALIGNMENT_S:g} s, "
+    f"then drives for {_DRIVE_S:g} s.\n"
+    "The node gets the starting place and the IMU, nothing else, at {rate:g} times real time."
 )
 
 

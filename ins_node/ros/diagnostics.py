@@ -50,7 +50,8 @@ class Diagnostics:
             )
         self._heard_at = time.monotonic()
         self._publish_at = 0.0
-        self._samples_read = self._notices_logged = 0
+        self._samples_read = 0
+        self._causes_logged: set[str] = set()
         self._alignment: AlignmentResult | None = None
         self._headline_logged = ""
 
@@ -104,9 +105,10 @@ class Diagnostics:
 
     def _log(self, status: Status, complaint: str | None) -> None:
         logger, notices = self._node.get_logger(), self._navigator.notices
-        for notice in list(notices.values())[self._notices_logged :]:
-            logger.warning(notice.message)
-        self._notices_logged = len(notices)
+        for cause, notice in notices.items():
+            if cause not in self._causes_logged:
+                logger.warning(notice.message)
+        self._causes_logged = set(notices)
         if (result := self._navigator.alignment) is not None and result is not self._alignment:
             self._alignment = result
             logger.info(

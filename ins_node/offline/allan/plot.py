@@ -16,13 +16,9 @@ from ins_node.offline.allan.analysis import DEG_PER_H, MILLI_G, Analysis
 from ins_node.offline.allan.deviation import Deviation
 from ins_node.offline.allan.fit import Fit
 from ins_node.offline.allan.summary import north_verdict
+from ins_node.offline.plotting import literal
 
 _COLOURS = "#d55e00", "#009e73", "#0072b2"
-
-
-def _literal(text: str) -> str:
-    """Matplotlib would read what lies between two dollar signs as mathematics."""
-    return "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")
 
 
 def _panel(
@@ -58,7 +54,7 @@ def write_plot(path: Path, analysis: Analysis, name: str) -> None:
     for axes, title, unit in (left, "Gyros", "°/h"), (right, "Accelerometers", "mg"):
         axes.set(title=title, ylabel=f"Allan deviation, {unit}")
         axes.legend(fontsize=8)
-    name = _literal(name if len(name) <= 80 else "…" + name[-79:])
+    name = literal(name if len(name) <= 80 else "…" + name[-79:])
     tilted = ", on a base that tilts" if analysis.vertical_only else ""
     figure.suptitle(
         f"{name}: {analysis.duration_s:.0f} s at {analysis.rate_hz:.4g} Hz{tilted}", usetex=False
