@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from launch import LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
     IncludeLaunchDescription,
@@ -16,7 +17,6 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from ins_node.ros.loopback import loopback_environment
-from launch import LaunchDescription
 
 HERE = Path(__file__).parent
 

@@ -1,14 +1,12 @@
 """Fixtures for the reference material in ../shared, and settings for every test."""
 
-import importlib.util
 import os
-import sys
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+from benchmarks import reference
+from benchmarks.reference import SHARED
 
 # Set before any test starts ROS: keep DDS on this machine.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
@@ -32,18 +30,11 @@ def data(shared):
     return shared / "data"
 
 
-def _load(path):
-    spec = importlib.util.spec_from_file_location(path.stem, path)
-    module = sys.modules[path.stem] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
 @pytest.fixture(scope="session")
 def truth(shared):
-    return _load(shared / "truth.py")
+    return reference.load("truth")
 
 
 @pytest.fixture(scope="session")
 def score(shared):
-    return _load(shared / "score.py")
+    return reference.load("score")

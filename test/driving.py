@@ -5,10 +5,9 @@ import functools
 
 import numpy as np
 
-from ins_node import Config, Navigator
+from benchmarks.field_trials import run as run
 from ins_node.inertial.sensor import GRADES
 from ins_node.measurements import ImuBlock
-from ins_node.navigator.solution import join
 from ins_node.offline.simulator import simulate
 
 ORIGIN = (47.0, 8.0, 400.0)
@@ -21,12 +20,6 @@ SECOND = 10**9
 def simulated(scenario, grade, duration_s, **settings):
     settings = {"origin": ORIGIN, "rate_hz": 50, "rest_s": 8, "heading_deg": 30} | settings
     return simulate(scenario, GRADES.get(grade), duration_s=duration_s, **settings)
-
-
-def run(measurements, parameters=None):
-    navigator = Navigator(Config.from_parameters(parameters))
-    blocks = [navigator.add(measurement) for measurement in measurements]
-    return navigator, join([*blocks, navigator.flush()])
 
 
 def pick(imu, rows):

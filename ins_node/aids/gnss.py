@@ -135,6 +135,7 @@ def _take_hold(
     """Jump to the fix. Where velocity is in doubt, let the next fixes find it."""
     if not context["georeferenced"]:
         estimator["residual"].fill(0.0)
+        relocation.correct_gravity(estimator, _lla(estimator, fix))
     common.note(estimator, context["reports"][FIX], RESET, 0.0)
     relocation.move_to(estimator, _lla(estimator, fix), wgs84.OMEGA)
     v_e = mechanization.get_ecef(estimator["strapdown"])[1]

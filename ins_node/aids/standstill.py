@@ -26,7 +26,7 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import mechanization, update
-from ins_node.inertial.error_model import ATTITUDE, GYRO, VELOCITY, add_outer
+from ins_node.inertial.error_model import ATTITUDE, GYRO, POSITION, VELOCITY, add_outer
 from ins_node.inertial.estimator import (
     corrected_rate,
     earth_rate_p,
@@ -221,4 +221,6 @@ def _fuse_turning(estimator: Record, raw_rate_p: Vec3, sigma: float) -> None:
         store(jacobian, (earth_rate * y, -earth_rate * x, 0.0), ATTITUDE)
     gain, squared, _ = update.weigh(estimator)
     if squared < (2 * _GATE) ** 2:
+        for row in range(3):  # a parked robot must not creep while its biases settle
+            store(gain[row], ZERO, POSITION)
         update.fuse(estimator, gain)

@@ -36,10 +36,12 @@ PRIOR_SIGMAS = {
     AXLE_OFFSET: 0.5,
     WHEEL_SCALE: _SCALE_SIGMA,
 }
+MOUNT_WANDER_RAD2_PER_S = math.radians(0.02) ** 2  # camber and wind make a vehicle crab
 _GATE = 5.0
 _PATIENCE_S = 3.0  # longer than wheels spin or skid
-_CRAWL_SIGMA_MPS, _CRAWL_SHARE = 0.005, 0.05
-_UNKNOWN_LEVER_M = 0.05
+_CRAWL_SIGMA_MPS = 0.003
+_CRAWL_SPEED_SHARE, _CRAWL_SLIP_SHARE = 0.08, 0.03
+_UNKNOWN_LEVER_M = 0.02
 _SPEED_SHARE = 0.015  # tyres creep under load, for longer than one reading lasts
 _REVEALING_MPS = 2.0  # slower, the IMU alone cannot show its own mounting
 
@@ -75,16 +77,16 @@ def _row(estimator: Record, axis: int, measured_mps: float, sigma_mps: float, le
 
 
 @kernel
-def _sigma(estimator: Record, speed_mps: float, stated_mps: float) -> float:
+def _sigma(estimator: Record, crawl_mps: float, stated_mps: float) -> float:
     """A crawling vehicle slips less than its stated sigma; a turning or rocking one, more."""
-    rolling = min(stated_mps, _CRAWL_SIGMA_MPS + _CRAWL_SHARE * abs(speed_mps))
+    rolling = min(stated_mps, _CRAWL_SIGMA_MPS + abs(crawl_mps))
     return math.hypot(rolling, _UNKNOWN_LEVER_M * norm(vec(estimator["smooth_rate_p"])))
 
 
 @kernel
 def _slip_rows(estimator: Record, context: Record, state: Record, velocity_b: Vec3) -> None:
     speed_mps = norm(mechanization.get_ecef(estimator["strapdown"])[1])
-    sigma_mps = _sigma(estimator, speed_mps, float(state["slip_sigma_mps"]))
+    sigma_mps = _sigma(estimator, _CRAWL_SLIP_SHARE * speed_mps, float(state["slip_sigma_mps"]))
     learn = context["reports"][FIX]["outcome"] != 0 or speed_mps > _REVEALING_MPS
     for axis in range(1, 3):
         _row(estimator, axis, velocity_b[axis], sigma_mps, learn)
@@ -114,7 +116,7 @@ def fuse_speed(estimator: Record, context: Record, state: Record, speed: Record)
     forward_mps = velocity_b[0]
     context["wheel_speed_mps"] = norm(velocity_b)
     update.begin(estimator)
-    sigma_mps = _sigma(estimator, forward_mps, float(state["speed_sigma_mps"]))
+    sigma_mps = _sigma(estimator, _CRAWL_SPEED_SHARE * forward_mps, float(state["speed_sigma_mps"]))
     sigma_mps = math.hypot(max(sigma_mps, speed["sigma"][0]), _SPEED_SHARE * forward_mps)
     scaled_mps = forward_mps * (1.0 + float(estimator["estimate"][WHEEL_SCALE]))
     jacobian = _row(estimator, 0, scaled_mps, sigma_mps, False)

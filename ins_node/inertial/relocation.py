@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ins_node._compiled import kernel
@@ -18,10 +20,12 @@ from ins_node.geometry.vector import (
     scale,
     store,
     sub,
+    unrotate,
     vec,
 )
 from ins_node.inertial import mechanization, update
 from ins_node.inertial.error_model import (
+    ACCEL,
     ATTITUDE,
     GYRO,
     MOVING,
@@ -72,6 +76,16 @@ def set_heading_sigma(estimator: Record, sigma_rad: float) -> None:
     store(gain[0], up, ATTITUDE)
     store(gain[0], cross(mechanization.get_ecef(estimator["strapdown"])[1], up), VELOCITY)
     update.apply(estimator, gain)
+
+
+@kernel
+def correct_gravity(estimator: Record, lla: Vec3) -> None:
+    """Alignment took gravity from the wrong place, and put the difference into the bias."""
+    r_e, _, q_ep = mechanization.get_ecef(estimator["strapdown"])
+    up_e, height_m = wgs84.vertical(r_e)
+    more = wgs84.gravity(math.sin(lla[0]), lla[2]) - wgs84.gravity(up_e[2], height_m)
+    offset_p = add(vec(estimator["estimate"], ACCEL), unrotate(q_ep, scale(up_e, more)))
+    store(estimator["estimate"], offset_p, ACCEL)
 
 
 @kernel

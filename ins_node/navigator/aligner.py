@@ -102,7 +102,7 @@ class Aligner:
             travelling = _speed_shows_travel(recent_events, now_ns) or _fixes_show_travel(fixes)
             waited_s = (now_ns - self._first_ns) * 1e-9
             complete = now_ns - self._rest_ns >= self._duration_ns
-            if (waited_s >= 1.0 or complete) and not self._plausible(lately):
+            if not self._plausible(lately):
                 self._first_ns = self._rest_ns = now_ns
             elif shaken or travelling:
                 before = Span(span.edges[: -policy.discard_bins])
@@ -131,7 +131,8 @@ class Aligner:
         size = math.sqrt(float(span.average("force_squared")))
         g, unit = wgs84.STANDARD_GRAVITY, self._config.imu.accel_unit
         self.fault = None
-        if max(force, float(np.linalg.norm(span.average("velocity_p")))) > 0.7 * g and size < 3 * g:
+        least = (0.7 if span.duration_s >= 1.0 else 0.3) * g  # a jolt can weigh on a short span
+        if max(force, float(np.linalg.norm(span.average("velocity_p")))) > least and size < 3 * g:
             return True
         if unit == "m/s^2" and abs(force - 1.0) < 0.25:
             cure = "If it is in g, set imu.accel_unit to g."

@@ -154,11 +154,7 @@ class Navigator:
         self._enter(Startup(self.config, known.from_parameters(self.config), self.notices, False))
         self._now_ns: int | None = None
         self._lost = False
-        self._output = new_record(
-            OUTPUT,
-            pass_number=self._pass_number,
-            magnetic_sigma_rad=math.radians(self.config.magnetometer.heading_sigma),
-        )
+        self._output = new_record(OUTPUT, pass_number=self._pass_number)
 
     def _align_again(self, *, gap: bool = False, diverged: bool = False) -> None:
         stage = self._stage

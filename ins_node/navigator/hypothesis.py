@@ -16,7 +16,7 @@ from ins_node.aids import (
     standstill,
     wheels,
 )
-from ins_node.inertial.error_model import BARO_OFFSET, GNSS_DELAY
+from ins_node.inertial.error_model import BARO_OFFSET, GNSS_DELAY, MOUNT_YAW
 from ins_node.inertial.estimator import ESTIMATOR
 from ins_node.navigator.config import Config
 
@@ -41,6 +41,7 @@ def configure_aids(hypothesis: Record, config: Config) -> None:
     for state, sigma in PRIOR_SIGMAS.items():
         estimator["covariance"][state, state] = sigma**2
     estimator["noise"][BARO_OFFSET] = barometer.WEATHER_M2_PER_S
+    estimator["noise"][MOUNT_YAW] = wheels.MOUNT_WANDER_RAD2_PER_S
     handheld = config.vehicle == "handheld"
     hypothesis["gnss"]["lock_out_ns"] = common.NEVER_NS
     hypothesis["wheels"]["wheeled"] = config.vehicle == "wheeled"

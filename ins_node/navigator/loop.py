@@ -13,7 +13,7 @@ from ins_node.geometry.vector import norm, vec
 from ins_node.inertial import estimator as estimation
 from ins_node.inertial import mechanization
 from ins_node.inertial.error_model import VELOCITY
-from ins_node.navigator import heading_search, hypothesis, solution
+from ins_node.navigator import heading_search, hypothesis, odom, solution
 from ins_node.navigator.heading_search import copy_words
 
 RUNNING, AT_POLE, DIVERGED = range(3)
@@ -97,13 +97,15 @@ def run(
     snapshots. Samples before `first_new` are integrated again only after a rewind.
     """
     bank, output, leader, written = banks[0], outputs[0], hypotheses[0], 0
+    doubt = output["doubt"]
+    doubt["stale"] = doubt["stale"] or first_new == 0 or rewind_ns <= bank["stamp_ns"]
     if first_new == 0:  # the initial state holds at this sample
         gyro, accel = vec(samples[0]["gyro"]), vec(samples[0]["accel"])
         estimation.begin(leader["estimator"], samples[0]["stamp_ns"], gyro, accel)
         bank["stamp_ns"], bank["count"] = samples[0]["stamp_ns"], 1
         if mechanization.near_pole(leader["estimator"]["strapdown"]):
             return 0, AT_POLE
-        solution.absorb_corrections(output, leader)
+        odom.absorb_corrections(output["odom"], leader)
         solution.write_row(rows[0], output, leader, 0.0)
         _save(banks, words)
         written = 1
@@ -116,7 +118,7 @@ def run(
         sample = samples[k]
         stamp_ns, gyro, accel = sample["stamp_ns"], vec(sample["gyro"]), vec(sample["accel"])
         if k >= first_new and leader["estimator"]["corrected"]:
-            solution.absorb_corrections(output, leader)
+            odom.absorb_corrections(output["odom"], leader)
         for i in range(bank["count"]):
             estimation.step(hypotheses[i]["estimator"], stamp_ns, gyro, accel, sample["invented"])
             standstill.watch(hypotheses[i]["standstill"], gyro, accel)
@@ -124,7 +126,7 @@ def run(
         bank["stamp_ns"] = stamp_ns
         updating = epoch or (due < len(events) and events[due]["stamp_ns"] <= stamp_ns)
         if k >= first_new and updating:
-            solution.follow_motion(output, leader)
+            odom.follow_motion(output["odom"], leader)
         while due < len(events) and events[due]["stamp_ns"] <= stamp_ns:
             for i in range(bank["count"]):
                 hypothesis.measure(hypotheses[i], events[due])
@@ -141,9 +143,9 @@ def run(
         if trouble != RUNNING:
             return written, trouble
         if k >= first_new:
-            output["stale"] = output["stale"] or updating
+            doubt["stale"] = doubt["stale"] or updating
             if leader["estimator"]["corrected"]:
-                solution.absorb_corrections(output, leader)
+                odom.absorb_corrections(output["odom"], leader)
             solution.write_row(rows[written], output, leader, bank["spread_rad"])
             written += 0 if sample["invented"] else 1
     return written, RUNNING

@@ -11,7 +11,7 @@ from ins_node._types import Quat, Vec3
 from ins_node.geometry.vector import conjugate, multiply, quat, rotate, unrotate
 from ins_node.intake.frames import Pose, StaticFrames
 from ins_node.navigator.config import Config
-from ins_node.navigator.solution import Q_FLU_FRD
+from ins_node.navigator.odom import Q_FLU_FRD
 
 
 class Mounting(NamedTuple):

@@ -13,7 +13,7 @@ from ins_node._types import Quat, Vec3
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import conjugate, multiply, quat
 from ins_node.inertial.sensor import GRADES
-from ins_node.navigator.solution import Q_FLU_FRD
+from ins_node.navigator.odom import Q_FLU_FRD
 from ins_node.offline.simulator import Simulation, Truth, simulate
 
 _ORIGIN = (48.0, 11.0, 500.0)

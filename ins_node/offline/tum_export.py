@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ins_node._types import Array
-from ins_node.navigator.solution import map_pose
+from ins_node.navigator.odom import map_pose
 from ins_node.offline.trajectory_csv import seconds_text
 
 _ROW = "%s %.6f %.6f %.6f %.12f %.12f %.12f %.12f\n"

@@ -14,7 +14,7 @@ from ins_node.geometry.vector import ZERO, multiply, quat, vec
 from ins_node.intake.frames import Pose
 from ins_node.navigator import known
 from ins_node.navigator.config import Config
-from ins_node.navigator.solution import Q_ENU_NED, Q_FLU_FRD
+from ins_node.navigator.odom import Q_ENU_NED, Q_FLU_FRD
 from ins_node.wire import cdr, payloads
 from ins_node.wire.external_odom import ExternalOdom
 

@@ -17,7 +17,7 @@ from ins_node.geometry.vector import (
     sub,
     vec,
 )
-from ins_node.navigator.solution import Q_ENU_NED, Q_FLU_FRD, map_pose
+from ins_node.navigator.odom import Q_ENU_NED, Q_FLU_FRD, map_pose
 
 # One row of doubles for each; a pose with covariance is the start of an odometry.
 IMU, ODOMETRY, ODOMETRY_NED, ODOMETRY_ECEF, FIX, TF = range(6)

@@ -3,34 +3,15 @@
 import numpy as np
 import pytest
 from driving import PURE, horizontal_error, run, simulated
-from scipy.spatial.transform import Rotation
 
+from benchmarks.pure_inertial import final_miss
+from benchmarks.pure_inertial import readings as samples
 from ins_node import InsError
 from ins_node.inertial.strapdown import Strapdown
 
 
-def rotation(q):
-    return Rotation.from_quat(np.roll(q, -1, axis=-1))
-
-
-def final_error(lla, velocity, q, readings, true_lla, true_q, **options):
-    """Horizontal metres, vertical metres and degrees."""
-    end = Strapdown(lla, velocity, q, **options).integrate(*readings)
-    north, east, up = end.lla[-1] - true_lla
-    angle = (rotation(end.q_nb[-1]) * rotation(true_q).inv()).magnitude()
-    return 6.38e6 * np.hypot(north, east * np.cos(true_lla[0])), abs(up), np.degrees(angle)
-
-
 def errors(scenario, sampling="mean", **options):
-    state, rate = scenario.state, 1 / scenario.t[1]
-    gyro, accel = scenario.dtheta * rate, scenario.dvel * rate
-    if sampling == "instant":
-        gyro, accel = state.gyro, state.accel
-    readings = np.round(scenario.t * 1e9).astype(np.int64), gyro, accel
-    start = state.lla[0], state.vel[0], state.quat[0]
-    return final_error(
-        *start, readings, state.lla[-1], state.quat[-1], sampling=sampling, **options
-    )
+    return final_miss(scenario.state, samples(scenario, sampling), sampling=sampling, **options)
 
 
 @pytest.mark.parametrize(
@@ -78,8 +59,7 @@ def uneven(truth, name, steps_s, sampling):
 def test_uneven_intervals(truth, sampling, scheme):
     steps_s = np.random.default_rng(1).uniform(0.004, 0.016, 3000)
     state, readings = uneven(truth, "drive", steps_s, sampling)
-    start, end = (state.lla[0], state.vel[0], state.quat[0]), (state.lla[-1], state.quat[-1])
-    assert final_error(*start, readings, *end, sampling=sampling, scheme=scheme)[0] < 1e-4
+    assert final_miss(state, readings, sampling=sampling, scheme=scheme)[0] < 1e-4
 
 
 @pytest.mark.parametrize("sampling", ["mean", "instant"])
@@ -89,7 +69,6 @@ def test_jittery_stamps_harm_the_polynomial_no_more_than_the_classical_scheme(
 ):
     """The sensor samples evenly and is noisy; only the stamps wander."""
     state, (stamp_ns, gyro, accel) = uneven(truth, "drive", np.full(1000, 0.01), sampling)
-    start, end = (state.lla[0], state.vel[0], state.quat[0]), (state.lla[-1], state.quat[-1])
     misses = []
     for seed in range(8):
         random = np.random.default_rng(seed)
@@ -99,7 +78,7 @@ def test_jittery_stamps_harm_the_polynomial_no_more_than_the_classical_scheme(
         readings = stamp_ns + shifts_ns, *noisy
         misses.append(
             [
-                final_error(*start, readings, *end, sampling=sampling, scheme=scheme)[2]
+                final_miss(state, readings, sampling=sampling, scheme=scheme)[2]
                 for scheme in ("polynomial", "runge_kutta")
             ]
         )

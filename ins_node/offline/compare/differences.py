@@ -13,7 +13,8 @@ import numpy as np
 from ins_node._types import Array
 from ins_node.errors import InsError
 from ins_node.geometry.vector import conjugate, multiply
-from ins_node.navigator.solution import Q_ENU_NED, Q_FLU_FRD, UNKNOWN_HEADING_SIGMA_RAD
+from ins_node.navigator.odom import Q_ENU_NED, Q_FLU_FRD
+from ins_node.navigator.uncertainty import UNKNOWN_HEADING_SIGMA_RAD
 from ins_node.offline.compare.series import ANGLES, QUATERNION, VELOCITY, Series
 from ins_node.offline.geodetic_arrays import signed_deg, to_ecef, to_ned
 from ins_node.offline.trajectory_csv import seconds_text

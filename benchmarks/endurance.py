@@ -1,0 +1,51 @@
+"""Ten hours of data at 100 Hz, through the replay and through the node. About ten minutes."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.load import INS_NODE, loaded
+
+
+def _ins(*words: str | Path) -> tuple[float, float]:
+    """Seconds, and peak megabytes."""
+    began = time.perf_counter()
+    command = [sys.executable, "-m", "ins_node", *map(str, words)]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed")
+    return time.perf_counter() - began, usage.ru_maxrss / 1e3
+
+
+def main() -> None:
+    results = []
+    for hours in (1, 10):
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            _ins(
+                "simulate",
+                "drive",
+                "--grade=consumer",
+                f"--duration={hours * 3600}",
+                "--out",
+                folder,
+            )
+            inputs = folder / "imu.csv", "--gnss", folder / "gnss.csv"
+            results.append(_ins("replay", *inputs, "--out", folder / "out"))
+        print(f"Replay of {hours} h: {results[-1][0]:.1f} s, {results[-1][1]:.0f} MB", flush=True)
+    (short_s, short_mb), (long_s, long_mb) = results
+    print(f"Ratios: time {long_s / short_s:.1f}, peak memory {long_mb / short_mb:.2f}", flush=True)
+
+    with loaded(*INS_NODE, stamp_hz=100) as load:
+        lost = load.send(60_000, 100, 1e6, lead=500).lost
+        early_mb = load.resident_mb()
+        lost += sum(load.send(60_000, 100, 1e6, lead=500).lost for _ in range(59))
+        print(
+            f"Node: {early_mb:.1f} MB after 10 min, {load.resident_mb():.1f} MB after 10 h; lost {lost}"
+        )

@@ -1,0 +1,99 @@
+"""The map and odom frames: odom takes the motion, and map -> odom takes every correction."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ins_node._compiled import kernel, record_type
+from ins_node._types import Quat, Record, Vec3
+from ins_node.geometry.vector import (
+    ZERO,
+    add,
+    conjugate,
+    multiply,
+    normalized,
+    quat,
+    store,
+    store_quat,
+    sub,
+    unrotate,
+    vec,
+)
+from ins_node.inertial.estimator import point, q_eb
+
+Q_ENU_NED: Quat = (0.0, math.sqrt(0.5), math.sqrt(0.5), 0.0)
+Q_FLU_FRD: Quat = (0.0, 1.0, 0.0, 0.0)
+_LEVELLING_S = 2.0  # how slowly a correction of tilt passes from map -> odom on to base_link
+
+ODOM = record_type(
+    started=np.bool_,
+    stamp_ns=np.int64,
+    map_position=3,  # of base_link, as last seen
+    q_map_base=4,
+    odom_position=3,
+    q_map_odom=4,
+)
+
+
+@kernel
+def swap_ned_enu(a: Vec3) -> Vec3:
+    return a[1], a[0], -a[2]
+
+
+@kernel
+def map_pose(position_e: Vec3, q_e_b: Quat, origin_e: Vec3, q_e_origin: Quat) -> tuple[Vec3, Quat]:
+    """base_link in map."""
+    position = swap_ned_enu(unrotate(q_e_origin, sub(position_e, origin_e)))
+    q_origin_b = multiply(conjugate(q_e_origin), q_e_b)
+    return position, multiply(multiply(Q_ENU_NED, q_origin_b), Q_FLU_FRD)
+
+
+@kernel
+def _pose_now(hypothesis: Record) -> tuple[Vec3, Quat]:
+    estimator, context = hypothesis["estimator"], hypothesis["context"]
+    origin_e, q_e_origin = vec(context["origin_e"]), quat(context["q_e_origin"])
+    return map_pose(point(estimator, ZERO)[0], q_eb(estimator), origin_e, q_e_origin)
+
+
+@kernel
+def _follow(odom: Record, position: Vec3, q: Quat) -> None:
+    moved = unrotate(quat(odom["q_map_odom"]), sub(position, vec(odom["map_position"])))
+    store(odom["odom_position"], add(vec(odom["odom_position"]), moved))
+    store(odom["map_position"], position)
+    store_quat(odom["q_map_base"], q)
+
+
+@kernel
+def follow_motion(odom: Record, hypothesis: Record) -> None:
+    """Call it between a step and any correction, so that the two can be told apart."""
+    position, q = _pose_now(hypothesis)
+    _follow(odom, position, q)
+
+
+@kernel
+def absorb_corrections(odom: Record, hypothesis: Record) -> None:
+    """Put any jump since the last row into map -> odom, so that odom -> base_link has none."""
+    position, q = _pose_now(hypothesis)
+    if odom["started"]:
+        jump = multiply(q, conjugate(quat(odom["q_map_base"])))
+        store_quat(odom["q_map_odom"], normalized(multiply(jump, quat(odom["q_map_odom"]))))
+    else:
+        store(odom["odom_position"], position)
+        odom["q_map_odom"][0], odom["started"] = 1.0, True
+    store(odom["map_position"], position)
+    store_quat(odom["q_map_base"], q)
+    hypothesis["estimator"]["corrected"] = False
+
+
+@kernel
+def write(row: Record, odom: Record, position: Vec3, q: Quat, held_back: Vec3) -> None:
+    _follow(odom, position, q)
+    w, x, y, z = quat(odom["q_map_odom"])
+    keep = max(0.0, 1.0 - abs(row["stamp_ns"] - odom["stamp_ns"]) * 1e-9 / _LEVELLING_S)
+    if w * w + z * z > 1e-6:
+        store_quat(odom["q_map_odom"], normalized((w, x * keep, y * keep, z)))
+    odom["stamp_ns"] = row["stamp_ns"]
+    store(row["odom_position"], add(vec(odom["odom_position"]), unrotate((w, x, y, z), held_back)))
+    store_quat(row["q_map_odom"], quat(odom["q_map_odom"]))

@@ -1,0 +1,115 @@
+"""Hand-packed messages against rclpy's own serializer, for every alignment of every name."""
+
+import dataclasses
+import itertools
+
+import ros_probe as ros
+
+import numpy as np
+import pytest
+from driving import PLACE, run, simulated
+from rclpy.serialization import deserialize_message, serialize_message
+from sensor_msgs.msg import Imu
+
+from ins_node import Config
+from ins_node import measurements as m
+from ins_node.intake import messages
+from ins_node.ros.message_types import message_class
+from ins_node.wire import aid_messages, cdr
+from ins_node.wire.outputs import TOPICS, Outputs
+
+FRAMES = ("earth", "map", "map_ned", "odom", "base_link", "base_link_frd")
+
+
+@pytest.fixture(scope="module")
+def rows():
+    trip = simulated("drive", "consumer", 16, rate_hz=25, rest_s=4)
+    return run([trip.imu], PLACE)[1][[0, -30, -1]]
+
+
+def coded(rows, parameters):
+    sent = {}
+    outputs = Outputs(
+        Config.from_parameters(PLACE | parameters), lambda key, _, data: sent.update({key: data})
+    )
+    outputs.start(0)
+    outputs.add(rows)
+    assert set(sent) == set(TOPICS)
+    return sent
+
+
+def decoded(key, data):
+    return deserialize_message(data, message_class(TOPICS[key].message_type))
+
+
+def renamed(message, names):
+    for part in [message, *getattr(message, "poses", ()), *getattr(message, "transforms", ())]:
+        if hasattr(part, "header"):
+            part.header.frame_id = names[part.header.frame_id]
+        if hasattr(part, "child_frame_id"):
+            part.child_frame_id = names[part.child_frame_id]
+    return message
+
+
+@pytest.mark.parametrize("length", [*range(1, 18), 255, 256])
+def test_every_output_for_every_length_of_name(rows, length):
+    usual = coded(rows, {})
+    for other in range(1, 9):
+        lengths = itertools.cycle([other, length, other, length, other, length])
+        names = {frame: letter * next(lengths) for frame, letter in zip(FRAMES, "abcdéf")}
+        for key, data in coded(rows, {f"frames.{k}": v for k, v in names.items()}).items():
+            expected = renamed(decoded(key, usual[key]), names)
+            assert decoded(key, data) == expected, key
+            # Padding holds anything, and rclpy may add more at the end.
+            theirs = serialize_message(expected)
+            assert all(a in (0, b) for a, b in zip(data, theirs)), key
+            assert len(data) <= len(theirs), key
+
+
+def test_the_path_is_bounded_and_keeps_its_start():
+    trip = simulated("drive", "consumer", 40, rate_hz=25)
+    rows, sent = run([*trip.speeds, trip.imu])[1], []
+    config = Config.from_parameters({"publish.path.max_poses": 20})
+    outputs = Outputs(config, lambda key, _, data: sent.append(decoded(key, data)))
+    outputs.want(["path"])
+    outputs.add(rows)
+    assert len(sent) == 38  # once a second, and nothing else
+    assert 10 < max(len(path.poses) for path in sent) <= 20
+    assert ros.stamp_ns(sent[-1].poses[0]) == rows["stamp_ns"][0]
+    assert ros.stamp_ns(sent[-1].poses[-1]) == rows["stamp_ns"][-1]
+
+
+@pytest.mark.parametrize("length", range(18))
+@pytest.mark.parametrize("mark", [0.0, -1.0])
+def test_unpacking_an_imu(length, mark):
+    message = Imu()
+    message.header.frame_id = "x" * length
+    message.header.stamp.sec, message.header.stamp.nanosec = 1_700_000_000, 999_999_999
+    rate, force = message.angular_velocity, message.linear_acceleration
+    rate.x, rate.y, rate.z, force.x, force.y, force.z = 0.1, 0.2, 0.3, 4.0, 5.0, 6.0
+    message.orientation_covariance[0], message.linear_acceleration_covariance[0] = -1.0, mark
+    data = serialize_message(message)
+    np.testing.assert_equal(vars(cdr.unpack_imu(data, 7)), vars(messages.imu(message, 7)))
+    assert cdr.unpack_imu(data, 7).marked_absent == bool(mark)
+    assert cdr.unpack_imu(data[:200], 7) is None
+
+
+@pytest.mark.parametrize(
+    "aid",
+    [
+        m.GnssFix(10**9 + 1, 47.0, 8.0, 400.0, (1.0, 2.0, 3.0), 2, "gps"),
+        m.GnssVelocity(5, (1.0, 2.0, 3.0), (0.5, 0.25, 2.0)),
+        m.WheelSpeed(5, -1.5, 0.5, 0.25, 0.125),
+        m.MagneticField(5, (1e-5, 2e-5, 3e-5), "mag"),
+        m.Pressure(5, 99_000.0),
+        m.PoseReset(5, 1.0, 2.0, -2.5, 0.5, 0.25, "map"),
+    ],
+)
+def test_aids_survive_the_wire(aid):
+    entry = messages.AID_INPUTS[messages.AID_NAMES[type(aid)]]
+    kind = message_class(entry.message_type)
+    back = entry.convert(
+        deserialize_message(serialize_message(aid_messages.fill(kind(), aid)), kind)
+    )
+    for got, sent in zip(dataclasses.astuple(back), dataclasses.astuple(aid)):
+        assert got == pytest.approx(sent)
