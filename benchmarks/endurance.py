@@ -46,6 +46,5 @@ def main() -> None:
         lost = load.send(60_000, 100, 1e6, lead=500).lost
         early_mb = load.resident_mb()
         lost += sum(load.send(60_000, 100, 1e6, lead=500).lost for _ in range(59))
-        print(
-            f"Node: {early_mb:.1f} MB after 10 min, {load.resident_mb():.1f} MB after 10 h; lost {lost}"
-        )
+        late_mb = load.resident_mb()
+    print(f"Node: {early_mb:.1f} MB after 10 min, {late_mb:.1f} MB after 10 h; lost {lost}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ import numpy as np
 import rclpy
 from rclpy.qos import QoSProfile
 
+from benchmarks.memory import resident_mb
 from ins_node.intake.messages import IMU_TOPIC, IMU_TYPE
 from ins_node.ros.message_types import message_class
 from ins_node.ros.spin import new_executor, ros_node
@@ -71,33 +73,38 @@ class Load:
         return count
 
     def _spin(self, seconds: float) -> None:
-        self._executor.spin_until_future_complete(rclpy.Future(), timeout_sec=max(seconds, 1e-6))
+        self._executor.spin_until_future_complete(rclpy.Future(), timeout_sec=seconds)
 
     def _cpu_s(self) -> float:
         tasks = self._process.glob("task/*/schedstat")
         return sum(int(task.read_text().split()[0]) for task in tasks) * 1e-9
 
     def resident_mb(self) -> float:
-        return int((self._process / "statm").read_text().split()[1]) * 4096 / 1e6
+        return resident_mb(self._process)
+
+    def _pace(self, count: int, stamp_hz: float, wall_hz: float, lead: int | None) -> None:
+        began = time.perf_counter()
+        for i in range(count):
+            if (wait_s := began + i / wall_hz - time.perf_counter()) > 0:
+                time.sleep(wait_s)
+            if lead and i - min(self._counts.values()) > lead:
+                time.sleep(0.02)
+            self._stamp_ns += round(1e9 / stamp_hz)
+            stamp = cdr.stamp(self._stamp_ns)
+            self._sent_at[stamp] = self._sent_last = time.perf_counter()
+            self._publisher.publish(self._layout.pack(stamp, self._readings[i % 1000]))
 
     def send(self, count: int, stamp_hz: float, wall_hz: float, lead: int | None = None) -> Result:
-        """With a `lead`, it never gets further than that many messages ahead of the answers."""
+        """With a `lead`, it pauses whenever it is that many messages ahead of the answers."""
         self._counts.update(dict.fromkeys(_OUTPUTS, 0))
         self._sent_at.clear()
         self._latencies_s.clear()
         cpu_s, began = self._cpu_s(), time.perf_counter()
-        for i in range(count):
-            while (wait_s := began + i / wall_hz - time.perf_counter()) > 0:
-                self._spin(wait_s)
-            if i % 16 == 0:
-                self._executor.spin_once(timeout_sec=0)
-            if lead and i - self._counts["tf"] > lead:
-                self._spin(0.02)
-            self._stamp_ns += round(1e9 / stamp_hz)
-            stamp = cdr.stamp(self._stamp_ns)
-            self._sent_at[stamp] = time.perf_counter()
-            self._publisher.publish(self._layout.pack(stamp, self._readings[i % 1000]))
-        sent_hz, heard = count / (time.perf_counter() - began), -1
+        sender = threading.Thread(target=self._pace, args=(count, stamp_hz, wall_hz, lead))
+        sender.start()
+        while sender.is_alive():
+            self._spin(0.05)
+        sent_hz, heard = count / (self._sent_last - began), -1
         while heard < (heard := sum(self._counts.values())):
             self._spin(0.5)
         median, tail = np.percentile(self._latencies_s or [np.nan], [50, 99]) * 1e3

@@ -10,14 +10,14 @@ _HELD_LATENCY_MS = 100.0  # beyond this a queue is growing
 def _describe(result: Result) -> str:
     median, tail = result.latency_ms
     return (
-        f"sent {result.sent_hz:.0f} Hz, lost {result.lost}, CPU {result.cpu_us:.0f} us per message, "
+        f"sent {result.sent_hz:.0f} Hz, lost {result.lost}, CPU {result.cpu_us:.0f} us each, "
         f"latency {median:.2f} ms median and {tail:.2f} ms at 99 %"
     )
 
 
 def main() -> None:
     fallback = (*INS_NODE, "--set=executor=standard")
-    for rate_hz in (200, 1000):
+    for rate_hz in (200, 1000, 2000):
         results = {}
         for name, words in (
             ("ordinary", ("benchmarks.ordinary_node",)),

@@ -20,11 +20,13 @@ def main() -> None:
     )
 
     def relay(message: Any) -> None:
-        imu, odometry, transform = Imu(), Odometry(), TransformStamped()
-        imu.header = odometry.header = transform.header = message.header
+        imu, odometry = Imu(), Odometry(child_frame_id="base_link")
+        transforms = [TransformStamped(child_frame_id=name) for name in ("odom", "base_link")]
+        for each in (imu, odometry, *transforms):
+            each.header = message.header
         imu_out.publish(imu)
         odometry_out.publish(odometry)
-        tf_out.publish(TFMessage(transforms=[transform]))
+        tf_out.publish(TFMessage(transforms=transforms))
 
     node.create_subscription(Imu, "imu/data_raw", relay, 4096)
     rclpy.spin(node)

@@ -42,8 +42,8 @@ def main() -> None:
             }
             errors_m, within = np.transpose(list(results.values()))
             print(
-                f"car, {vehicle}, {scheme}: {results[90][0]:.2f} m, {results[90][1]} of 10 within 3 "
-                f"sigma; nine placements: RMS {np.sqrt(np.mean(errors_m**2)):.2f} m, from "
+                f"car, {vehicle}, {scheme}: {results[90][0]:.2f} m, {results[90][1]} of 10 within "
+                f"3 sigma; nine placements: RMS {np.sqrt(np.mean(errors_m**2)):.2f} m, from "
                 f"{errors_m.min():.2f} to {errors_m.max():.2f}, {within.sum():.0f} of 90 within"
             )
     handheld, with_mag = {"vehicle": "handheld"}, {"magnetometer.enabled": True}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import time
-import tracemalloc
 from collections.abc import Callable
 
 import numpy as np
@@ -13,6 +12,7 @@ import pyins
 from scipy.spatial.transform import Rotation
 
 from benchmarks import peers
+from benchmarks.memory import resident_mb
 from ins_node import Config, Navigator
 from ins_node.inertial.sensor import GRADES
 from ins_node.inertial.strapdown import Strapdown
@@ -72,8 +72,10 @@ def _against_pyins(trip: Simulation, filter_too: bool) -> None:
 
     def ours() -> None:
         navigator = Navigator(Config.from_parameters({"initial.heading": angles[2]}))
-        for measurement in (*trip.fixes, *_blocks(imu)):
-            navigator.add(measurement)
+        for fix in trip.fixes:
+            navigator.add(fix)
+        for block in _blocks(imu):
+            navigator.add(block)
 
     def theirs() -> None:
         sensors = errors(bias_sd=0.01, noise=2e-4), errors(bias_sd=0.1, noise=3e-3)
@@ -85,9 +87,9 @@ def _against_pyins(trip: Simulation, filter_too: bool) -> None:
 
 def _scaling() -> None:
     """The same parked ten minutes with fixes, over and over with later stamps."""
-    trip, lap_ns = simulate("sway", GRADES["consumer"], duration_s=599.99), 600 * 10**9
-    navigator, blocks = Navigator(), _blocks(trip.imu)
-    tracemalloc.start()
+    trip, lap_ns = simulate("rest", GRADES["consumer"], duration_s=599.99), 600 * 10**9
+    navigator = Navigator(Config.from_parameters({"initial.heading": 0}))
+    blocks = _blocks(trip.imu)
     for hour in range(10):
         began = time.process_time()
         for lap in range(6 * hour, 6 * hour + 6):
@@ -97,9 +99,7 @@ def _scaling() -> None:
                 navigator.add(dataclasses.replace(block, stamp_ns=block.stamp_ns + lap * lap_ns))
         if hour in (0, 9):
             cost_us = (time.process_time() - began) / 360_000 * 1e6
-            held_mb = tracemalloc.get_traced_memory()[0] / 1e6
-            print(f"Engine in hour {hour + 1}: {cost_us:.2f} us per sample, {held_mb:.2f} MB held")
-    tracemalloc.stop()
+            print(f"Engine in hour {hour + 1}: {cost_us:.2f} us each, {resident_mb():.1f} MB")
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import hashlib
 import os
 import sys
+import warnings
 from collections.abc import Callable
 from functools import cache, wraps
 from pathlib import Path
@@ -28,9 +29,13 @@ def _import_numba() -> Any:
         import numba
     except Exception:  # a numba built for another numpy fails in many ways
         return None
+    if not hasattr(numba.types.Record, "bitwidth"):  # 0.55, in Humble, needs it to nest records
+        numba.types.Record.bitwidth = property(lambda record: 8 * record.size)
     return numba
 
 
+# No check for division by zero, and fused multiply-adds: neither loses a NaN.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 _numba = _import_numba()
 COMPILED = _numba is not None
 
@@ -42,6 +47,10 @@ class _Switch:
 def run_plain(plain: bool) -> None:
     """Switch every kernel to plain Python, or back. Their state is the same either way."""
     _Switch.plain = plain or not COMPILED
+
+
+def running_compiled() -> bool:
+    return not _Switch.plain
 
 
 @cache
@@ -57,11 +66,11 @@ def cache_folder() -> Path:
     return Path(root, digest.hexdigest()[:16])
 
 
-def _twins(in_python: _Function, when_compiled: _Function) -> _Function:
+def _twins(in_python: _Function, when_compiled: _Function, **more: bool) -> _Function:
     if COMPILED:
         from numba.extending import overload
 
-        options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+        options = {**_OPTIONS, "no_cfunc_wrapper": True, **more}
         overload(in_python, jit_options=options, strict=False)(lambda *args: when_compiled)
     return in_python
 
@@ -69,6 +78,11 @@ def _twins(in_python: _Function, when_compiled: _Function) -> _Function:
 def kernel(function: _Function) -> _Function:
     """Mark a function that kernels may call. Called from Python, it runs as Python."""
     return _twins(function, function)
+
+
+def inlined(function: _Function) -> _Function:
+    """A kernel of the innermost loop. It is quicker to run, and slower to compile."""
+    return _twins(function, function, forceinline=True)
 
 
 def kernel_or(with_numpy: _Function) -> Callable[[_Function], _Function]:
@@ -82,15 +96,22 @@ def entry(function: _Function) -> _Function:
         return function
     users_folder, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, str(cache_folder())
     try:
-        compiled = _numba.njit(cache=True, error_model="numpy")(function)
+        compiled = _numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # nowhere to write a cache
-        compiled = _numba.njit(error_model="numpy")(function)
+        compiled = _numba.njit(**_OPTIONS)(function)
     finally:
         _numba.config.CACHE_DIR = users_folder
 
     @wraps(function)
     def call(*args: Any) -> Any:
-        return (function if _Switch.plain else compiled)(*args)
+        if not _Switch.plain:
+            try:
+                return compiled(*args)
+            except _numba.core.errors.NumbaError as error:  # raised before anything has run
+                _Switch.plain = True
+                message = f"numba {_numba.__version__} failed, so it runs as plain Python: {error}"
+                warnings.warn(message, stacklevel=2)
+        return function(*args)
 
     return cast(_Function, call)
 

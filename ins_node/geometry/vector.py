@@ -134,5 +134,5 @@ def axes(q_ab: Quat) -> Matrix3:
 
 @kernel
 def wrap(angle_rad: float) -> float:
-    """The same angle within [-pi, pi)."""
+    """The same angle within [-pi, pi]."""
     return (angle_rad + math.pi) % (2.0 * math.pi) - math.pi

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ins_node._compiled import kernel
+from ins_node._compiled import inlined, kernel
 from ins_node._types import Quat, Vec3
 
 A = 6378137.0  # semi-major axis, m
@@ -27,7 +27,7 @@ def radii(sin_lat: float) -> tuple[float, float]:
     return prime_vertical * (1.0 - E2) / w, prime_vertical
 
 
-@kernel
+@inlined
 def gravity(sin_lat: float, height_m: float) -> float:
     """Normal gravity, m/s^2: Somigliana's formula with the second-order height term."""
     s2, h = sin_lat * sin_lat, height_m * (1.0 / A)
@@ -47,7 +47,7 @@ def to_ecef(lat_rad: float, lon_rad: float, height_m: float) -> Vec3:
     )
 
 
-@kernel
+@inlined
 def vertical(r_e: Vec3) -> tuple[Vec3, float]:
     """The ellipsoid's upward normal through a point, and the point's height.
 
@@ -56,17 +56,20 @@ def vertical(r_e: Vec3) -> tuple[Vec3, float]:
     x, y, z = r_e
     p2 = x * x + y * y
     # The normal is along (x, y, k z), with k = (N + h) / (N (1 - e^2) + h). k hardly changes
-    # with latitude, so each pass gains five digits or more.
-    k = 1.0 / (1.0 - E2)
+    # with height, so from a rough height one pass is enough, up to where aircraft fly.
+    rough = min(max(0.5 * (p2 * (1.0 / A**2) + z * z * (1.0 / B**2) - 1.0), -0.1), 0.1)
+    k = (1.0 - E2 / (1.0 - E2) * rough) * (1.0 / (1.0 - E2))
     while True:
         inverse = 1.0 / math.sqrt(p2 + k * k * z * z + 1e-300)
         sin_lat = k * z * inverse
         root = math.sqrt(1.0 - E2 * sin_lat * sin_lat)
         height = p2 * inverse + z * sin_lat - A * root
         scaled = max(height, -1e6) * root
-        previous, k = k, (A + scaled) / (A * (1.0 - E2) + scaled)
-        if not abs(k - previous) > 1e-15:
-            return (x * inverse, y * inverse, sin_lat), height
+        change = (A + scaled) / (A * (1.0 - E2) + scaled) - k
+        k += change
+        if not abs(change) > 2e-8:  # what is left is of second order
+            inverse *= 1.0 - sin_lat * z * inverse * change
+            return (x * inverse, y * inverse, k * z * inverse), height
 
 
 @kernel
@@ -83,3 +86,29 @@ def q_en(lat_rad: float, lon_rad: float) -> Quat:
     c, s = math.cos(tilt), math.sin(tilt)
     cl, sl = math.cos(0.5 * lon_rad), math.sin(0.5 * lon_rad)
     return cl * c, -sl * s, cl * s, sl * c
+
+
+@kernel
+def _halved(x: float, y: float, length: float) -> tuple[float, float]:
+    """A vector at half the angle of another."""
+    return (length + x, y) if x >= 0.0 else (abs(y), math.copysign(length - x, y))
+
+
+@inlined
+def q_en_at(up: Vec3) -> Quat:
+    """`q_en` from the upward normal, with no sine or cosine. On the axis, longitude is 0."""
+    x, y, sin_lat = up
+    x = x if abs(x) + abs(y) > 1e-100 else 1e-100
+    cos_lat = math.sqrt(x * x + y * y)
+    c, s = _halved(-sin_lat, -cos_lat, 1.0)
+    cl, sl = _halved(x, y, cos_lat)
+    k = 1.0 / math.sqrt((c * c + s * s) * (cl * cl + sl * sl))
+    return cl * c * k, -sl * s * k, cl * s * k, sl * c * k
+
+
+@kernel
+def locate(r_e: Vec3) -> tuple[Vec3, Quat]:
+    """`to_geodetic` and `q_en` together."""
+    up, height = vertical(r_e)
+    lat = math.atan2(up[2], math.sqrt(up[0] * up[0] + up[1] * up[1]))
+    return (lat, math.atan2(up[1], up[0]), height), q_en_at(up)

@@ -183,8 +183,8 @@ def _gather_noise(estimator: Record, rate: Vec3, dt_s: float, invented: bool) ->
 
 @kernel
 def locate(estimator: Record) -> None:
-    lat, lon, _ = wgs84.to_geodetic(mechanization.get_ecef(estimator["strapdown"])[0])
-    store_quat(estimator["q_en"], wgs84.q_en(lat, lon))
+    r_e = mechanization.get_ecef(estimator["strapdown"])[0]
+    store_quat(estimator["q_en"], wgs84.locate(r_e)[1])
 
 
 @kernel

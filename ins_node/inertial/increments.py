@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ins_node._compiled import kernel, new_record, record_type
+from ins_node._compiled import inlined, kernel, new_record, record_type
 from ins_node._types import Array, Quat, Record, Vec3
 from ins_node.geometry.vector import (
     IDENTITY,
@@ -59,7 +59,7 @@ def new_history(sampling: str, scheme: str) -> Array:
     return new_record(HISTORY, instant=sampling == "instant", runge_kutta=scheme == "runge_kutta")
 
 
-@kernel
+@inlined
 def remember(history: Record, gyro: Vec3, accel: Vec3, dt_s: float) -> None:
     readings, interval_s = history["readings"], history["interval_s"]
     history["even_run"] = history["even_run"] + 1 if dt_s == interval_s[0] else 0
@@ -80,7 +80,7 @@ def begin(history: Record, gyro: Vec3, accel: Vec3) -> None:
         remember(history, gyro, accel, 0.0)
 
 
-@kernel
+@inlined
 def increment(history: Record, gyro: Vec3, accel: Vec3, dt_s: float) -> Increment:
     """The increment over the `dt_s` that end at this sample. It uses no later sample."""
     remember(history, gyro, accel, dt_s)
@@ -122,7 +122,7 @@ def _fit_weights(history: Record) -> None:
                 weights[i - 1, node] = running * (edges[i] - edges[i - 1])
 
 
-@kernel
+@inlined
 def _fitted(history: Record, at: int) -> tuple[Vec3, Vec3, Vec3]:
     readings, weights = history["readings"], history["weights"]
     early = middle = late = ZERO
@@ -134,7 +134,7 @@ def _fitted(history: Record, at: int) -> tuple[Vec3, Vec3, Vec3]:
     return early, middle, late
 
 
-@kernel
+@inlined
 def _polynomial(history: Record, dt_s: float) -> Increment:
     """The sixth-order Magnus series for the turn, and Gauss quadrature for the rest."""
     early, middle, late = _fitted(history, 0)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ins_node._compiled import kernel, new_record, record_type
+from ins_node._compiled import inlined, kernel, new_record, record_type
 from ins_node._types import Array, Quat, Record, Vec3
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
@@ -64,8 +64,7 @@ def get_ecef(state: Record) -> tuple[Vec3, Vec3, Quat]:
 @kernel
 def set_ecef(state: Record, position: Vec3, velocity: Vec3, q: Quat) -> None:
     if state["ned"]:
-        position = wgs84.to_geodetic(position)
-        q_en = wgs84.q_en(position[0], position[1])
+        position, q_en = wgs84.locate(position)
         velocity, q = unrotate(q_en, velocity), multiply(conjugate(q_en), q)
     store(state["position"], position)
     store(state["velocity"], velocity)
@@ -77,7 +76,7 @@ def near_pole(state: Record) -> bool:
     return bool(state["ned"] and abs(state["position"][0]) > _NED_LIMIT_RAD)
 
 
-@kernel
+@inlined
 def advance(state: Record, increment: Increment, dt_s: float) -> None:
     turn, velocity_p, displacement_p = increment
     q = quat(state["attitude"])
@@ -92,7 +91,7 @@ def advance(state: Record, increment: Increment, dt_s: float) -> None:
     store_quat(state["attitude"], normalized(q))
 
 
-@kernel
+@inlined
 def _velocity(
     v: Vec3, gain: Vec3, mean_gain: Vec3, fall: Vec3, frame_turn: Vec3, coriolis_turn: Vec3
 ) -> tuple[Vec3, Vec3]:
@@ -104,7 +103,7 @@ def _velocity(
     return mean, add(v, add(change, cross(mean, coriolis_turn)))
 
 
-@kernel
+@inlined
 def _advance_ecef(state: Record, gain: Vec3, mean_gain: Vec3, dt_s: float) -> Vec3:
     r, v = vec(state["position"]), vec(state["velocity"])
     up, height = wgs84.vertical(add_scaled(r, v, 0.5 * dt_s))

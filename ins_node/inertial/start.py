@@ -70,7 +70,8 @@ class Start:
 
     @property
     def _earth_rate_n(self) -> Array:
-        return self.earth_rate * np.array([math.cos(self.lla[0]), 0.0, -math.sin(self.lla[0])])
+        rate, latitude_rad = self.earth_rate, self.lla[0]
+        return np.array([rate * math.cos(latitude_rad), 0.0, -rate * math.sin(latitude_rad)])
 
     @property
     def _force_n(self) -> Array:

@@ -26,6 +26,7 @@ from ins_node.geometry.vector import (
 from ins_node.inertial import increments, mechanization
 
 __all__ = ["Strapdown", "Trajectory"]
+_CACHED_ROWS = 4096
 
 
 class Trajectory(NamedTuple):
@@ -98,6 +99,8 @@ class Strapdown:
             if done < len(out):
                 raise InsError(f"Sample {done} is not finite, or its stamp does not rise.")
             self._state, self._history, self._last_ns = state, history, int(stamp_ns[-1])
+            if not state["ned"][0]:
+                _from_ecef(out)
         return Trajectory(out[:, :3], out[:, 3:6], out[:, 6:])
 
 
@@ -126,11 +129,27 @@ def _integrate(
         store(out[k], vec(state["position"]))
         store(out[k], vec(state["velocity"]), 3)
         store_quat(out[k], quat(state["attitude"]), 6)
-    if not state["ned"]:  # in a loop of its own, where rows do not wait for each other
-        for row in out:
-            lla = wgs84.to_geodetic(vec(row))
-            q_en = wgs84.q_en(lla[0], lla[1])
-            store(row, lla)
-            store(row, unrotate(q_en, vec(row, 3)), 3)
-            store_quat(row, multiply(conjugate(q_en), quat(row, 6)), 6)
     return len(stamp_ns)
+
+
+@entry
+def _to_local_axes(out: Array, normals: Array) -> None:
+    """In short loops, so that the processor can overlap the rows."""
+    for k in range(len(out)):
+        up, out[k, 2] = wgs84.vertical(vec(out[k]))
+        normals[0, k], normals[1, k], normals[2, k] = up
+        normals[3, k] = math.sqrt(up[0] * up[0] + up[1] * up[1])
+    for k in range(len(out)):
+        q_en = wgs84.q_en_at((float(normals[0, k]), float(normals[1, k]), float(normals[2, k])))
+        store(out[k], unrotate(q_en, vec(out[k], 3)), 3)
+        store_quat(out[k], multiply(conjugate(q_en), quat(out[k], 6)), 6)
+
+
+def _from_ecef(out: Array) -> None:
+    """numpy's arctan2 is several times as quick as the one that kernels get."""
+    for at in range(0, len(out), _CACHED_ROWS):
+        rows = out[at : at + _CACHED_ROWS]
+        normals = np.empty((4, len(rows)))
+        _to_local_axes(rows, normals)
+        x, y, z, level = normals
+        rows[:, 0], rows[:, 1] = np.arctan2(z, level), np.arctan2(y, x)

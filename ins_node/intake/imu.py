@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import struct
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ins_node.intake.timing import Timing
 from ins_node.intake.values import Screen
 from ins_node.measurements import ImuBlock
 
+_ONE = struct.Struct("=q6d")
 _ABSENT = (
     "The IMU's driver marks its angular velocity or acceleration as absent (covariance -1). Use "
     "the topic with raw readings, gravity included, or set imu.ignore_covariance if the mark is "
@@ -40,6 +42,9 @@ class ImuIntake:
         self._fault: str | None = None
         self.timing = Timing(max_gap_s, notices)
         self.read = 0
+        self._one_bytes = bytearray(_ONE.size)
+        values = np.frombuffer(self._one_bytes, np.float64, 6, 8).reshape(2, 1, 3)
+        self._one = np.frombuffer(self._one_bytes, np.int64, 1), values[0], values[1]
 
     @property
     def fault(self) -> str | None:
@@ -71,6 +76,14 @@ class ImuIntake:
             stamp_ns = self._first_ns + offset_ns.astype(np.int64)
         stamp_ns = np.ascontiguousarray(stamp_ns, np.int64)
         return self.timing.add(self._screen.add(stamp_ns, gyro, accel, self._notices))
+
+    def add_sample(self, stamp_ns: int, readings: Sequence[float]) -> Iterator[tuple[Array, int]]:
+        """As `add`, for one sample with no time of arrival and no mark, at a third of the cost."""
+        _ONE.pack_into(self._one_bytes, 0, stamp_ns, *readings)
+        if self._stamp_source != "header":
+            return self.add(ImuBlock(*self._one))
+        self.read, self._fault = self.read + 1, None
+        return self.timing.add(self._screen.add(*self._one, self._notices))
 
     def flush(self) -> Iterator[tuple[Array, int]]:
         return self.timing.add(np.zeros(0, SAMPLE), final=True)

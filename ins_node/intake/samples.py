@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ins_node._compiled import record_type
+from ins_node._types import Array
 
 SAMPLE = record_type(
     stamp_ns=np.int64,
@@ -12,3 +13,20 @@ SAMPLE = record_type(
     accel=3,
     invented=np.bool_,  # it bridges a gap, and gets no solution of its own
 )
+
+
+class Scratch:
+    """Room for samples that are used up before the next come. Live, allocating costs too much."""
+
+    def __init__(self) -> None:
+        self._size = 0
+        self.room(64)
+
+    def room(self, count: int) -> Array:
+        if count > self._size:
+            self._size, self._buffer = count, np.empty(count, SAMPLE)
+            self._one = self._buffer[:1]
+        return self._buffer
+
+    def first(self, count: int) -> Array:
+        return self._one if count == 1 else self._buffer[:count]

@@ -14,7 +14,7 @@ from ins_node._compiled import entry, kernel, new_record, record_type
 from ins_node._types import Array, Record
 from ins_node.geometry.vector import add, scale, store, vec
 from ins_node.intake.notices import Notices
-from ins_node.intake.samples import SAMPLE
+from ins_node.intake.samples import SAMPLE, Scratch
 
 CONTINUES, LONG_GAP, STEPPED_BACK = range(3)  # what follows a run of samples
 _DROP, _JOIN, _NEW_GROUP, _NEW_RECORDING = range(4)  # what to do with a sample
@@ -54,6 +54,7 @@ class Timing:
     def __init__(self, max_gap_s: float, notices: Notices) -> None:
         self._max_gap_ns = round(max_gap_s * 1e9)
         self._notices = notices
+        self._scratch = Scratch()
         self._held = np.zeros(MAX_BURST, SAMPLE)
         self._restart()
         self.fault: str | None = None
@@ -72,14 +73,17 @@ class Timing:
         return self._holding + (0 if self._first is None else len(self._first))
 
     def add(self, samples: Array, final: bool = False) -> Iterator[tuple[Array, int]]:
-        """Yields runs of samples, each with what follows it. `final` holds nothing back."""
+        """Yields runs of samples, each with what follows it, and valid until the next.
+
+        `final` holds nothing back.
+        """
         while True:
             if self._first is not None:
                 self._first = np.concatenate([self._first, samples])
                 if not self._read_rate(final):
                     return
                 samples, self._first = self._first, None
-            out = np.empty(2 * (len(samples) + self._holding), SAMPLE)
+            out = self._scratch.room(2 * (len(samples) + self._holding))
             taken, count, follows, self._holding, fault_seen = _order(
                 self._clock, self._held, samples, out, final
             )
@@ -87,7 +91,7 @@ class Timing:
                 for (cause, message), times in zip(_NOTICES, self._clock["faults"][0]):
                     self._notices.add(cause, message, int(times))
                 self._clock["faults"] = 0
-            yield out[:count], follows
+            yield self._scratch.first(count), follows
             if follows == CONTINUES:
                 return
             samples = samples[taken:]

@@ -21,7 +21,7 @@ from ins_node.geometry.vector import (
 )
 from ins_node.geometry.wgs84 import STANDARD_GRAVITY
 from ins_node.intake.notices import Notices
-from ins_node.intake.samples import SAMPLE
+from ins_node.intake.samples import Scratch
 
 NOT_FINITE, GYRO_RANGE, ACCEL_RANGE, SPIKE, SATURATED, FROZEN, GYRO_UNIT, NO_WEIGHT = range(8)
 _NOTICES = (
@@ -83,6 +83,7 @@ class Screen:
     def __init__(
         self, gyro_unit: str, accel_unit: str, gyro_range_deg: float, accel_range_g: float
     ) -> None:
+        self._scratch = Scratch()
         self._state = new_record(
             _SCREEN,
             gyro_to_si=math.radians(1.0) if gyro_unit == "deg/s" else 1.0,
@@ -92,13 +93,13 @@ class Screen:
         )
 
     def add(self, stamp_ns: Array, gyro: Array, accel: Array, notices: Notices) -> Array:
-        samples = np.empty(len(stamp_ns), SAMPLE)
+        samples = self._scratch.room(len(stamp_ns))
         count, fault_seen = _screen(self._state, stamp_ns, gyro, accel, samples)
         if fault_seen:
             for (cause, message), times in zip(_NOTICES, self._state["faults"][0]):
                 notices.add(cause, message, int(times))
             self._state["faults"] = 0
-        return samples[:count]
+        return self._scratch.first(count)
 
 
 @kernel

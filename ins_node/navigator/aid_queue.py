@@ -53,7 +53,7 @@ class AidQueue:
 
     def clear(self) -> None:
         """Forget the past, but not what has arrived and has yet to be looked at."""
-        self.events = Timeline(common.EVENT)
+        self.events = Timeline(common.EVENT, _MEMORY_NS)
         self._start_ns = 0
         self._early_pose: Event | None = None
         self._last_ns: dict[int, int] = {}
@@ -69,7 +69,7 @@ class AidQueue:
     def admit(self, now_ns: int, navigating: bool, mounting: Mounting) -> int:
         """Queue what has arrived, as of the IMU's time. Returns the oldest stamp among it."""
         rewind_ns = NO_REWIND_NS
-        self.events.keep_from_ns = now_ns - _MEMORY_NS
+        self.events.now_ns = now_ns
         while self.arrived:
             measurement = self.arrived.popleft()
             aid, spacing_ns, useless = _KINDS[type(measurement)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -34,6 +34,7 @@ _LOST = (
 )
 _MAX_ALIGNMENTS = 1000
 _TAIL_SAMPLES = 8
+_NO_SAMPLES = np.zeros(0)
 _LONG_GAP = "The IMU was silent for longer than imu.max_gap, so it aligns again."
 _DIVERGED = (
     "The solution ran beyond 20 km/s or 1000 km of height, so it aligns again. Pure inertial "
@@ -73,9 +74,7 @@ class Navigator:
     def add(self, measurement: Measurement) -> Array:
         """Returns the solutions that this completes: none, unless it is an ImuBlock."""
         if isinstance(measurement, ImuBlock):
-            if measurement.frame_id != self._imu_frame:
-                self._imu_frame = measurement.frame_id
-                self._update_mounting()
+            self._see_frame(measurement.frame_id)
             return self._take(self._intake.add(measurement))
         if not isinstance(measurement, StaticTransform):
             self._aids.add(measurement)
@@ -86,6 +85,13 @@ class Navigator:
         else:
             self.notices.add("bad_transform", "Static transforms that are no pose were ignored.")
         return join([])
+
+    def add_sample(
+        self, stamp_ns: int, gyro_and_accel: Sequence[float], frame_id: str = ""
+    ) -> Array:
+        """The same as adding an ImuBlock of one sample, and quicker."""
+        self._see_frame(frame_id)
+        return self._take(self._intake.add_sample(stamp_ns, gyro_and_accel))
 
     def flush(self) -> Array:
         """At the end of the data: the solutions for the few samples still held back."""
@@ -153,7 +159,6 @@ class Navigator:
     def _start_afresh(self) -> None:
         self._enter(Startup(self.config, known.from_parameters(self.config), self.notices, False))
         self._now_ns: int | None = None
-        self._lost = False
         self._output = new_record(OUTPUT, pass_number=self._pass_number)
 
     def _align_again(self, *, gap: bool = False, diverged: bool = False) -> None:
@@ -173,6 +178,11 @@ class Navigator:
             return self._start_afresh()
         startup.gap_from_ns = self._now_ns if gap else None
         self._enter(startup)
+
+    def _see_frame(self, frame_id: str) -> None:
+        if frame_id != self._imu_frame:
+            self._imu_frame = frame_id
+            self._update_mounting()
 
     def _update_mounting(self) -> None:
         old = self._mounting.imu
@@ -210,9 +220,10 @@ class Navigator:
         return self._aids.admit(now_ns, isinstance(self._stage, Engine), self._mounting)
 
     def _process(self, samples: Array, rewind_ns: int, solutions: list[Array]) -> None:
-        self._now_ns = int(samples["stamp_ns"][-1])
+        self._now_ns = samples["stamp_ns"].item(-1)
         if self._stage is not None:
-            self._used += len(samples) - int(np.count_nonzero(samples["invented"]))
+            invented = np.count_nonzero(samples["invented"]) if len(samples) > 1 else 0
+            self._used += len(samples) - int(invented)
         while len(samples) and self._stage is not None:
             if isinstance(self._stage, Engine):
                 rows, samples = self._navigate(self._stage, samples, rewind_ns)
@@ -226,7 +237,7 @@ class Navigator:
     def _begin(self, started: Started) -> Array:
         engine = Engine(self.config, started.state, self._output)
         self._aids.start(int(started.samples["stamp_ns"][0]))
-        rows = engine.run(started.samples[:1], self._aids.events.rows, NO_REWIND_NS)
+        rows = engine.run(started.samples[:1], self._aids.events, NO_REWIND_NS)
         if engine.trouble == loop.AT_POLE:
             self._stop_at_pole()
             return rows
@@ -237,12 +248,9 @@ class Navigator:
 
     def _navigate(self, engine: Engine, samples: Array, rewind_ns: int) -> tuple[Array, Array]:
         """Returns solutions, and the samples that are left."""
-        rows = engine.run(samples, self._aids.events.rows, rewind_ns)
-        for position_known in rows["position_known"].tolist():
-            if position_known == self._lost:
-                self._lost = not position_known
-                self.notices.add("position_lost", _LOST, self._lost)
-        if self.alignments[-1].heading_source == "none" and engine.latest["heading_source"]:
+        rows = engine.run(samples, self._aids.events, rewind_ns)
+        self.notices.add("position_lost", _LOST, engine.losses)
+        if engine.has_heading and self.alignments[-1].heading_source == "none":
             self._note_heading(rows[np.flatnonzero(rows["heading_source"])[0]])
         if engine.trouble == loop.AT_POLE:
             self._stop_at_pole()
@@ -250,7 +258,7 @@ class Navigator:
             self.notices.add("diverged", _DIVERGED)
             self._align_again(diverged=True)
             return rows, samples[samples["stamp_ns"] > engine.leader["estimator"]["stamp_ns"]]
-        return rows, samples[:0]
+        return rows, _NO_SAMPLES
 
     def _stop_at_pole(self) -> None:
         self.notices.add("ned_at_pole", POLE_MESSAGE)

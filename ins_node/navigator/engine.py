@@ -29,13 +29,12 @@ class Engine:
         self._words = self._all.view(np.uint64).reshape(slots, heading_search.SIZE + 1, -1)
         self._hypotheses = self._all[0]
         self._hypotheses[0] = initial[0]
-        self._samples = Timeline(SAMPLE)
         # Back to the snapshot before the oldest measurement that is still welcome
-        self._memory_ns = round((config.aiding.window + config.imu.max_gap) * 1e9) + 2 * EPOCH_NS
-        self._latest = np.zeros(1, SOLUTION)
-        self._latest_bytes = self._latest.view(f"V{SOLUTION.itemsize}")
-        self.latest: Record = self._latest[0]
-        self.trouble = loop.RUNNING
+        memory_ns = round((config.aiding.window + config.imu.max_gap) * 1e9) + 2 * EPOCH_NS
+        self._samples = Timeline(SAMPLE, memory_ns)
+        self._latest_rows = np.zeros(0, SOLUTION)
+        # Of the last run: what stopped it, how often it lost the position, and how it ended
+        self.trouble, self.losses, self.has_heading = loop.RUNNING, 0, False
 
     @property
     def leader(self) -> Record:
@@ -46,23 +45,30 @@ class Engine:
         estimators["q_pb"], estimators["base_p"] = mounting.q_pb, mounting.base_p
         estimators["corrected"] = True
 
-    def run(self, samples: Array, events: Array, rewind_ns: int) -> Array:
+    @property
+    def latest(self) -> Record:
+        return self._latest_rows[-1]
+
+    def run(self, samples: Array, events: Timeline, rewind_ns: int) -> Array:
         """`rewind_ns` is the stamp of the oldest event that is new since the last call."""
-        self._samples.extend(samples)
+        first_new = self._samples.extend(samples)
         rows = np.empty(len(samples), SOLUTION)
-        written, self.trouble = loop.run(
+        written, self.trouble, self.losses, self.has_heading = loop.run(
             self._banks,
             self._hypotheses,
             self._words,
             self._output,
-            self._samples.rows,
-            self._samples.count - len(samples),
-            events if self._aiding else events[:0],
+            self._samples.buffer,
+            first_new,
+            self._samples.count,
+            events.buffer,
+            events.count if self._aiding else 0,
             rewind_ns if self._aiding else NO_REWIND_NS,
             self._aiding,
             rows,
         )
-        self._samples.keep_from_ns = int(samples["stamp_ns"][-1]) - self._memory_ns
+        if written < len(rows):
+            rows = rows[:written]
         if written:
-            self._latest_bytes[0] = rows.view(self._latest_bytes.dtype)[written - 1]
-        return rows[:written]
+            self._latest_rows = rows
+        return rows

@@ -86,25 +86,27 @@ def run(
     outputs: Array,
     samples: Array,
     first_new: int,
+    sample_count: int,
     events: Array,
+    event_count: int,
     rewind_ns: int,
     aiding: bool,
     rows: Array,
-) -> tuple[int, int]:
-    """Returns the number of rows written, and what stopped the loop.
+) -> tuple[int, int, int, bool]:
+    """Returns rows written, what stopped it, losses of position, and whether it has a heading.
 
     Slot 0 of `banks` and `words` is the present, with `hypotheses` a view of it; the others are
     snapshots. Samples before `first_new` are integrated again only after a rewind.
     """
     bank, output, leader, written = banks[0], outputs[0], hypotheses[0], 0
-    doubt = output["doubt"]
+    samples, events, doubt = samples[:sample_count], events[:event_count], output["doubt"]
     doubt["stale"] = doubt["stale"] or first_new == 0 or rewind_ns <= bank["stamp_ns"]
     if first_new == 0:  # the initial state holds at this sample
         gyro, accel = vec(samples[0]["gyro"]), vec(samples[0]["accel"])
         estimation.begin(leader["estimator"], samples[0]["stamp_ns"], gyro, accel)
         bank["stamp_ns"], bank["count"] = samples[0]["stamp_ns"], 1
         if mechanization.near_pole(leader["estimator"]["strapdown"]):
-            return 0, AT_POLE
+            return 0, AT_POLE, 0, False
         odom.absorb_corrections(output["odom"], leader)
         solution.write_row(rows[0], output, leader, 0.0)
         _save(banks, words)
@@ -112,7 +114,7 @@ def run(
     elif rewind_ns <= bank["stamp_ns"]:
         _rewind(banks, words, rewind_ns)
         leader["estimator"]["corrected"] = True
-    due = _first_after(events, bank["stamp_ns"])
+    due, trouble = _first_after(events, bank["stamp_ns"]), RUNNING
 
     for k in range(_first_after(samples, bank["stamp_ns"]), len(samples)):
         sample = samples[k]
@@ -141,11 +143,15 @@ def run(
                 _save(banks, words)
         trouble = _trouble(leader["estimator"])
         if trouble != RUNNING:
-            return written, trouble
+            break
         if k >= first_new:
             doubt["stale"] = doubt["stale"] or updating
             if leader["estimator"]["corrected"]:
                 odom.absorb_corrections(output["odom"], leader)
             solution.write_row(rows[written], output, leader, bank["spread_rad"])
             written += 0 if sample["invented"] else 1
-    return written, RUNNING
+    losses = 0
+    for k in range(written):
+        losses += 0 if output["lost"] or rows[k]["position_known"] else 1
+        output["lost"] = not rows[k]["position_known"]
+    return written, trouble, losses, bool(written and rows[written - 1]["heading_source"])

@@ -78,7 +78,9 @@ SOLUTION = record_type(
 )
 
 # What must outlast a rewind, since it has been published
-OUTPUT = record_type(pass_number=np.int32, shown_e=3, odom=odom.ODOM, doubt=uncertainty.UNCERTAINTY)
+OUTPUT = record_type(
+    pass_number=np.int32, lost=np.bool_, shown_e=3, odom=odom.ODOM, doubt=uncertainty.UNCERTAINTY
+)
 
 _NOTHING = np.zeros(0, SOLUTION)
 
@@ -131,8 +133,7 @@ def write_row(row: Record, output: Record, hypothesis: Record, spread_rad: float
     q_ep, q_pb = mechanization.get_ecef(estimator["strapdown"])[2], quat(estimator["q_pb"])
     q_e_b = multiply(q_ep, q_pb)
     shown_e = _steadied(output, r_e, context["at_rest"])
-    lat, lon, height = wgs84.to_geodetic(shown_e)
-    q_en = wgs84.q_en(lat, lon)
+    (lat, lon, height), q_en = wgs84.locate(shown_e)
     origin_e, q_e_origin = vec(context["origin_e"]), quat(context["q_e_origin"])
     position, q_map_base = map_pose(r_e, q_e_b, origin_e, q_e_origin)
     shown = swap_ned_enu(unrotate(q_e_origin, sub(shown_e, origin_e)))

@@ -26,7 +26,7 @@ class Input:
     ) -> None:
         self._node, self._reliability = node, reliability
         self.topic: str = node.resolve_topic_name(topic)
-        self._subscribe = lambda reliable: node.create_subscription(
+        self._subscribe: Callable[[bool], Any] = lambda reliable: node.create_subscription(
             message_class, topic, callback, qos.sensor(depth, reliable), raw=raw
         )
         self.reliable = reliability != "best_effort"

@@ -72,22 +72,18 @@ class InsNode:
         self._diagnostics = Diagnostics(node, self._navigator, imu)
 
     def _on_imu(self, message: Any) -> None:
-        now_ns = self._node.get_clock().now().nanoseconds if self._needs_arrival_time else None
-        block = None
-        if isinstance(message, bytes) and (block := cdr.unpack_imu(message, now_ns)) is None:
+        if isinstance(message, bytes):
+            quick = self._held is None and not self._needs_arrival_time
+            if quick and (sample := cdr.unpack_imu(message)):
+                return self._publishers.publish(self._navigator.add_sample(*sample))
             message = deserialize_message(message, Imu)
-        block = block or messages.imu(message, now_ns or 0)
+        block = messages.imu(message, self._node.get_clock().now().nanoseconds)
         if self._held is None:
-            self._navigate(block)
+            self._publishers.publish(self._navigator.add(block))
         else:
             self._held_since = self._held_since or time.monotonic()
             self._held.append(block)
             self._release_held()
-
-    def _navigate(self, block: ImuBlock) -> None:
-        rows = self._navigator.add(block)
-        if len(rows):
-            self._publishers.publish(rows)
 
     def _release_held(self) -> None:
         if not self._held:
@@ -98,7 +94,7 @@ class InsNode:
         if mounting is not None or time.monotonic() > self._held_since + _TF_PATIENCE_S:
             held, self._held = self._held, None
             for block in held:
-                self._navigate(block)
+                self._publishers.publish(self._navigator.add(block))
 
     def _on_aid(self, convert: Callable[[Any], Aid]) -> Callable[[Any], None]:
         def take(message: Any) -> None:

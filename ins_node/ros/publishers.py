@@ -13,7 +13,7 @@ from ins_node.ros import qos
 from ins_node.ros.message_types import message_class
 from ins_node.wire.outputs import TOPICS, Outputs, enabled_outputs
 
-_RECOUNT_S = 0.02  # asking for subscribers costs as much as a message
+_RECOUNT_S = 0.05  # asking for subscribers costs as much as a message
 _PROFILES = {"tf_static": qos.LATCHED, "path": qos.LATEST}
 
 

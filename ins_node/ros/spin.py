@@ -16,7 +16,7 @@ from ins_node.ros.compiler import Compiler
 from ins_node.ros.node import InsNode
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-_TICK_S = 0.1
+_TICK_S = 0.25
 
 
 @contextmanager
@@ -56,7 +56,8 @@ def run_node(from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> N
             ins.connect(compiler)
             executor.add_node(node)
             node.get_logger().info(f"Ready, on the {type(executor).__name__}.")
-            _spin_until_signal(executor, ins.tick)
+            rate_hz = ins.config.publish.diagnostics.rate or 10.0
+            _spin_until_signal(executor, ins.tick, min(max(1.0 / rate_hz, 0.02), _TICK_S))
         finally:
             # A terminal and a launch system each send their own Ctrl-C.
             for number in _STOP_SIGNALS:
@@ -65,7 +66,7 @@ def run_node(from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> N
             executor.shutdown()
 
 
-def _spin_until_signal(executor: Any, tick: Callable[[], None]) -> None:
+def _spin_until_signal(executor: Any, tick: Callable[[], None], tick_s: float) -> None:
     """In slices of wall time, so that `tick` goes on where /clock is awaited and never comes.
 
     Some builds of the EventsExecutor also hang in a spin that has no timeout.
@@ -74,5 +75,5 @@ def _spin_until_signal(executor: Any, tick: Callable[[], None]) -> None:
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda number, frame: signals.append(number))
     while not signals:
-        executor.spin_until_future_complete(rclpy.Future(), timeout_sec=_TICK_S)
+        executor.spin_until_future_complete(rclpy.Future(), timeout_sec=tick_s)
         tick()

@@ -9,16 +9,14 @@ from __future__ import annotations
 import struct
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from ins_node.intake.frames import Pose
 from ins_node.intake.messages import frame_name
-from ins_node.measurements import ImuBlock
 
 PREAMBLE = b"\x00\x01\x00\x00"
 Doubles = bytes | memoryview
 _STAMP, _COUNT = struct.Struct("<iI"), struct.Struct("<I")
 _IMU_HEAD = struct.Struct("<iII")
+_IMU_READINGS, _IMU_MARKS = struct.Struct("<104x3d72x3d"), struct.Struct("<128xd88xd")
 
 
 def stamp(stamp_ns: int) -> bytes:
@@ -91,20 +89,16 @@ def pack_path(stamp_bytes: bytes, frame: str, poses: Sequence[tuple[bytes, bytes
     return b"".join(parts)
 
 
-def unpack_imu(data: bytes, receive_ns: int | None) -> ImuBlock | None:
-    """None for anything but a whole Imu in little-endian CDR: leave that to rclpy."""
-    if data[:2] != PREAMBLE[:2] or len(data) < 16:
+def unpack_imu(data: bytes) -> tuple[int, Sequence[float], str] | None:
+    """The stamp, gyro and accel, and the frame of an ordinary Imu.
+
+    None for any other coding, or a field marked absent: leave those to rclpy.
+    """
+    if not data.startswith(b"\x00\x01") or len(data) < 16:
         return None
     sec, nanosec, length = _IMU_HEAD.unpack_from(data, 4)
     at = 4 + (12 + length + 7) // 8 * 8
-    if len(data) < at + 37 * 8:
+    if len(data) < at + 37 * 8 or -1.0 in _IMU_MARKS.unpack_from(data, at):
         return None
-    values = np.frombuffer(data, np.float64, 24, at + 13 * 8).copy()
-    return ImuBlock(
-        np.array((sec * 1_000_000_000 + nanosec,)),
-        values[None, :3],
-        values[None, 12:15],
-        frame_name(data[16 : 15 + length].decode(errors="replace")),
-        None if receive_ns is None else np.array((receive_ns,)),
-        bool(values[3] == -1 or values[15] == -1),
-    )
+    frame = frame_name(data[16 : 15 + length].decode(errors="replace"))
+    return sec * 1_000_000_000 + nanosec, _IMU_READINGS.unpack_from(data, at), frame

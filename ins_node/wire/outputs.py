@@ -65,7 +65,7 @@ class Outputs:
         }
         self._slot = dict.fromkeys(TOPICS, -1)
         self._doubles = np.zeros((payloads.ROWS, payloads.WIDTH))
-        self._bytes = [memoryview(row).cast("B") for row in self._doubles]
+        self._bytes = [row.data.cast("B") for row in self._doubles]
         odometry = payloads.WIDTH
         self._plain = {
             key: (cdr.Stamped(*names), self._bytes[TOPICS[key].payload][: 8 * size])
@@ -90,10 +90,13 @@ class Outputs:
     def want(self, keys: Collection[str]) -> None:
         """Build these only."""
         self._wanted = [
-            (key, period_ns, 1 << TOPICS[key].payload, TOPICS[key].on_earth)
+            (key, period_ns, TOPICS[key].on_earth)
             for key, period_ns in self._period_ns.items()
             if key in keys
         ]
+        # The trail is kept with nobody listening, so that rviz shows it when it opens.
+        needed = {payloads.ODOMETRY, *(TOPICS[key].payload for key, _, _ in self._wanted)}
+        self._payloads = sum(1 << payload for payload in needed)
 
     def start(self, stamp_ns: int) -> None:
         """Send the static transforms that are known before any solution."""
@@ -104,37 +107,26 @@ class Outputs:
         self._send_static(stamp_ns)
 
     def add(self, rows: Array) -> None:
-        stamps, latitudes = rows["stamp_ns"].tolist(), rows["latitude_deg"].tolist()
-        passes, origins_x = rows["pass_number"].tolist(), rows["origin_e"][:, 0].tolist()
-        for index, stamp_ns in enumerate(stamps):
-            on_earth = not math.isnan(latitudes[index])
-            if passes[index] != self._pass_number:
-                self._pass_number = passes[index]
+        for index in range(len(rows)):
+            stamp_ns, pass_number, on_earth, origin_x = payloads.fill(
+                rows, index, self._payloads, self._doubles
+            )
+            stamp = cdr.stamp(stamp_ns)
+            if pass_number != self._pass_number:
+                self._pass_number = pass_number
                 self._clear_trail()
-            if on_earth and origins_x[index] != self._origin_x:
-                self._origin_x = origins_x[index]
+            if on_earth and origin_x != self._origin_x:
+                self._origin_x = origin_x
                 self._move_origin(rows[index])
-            due, wanted = [], 0
-            for key, period_ns, bit, needs_earth in self._wanted:
+            if stamp_ns // _TRAIL_PERIOD_NS != self._trail_slot:
+                self._trail_slot = stamp_ns // _TRAIL_PERIOD_NS
+                self._extend_trail(stamp)
+            if self.external_odom:
+                self.external_odom.add_solution(stamp_ns, _pose(self._doubles[payloads.ODOMETRY]))
+            for key, period_ns, needs_earth in self._wanted:
                 slot = stamp_ns // period_ns
                 if slot != self._slot[key] and (on_earth or not needs_earth):
                     self._slot[key] = slot
-                    due.append(key)
-                    wanted |= bit
-            # The trail is kept with nobody listening, so that rviz shows it when it opens.
-            trail = stamp_ns // _TRAIL_PERIOD_NS != self._trail_slot and "path" in self._period_ns
-            if trail or self.external_odom:
-                wanted |= 1 << payloads.ODOMETRY
-            if wanted:
-                payloads.fill(rows, index, wanted, self._doubles)
-                stamp = cdr.stamp(stamp_ns)
-                if trail:
-                    self._trail_slot = stamp_ns // _TRAIL_PERIOD_NS
-                    self._extend_trail(stamp)
-                if self.external_odom:
-                    map_base = _pose(self._doubles[payloads.ODOMETRY])
-                    self.external_odom.add_solution(stamp_ns, map_base)
-                for key in due:
                     if (message := self._pack(key, stamp, rows, index)) is not None:
                         self._send(key, stamp_ns, message)
 

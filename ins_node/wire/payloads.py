@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from ins_node._compiled import entry, kernel
 from ins_node._types import Array, Quat, Record, Vec3
 from ins_node.geometry.vector import (
@@ -73,8 +75,12 @@ def _odometry(out: Array, row: Record, origin_e: Vec3, q_e_parent: Quat, q_b_chi
 
 
 @entry
-def fill(rows: Array, index: int, wanted: int, out: Array) -> None:
-    """Fill those rows of `out` whose bits are set in `wanted`."""
+def fill(rows: Array, index: int, wanted: int, out: Array) -> tuple[int, int, bool, float]:
+    """Fill those rows of `out` whose bits are set in `wanted`.
+
+    Returns what Python would be slow to fetch: the stamp, the pass, whether the place on Earth is
+    known, and one coordinate of the origin.
+    """
     row = rows[index]
     origin_e, q_e_origin = vec(row["origin_e"]), quat(row["q_e_origin"])
     q_e_enu = multiply(quat(row["q_en"]), Q_ENU_NED)
@@ -100,3 +106,5 @@ def fill(rows: Array, index: int, wanted: int, out: Array) -> None:
         in_odom, q_map_odom = vec(row["odom_position"]), quat(row["q_map_odom"])
         _pose(out[TF], 0, sub(position, rotate(q_map_odom, in_odom)), q_map_odom)
         _pose(out[TF], 7, in_odom, multiply(conjugate(q_map_odom), q))
+    on_earth = not math.isnan(row["latitude_deg"])
+    return int(row["stamp_ns"]), int(row["pass_number"]), on_earth, origin_e[0]

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ins_node._compiled import COMPILED, cache_folder
+from ins_node._compiled import COMPILED, cache_folder, running_compiled
 from ins_node.measurements import ImuBlock
 from ins_node.navigator.config import Config
 from ins_node.navigator.core import Navigator
@@ -25,5 +25,6 @@ def warm_up() -> None:
     accel = np.tile([0.0, 0.0, 9.8], (count, 1))
     block = ImuBlock(np.arange(1, count + 1) * 10_000_000, np.zeros((count, 3)), accel)
     Outputs(config, lambda key, stamp_ns, message: None).add(Navigator(config).add(block))
-    with suppress(OSError):  # with nowhere to keep the result, it is never quick
-        (cache_folder() / "complete").touch()
+    if running_compiled():
+        with suppress(OSError):  # with nowhere to keep the result, it is never quick
+            (cache_folder() / "complete").touch()

@@ -5,7 +5,6 @@ import itertools
 
 import ros_probe as ros
 
-import numpy as np
 import pytest
 from driving import PLACE, run, simulated
 from rclpy.serialization import deserialize_message, serialize_message
@@ -89,9 +88,10 @@ def test_unpacking_an_imu(length, mark):
     rate.x, rate.y, rate.z, force.x, force.y, force.z = 0.1, 0.2, 0.3, 4.0, 5.0, 6.0
     message.orientation_covariance[0], message.linear_acceleration_covariance[0] = -1.0, mark
     data = serialize_message(message)
-    np.testing.assert_equal(vars(cdr.unpack_imu(data, 7)), vars(messages.imu(message, 7)))
-    assert cdr.unpack_imu(data, 7).marked_absent == bool(mark)
-    assert cdr.unpack_imu(data[:200], 7) is None
+    sample = 1_700_000_000_999_999_999, (0.1, 0.2, 0.3, 4.0, 5.0, 6.0), "x" * length
+    assert cdr.unpack_imu(data) == (None if mark else sample)
+    assert messages.imu(message, 7).marked_absent == bool(mark)
+    assert cdr.unpack_imu(data[:200]) is None
 
 
 @pytest.mark.parametrize(
