@@ -29,7 +29,7 @@ def _import_numba() -> Any:
         import numba
     except Exception:  # a numba built for another numpy fails in many ways
         return None
-    if not hasattr(numba.types.Record, "bitwidth"):  # 0.55, in Humble, needs it to nest records
+    if numba.__version__.startswith("0.55."):  # Humble's: it cannot nest records without this
         numba.types.Record.bitwidth = property(lambda record: 8 * record.size)
     return numba
 

@@ -56,7 +56,7 @@ def vertical(r_e: Vec3) -> tuple[Vec3, float]:
     x, y, z = r_e
     p2 = x * x + y * y
     # The normal is along (x, y, k z), with k = (N + h) / (N (1 - e^2) + h). k hardly changes
-    # with height, so from a rough height one pass is enough, up to where aircraft fly.
+    # with height, so from a rough height one pass is enough near the ground.
     rough = min(max(0.5 * (p2 * (1.0 / A**2) + z * z * (1.0 / B**2) - 1.0), -0.1), 0.1)
     k = (1.0 - E2 / (1.0 - E2) * rough) * (1.0 / (1.0 - E2))
     while True:
@@ -67,7 +67,7 @@ def vertical(r_e: Vec3) -> tuple[Vec3, float]:
         scaled = max(height, -1e6) * root
         change = (A + scaled) / (A * (1.0 - E2) + scaled) - k
         k += change
-        if not abs(change) > 2e-8:  # what is left is of second order
+        if not abs(change) * (2e3 + abs(scaled)) > 4e-5:  # what is left is below rounding
             inverse *= 1.0 - sin_lat * z * inverse * change
             return (x * inverse, y * inverse, k * z * inverse), height
 

@@ -14,13 +14,15 @@ from ins_node.intake.messages import frame_name
 
 PREAMBLE = b"\x00\x01\x00\x00"
 Doubles = bytes | memoryview
-_STAMP, _COUNT = struct.Struct("<iI"), struct.Struct("<I")
+_STAMP, _COUNT = struct.Struct("<II"), struct.Struct("<I")
 _IMU_HEAD = struct.Struct("<iII")
 _IMU_READINGS, _IMU_MARKS = struct.Struct("<104x3d72x3d"), struct.Struct("<128xd88xd")
 
 
 def stamp(stamp_ns: int) -> bytes:
-    return _STAMP.pack(*divmod(stamp_ns, 1_000_000_000))
+    """Seconds wrap at 32 bits, as they do in ROS."""
+    seconds, nanoseconds = divmod(stamp_ns, 1_000_000_000)
+    return _STAMP.pack(seconds & 0xFFFFFFFF, nanoseconds)
 
 
 def _names(names: Sequence[str], offset: int) -> bytes:

@@ -79,7 +79,7 @@ def test_never_raises_and_stays_finite(parameters, placed, damages, events):
     assert (np.diff(rows["stamp_ns"])[np.diff(rows["pass_number"]) == 0] > 0).all()
     status = navigator.status
     assert status.samples_read == status.samples_used + status.samples_dropped == len(imu.stamp_ns)
-    Outputs(config, lambda *message: None).add(rows[rows["stamp_ns"] // 10**9 < 2**31][::10])
+    Outputs(config, lambda *message: None).add(rows[::10].copy())
 
 
 @settings(max_examples=100 if _compiled.COMPILED else 10)
