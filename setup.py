@@ -1,5 +1,6 @@
 """Packaging for both colcon and pip. ROS itself is never a pip dependency."""
 
+import os
 from glob import glob
 
 from setuptools import find_packages, setup
@@ -18,12 +19,11 @@ setup(
         ("share/ins_node/launch", glob("launch/*.launch.py")),
         ("share/ins_node/config", glob("config/*")),
     ],
-    # Only what apt has too: a colcon-built script may check these before it starts.
-    install_requires=["numpy>=1.21", "transforms3d>=0.3.1", "PyYAML", "matplotlib", "rich"],
-    extras_require={
-        "all": ["numba", "rosbags>=0.11.9", "allantools"],
-        "test": ["pytest"],
-    },
+    install_requires=["numpy>=1.21", "transforms3d>=0.3.1", "PyYAML", "matplotlib", "rich"]
+    # Under colcon, rosdep has supplied all that the node needs, and a script that it builds may
+    # refuse to start over anything else that is listed here.
+    + ([] if os.environ.get("COLCON") else ["numba", "rosbags>=0.11.9", "allantools"]),
+    extras_require={"test": ["pytest"]},
     entry_points={"console_scripts": ["ins = ins_node.cli:main"]},
     zip_safe=False,
 )

@@ -11,12 +11,14 @@ import warnings
 from ins_node.ros.loopback import loopback_environment
 
 USUAL = ("accuracy", "speed", "recordings", "node_load")
-SLOW = ("endurance",)
+OTHERS = ("endurance", "picture")
 
-parser = argparse.ArgumentParser(description=f"With no name: {', '.join(USUAL)}. Also: {SLOW[0]}.")
+parser = argparse.ArgumentParser(
+    description=f"With no name: {', '.join(USUAL)}. Also: {', '.join(OTHERS)}."
+)
 parser.add_argument("names", nargs="*", metavar="NAME")
 names = parser.parse_args().names or USUAL
-if unknown := set(names) - {*USUAL, *SLOW}:
+if unknown := set(names) - {*USUAL, *OTHERS}:
     parser.error(f"no benchmark is called {unknown.pop()}")
 os.environ.update(loopback_environment())
 warnings.simplefilter("ignore", DeprecationWarning)

@@ -46,7 +46,7 @@ def run(
     return navigator, join([*blocks, navigator.flush()])
 
 
-def _columns(rows: Array) -> dict[str, Array]:
+def as_columns(rows: Array) -> dict[str, Array]:
     angles = dict(zip(("roll", "pitch", "heading"), rows["roll_pitch_heading_deg"].T))
     place = {"latitude": rows["latitude_deg"], "longitude": rows["longitude_deg"]}
     return {"time": rows["stamp_ns"] / 1e9, **angles, **place}
@@ -58,16 +58,22 @@ def laser_distance_m(parameters: dict[str, Any]) -> Array:
     return np.asarray(np.linalg.norm(rows["position_ned_m"], axis=1))
 
 
+def car_without_fixes(parameters: dict[str, Any], first_s: float = 90) -> tuple[Array, Array]:
+    """The solutions, and when each of the ten outages starts."""
+    score = reference.load("score")
+    starts = score.outages(1752003261.729, first_s)
+    kept_ms = set(np.round(score.withhold(read_table("car/gnss.csv"), starts)["time"] * 1000))
+    measurements = read("car/imu.csv.gz", gnss="gnss.csv")
+    kept = [m for m in measurements if not isinstance(m, GnssFix) or m.stamp_ns // 10**6 in kept_ms]
+    return run(kept, parameters)[1], starts
+
+
 def car_outages(parameters: dict[str, Any], first_s: float = 90) -> tuple[float, int]:
     """The RMS error at the ends of ten outages, and how many lie within three sigma."""
     score, fixes = reference.load("score"), read_table("car/gnss.csv")
-    starts = score.outages(1752003261.729, first_s)
-    kept_ms = set(np.round(score.withhold(fixes, starts)["time"] * 1000))
-    measurements = read("car/imu.csv.gz", gnss="gnss.csv")
-    kept = [m for m in measurements if not isinstance(m, GnssFix) or m.stamp_ns // 10**6 in kept_ms]
-    rows = run(kept, parameters)[1]
+    rows, starts = car_without_fixes(parameters, first_s)
     last = fixes[np.searchsorted(fixes["time"], starts + score.OUTAGE) - 1]
-    columns = _columns(rows)
+    columns = as_columns(rows)
     sigmas_m = rows["sigma_position_ned_m"][np.searchsorted(columns["time"], last["time"]), :2]
     within = np.sum(score.horizontal_error(columns, last) < 3 * np.hypot(*sigmas_m.T))
     return score.outage_error(columns, fixes, starts), int(within)
@@ -85,7 +91,7 @@ def orientation_errors_deg(trial: str, columns: dict[str, Array]) -> tuple[float
 
 def handheld(trial: str, parameters: dict[str, Any]) -> tuple[float, float]:
     rows = run(read(f"handheld_{trial}/imu.csv.gz", mag="mag.csv.gz"), parameters)[1]
-    return orientation_errors_deg(trial, _columns(rows))
+    return orientation_errors_deg(trial, as_columns(rows))
 
 
 def highway_share() -> float:
@@ -94,7 +100,7 @@ def highway_share() -> float:
     cut_s = true["time"][-1] - 30
     measurements = read("highway/imu.csv.gz", gnss="gnss.csv", speed="speed.csv")
     kept = [m for m in measurements if not isinstance(m, GnssFix) or m.stamp_ns < cut_s * 1e9]
-    columns = _columns(run(kept, {"vehicle": "wheeled"})[1])
+    columns = as_columns(run(kept, {"vehicle": "wheeled"})[1])
     driven_m = 6.371e6 * np.radians(np.ptp(true["latitude"][true["time"] > cut_s]))  # due north
     return float(reference.load("score").horizontal_error(columns, true[-1:])[0] / driven_m)
 
@@ -106,7 +112,7 @@ def rover() -> tuple[Navigator, Array]:
     fixes = [m for m in measurements if isinstance(m, GnssFix)]
     table = np.transpose([(f.stamp_ns / 1e9, f.latitude_deg, f.longitude_deg) for f in fixes])
     places = dict(zip(("time", "latitude", "longitude"), table))
-    return navigator, reference.load("score").horizontal_error(_columns(rows), places)
+    return navigator, reference.load("score").horizontal_error(as_columns(rows), places)
 
 
 def turtlebot(parameters: dict[str, Any]) -> tuple[Navigator, float]:

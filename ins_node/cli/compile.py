@@ -7,6 +7,11 @@ from __future__ import annotations
 
 import argparse
 import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_TRIAL_S, _COMPILING_S = 2.0, 30.0
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,6 +24,32 @@ def compile_once() -> None:
     if not warm_up.is_quick():
         print("Compiling the numerical code. This takes about a minute, once.", file=sys.stderr)
         warm_up.warm_up()
+
+
+@contextmanager
+def compiling_if_worth_it() -> Iterator[Callable[[float], None]]:
+    """With nothing compiled yet, a short job is over sooner in plain Python.
+
+    Yields a function to call with the fraction done, which compiles once the job proves long.
+    """
+    from ins_node._compiled import run_plain
+    from ins_node.wire import warm_up
+
+    began, undecided = time.monotonic(), not warm_up.is_quick()
+
+    def check(fraction: float) -> None:
+        nonlocal undecided
+        spent_s = time.monotonic() - began
+        if undecided and spent_s > _TRIAL_S and spent_s * (1 - fraction) > _COMPILING_S * fraction:
+            undecided = False
+            run_plain(False)
+            compile_once()
+
+    run_plain(undecided)
+    try:
+        yield check
+    finally:
+        run_plain(False)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from ins_node.cli import options
-from ins_node.cli.compile import compile_once
+from ins_node.cli.compile import compiling_if_worth_it
 from ins_node.cli.progress import progress_bar
 from ins_node.errors import InsError
 
@@ -47,8 +47,12 @@ def run(args: argparse.Namespace) -> None:
     for name, unit in recording.units.items():
         if parameters.setdefault(name, unit) != unit:
             raise InsError(f"The file's header says {unit}, but {name} is {parameters[name]}.")
-    compile_once()
-    with progress_bar("Replaying") as progress:
+    with compiling_if_worth_it() as check, progress_bar("Replaying") as show:
+
+        def progress(fraction: float) -> None:
+            check(fraction)
+            show(fraction)
+
         summary = replay(
             recording,
             Config.from_parameters(parameters),

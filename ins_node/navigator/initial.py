@@ -118,7 +118,7 @@ class Initializer:
         return north.find_north(span, self._sensor, latitude_rad, limit_deg)
 
     def _at_rest(self, span: Span, events: Array) -> Start:
-        config, why_not = self._config, "alignment.method is 'level'"
+        config, why_not = self._config, f"alignment.method is '{self._config.alignment.method}'"
         if seeks_north(config):
             found = self._find_north(span)
             if isinstance(found, north.North):
