@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 from benchmarks.load import INS_NODE, loaded
+from benchmarks.memory import resident_mb
 
 
 def _ins(*words: str | Path) -> tuple[float, float]:
@@ -43,8 +44,9 @@ def main() -> None:
     print(f"Ratios: time {long_s / short_s:.1f}, peak memory {long_mb / short_mb:.2f}", flush=True)
 
     with loaded(*INS_NODE, stamp_hz=100) as load:
-        lost = load.send(60_000, 100, 1e6, lead=500).lost
-        early_mb = load.resident_mb()
-        lost += sum(load.send(60_000, 100, 1e6, lead=500).lost for _ in range(59))
-        late_mb = load.resident_mb()
+        # In bursts that every queue can hold; sixty of them are ten minutes of data.
+        lost = sum(load.send(1000, 100, 1e6).lost for _ in range(60))
+        early_mb = resident_mb(load.process)
+        lost += sum(load.send(1000, 100, 1e6).lost for _ in range(59 * 60))
+        late_mb = resident_mb(load.process)
     print(f"Node: {early_mb:.1f} MB after 10 min, {late_mb:.1f} MB after 10 h; lost {lost}")

@@ -21,11 +21,12 @@ def main() -> None:
         results = {}
         for name, words in (
             ("ordinary", ("benchmarks.ordinary_node",)),
+            ("bare", ("benchmarks.bare_node",)),
             ("ins_node", INS_NODE),
             ("ins_node on the standard executor", fallback),
         ):
             with loaded(*words, stamp_hz=rate_hz) as load:
-                results[name] = load.send(10 * rate_hz, rate_hz, rate_hz)
+                results[name] = load.send(6 * rate_hz, rate_hz, rate_hz)
             share = results[name].cpu_us / results["ordinary"].cpu_us
             print(
                 f"{name}: {_describe(results[name])}; {share:.2f} of the ordinary CPU", flush=True

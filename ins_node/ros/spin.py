@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import signal
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -55,6 +56,7 @@ def run_node(from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> N
         try:
             ins.connect(compiler)
             executor.add_node(node)
+            gc.freeze()  # or each full collection walks all of numba, and samples wait
             node.get_logger().info(f"Ready, on the {type(executor).__name__}.")
             rate_hz = ins.config.publish.diagnostics.rate or 10.0
             _spin_until_signal(executor, ins.tick, min(max(1.0 / rate_hz, 0.02), _TICK_S))
