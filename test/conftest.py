@@ -38,3 +38,9 @@ def truth(shared):
 @pytest.fixture(scope="session")
 def score(shared):
     return reference.load("score")
+
+
+@pytest.fixture
+def rosbags():
+    """rosdep does not install it."""
+    return pytest.importorskip("rosbags")

@@ -97,6 +97,8 @@ class Aligner:
             self.first_fix = fixes[:1].copy()
         span, verdict = self._watch.span(self._rest_ns), None
         lately = self._watch.span(now_ns - 2 * _SECOND_NS)
+        if len(lately.edges) < 2:  # after a gap
+            lately = Span(span.edges[-2:])
         if len(span.edges) > 1:
             shaken = rest.driven_off(span) if self._seeks_north else rest.stirred(span)
             travelling = _speed_shows_travel(recent_events, now_ns) or _fixes_show_travel(fixes)
@@ -125,8 +127,6 @@ class Aligner:
 
     def _plausible(self, span: Span) -> bool:
         """Whether the accelerometers feel gravity."""
-        if len(span.edges) < 2:
-            return True
         force = float(np.linalg.norm(span.average("velocity_i")))
         size = math.sqrt(float(span.average("force_squared")))
         g, unit = wgs84.STANDARD_GRAVITY, self._config.imu.accel_unit

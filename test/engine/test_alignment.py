@@ -36,6 +36,28 @@ def test_closed_forms_on_a_still_base(truth):
     assert alignment.latitude(force, rate) == pytest.approx(truth.LAT0)
 
 
+def test_the_inertial_fit_in_any_frame():
+    time_s, latitude = np.arange(0.0, 100.0, 0.01), 0.8
+    pole = np.array([np.cos(latitude), 0, -np.sin(latitude)])
+    force_n = Rotation.from_rotvec(np.outer(time_s - time_s[-1], pole) * 7.292115e-5).apply(
+        [0, 0, -9.8]
+    )
+    frame = Rotation.from_rotvec([1.0, -2.0, 0.5])
+    sway = 0.01 * np.sin(9 * time_s)[:, None] * [1, 1, 0]
+    velocity = frame.inv().apply(np.cumsum(force_n, axis=0) * 0.01 + sway + 5.0)
+    fit = alignment.fit_inertial(time_s, velocity, latitude)
+    assert fit.c_ni == pytest.approx(frame.as_matrix(), abs=2e-4)
+    assert fit.residual_mps == pytest.approx(0.01 / np.sqrt(2), rel=0.01)
+
+
+def test_a_gap_while_moving_at_the_start():
+    trip = simulated("drive", "consumer", 40)
+    kept = (seconds(trip.imu) > 25) & (np.abs(seconds(trip.imu) - 26.5) > 0.98)
+    navigator, rows = run([*trip.speeds, pick(trip.imu, kept)])
+    assert navigator.alignment.method == "in_motion"
+    assert np.abs(attitude_error(rows, trip.truth)[0, :2]).max() < 18
+
+
 @pytest.mark.parametrize(("latitude", "heading"), [(47, 30), (-35, 200), (0, 359.9), (80, 135)])
 def test_finds_north_on_a_swaying_base(latitude, heading):
     trip = parked(scenario="sway", origin=(latitude, 8.0, 400.0), heading_deg=heading)

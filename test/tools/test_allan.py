@@ -3,7 +3,6 @@
 import dataclasses
 from functools import cache
 
-import allantools
 import numpy as np
 import pytest
 
@@ -18,6 +17,7 @@ from ins_node.offline.allan.deviation import allan_deviation
 from ins_node.offline.allan.rest import at_rest
 from ins_node.offline.simulator import corrupt, simulate
 
+allantools = pytest.importorskip("allantools")
 LATITUDE_DEG = 47.0  # the simulator's
 
 
