@@ -68,13 +68,18 @@ def turn(estimator: Record, clockwise_rad: float) -> None:
 
 @kernel
 def set_heading_sigma(estimator: Record, sigma_rad: float) -> None:
-    """Forget what was known of the heading. Its error swings the velocity with it."""
+    """Forget what was known of the heading.
+
+    Its error swings the velocity with it, and the part of the Earth's rate that is in the bias.
+    """
     update.begin(estimator)
     update.heading_row(estimator, 0.0, sigma_rad)
     up = scale(local_axes(estimator)[2], -1.0)
     gain = np.zeros((3, STATES))
     store(gain[0], up, ATTITUDE)
-    store(gain[0], cross(mechanization.get_ecef(estimator["strapdown"])[1], up), VELOCITY)
+    _, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
+    store(gain[0], cross(v_e, up), VELOCITY)
+    store(gain[0], cross(unrotate(q_ep, up), earth_rate_p(estimator, q_ep)), GYRO)
     update.apply(estimator, gain)
 
 

@@ -78,6 +78,7 @@ def test_a_parked_robot_finds_no_heading():
     navigator, rows = run([*trip.fixes, trip.imu], WHEELED)
     assert navigator.status.heading_source == "none"
     assert rows["sigma_roll_pitch_heading_deg"][:, 2].min() > 60
+    assert np.ptp(rows["roll_pitch_heading_deg"][:, 2]) < 0.5
 
 
 def test_a_heading_given_wrongly_is_found_again():

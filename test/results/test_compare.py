@@ -136,7 +136,7 @@ def test_wrong_paths_and_earlier_results(table, tmp_path, capsys):
         assert cause in capsys.readouterr().err
 
 
-def test_a_simulation_s_truth_its_bag_and_another_replay(tmp_path, compared):
+def test_a_simulation_s_truth_its_bag_and_another_replay(rosbags, tmp_path, compared):
     sim, result = tmp_path / "sim", tmp_path / "result"
     words = "--grade", "industrial", "--duration", 50, "--format", "mcap", "--out", sim
     assert ins("simulate", "drive", *words) == 0

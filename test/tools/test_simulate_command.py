@@ -49,6 +49,8 @@ def test_the_help_offers_what_the_library_has():
 
 @pytest.mark.parametrize("form", ["csv", "mcap"])
 def test_the_readers_get_back_the_librarys_run(tmp_path, form):
+    if form == "mcap":
+        pytest.importorskip("rosbags")
     words = "drive --duration 90 --rest 5 --grade tactical --seed 3 --outage 10 20"  # two chunks
     assert run(f"{words} --format {form}", tmp_path) == 0
     aids = {"gnss": tmp_path / "gnss.csv", "speed": tmp_path / "speed.csv"} if form == "csv" else {}
@@ -78,7 +80,7 @@ def test_the_readers_get_back_the_librarys_run(tmp_path, form):
     np.testing.assert_allclose(written["latitude"], true.latitude_deg, rtol=0, atol=1e-11)
 
 
-def test_the_bag_has_the_nodes_topics_and_the_truth_in_map(tmp_path):
+def test_the_bag_has_the_nodes_topics_and_the_truth_in_map(rosbags, tmp_path):
     assert run(f"{SHORT} --format mcap --heading 90 --origin 10 20 30", tmp_path) == 0
     connections, entries = read_bag(tmp_path / "bag")
     types = {topic: connection.msgtype for topic, connection in connections.items()}
@@ -101,7 +103,7 @@ def test_the_bag_has_the_nodes_topics_and_the_truth_in_map(tmp_path):
     np.testing.assert_allclose(travel / np.linalg.norm(travel), (1, 0, 0), atol=1e-3)
 
 
-def test_the_bag_writer_takes_bytes_and_latches(tmp_path):
+def test_the_bag_writer_takes_bytes_and_latches(rosbags, tmp_path):
     from rosbags.typesys import Stores, get_typestore
 
     from ins_node.offline.bag_writer import set_stamp, write_bag
@@ -174,7 +176,7 @@ def test_the_parameters_suit_the_run(tmp_path, words, expected):
     assert config(tmp_path).parameters().items() >= expected.items()
 
 
-def test_results_are_replaced_only_when_asked_and_never_mixed(tmp_path, capsys):
+def test_results_are_replaced_only_when_asked_and_never_mixed(rosbags, tmp_path, capsys):
     assert run(SHORT, tmp_path) == 0
     first = (tmp_path / "imu.csv").read_bytes()
     assert run(f"{SHORT} --seed 1", tmp_path) == 1
