@@ -100,6 +100,7 @@ def fuse_fix(estimator: Record, context: Record, state: Record, fix: Record) -> 
     store(state["lasting_sigma_m"], scale(vec(fix["sigma"]), _LASTING_SHARE))
     adrift = context["tethered"] or context["lost_sigma_m"] > 0.0
     _position_rows(estimator, fix)
+    estimator["parked"] = context["at_rest"]
     if not context["georeferenced"] or adrift:
         _take_hold(estimator, context, state, fix, context["tethered"])
     elif not state["holding"] and context["heading_source"] == NO_HEADING:

@@ -82,6 +82,7 @@ ESTIMATOR = record_type(
     residual=3,
     jacobian=(3, STATES),
     variance=3,
+    parked=np.bool_,  # a fix at rest: its correction is no travel, so heading does not swing it
     log_likelihood=float,
     corrected=np.bool_,  # the solution has jumped, and the output has not yet seen it
 )

@@ -48,6 +48,7 @@ def begin(estimator: Record) -> None:
     estimator["jacobian"].fill(0.0)
     estimator["residual"].fill(0.0)
     estimator["variance"].fill(1.0)
+    estimator["parked"] = False
 
 
 @kernel
@@ -149,8 +150,9 @@ def fuse(estimator: Record, gain: Array) -> None:
     apply(estimator, gain)
     new_r_e, new_v_e, new_q_ep = mechanization.get_ecef(estimator["strapdown"])
     change = np.zeros((MOVING, STATES))
-    add_skew(change, VELOCITY, ATTITUDE, sub(new_v_e, v_e))
-    add_skew(change, POSITION, ATTITUDE, sub(new_r_e, r_e))
+    if not estimator["parked"]:
+        add_skew(change, VELOCITY, ATTITUDE, sub(new_v_e, v_e))
+        add_skew(change, POSITION, ATTITUDE, sub(new_r_e, r_e))
     w, x, y, z = multiply(new_q_ep, conjugate(q_ep))
     down = local_axes(estimator)[2]
     yaw = scale(down, 2.0 * math.atan2(dot((x, y, z), down), w))
