@@ -34,6 +34,7 @@ from ins_node.inertial.linalg import copy_matrix, product, transposed
 
 UNKNOWN_HEADING_SIGMA_RAD = math.pi / math.sqrt(3.0)  # of a heading that could be any
 LEAST_VARIANCE = 1e-18
+_ASTRAY_S = 2.0
 
 UNCERTAINTY = record_type(
     stale=np.bool_,
@@ -68,7 +69,9 @@ def refresh(doubt: Record, hypothesis: Record, spread_rad: float) -> None:
     covariance = product(rows, transposed(product(rows, estimator["covariance"])))
 
     down = north_east_down[2]
-    heading_variance, swing_e, drift_e = spread_rad**2, ZERO, ZERO
+    # While headings compete, the leader may be driving off the wrong way between fixes.
+    heading_variance, drift_e = spread_rad**2, scale(v_e, spread_rad)
+    swing_e = scale(drift_e, _ASTRAY_S)
     if context["heading_source"] == common.NO_HEADING and spread_rad == 0.0:
         heading_variance = UNKNOWN_HEADING_SIGMA_RAD**2
         # With no fixes, the whole track could lie in any direction from the origin.

@@ -47,6 +47,8 @@ def assert_found(navigator, rows, truth, degrees=3.0):
     assert abs(error[-1]) < degrees
     assert (np.abs(error) < 4 * sigma).all()  # never a confident wrong heading
     assert horizontal_error(rows, truth)[-1] < 2
+    sigma_m = np.hypot(*rows["sigma_position_ned_m"][:, :2].T)
+    assert not (horizontal_error(rows, truth) > 4 * sigma_m).any()
 
 
 @pytest.mark.parametrize(
