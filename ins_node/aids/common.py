@@ -30,6 +30,7 @@ USED, REJECTED, RESET = 1, 2, 3
 HEADING_SOURCES = ("none", "gyrocompass", "given", "magnetometer", "gnss")
 NO_HEADING, FROM_GYROCOMPASS, FROM_USER, FROM_MAGNETOMETER, FROM_GNSS = range(5)
 EPOCH_NS = 100_000_000  # how often the aids that need no measurement act
+EPOCH_S = EPOCH_NS * 1e-9
 NEVER_NS = -(2**62)
 
 EVENT = record_type(stamp_ns=np.int64, aid=np.int64, value=3, sigma=3, lever_b=3)

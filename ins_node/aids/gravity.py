@@ -14,13 +14,12 @@ import numpy as np
 from ins_node._compiled import kernel, record_type
 from ins_node._types import Record
 from ins_node.aids import common
-from ins_node.aids.common import BAROMETER, EPOCH_NS, FIX, GRAVITY, WHEEL
+from ins_node.aids.common import BAROMETER, EPOCH_S, FIX, GRAVITY, WHEEL
 from ins_node.geometry.vector import ZERO, add_scaled, cross, dot, norm, store, sub, vec
 from ins_node.inertial import mechanization, update
 from ins_node.inertial.error_model import ATTITUDE, POSITION, VELOCITY
 from ins_node.inertial.estimator import horizontal_sigma, local_axes, variance_along
 
-_EPOCH_S = EPOCH_NS * 1e-9
 _REACH_M = 0.3
 _WANDER_M2_PER_S = 0.01
 _DRIFT_MEMORY_S, _SLACK_S = 4.0, 1.0  # a vehicle that keeps pulling away is given more slack
@@ -89,15 +88,15 @@ def tick(estimator: Record, context: Record, state: Record) -> None:
             _tie(estimator, context, state)
         return
     if not state["handheld"]:
-        context["lost_sigma_m"] += state["lost_speed_mps"] * _EPOCH_S
+        context["lost_sigma_m"] += state["lost_speed_mps"] * EPOCH_S
     v_e = mechanization.get_ecef(estimator["strapdown"])[1]
     drift_e = vec(state["drift_e"])
-    drift_e = add_scaled(drift_e, sub(v_e, drift_e), _EPOCH_S / _DRIFT_MEMORY_S)
+    drift_e = add_scaled(drift_e, sub(v_e, drift_e), EPOCH_S / _DRIFT_MEMORY_S)
     store(state["drift_e"], drift_e)
     doubt = _TILT_PER_DRIFT**2 * dot(drift_e, drift_e)
-    state["tilt_variance"] = max(doubt, state["tilt_variance"] * (1 - _EPOCH_S / _TILT_MEMORY_S))
+    state["tilt_variance"] = max(doubt, state["tilt_variance"] * (1 - EPOCH_S / _TILT_MEMORY_S))
     if not context["at_rest"]:
-        wander = (_WANDER_M2_PER_S + _SLACK_S * dot(drift_e, drift_e)) * _EPOCH_S
+        wander = (_WANDER_M2_PER_S + _SLACK_S * dot(drift_e, drift_e)) * EPOCH_S
         for i in range(POSITION, POSITION + 3):
             estimator["covariance"][i, i] += wander
     rows = 2 if common.active(estimator, context, BAROMETER, 5.0) else 3

@@ -13,7 +13,7 @@ import numpy as np
 from ins_node._compiled import kernel, record_type
 from ins_node._types import Array, Record, Vec3
 from ins_node.aids import common
-from ins_node.aids.common import EPOCH_NS, STANDSTILL, WHEEL
+from ins_node.aids.common import EPOCH_S, STANDSTILL, WHEEL
 from ins_node.geometry.vector import (
     ZERO,
     add_scaled,
@@ -36,7 +36,6 @@ from ins_node.inertial.estimator import (
 )
 
 _WINDOW = 10  # epochs
-_EPOCH_S = EPOCH_NS * 1e-9
 # Limits on how far one epoch's mean may stray. Vibration moves each from the first figure
 # towards the second.
 _FORCE_LIMITS = (0.08, 0.3)  # m/s^2
@@ -98,7 +97,7 @@ def _turning_p(estimator: Record, raw_rate_p: Vec3) -> Vec3:
 
 @kernel
 def _rate_sigma(estimator: Record, scatter: float, epochs: int) -> float:
-    white = math.sqrt(estimator["noise"][ATTITUDE] / _EPOCH_S)
+    white = math.sqrt(estimator["noise"][ATTITUDE] / EPOCH_S)
     return math.hypot(max(scatter, white) / math.sqrt(epochs), _CREEP_RAD_PER_S)
 
 
@@ -108,10 +107,10 @@ def _has_stopped(estimator: Record, context: Record, state: Record) -> bool:
     v_e, down = mechanization.get_ecef(estimator["strapdown"])[1], local_axes(estimator)[2]
     speed = norm(add_scaled(v_e, down, -dot(v_e, down)))
     sigma = horizontal_sigma(estimator, VELOCITY)
-    state["top_speed_mps"] = max(speed, state["top_speed_mps"] * (1 - _EPOCH_S / _STOP_MEMORY_S))
+    state["top_speed_mps"] = max(speed, state["top_speed_mps"] * (1 - EPOCH_S / _STOP_MEMORY_S))
     tracked = common.active(estimator, context, common.FIX, 3.0)
-    state["slow_s"] = state["slow_s"] + _EPOCH_S if tracked and speed < _SURELY_STILL_MPS else 0.0
-    state["wary_s"] = max(0.0, state["wary_s"] - _EPOCH_S)
+    state["slow_s"] = state["slow_s"] + EPOCH_S if tracked and speed < _SURELY_STILL_MPS else 0.0
+    state["wary_s"] = max(0.0, state["wary_s"] - EPOCH_S)
     if context["acquiring"]:
         return False
     if common.seconds_since(estimator, context["reports"][WHEEL]["stamp_ns"]) < 0.5:
@@ -120,7 +119,7 @@ def _has_stopped(estimator: Record, context: Record, state: Record) -> bool:
         return True
     if state["wary_s"] > 0.0:  # a gentle start must not be caught again and again
         return bool(
-            state["wary_s"] < _WARY_S - _WINDOW * _EPOCH_S and speed < 2 * _VELOCITY_SIGMA_MPS
+            state["wary_s"] < _WARY_S - _WINDOW * EPOCH_S and speed < 2 * _VELOCITY_SIGMA_MPS
         )
     if speed + sigma < _SURELY_STILL_MPS or state["slow_s"] > _SLOW_FOR_S:
         return True
@@ -195,7 +194,7 @@ def _fuse_velocity(estimator: Record, context: Record, state: Record) -> bool:
         update.body_velocity_row(estimator, row, axis_e, v_e, 0.0, _VELOCITY_SIGMA_MPS)
     # A gentle start passes the gate at every epoch, but always on the same side.
     creep_e = vec(state["creep_e"])
-    creep_e = add_scaled(creep_e, sub(v_e, creep_e), _EPOCH_S / _CREEP_MEMORY_S)
+    creep_e = add_scaled(creep_e, sub(v_e, creep_e), EPOCH_S / _CREEP_MEMORY_S)
     store(state["creep_e"], creep_e)
     if norm(creep_e) > _CREEP_MPS + 2.0 * horizontal_sigma(estimator, VELOCITY) and not sure:
         common.note(estimator, report, common.REJECTED, norm(creep_e) / _CREEP_MPS)

@@ -119,11 +119,8 @@ class InsNode:
         self._tf_watch.poll()
         for each in self._inputs:
             each.follow_publishers()
-        external, frames, complaint = (
-            self._publishers.outputs.external_odom,
-            self.config.frames,
-            None,
-        )
+        external, frames = self._publishers.outputs.external_odom, self.config.frames
+        complaint = None
         if external and external.starved:
             complaint = (
                 f"publish.tf.mode is map_to_odom, but no {frames.odom} to {frames.base_link} "

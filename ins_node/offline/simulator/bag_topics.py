@@ -11,6 +11,7 @@ import numpy as np
 from ins_node._types import Array
 from ins_node.geometry import frames, quaternions, rotations
 from ins_node.intake.messages import AID_INPUTS, IMU_TOPIC, IMU_TYPE
+from ins_node.navigator.odom import Q_FLU_FRD
 from ins_node.offline.bag_writer import BagWriter, set_stamp
 from ins_node.offline.simulator.run import Simulation
 from ins_node.offline.simulator.truth import Truth
@@ -20,7 +21,6 @@ from ins_node.wire import aid_messages
 _TRUTH_TOPIC, _TRUTH_TYPE = "truth/pose", "geometry_msgs/msg/PoseStamped"
 _TRUTH_PERIOD_NS = 100_000_000
 _GNSS, _WHEEL = AID_INPUTS["gnss"], AID_INPUTS["speed"]
-_Q_FRD_FLU = (0.0, 1.0, 0.0, 0.0)
 _Entries = Iterator[tuple[int, str, Any]]  # stamp, topic, and one message refilled each time
 
 
@@ -81,5 +81,5 @@ class BagTopics:
                 offset_e_m = true.position_ecef_m[row] - self._origin_e_m
                 place.x, place.y, place.z = self._c_map_e @ offset_e_m
                 q_map_b = quaternions.multiply(self._q_map_e, true.q_eb[row])
-                turn.w, turn.x, turn.y, turn.z = quaternions.multiply(q_map_b, _Q_FRD_FLU)
+                turn.w, turn.x, turn.y, turn.z = quaternions.multiply(q_map_b, Q_FLU_FRD)
                 yield stamp_ns, _TRUTH_TOPIC, message
