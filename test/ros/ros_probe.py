@@ -136,7 +136,10 @@ class Probe:
         return publisher
 
     def send(self, publisher, imu, with_each=lambda at_ns: None, burst=250, wait=True):
-        """In bursts that the node is seen to take, so that no queue can overflow."""
+        """In bursts that the node is seen to take, so that no queue can overflow.
+
+        Returns the status that acknowledged the last burst. Later ones report the silence.
+        """
         message, read = Imu(), int(self.status["samples_read"])
         message.header.frame_id = imu.frame_id
         rate, force = message.angular_velocity, message.linear_acceleration
@@ -148,6 +151,7 @@ class Probe:
             publisher.publish(message)
             if wait and (i % burst == 0 or i == len(imu.stamp_ns)):
                 self.until(lambda sent=read + i: int(self.status["samples_read"]) >= sent)
+        return self.status
 
     def call(self, service, service_class, request=None):
         client = self.node.create_client(service_class, service)

@@ -50,10 +50,10 @@ def every_output_agrees_with_the_replay(probe, namespace="", imu_topic="imu/data
     rows = run([trip.imu], PARAMETERS)[1]
     heard = {key: probe.listen(f"{namespace}/ins/{key}", kind) for key, kind in OUTPUTS.items()}
     tf, static = probe.listen_to_tf()
-    probe.send(probe.publisher(f"{namespace}/{imu_topic}", Imu), trip.imu)
+    status = probe.send(probe.publisher(f"{namespace}/{imu_topic}", Imu), trip.imu)
     row = rows[-1]
     probe.until(lambda: all(m and ros.stamp_ns(m[-1]) == row["stamp_ns"] for m in heard.values()))
-    probe.until(lambda: len(tf) == len(rows))
+    probe.until(lambda: len(tf) == len(rows) and static)
     last = {key: messages[-1] for key, messages in heard.items()}
     assert [ros.stamp_ns(message) for message in heard["odometry"]] == rows["stamp_ns"].tolist()
     assert len(heard["fix"]) == pytest.approx(170, abs=2)
@@ -93,8 +93,10 @@ def every_output_agrees_with_the_replay(probe, namespace="", imu_topic="imu/data
     assert sigma_enu == pytest.approx(row["sigma_position_ned_m"][[1, 0, 2]], rel=1e-4)
     assert len(last["path"].poses) > 10
     assert ros.xyz(last["path"].poses[0].pose.position) == pytest.approx([0, 0, 0], abs=1e-6)
-    assert (probe.status["state"], probe.status["heading_source"]) == ("navigating", "given")
-    assert float(probe.status["input_rate"]) == 25
+    assert (status["state"], status["heading_source"]) == ("navigating", "given")
+    assert float(status["input_rate"]) == 25
+    probe.until(lambda: float(probe.status["input_rate"]) == 0)
+    assert "No IMU data" in probe.status["message"]
 
 
 def realigning_shows_its_progress(probe, namespace="", imu_topic="imu/data_raw"):

@@ -42,14 +42,14 @@ def misses(messages, trajectory):
     return np.linalg.norm(positions - expected, axis=1), np.degrees(turned)
 
 
-def play(probe, ins, words, rate, trajectory):
+def play(probe, ins, words, rate, count):
     heard = probe.listen("/ins/odometry_ned", Odometry)
     probe.until(lambda: probe.status)
     player = ins("play", *words, "--rate", rate)
     probe.until(lambda: player.poll() is not None)
     assert player.returncode == 0
-    probe.until(lambda: heard and ros.stamp_ns(heard[-1]) / 1e9 > trajectory["time"][-1] - 0.1)
-    probe.spin(0.3)
+    probe.until(lambda: len(heard) >= count)
+    probe.spin(0.3)  # for any that are too many
     return heard
 
 
@@ -61,10 +61,11 @@ def test_the_laser_recording(probe, ins, data, tmp_path):
     trajectory = replayed(tmp_path / "out", [source], LASER)
     ins("node", parameters=LASER | {"publish.odometry_ned.rate": 10, "publish.tf.rate": 10})
     tf, static = probe.listen_to_tf()
-    metres, degrees = misses(play(probe, ins, [source], 30, trajectory), trajectory)
+    metres, degrees = misses(play(probe, ins, [source], 30, 301), trajectory)
     assert len(metres) == 301
     assert (metres.max() < 2e-6, degrees.max() < 1e-6) == (True, True)
     last = trajectory[-1]
+    probe.until(lambda: len(tf) == 301 and static)
     row = {"roll_pitch_heading_deg": np.array([last["roll"], last["pitch"], last["heading"]])}
     row |= {"latitude_deg": last["latitude"], "longitude_deg": last["longitude"]}
     expected = ecef_pose(row | {"altitude_m": last["altitude"]})[0]
@@ -87,7 +88,7 @@ def test_an_aided_drive_at_any_speed(probe, ins, tmp_path, rate):
     parameters = {"vehicle": "wheeled", "alignment.duration": 1.5}
     trajectory = replayed(tmp_path / "out", words, parameters)
     ins("node", parameters=parameters)
-    metres, _ = misses(play(probe, ins, words, rate, trajectory), trajectory)
+    metres, _ = misses(play(probe, ins, words, rate, len(trajectory)), trajectory)
     assert len(metres) == len(trajectory)
     # An aid may come just after its IMU sample; the next row has it again.
     assert np.mean(metres < 2e-6) > 0.7
@@ -99,7 +100,7 @@ def test_a_bag_with_its_static_transforms(probe, ins, data, tmp_path):
     words = [data / "bags/turtlebot", "--speed-topic", "none"]
     trajectory = replayed(tmp_path, words, {})
     ins("node")
-    metres, _ = misses(play(probe, ins, [*words, "--clock"], 20, trajectory), trajectory)
+    metres, _ = misses(play(probe, ins, [*words, "--clock"], 20, len(trajectory)), trajectory)
     assert (len(metres), metres.max() < 2e-6) == (len(trajectory), True)
 
 

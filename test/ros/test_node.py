@@ -68,12 +68,15 @@ def test_silence_names_the_topics_even_without_a_clock(probe, ins):
     node = ins("node", "--ros-args", "-p", "use_sim_time:=true", parameters=QUICK)
     probe.until(lambda: "/camera/imu" in probe.status.get("message", ""))
     assert "/imu/data_raw" in probe.status["message"]
-    odometry = probe.listen("/ins/odometry", Odometry)
-    probe.send(probe.publisher("/imu/data_raw", Imu), parked())
+    odometry, publisher = (
+        probe.listen("/ins/odometry", Odometry),
+        probe.publisher("/imu/data_raw", Imu),
+    )
+    assert node.output.count("/camera/imu") == 1
+    probe.send(publisher, parked())
     rows = run([parked()])[1]
     probe.until(lambda: len(odometry) == len(rows))
     assert odometry[-1].pose.pose.position.x == rows["position_ned_m"][-1, 1]
-    assert node.output.count("/camera/imu") == 1
     assert node.stop(signal.SIGTERM) == 0
 
 
@@ -82,7 +85,7 @@ def test_a_best_effort_driver_and_a_local_frame(probe, ins):
     probe.until(lambda: probe.status)
     (tf, static), fixes = probe.listen_to_tf(), probe.listen("/ins/fix", NavSatFix)
     probe.send(probe.publisher("/imu/data_raw", Imu, ros.BEST_EFFORT), parked(), burst=20)
-    probe.until(lambda: tf)
+    probe.until(lambda: tf and static)
     assert ros.compose(tf[0].transforms, "map", "base_link") == pytest.approx(np.eye(4), abs=0.1)
     assert {t.child_frame_id for t in static[-1].transforms} == {"map_ned", "base_link_frd"}
     assert (probe.status["heading_source"], fixes) == ("none", [])
@@ -127,7 +130,8 @@ def test_the_mounting_comes_from_tf_static_and_a_second_parent_is_named(probe, i
     assert "count.base_has_parent" not in probe.status
 
     other = probe.publisher("/tf", TFMessage)
-    other.publish(TFMessage(transforms=[ros.edge("odom", "base_link")]))
+    clash = TFMessage(transforms=[ros.edge("odom", "base_link")])
+    probe.node.create_timer(0.05, lambda: other.publish(clash))
     assert "publish.tf.mode" in probe.until(lambda: probe.status.get("warning.base_has_parent"))
 
 
@@ -146,7 +150,9 @@ def test_map_to_odom_builds_on_another_nodes_odometry(probe, ins):
         driver.publish(TFMessage(transforms=[wheels(at_ns - 7_000_000)]))
 
     probe.send(probe.publisher("/imu/data_raw", Imu), parked(), drive, burst=20)
-    probe.spin(0.3)
+    end_ns = parked().stamp_ns[-1]
+    probe.until(lambda: odometry and ros.stamp_ns(odometry[-1]) == end_ns)
+    probe.until(lambda: any(ros.stamp_ns(m.transforms[0]) == end_ns for m in tf))
     own = [m.transforms for m in tf if m.transforms[0].header.frame_id == "map"]
     assert {(len(each), each[0].child_frame_id) for each in own} == {(1, "odom")}
     pose = odometry[-1].pose.pose
