@@ -111,10 +111,8 @@ def _travel_blind(estimator: Record, state: Record, step_m: float) -> None:
 
 
 @kernel
-def fuse_speed(estimator: Record, context: Record, state: Record, speed: Record) -> None:
-    report, velocity_b = context["reports"][WHEEL], vec(speed["value"])
-    forward_mps = velocity_b[0]
-    context["wheel_speed_mps"] = norm(velocity_b)
+def _speed_row(estimator: Record, context: Record, state: Record, speed: Record) -> None:
+    forward_mps = float(speed["value"][0])
     update.begin(estimator)
     sigma_mps = _sigma(estimator, _CRAWL_SPEED_SHARE * forward_mps, float(state["speed_sigma_mps"]))
     sigma_mps = math.hypot(max(sigma_mps, speed["sigma"][0]), _SPEED_SHARE * forward_mps)
@@ -122,15 +120,25 @@ def fuse_speed(estimator: Record, context: Record, state: Record, speed: Record)
     jacobian = _row(estimator, 0, scaled_mps, sigma_mps, False)
     if context["reports"][FIX]["outcome"]:
         jacobian[WHEEL_SCALE] = -forward_mps
-    else:
+
+
+@kernel
+def fuse_speed(estimator: Record, context: Record, state: Record, speed: Record) -> None:
+    report, velocity_b = context["reports"][WHEEL], vec(speed["value"])
+    context["wheel_speed_mps"] = norm(velocity_b)
+    _speed_row(estimator, context, state, speed)
+    if not context["reports"][FIX]["outcome"]:
         elapsed_s = min(common.seconds_since(estimator, report["stamp_ns"]), 1.0)
-        _travel_blind(estimator, state, abs(forward_mps) * elapsed_s)
+        _travel_blind(estimator, state, abs(velocity_b[0]) * elapsed_s)
     first = context["tethered"] or context["acquiring"] or report["outcome"] == 0
     fused = not first and common.try_fuse(estimator, report, _GATE, True)
     if not fused and (first or _yields(estimator, context, report)):
         common.note(estimator, report, RESET, float(report["test_ratio"]))
-        _slip_rows(estimator, context, state, velocity_b)
-        update.reset(estimator, VELOCITY)
+        # Twice, since how velocity is tied to attitude and mounting depends on the new velocity.
+        for _ in range(2):
+            _speed_row(estimator, context, state, speed)
+            _slip_rows(estimator, context, state, velocity_b)
+            update.reset(estimator, VELOCITY)
         context["tethered"] = context["acquiring"] = False
     else:
         _fuse_no_slip(estimator, context, state, velocity_b)
