@@ -105,6 +105,17 @@ def highway_share() -> float:
     return float(reference.load("score").horizontal_error(columns, true[-1:])[0] / driven_m)
 
 
+def highway_attitude() -> tuple[Array, Array]:
+    """Errors of roll, pitch and heading after the first 10 s, with all aids, and their sigmas."""
+    true = read_table("highway/reference.csv")[200:-2]
+    measurements = read("highway/imu.csv.gz", gnss="gnss.csv", speed="speed.csv")
+    rows = run(measurements, {"vehicle": "wheeled"})[1]
+    rows = rows[np.searchsorted(rows["stamp_ns"] / 1e9, true["time"])]
+    angles = np.column_stack([true["roll"], true["pitch"], true["heading"]])
+    errors_deg = (rows["roll_pitch_heading_deg"] - angles + 180) % 360 - 180
+    return errors_deg, rows["sigma_roll_pitch_heading_deg"]
+
+
 def rover() -> tuple[Navigator, Array]:
     """With the distance to each fix; NaN before the first solution."""
     measurements = read("bags/rover_y_up.bag")

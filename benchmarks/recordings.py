@@ -55,6 +55,11 @@ def main() -> None:
             f"{trials.handheld(trial, handheld | with_mag)[1]:.2f}, VQF {whole:.2f}"
         )
     print(f"highway: {trials.highway_share():.2%} of the distance")
+    errors_deg, sigmas_deg = trials.highway_attitude()
+    print(
+        f"highway: roll, pitch and heading within {np.abs(errors_deg).max(axis=0).round(1)} deg "
+        f"and {np.abs(errors_deg / sigmas_deg).max():.1f} sigma"
+    )
     navigator, misses_m = trials.rover()
     found = navigator.alignments[0]
     print(

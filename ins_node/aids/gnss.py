@@ -29,7 +29,6 @@ from ins_node.inertial.estimator import horizontal_sigma, local_axes, point, var
 from ins_node.measurements import GnssFix, GnssVelocity
 
 DELAY_SIGMA_S = 0.05  # between the receiver's stamps and the IMU's
-_LASTING_SHARE = 0.7  # of a fix's sigma: error that lasts minutes, which averaging cannot remove
 _GATE = 6.0
 _LEAST_SIGMA_M, _USELESS_SIGMA_M = 0.02, 1e3
 _LEAST_SIGMA_MPS = 0.02
@@ -41,7 +40,12 @@ _ACQUIRING_S = 3.0
 _UNKNOWN_HEADING_RAD = math.radians(30.0)
 
 STATE = record_type(
-    holding=np.bool_, lasting_sigma_m=3, acquiring_since_ns=np.int64, lock_out_ns=np.int64
+    holding=np.bool_,
+    correlation_time_s=float,
+    lasting_sigma_m=3,  # of error that averaging cannot remove
+    wandered_ns=np.int64,
+    acquiring_since_ns=np.int64,
+    lock_out_ns=np.int64,
 )
 
 
@@ -94,12 +98,34 @@ def _position_rows(estimator: Record, fix: Record) -> None:
 
 
 @kernel
+def _wander(estimator: Record, context: Record, state: Record, fix: Record) -> None:
+    """Let position follow the lasting error, which would else be taken for heading and bias.
+
+    A parked vehicle stays put, and catches up when it leaves.
+    """
+    before_m, lasting_m = vec(state["lasting_sigma_m"]), vec(fix["sigma"])
+    if not state["correlation_time_s"]:
+        return
+    store(state["lasting_sigma_m"], lasting_m)
+    if not state["holding"]:
+        return
+    faded = 0.0
+    if not context["at_rest"]:
+        elapsed_s = common.seconds_since(estimator, state["wandered_ns"])
+        faded = 1.0 - math.exp(-elapsed_s / state["correlation_time_s"])
+        state["wandered_ns"] = estimator["stamp_ns"]
+    for i, axis_e in enumerate(local_axes(estimator)):
+        variance = 2.0 * faded * lasting_m[i] ** 2 + max(before_m[i] - lasting_m[i], 0.0) ** 2
+        add_outer(estimator["covariance"], POSITION, POSITION, axis_e, scale(axis_e, variance))
+
+
+@kernel
 def fuse_fix(estimator: Record, context: Record, state: Record, fix: Record) -> None:
     report = context["reports"][FIX]
     context["antenna_m2"] = dot(vec(fix["lever_b"]), vec(fix["lever_b"]))
-    store(state["lasting_sigma_m"], scale(vec(fix["sigma"]), _LASTING_SHARE))
     adrift = context["tethered"] or context["lost_sigma_m"] > 0.0
     _position_rows(estimator, fix)
+    _wander(estimator, context, state, fix)
     estimator["parked"] = context["at_rest"]
     if not context["georeferenced"] or adrift:
         _take_hold(estimator, context, state, fix, context["tethered"])
@@ -150,7 +176,8 @@ def _take_hold(
     if not context["georeferenced"]:
         common.set_origin(context, wgs84.to_geodetic(point(estimator, ZERO)[0]))
     context["georeferenced"], context["tethered"], context["lost_sigma_m"] = True, False, 0.0
-    state["holding"], state["acquiring_since_ns"] = True, estimator["stamp_ns"]
+    state["holding"] = True
+    state["acquiring_since_ns"] = state["wandered_ns"] = estimator["stamp_ns"]
 
 
 @kernel

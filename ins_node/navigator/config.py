@@ -110,6 +110,9 @@ class Gnss:
     lever_arm: _Vector = vector(1e3, "m", "The antenna in base_link. From /tf_static when unset.")
     default_sigma: float = number(2.0, 1e-3, 1e3, "m", "For fixes with no covariance; twice up.")
     default_velocity_sigma: float = number(0.2, 1e-3, 100, "m/s", "For velocity with none.")
+    correlation_time: float = number(
+        60.0, 0, 1e6, "s", "How long the errors of fixes last. 0 takes them as independent."
+    )
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,7 @@ def configure_aids(hypothesis: Record, config: Config) -> None:
     estimator["noise"][MOUNT_YAW] = wheels.MOUNT_WANDER_RAD2_PER_S
     handheld = config.vehicle == "handheld"
     hypothesis["gnss"]["lock_out_ns"] = common.NEVER_NS
+    hypothesis["gnss"]["correlation_time_s"] = config.gnss.correlation_time
     hypothesis["wheels"]["wheeled"] = config.vehicle == "wheeled"
     hypothesis["wheels"]["slip_sigma_mps"] = config.wheel.slip_sigma
     hypothesis["wheels"]["speed_sigma_mps"] = config.wheel.speed_sigma

@@ -75,6 +75,58 @@ def test_heading_in_reverse_and_from_a_start_in_motion(wheels, start_s):
     assert_found(navigator, rows, truth)
 
 
+def test_a_start_in_motion_on_wheels_learns_the_true_mounting():
+    trip, mount = drive(80), Rotation.from_euler("y", 4, degrees=True)
+    imu = pick(trip.imu, seconds(trip.imu) >= 25)
+    imu = changed(imu, gyro=mount.apply(imu.gyro), accel=mount.apply(imu.accel))
+    navigator, rows = run([*trip.fixes, *trip.speeds, imu], WHEELED)
+    pitch_deg, sigma_deg = navigator.status.estimates["mount_pitch_deg"]
+    assert abs(abs(pitch_deg) - 4) < 3 * sigma_deg < 1.5
+    on_earth = rows[~np.isnan(rows["latitude_deg"])]
+    assert np.abs(position_error(on_earth, trip.truth)[:, 2]).max() < 3
+
+
+def wandering(fixes, sigma_m, time_s, seed):
+    """Exact fixes, with the Gauss-Markov error of an ordinary receiver."""
+    random = np.random.default_rng(seed)
+    keep = np.exp((seconds(fixes[0]) - seconds(fixes[1])) / time_s)
+    error = random.normal(size=3) * sigma_m
+    for fix in fixes:
+        error = keep * error + np.sqrt(1 - keep**2) * sigma_m * random.normal(size=3)
+        place = fix.latitude_deg + error[0] / 111_178, fix.longitude_deg + error[1] / 76_061
+        yield GnssFix(fix.stamp_ns, *place, fix.altitude_m + error[2], (sigma_m,) * 3)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("settings", "low", "high"), [({}, 0.6, 1.4), ({"gnss.correlation_time": 0}, 2, np.inf)]
+)
+def test_sigmas_are_honest_with_fixes_that_wander(settings, low, high):
+    ratios = []
+    for seed in range(8):
+        trip = drive(120, seed=seed, gnss_sigma_m=0, gnss_rate_hz=5)
+        fixes = wandering(trip.fixes, 1.5, 30, seed)
+        rows = run([*fixes, *trip.speeds, trip.imu], WHEELED | settings)[1]
+        rows = rows[seconds(rows) > 30]
+        heading = attitude_error(rows, trip.truth) / rows["sigma_roll_pitch_heading_deg"]
+        position = position_error(rows, trip.truth) / rows["sigma_position_ned_m"]
+        ratios.append(np.column_stack([heading[:, 2], position]))
+    rms = np.sqrt(np.mean(np.square(ratios), axis=(0, 1)))
+    assert low < rms.min() <= rms.max() < high
+
+
+def test_a_better_fix_is_taken_at_once():
+    """As when RTK comes in: the old fixes' lasting error goes with them."""
+    trip = drive(70, gnss_sigma_m=0.02, gnss_rate_hz=5)
+    fixes = [
+        dataclasses.replace(fix, sigma_enu_m=(2.0,) * 3) if seconds(fix) < 60 else fix
+        for fix in shifted(trip.fixes, 5, 0, 60)
+    ]
+    navigator, rows = run([*fixes, *trip.speeds, trip.imu], WHEELED)
+    assert navigator.status.aids["gnss_position"].rejected == 0
+    assert horizontal_error(rows, trip.truth)[seconds(rows) > 60.1].max() < 0.5
+
+
 def test_a_parked_robot_finds_no_heading():
     trip = simulated("rest", "consumer", 60, rate_hz=25)
     navigator, rows = run([*trip.fixes, trip.imu], WHEELED)

@@ -81,6 +81,12 @@ def test_highway_on_wheel_speed():
     assert trials.highway_share() < 0.015
 
 
+def test_highway_attitude_is_within_its_sigmas():
+    errors_deg, sigmas_deg = trials.highway_attitude()
+    assert (np.abs(errors_deg) < 3 * sigmas_deg).all()
+    assert np.abs(errors_deg[:, :2]).max() < 1
+
+
 def test_rover_finds_its_heading():
     pytest.importorskip("rosbags")
     navigator, misses_m = trials.rover()
