@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+
 import rclpy
 from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
@@ -12,7 +14,7 @@ from ins_node.ros.spin import new_executor, ros_node
 
 
 def main() -> None:
-    with ros_node("bare", []) as node:
+    with ros_node("bare", sys.argv[1:]) as node:
         outputs = [
             (node.create_publisher(kind, topic, 1000), serialize_message(kind())[12:])
             for kind, topic in ((Imu, "ins/imu"), (Odometry, "ins/odometry"))

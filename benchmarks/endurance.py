@@ -43,7 +43,7 @@ def main() -> None:
     (short_s, short_mb), (long_s, long_mb) = results
     print(f"Ratios: time {long_s / short_s:.1f}, peak memory {long_mb / short_mb:.2f}", flush=True)
 
-    with loaded(*INS_NODE, stamp_hz=100) as load:
+    with loaded(INS_NODE, stamp_hz=100) as (load,):
         # In bursts that every queue can hold; sixty of them are ten minutes of data.
         lost = sum(load.send(1000, 100, 1e6).lost for _ in range(60))
         early_mb = resident_mb(load.process)

@@ -6,8 +6,8 @@ import multiprocessing
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -40,7 +40,7 @@ class Load:
         for key, heard in self._heard.items():
             node.create_subscription(
                 message_class(TOPICS[key].message_type),
-                TOPICS[key].name,
+                TOPICS[key].name.lstrip("/"),
                 lambda data, heard=heard: heard.append((data[4:12], time.monotonic())),
                 qos.sensor(qos.IMU_DEPTH, reliable=True),
                 raw=True,
@@ -74,19 +74,30 @@ class Load:
 
 
 @contextmanager
-def loaded(*module_and_words: str, stamp_hz: float) -> Iterator[Load]:
-    """Starts `python -m` on the words, and gets it through its alignment."""
-    command = [sys.executable, "-m", *module_and_words]
+def loaded(*commands: Sequence[str], stamp_hz: float) -> Iterator[list[Load]]:
+    """Starts `python -m` on each, in a namespace of its own, and gets it through its alignment."""
+    with ros_node("load", []), ExitStack() as stack:
+        yield [
+            stack.enter_context(_started(words, f"/load{i}", stamp_hz))
+            for i, words in enumerate(commands)
+        ]
+
+
+@contextmanager
+def _started(words: Sequence[str], namespace: str, stamp_hz: float) -> Iterator[Load]:
+    ros_args = ["--ros-args", "-r", f"__ns:={namespace}", "-r", "/tf:=tf"]
+    command = [sys.executable, "-m", *words, *ros_args]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     orders, their_end = multiprocessing.Pipe()
-    driver = multiprocessing.get_context("spawn").Process(target=sender.serve, args=[their_end])
+    driver = multiprocessing.get_context("spawn").Process(
+        target=sender.serve, args=[their_end, ros_args]
+    )
     driver.start()
     their_end.close()
     try:
-        with ros_node("load", []) as node:
-            load = Load(node, process.pid, orders)
-            load.send(round(4 * stamp_hz), stamp_hz, min(max(stamp_hz, 1000), 2000))
-            yield load
+        load = Load(rclpy.create_node("load", namespace=namespace), process.pid, orders)
+        load.send(round(4 * stamp_hz), stamp_hz, min(max(stamp_hz, 1000), 2000))
+        yield load
         orders.send(None)
         driver.join(10)
     finally:

@@ -17,7 +17,7 @@ from ins_node.wire import cdr, payloads
 _PATIENCE_S = 60.0
 
 
-def serve(orders: Connection[Any, Any]) -> None:
+def serve(orders: Connection[Any, Any], ros_args: list[str]) -> None:
     """Takes (count, rate by stamps, rate by the wall) until None, and answers with send times."""
     doubles = np.zeros((1000, payloads.IMU_DOUBLES))
     noise = np.random.default_rng(0).normal(size=(1000, 6))
@@ -25,7 +25,7 @@ def serve(orders: Connection[Any, Any]) -> None:
     doubles[:, 13:16], doubles[:, 25:28] = 1e-3 * noise[:, :3], 0.02 * noise[:, 3:]
     doubles[:, 27] += 9.8
     readings, layout, stamp_ns = [row.tobytes() for row in doubles], cdr.Stamped("imu"), 10**18
-    with ros_node("sender", []) as node:
+    with ros_node("sender", ros_args) as node:
         profile = qos.sensor(qos.IMU_DEPTH, reliable=True)
         publisher = node.create_publisher(message_class(IMU_TYPE), IMU_TOPIC, profile)
         deadline = time.monotonic() + _PATIENCE_S
