@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.load import INS_NODE, Result, loaded
 
 _HELD_LATENCY_MS = 100.0  # beyond this a queue is growing
-_ROUNDS = 20
+_ROUNDS, _TURN_S = 80, 0.25
 _NODES = {
     "ordinary": ("benchmarks.ordinary_node",),
     "bare": ("benchmarks.bare_node",),
@@ -25,9 +25,10 @@ def _describe(result: Result) -> str:
 
 
 def compare_cpu(rate_hz: int) -> None:
-    """In turns of a second, since the machine's speed changes from one moment to the next."""
+    """In short turns, since the machine's speed changes from one moment to the next."""
+    count = round(rate_hz * _TURN_S)
     with loaded(*_NODES.values(), stamp_hz=rate_hz) as loads:
-        rounds = [[load.send(rate_hz, rate_hz, rate_hz) for load in loads] for _ in range(_ROUNDS)]
+        rounds = [[load.send(count, rate_hz, rate_hz) for load in loads] for _ in range(_ROUNDS)]
     cpu_us = np.array([[result.cpu_us for result in results] for results in rounds])
     for i, name in enumerate(_NODES):
         low, high = np.percentile(cpu_us[:, i] / cpu_us[:, 0], [25, 75])
@@ -40,7 +41,7 @@ def compare_cpu(rate_hz: int) -> None:
 
 
 def main() -> None:
-    for rate_hz in (200, 1000, 2000):
+    for rate_hz in (100, 200, 1000, 2000):
         compare_cpu(rate_hz)
     for rate_hz, seconds in ((2000, 60), *((hz, 10) for hz in range(4000, 20001, 2000))):
         with loaded(INS_NODE, stamp_hz=rate_hz) as (load,):

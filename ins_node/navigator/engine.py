@@ -17,6 +17,7 @@ from ins_node.navigator.solution import SOLUTION
 from ins_node.navigator.timeline import Timeline
 
 NO_REWIND_NS = 2**63 - 1
+_ROWS_AT_ONCE = 64  # allocating one row costs more than computing it
 
 
 class Engine:
@@ -33,6 +34,7 @@ class Engine:
         memory_ns = round((config.aiding.window + config.imu.max_gap) * 1e9) + 2 * EPOCH_NS
         self._samples = Timeline(SAMPLE, memory_ns)
         self._latest_rows = np.zeros(0, SOLUTION)
+        self._spare_rows: list[Array] = []
         # Of the last run: what stopped it, how often it lost the position, and how it ended
         self.trouble, self.losses, self.has_heading = loop.RUNNING, 0, False
 
@@ -49,10 +51,17 @@ class Engine:
     def latest(self) -> Record:
         return self._latest_rows[-1]
 
+    def _new_rows(self, count: int) -> Array:
+        if count != 1:
+            return np.empty(count, SOLUTION)
+        if not self._spare_rows:
+            self._spare_rows = list(np.empty((_ROWS_AT_ONCE, 1), SOLUTION))
+        return self._spare_rows.pop()
+
     def run(self, samples: Array, events: Timeline, rewind_ns: int) -> Array:
         """`rewind_ns` is the stamp of the oldest event that is new since the last call."""
         first_new = self._samples.extend(samples)
-        rows = np.empty(len(samples), SOLUTION)
+        rows = self._new_rows(len(samples))
         written, self.trouble, self.losses, self.has_heading = loop.run(
             self._banks,
             self._hypotheses,

@@ -12,12 +12,17 @@ from ins_node._types import Array
 class Timeline:
     def __init__(self, dtype: np.dtype[Any], memory_ns: int) -> None:
         """It keeps `memory_ns` before its last row, or before `now_ns` where that is set."""
-        self.buffer: Array = np.zeros(256, dtype)
-        self._bytes = self.buffer.view(f"V{dtype.itemsize}")  # copies far quicker than by field
-        self._stamps = self.buffer["stamp_ns"]
+        self._row_size = dtype.itemsize
+        self._use(np.zeros(256, dtype))
         self.count = 0
         self._memory_ns = memory_ns
         self.now_ns: int | None = None
+
+    def _use(self, buffer: Array) -> None:
+        self.buffer, self._stamps = buffer, buffer["stamp_ns"]
+        # As whole rows or as bytes, copies are far quicker than field by field.
+        self._rows = buffer.view(f"V{self._row_size}")
+        self._bytes = buffer.view(np.uint8).data
 
     def between(self, after_ns: int, until_ns: int) -> Array:
         first, last = np.searchsorted(self._stamps[: self.count], [after_ns, until_ns], "right")
@@ -27,7 +32,7 @@ class Timeline:
         """Add rows that are in order, and later than all others. Returns the first one's index."""
         self._make_room(len(rows))
         first, self.count = self.count, self.count + len(rows)
-        self._bytes[first : self.count] = rows.view(self._bytes.dtype)
+        self._bytes[first * self._row_size : self.count * self._row_size] = rows.tobytes()
         return first
 
     def insert(self, row: tuple[Any, ...]) -> None:
@@ -38,7 +43,7 @@ class Timeline:
             at = int(np.searchsorted(self._stamps[:at], row[0], "right"))
             while at and self._stamps[at - 1] == row[0] and self.buffer[at - 1][1] > row[1]:
                 at -= 1
-            self._bytes[at + 1 : self.count + 1] = self._bytes[at : self.count]
+            self._rows[at + 1 : self.count + 1] = self._rows[at : self.count]
         self.buffer[at] = row
         self.count += 1
 
@@ -49,9 +54,8 @@ class Timeline:
         first = max(
             0, int(np.searchsorted(self._stamps[: self.count], now_ns - self._memory_ns)) - 1
         )
-        kept = self._bytes[first : self.count]
+        kept = self._rows[first : self.count]
         self.count = len(kept)
         if 2 * self.count + more > len(self.buffer):
-            self.buffer = np.zeros(2 * (self.count + more), self.buffer.dtype)
-            self._bytes, self._stamps = self.buffer.view(kept.dtype), self.buffer["stamp_ns"]
-        self._bytes[: self.count] = kept
+            self._use(np.zeros(2 * (self.count + more), self.buffer.dtype))
+        self._rows[: self.count] = kept

@@ -29,13 +29,15 @@ class Publishers:
         }
         self.outputs = Outputs(config, self._send if config.raw_messages else self._send_object)
         self._recount_at = 0.0
+        self._heard = list(self._publishers)
 
     def publish(self, rows: Array) -> None:
         if (now := time.monotonic()) >= self._recount_at:
             self._recount_at = now + _RECOUNT_S
-            self.outputs.want(
-                [key for key, each in self._publishers.items() if each.get_subscription_count()]
-            )
+            heard = [key for key, each in self._publishers.items() if each.get_subscription_count()]
+            if heard != self._heard:
+                self._heard = heard
+                self.outputs.want(heard)
         self.outputs.add(rows)
 
     def _send(self, key: str, stamp_ns: int, message: bytes) -> None:

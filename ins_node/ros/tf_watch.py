@@ -21,6 +21,7 @@ class TfWatch:
 
     def __init__(self, node: Any, navigator: Navigator, external: ExternalOdom | None) -> None:
         self._node, self._navigator, self._external = node, navigator, external
+        self._topic = node.resolve_topic_name("/tf")
         self._subscription: Any = None
         self._publishers, self._until = 1, 0.0
         if external:
@@ -30,10 +31,7 @@ class TfWatch:
         """Listen for a while whenever another publisher has appeared."""
         if self._external or not self._navigator.config.publish.tf.enabled:
             return
-        count, now = (
-            self._node.count_publishers(self._node.resolve_topic_name("/tf")),
-            time.monotonic(),
-        )
+        count, now = self._node.count_publishers(self._topic), time.monotonic()
         if count > self._publishers:
             self._until = now + _LISTEN_S
             self._listen()

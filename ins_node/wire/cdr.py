@@ -13,7 +13,7 @@ from ins_node.intake.frames import Pose
 from ins_node.intake.messages import frame_name
 
 PREAMBLE = b"\x00\x01\x00\x00"
-Doubles = bytes | memoryview
+Part = bytes | memoryview
 _STAMP, _COUNT = struct.Struct("<II"), struct.Struct("<I")
 _IMU_HEAD = struct.Struct("<iII")
 _IMU_READINGS, _IMU_MARKS = struct.Struct("<104x3d72x3d"), struct.Struct("<128xd88xd")
@@ -45,11 +45,15 @@ class Stamped:
     def __init__(self, *frames: str) -> None:
         self._frames = _before_doubles(frames, 8)
 
-    def pack(self, stamp_bytes: bytes, doubles: Doubles) -> bytes:
-        return b"".join((PREAMBLE, stamp_bytes, self._frames, doubles))
+    def parts(self, stamp_bytes: Part, doubles: Part) -> list[Part]:
+        """To be joined. Made of views, one list serves every message."""
+        return [PREAMBLE, stamp_bytes, self._frames, doubles]
+
+    def pack(self, stamp_bytes: bytes, doubles: Part) -> bytes:
+        return b"".join(self.parts(stamp_bytes, doubles))
 
 
-def pack_fix(stamp_bytes: bytes, frame: str, has_fix: bool, doubles: Doubles) -> bytes:
+def pack_fix(stamp_bytes: bytes, frame: str, has_fix: bool, doubles: Part) -> bytes:
     """NavSatFix, from no satellite service, with a full covariance."""
     head = stamp_bytes + _names([frame], 8) + struct.pack("b", 0 if has_fix else -1)
     head += bytes(len(head) % 2 + 2)
@@ -63,11 +67,14 @@ class Transforms:
         self._head = PREAMBLE + _COUNT.pack(len(edges))
         self._edges = [_before_doubles(edge, 8 if i else 12) for i, edge in enumerate(edges)]
 
-    def pack(self, stamp_bytes: bytes, doubles: Doubles) -> bytes:
-        parts: list[Doubles] = [self._head]
+    def parts(self, stamp_bytes: Part, doubles: Part) -> list[Part]:
+        parts: list[Part] = [self._head]
         for i, edge in enumerate(self._edges):
             parts += (stamp_bytes, edge, doubles[56 * i : 56 * i + 56])
-        return b"".join(parts)
+        return parts
+
+    def pack(self, stamp_bytes: bytes, doubles: Part) -> bytes:
+        return b"".join(self.parts(stamp_bytes, doubles))
 
 
 def transform_doubles(pose: Pose) -> bytes:

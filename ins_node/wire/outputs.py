@@ -67,8 +67,11 @@ class Outputs:
         self._doubles = np.zeros((payloads.ROWS, payloads.WIDTH))
         self._bytes = [row.data.cast("B") for row in self._doubles]
         odometry = payloads.WIDTH
-        self._plain = {
-            key: (cdr.Stamped(*names), self._bytes[TOPICS[key].payload][: 8 * size])
+        self._stamp = memoryview(bytearray(8))
+        self._parts = {
+            key: cdr.Stamped(*names).parts(
+                self._stamp, self._bytes[TOPICS[key].payload][: 8 * size]
+            )
             for key, size, names in (
                 ("imu", payloads.IMU_DOUBLES, [frames.base_link]),
                 ("pose", payloads.POSE_DOUBLES, [frames.map]),
@@ -81,6 +84,8 @@ class Outputs:
         self.external_odom = ExternalOdom() if external else None
         edges = [(frames.map, frames.odom), (frames.odom, frames.base_link)]
         self._tf = cdr.Transforms(edges[:1] if external else edges)
+        if not external:
+            self._parts["tf"] = self._tf.parts(self._stamp, self._bytes[payloads.TF])
         self._trail: list[tuple[bytes, bytes]] = []
         self._trail_end, self._trail_slot = np.full(3, math.inf), -1
         self._pass_number, self._origin_x = 0, math.nan
@@ -90,12 +95,12 @@ class Outputs:
     def want(self, keys: Collection[str]) -> None:
         """Build these only."""
         self._wanted = [
-            (key, period_ns, TOPICS[key].on_earth)
+            (key, period_ns, TOPICS[key].on_earth, self._parts.get(key))
             for key, period_ns in self._period_ns.items()
             if key in keys
         ]
         # The trail is kept with nobody listening, so that rviz shows it when it opens.
-        needed = {payloads.ODOMETRY, *(TOPICS[key].payload for key, _, _ in self._wanted)}
+        needed = {payloads.ODOMETRY, *(TOPICS[key].payload for key, *_ in self._wanted)}
         self._payloads = sum(1 << payload for payload in needed)
 
     def start(self, stamp_ns: int) -> None:
@@ -111,7 +116,7 @@ class Outputs:
             stamp_ns, pass_number, on_earth, origin_x = payloads.fill(
                 rows, index, self._payloads, self._doubles
             )
-            stamp = cdr.stamp(stamp_ns)
+            self._stamp[:] = stamp = cdr.stamp(stamp_ns)
             if pass_number != self._pass_number:
                 self._pass_number = pass_number
                 self._clear_trail()
@@ -123,20 +128,16 @@ class Outputs:
                 self._extend_trail(stamp)
             if self.external_odom:
                 self.external_odom.add_solution(stamp_ns, _pose(self._doubles[payloads.ODOMETRY]))
-            for key, period_ns, needs_earth in self._wanted:
+            for key, period_ns, needs_earth, parts in self._wanted:
                 slot = stamp_ns // period_ns
                 if slot != self._slot[key] and (on_earth or not needs_earth):
                     self._slot[key] = slot
-                    if (message := self._pack(key, stamp, rows, index)) is not None:
+                    message = b"".join(parts) if parts else self._pack(key, stamp, rows, index)
+                    if message is not None:
                         self._send(key, stamp_ns, message)
 
     def _pack(self, key: str, stamp: bytes, rows: Array, index: int) -> bytes | None:
-        if key in self._plain:
-            layout, doubles = self._plain[key]
-            return layout.pack(stamp, doubles)
-        if key == "tf":
-            if self.external_odom is None:
-                return self._tf.pack(stamp, self._bytes[payloads.TF])
+        if key == "tf" and self.external_odom:
             map_odom = self.external_odom.map_odom
             return (
                 None if map_odom is None else self._tf.pack(stamp, cdr.transform_doubles(map_odom))
