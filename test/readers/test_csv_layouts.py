@@ -50,6 +50,14 @@ LAYOUTS = {
         "__time,/imu/header/stamp/nanosec,/imu/header/stamp/sec," + imu_fields("/imu/", "/"),
         "1403636579.8,758555392.000000,1403636579.000000,1,2,3,4,5,6",
     ),
+    "plotjuggler's CSV toolbox": (
+        "time,/gps/header/stamp/nanosec,/gps/header/stamp/sec,/imu/header/stamp/nanosec,"
+        "/imu/header/stamp/sec,/imu/angular_velocity_covariance/[0;0],"
+        + imu_fields("/imu/", "/")
+        + ",/imu/header/frame_id",
+        "1403636579.700000,1e+08,1403636579,,,,,,,,,,",
+        "1403636579.800000,,,758555392,1403636579,1e-06,1,2,3,4,5,6,imu_link",
+    ),
     "short names": ("t ax ay az gx gy gz", "1403636579.758555392 4 5 6 1 2 3"),
 }
 
@@ -59,6 +67,24 @@ def test_imu_layouts(write, layout):
     (block,) = open_recording(write(*LAYOUTS[layout]))
     assert block.stamp_ns.tolist() == [STAMP_NS]
     assert (block.gyro.tolist(), block.accel.tolist()) == ([[1, 2, 3]], [[4, 5, 6]])
+
+
+def test_plotjuggler_keeps_the_absent_mark(write):
+    header = f"time,{imu_fields('/imu/', '/')},/imu/linear_acceleration_covariance/[0;0]"
+    path = write(header, "1.00,1,2,3,4,5,6,0", "1.01,1,2,3,4,5,6,-1")
+    assert [block.marked_absent for block in open_recording(path)] == [False, True]
+
+
+def test_one_plotjuggler_export_gives_the_imu_and_the_wheels(write):
+    path = write(
+        f"time,/imu/header/stamp/nanosec,/imu/header/stamp/sec,{imu_fields('/imu/', '/')},"
+        "/odom/twist/covariance/[0;0],/odom/twist/twist/linear/x",
+        "1.000000,,,,,,,,,0.25,2",
+        "1.020000,1e+07,1,1,2,3,4,5,6,,",
+    )
+    speed, block = open_recording(path, speed=path)
+    assert speed == WheelSpeed(10**9, 2.0, 0.5)
+    assert (block.stamp_ns[0], block.receive_ns[0]) == (1_010_000_000, 1_020_000_000)
 
 
 def test_rostopic_keeps_arrival_and_the_absent_mark(write):

@@ -28,7 +28,8 @@ _SPLIT_STAMP_NAMES = {
     "time_fraction": ("header.stamp.nanosec", "header.stamp.nsec", "header.stamp.nsecs"),
 }
 _WORD = re.compile(r'"[^"]*"|[^\s\[(]+(?:\s*[\[(][^\[\]()]*[\])])?\S*|\S+')
-_BRACKETS = re.compile(r"[\[(]([^\[\]()]*[^\[\]()\d][^\[\]()]*)[\])]$")
+# A unit, and not an index such as [0] or [0;0]
+_BRACKETS = re.compile(r"[\[(]([^\[\]()]*[^\[\]()\d;][^\[\]()]*)[\])]$")
 _SUFFIX = re.compile(
     r"[_ ](ns|us|ms|s|sec|g|mg|dps|(?:deg|rad)(?:[_/]?s)?|m|ft|mps2?|m[_/]s(?:\^?2)?|km[_/]?h|"
     r"mph|knots|[unm]t|gauss)$"
@@ -144,8 +145,9 @@ class _Match:
             for part, (first, *others) in _SPLIT_STAMP_NAMES.items()
         }
         chosen = parts if all(parts.values()) else {"time": stamps[0] if stamps else []}
+        recorders = ("%time", "__time", "time") if prefix else ("%time", "__time")
         for found in stamps:
-            if found != chosen["time"] and found[0].column.title in ("%time", "__time"):
+            if found != chosen["time"] and found[0].column.title in recorders:
                 chosen["receive_time"] = found
         return chosen
 

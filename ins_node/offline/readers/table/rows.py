@@ -43,7 +43,8 @@ class RowParser:
         self._longest_step_s = longest_step_s
         self._values = [c.position for n, c in header.columns.items() if n not in TIME_COLUMNS]
         # PlotJuggler gives every topic's messages rows of their own.
-        self._skip_empty = bool(self._values) and (skip_empty or "__time" in header.titles)
+        by_topic = "__time" in header.titles or any(t.startswith("/") for t in header.titles)
+        self._skip_empty = bool(self._values) and (skip_empty or by_topic)
         self._width = max(i for i, title in enumerate(header.titles) if title) + 1
         self._mark: str | None = None
         self._time_units: dict[str, str] = {}
