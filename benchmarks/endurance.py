@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -12,16 +11,22 @@ from pathlib import Path
 from benchmarks.load import INS_NODE, loaded
 from benchmarks.memory import resident_mb
 
+# The child reads its own peak: the one that wait4 gives starts at the parent's size.
+_INS_THEN_PEAK = """
+import sys
+from ins_node.cli import main
+status = main(sys.argv[1:])
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+sys.exit(status)
+"""
+
 
 def _ins(*words: str | Path) -> tuple[float, float]:
     """Seconds, and peak megabytes."""
     began = time.perf_counter()
-    command = [sys.executable, "-m", "ins_node", *map(str, words)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
-    return time.perf_counter() - began, usage.ru_maxrss / 1e3
+    command = [sys.executable, "-c", _INS_THEN_PEAK, *map(str, words)]
+    output = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+    return time.perf_counter() - began, int(output.split()[-1]) * 1024 / 1e6
 
 
 def main() -> None:

@@ -91,6 +91,15 @@ def test_the_cut_into_blocks_does_not_matter(parameters, damages, size):
         assert np.array_equal(whole[name], parts[name]), name
 
 
+def test_single_samples_give_the_same_rows_and_the_caller_may_keep_them():
+    imu, navigator = simulated("drive", "consumer", 12, rate_hz=25, rest_s=4).imu, Navigator()
+    samples = zip(imu.stamp_ns.tolist(), np.hstack([imu.gyro, imu.accel]).tolist())
+    kept = np.concatenate([navigator.add_sample(*sample) for sample in samples])
+    whole = run([imu])[1]
+    for name in whole.dtype.names:
+        np.testing.assert_array_equal(kept[name], whole[name], name)
+
+
 @pytest.mark.skipif(not _compiled.COMPILED, reason="numba is absent or switched off")
 def test_compiled_and_plain_python_agree():
     trip = simulated("drive", "consumer", 25, rate_hz=20, rest_s=4)
