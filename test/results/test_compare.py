@@ -158,6 +158,7 @@ def test_a_bag_without_the_fixes_asked_for(data, table, capsys):
     assert "--gnss-topic: /" in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_horizontal_error_agrees_with_the_scoring_rules(data, score, tmp_path, compared):
     highway = data / "highway"
     words = highway / "imu.csv.gz", "--gnss", highway / "gnss.csv", "--no-report"
@@ -172,6 +173,7 @@ def test_horizontal_error_agrees_with_the_scoring_rules(data, score, tmp_path, c
     assert [found["rms"], found["max"], found["final"]] == pytest.approx(expected, rel=0.003)
 
 
+@pytest.mark.long
 def test_tilt_error_agrees_with_the_scoring_rules(data, score, tmp_path, compared):
     handheld = data / "handheld_07"
     assert ins("replay", handheld / "imu.csv.gz", "--no-report", "--out", tmp_path) == 0

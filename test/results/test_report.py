@@ -216,6 +216,7 @@ def test_outages_go_by_the_rate_of_the_fixes():
     assert outages.count_and_total_s() == (2, 100)
 
 
+@pytest.mark.long
 def test_the_car_s_ten_outages(data, score, tmp_path):
     fixes = score.read(data / "car/gnss.csv")
     kept = score.withhold(fixes, score.outages(fixes["time"][0] + 3.3))
