@@ -5,6 +5,8 @@ from __future__ import annotations
 import dataclasses
 import time
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ from scipy.spatial.transform import Rotation
 from benchmarks import peers
 from benchmarks.memory import resident_mb
 from ins_node import Config, Navigator
+from ins_node._types import Array
 from ins_node.inertial.sensor import GRADES
 from ins_node.inertial.strapdown import Strapdown
 from ins_node.measurements import ImuBlock
@@ -39,30 +42,42 @@ def _blocks(imu: ImuBlock) -> list[ImuBlock]:
     return [ImuBlock(imu.stamp_ns[part], imu.gyro[part], imu.accel[part]) for part in parts]
 
 
-def _against_pyins(trip: Simulation, filter_too: bool) -> None:
-    imu, truth = trip.imu, trip.truth
-    count, time_s = len(imu.stamp_ns), (imu.stamp_ns - imu.stamp_ns[0]) / 1e9
-    lla = np.array(
-        [*np.radians([truth.latitude_deg[0], truth.longitude_deg[0]]), truth.altitude_m[0]]
-    )
+def _start(trip: Simulation) -> tuple[Array, Array, Array]:
+    truth = trip.truth
+    lla = [*np.radians([truth.latitude_deg[0], truth.longitude_deg[0]]), truth.altitude_m[0]]
     angles = [truth.roll_deg[0], truth.pitch_deg[0], truth.heading_deg[0]]
     q_nb = np.roll(Rotation.from_euler("xyz", angles, degrees=True).as_quat(), 1)
-    state, gyro, accel = (lla, truth.velocity_ned_mps[0], q_nb), imu.gyro * _FRD, imu.accel * _FRD
-    start, increments = (
-        peers.pyins_start(*state),
-        peers.pyins_increments(time_s, gyro, accel, "mean"),
-    )
-    if not filter_too:
-        for frame in ("ecef", "ned"):
-            result = _race(
-                count,
-                lambda: Strapdown(*state, frame=frame).integrate(imu.stamp_ns, gyro, accel),  # noqa: B023
-                lambda: pyins.strapdown.Integrator(start).integrate(increments),
-                rounds=7,
-            )
-            print(f"Batch mechanization, {frame}, against pyins's Integrator: {result}")
-        return
+    return np.array(lla), truth.velocity_ned_mps[0], q_nb
 
+
+def _for_pyins(trip: Simulation) -> tuple[Any, Any]:
+    """Its start and its increments."""
+    imu = trip.imu
+    time_s = (imu.stamp_ns - imu.stamp_ns[0]) / 1e9
+    increments = peers.pyins_increments(time_s, imu.gyro * _FRD, imu.accel * _FRD, "mean")
+    return peers.pyins_start(*_start(trip)), increments
+
+
+def _mechanization() -> None:
+    trip = simulate("drive", None, duration_s=1800)
+    imu, state, (start, increments) = trip.imu, _start(trip), _for_pyins(trip)
+    gyro, accel = imu.gyro * _FRD, imu.accel * _FRD
+
+    def ours(frame: str) -> None:
+        Strapdown(*state, frame=frame).integrate(imu.stamp_ns, gyro, accel)
+
+    def theirs() -> None:
+        pyins.strapdown.Integrator(start).integrate(increments)
+
+    for frame in ("ecef", "ned"):
+        result = _race(len(gyro), partial(ours, frame), theirs, 7)
+        print(f"Batch mechanization, {frame}, against pyins's Integrator: {result}")
+
+
+def _filter() -> None:
+    trip = simulate("drive", GRADES["consumer"], duration_s=300, rest_s=10)
+    imu, (start, increments) = trip.imu, _for_pyins(trip)
+    count, heading_deg = len(imu.stamp_ns), trip.truth.heading_deg[0]
     fixes = pd.DataFrame(
         [(fix.latitude_deg, fix.longitude_deg, fix.altitude_m) for fix in trip.fixes],
         index=[(fix.stamp_ns - imu.stamp_ns[0]) / 1e9 for fix in trip.fixes],
@@ -71,7 +86,7 @@ def _against_pyins(trip: Simulation, filter_too: bool) -> None:
     errors = pyins.inertial_sensor.EstimationModel
 
     def ours() -> None:
-        navigator = Navigator(Config.from_parameters({"initial.heading": angles[2]}))
+        navigator = Navigator(Config.from_parameters({"initial.heading": heading_deg}))
         for fix in trip.fixes:
             navigator.add(fix)
         for block in _blocks(imu):
@@ -103,8 +118,6 @@ def _scaling() -> None:
 
 
 def main() -> None:
-    _against_pyins(simulate("drive", None, duration_s=1800), filter_too=False)
-    _against_pyins(
-        simulate("drive", GRADES["consumer"], duration_s=300, rest_s=10), filter_too=True
-    )
+    _mechanization()
+    _filter()
     _scaling()

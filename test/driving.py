@@ -30,6 +30,12 @@ def changed(imu, **fields):
     return dataclasses.replace(pick(imu, np.arange(len(imu.stamp_ns))), **fields)
 
 
+def mounted(imu, mount, **fields):
+    """As read by an IMU that `mount` turns in base_link."""
+    gyro, accel = (mount.inv().apply(a.copy()) for a in (imu.gyro, imu.accel))
+    return changed(imu, gyro=gyro, accel=accel, **fields)
+
+
 def seconds(rows_or_imu):
     stamps = getattr(rows_or_imu, "stamp_ns", None)
     stamps = rows_or_imu["stamp_ns"] if stamps is None else stamps

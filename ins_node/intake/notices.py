@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+from ins_node._types import Array
 
 
 @dataclass
@@ -17,3 +20,9 @@ class Notices(dict[str, Notice]):
     def add(self, cause: str, message: str, count: int = 1) -> None:
         if count:
             self.setdefault(cause, Notice(message, 0)).count += int(count)
+
+    def take_counts(self, causes_and_messages: Sequence[tuple[str, str]], counts: Array) -> None:
+        """Add what a kernel has counted, and clear its counters."""
+        for (cause, message), count in zip(causes_and_messages, counts):
+            self.add(cause, message, count)
+        counts.fill(0)

@@ -88,9 +88,7 @@ class Timing:
                 self._clock, self._held, samples, out, final
             )
             if fault_seen:
-                for (cause, message), times in zip(_NOTICES, self._clock["faults"][0]):
-                    self._notices.add(cause, message, int(times))
-                self._clock["faults"] = 0
+                self._notices.take_counts(_NOTICES, self._clock["faults"][0])
             yield self._scratch.first(count), follows
             if follows == CONTINUES:
                 return

@@ -96,9 +96,7 @@ class Screen:
         samples = self._scratch.room(len(stamp_ns))
         count, fault_seen = _screen(self._state, stamp_ns, gyro, accel, samples)
         if fault_seen:
-            for (cause, message), times in zip(_NOTICES, self._state["faults"][0]):
-                notices.add(cause, message, int(times))
-            self._state["faults"] = 0
+            notices.take_counts(_NOTICES, self._state["faults"][0])
         return self._scratch.first(count)
 
 

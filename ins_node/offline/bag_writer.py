@@ -76,7 +76,3 @@ def write_bag(folder: Path) -> Iterator[BagWriter]:
     # Version 8 keeps QoS in the form that distributions before Jazzy write too.
     with Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
         yield BagWriter(writer)
-
-
-def set_stamp(header: Any, stamp_ns: int) -> None:
-    header.stamp.sec, header.stamp.nanosec = divmod(stamp_ns, 1_000_000_000)

@@ -112,7 +112,7 @@ def run_demo(folder: Path, rate: float, seed: int, start_node: bool) -> None:
                 [ImuBlock(imu.stamp_ns[part], imu.gyro[part], imu.accel[part], imu.frame_id)]
             )
         listener.catch_up(player.count)
-        listener.catch_up(player.count)
+        listener.catch_up(player.count)  # for poses that came behind the last status
     if not listener.poses:
         raise InsError("The node published no pose. Does it have the demo's parameters?")
     print(demo_drive.score(simulation.truth, listener.poses, folder / "demo.png"))

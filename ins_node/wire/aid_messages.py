@@ -9,6 +9,10 @@ from ins_node import measurements as m
 from ins_node._types import Vec3
 
 
+def set_stamp(header: Any, stamp_ns: int) -> None:
+    header.stamp.sec, header.stamp.nanosec = divmod(int(stamp_ns), 10**9)
+
+
 def _set_xyz(vector: Any, values: Vec3) -> None:
     vector.x, vector.y, vector.z = (float(value) for value in values)
 
@@ -20,7 +24,7 @@ def _set_variances(covariance: Any, stride: int, sigmas: Vec3 | None) -> None:
 
 def fill(message: Any, aid: m.Aid) -> Any:
     """Fills and returns a blank message of the aid's type."""
-    message.header.stamp.sec, message.header.stamp.nanosec = divmod(int(aid.stamp_ns), 10**9)
+    set_stamp(message.header, aid.stamp_ns)
     message.header.frame_id = getattr(aid, "frame_id", message.header.frame_id)
     match aid:
         case m.GnssFix():

@@ -123,7 +123,7 @@ class Outputs:
             if on_earth and origin_x != self._origin_x:
                 self._origin_x = origin_x
                 self._move_origin(rows[index])
-            if stamp_ns // _TRAIL_PERIOD_NS != self._trail_slot:
+            if stamp_ns // _TRAIL_PERIOD_NS != self._trail_slot and "path" in self._period_ns:
                 self._trail_slot = stamp_ns // _TRAIL_PERIOD_NS
                 self._extend_trail(stamp)
             if self.external_odom:

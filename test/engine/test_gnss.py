@@ -13,6 +13,7 @@ from driving import (
     changed,
     horizontal_error,
     live,
+    mounted,
     pick,
     position_error,
     run,
@@ -76,9 +77,8 @@ def test_heading_in_reverse_and_from_a_start_in_motion(wheels, start_s):
 
 
 def test_a_start_in_motion_on_wheels_learns_the_true_mounting():
-    trip, mount = drive(80), Rotation.from_euler("y", 4, degrees=True)
-    imu = pick(trip.imu, seconds(trip.imu) >= 25)
-    imu = changed(imu, gyro=mount.apply(imu.gyro), accel=mount.apply(imu.accel))
+    trip, mount = drive(80), Rotation.from_euler("y", -4, degrees=True)
+    imu = mounted(pick(trip.imu, seconds(trip.imu) >= 25), mount)
     navigator, rows = run([*trip.fixes, *trip.speeds, imu], WHEELED)
     pitch_deg, sigma_deg = navigator.status.estimates["mount_pitch_deg"]
     assert abs(abs(pitch_deg) - 4) < 3 * sigma_deg < 1.5

@@ -13,6 +13,7 @@ from driving import (
     attitude_error,
     changed,
     live,
+    mounted,
     pick,
     run,
     said,
@@ -96,8 +97,7 @@ def test_fields_marked_absent(trip, clean):
 @pytest.mark.parametrize("rpy", [(180, 0, 0), (90, 0, 0), (-90, 0, -90)])
 def test_mountings(trip, clean, rpy):
     mount = Rotation.from_euler("xyz", rpy, degrees=True)
-    gyro, accel = (mount.inv().apply(a.copy()) for a in (trip.imu.gyro, trip.imu.accel))
-    imu = ImuBlock(trip.imu.stamp_ns, gyro, accel, "/imu_link")
+    imu = mounted(trip.imu, mount, frame_id="/imu_link")
     assert_same(run([imu], SETTINGS | {"imu.mount_rpy": rpy})[1], clean, 1e-6, 1e-8)
     through_tf = [
         StaticTransform("/base_link", "mast", (0, 0, 0), (0.6, 0, 0, 0.8)),

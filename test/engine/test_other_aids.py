@@ -9,6 +9,7 @@ from driving import (
     attitude_error,
     changed,
     horizontal_error,
+    mounted,
     pick,
     position_error,
     run,
@@ -76,9 +77,8 @@ def test_rest_refines_the_gyrocompass_heading():
 
 def test_mounting_and_wheel_scale_are_estimated():
     trip = simulated("drive", "consumer", 150, rate_hz=25, wheel_scale=0.97)
-    mount = Rotation.from_euler("xyz", [0, 4, -6], degrees=True).inv()
-    gyro, accel = (mount.apply(a.copy()) for a in (trip.imu.gyro, trip.imu.accel))
-    measurements = [*trip.fixes, *trip.speeds, changed(trip.imu, gyro=gyro, accel=accel)]
+    mount = Rotation.from_euler("xyz", [0, 4, -6], degrees=True)
+    measurements = [*trip.fixes, *trip.speeds, mounted(trip.imu, mount)]
     estimates = run(measurements, {"vehicle": "wheeled"})[0].status.estimates
     assert estimates["mount_pitch_deg"][0] == pytest.approx(4, abs=0.3)
     assert estimates["mount_yaw_deg"][0] == pytest.approx(-6, abs=0.5)

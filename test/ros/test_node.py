@@ -9,7 +9,7 @@ import ros_probe as ros
 import numpy as np
 import pytest
 import ros_scenarios
-from driving import PURE, changed, pick, run, simulated
+from driving import PURE, changed, mounted, pick, run, simulated
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters, GetParameters
@@ -112,7 +112,6 @@ def test_outputs_can_be_renamed_slowed_and_switched_off(probe, ins):
 def test_the_mounting_comes_from_tf_static_and_a_second_parent_is_named(probe, ins):
     mount = Rotation.from_euler("xyz", [180, 0, 90], degrees=True)
     imu = parked()
-    gyro, accel = (mount.inv().apply(a.copy()) for a in (imu.gyro, imu.accel))
     given = {"alignment.method": "given", "initial.roll": 0, "initial.pitch": 0}
     ins("node", parameters=PARAMETERS | PURE | given)
     probe.until(lambda: probe.status)
@@ -121,7 +120,7 @@ def test_the_mounting_comes_from_tf_static_and_a_second_parent_is_named(probe, i
         probe.publisher("/imu/data_raw", Imu),
     )
     static = probe.publisher("/tf_static", TFMessage, ros.LATCHED)
-    probe.send(publisher, changed(imu, gyro=gyro, accel=accel, frame_id="/imu"), wait=False)
+    probe.send(publisher, mounted(imu, mount, frame_id="/imu"), wait=False)
     static.publish(TFMessage(transforms=[ros.edge("base_link", "imu", xyzw=mount.as_quat())]))
     rows = run([imu], PARAMETERS | PURE | given)[1]
     probe.until(lambda: len(odometry) == len(rows))

@@ -106,7 +106,8 @@ def test_the_bag_has_the_nodes_topics_and_the_truth_in_map(rosbags, tmp_path):
 def test_the_bag_writer_takes_bytes_and_latches(rosbags, tmp_path):
     from rosbags.typesys import Stores, get_typestore
 
-    from ins_node.offline.bag_writer import set_stamp, write_bag
+    from ins_node.offline.bag_writer import write_bag
+    from ins_node.wire.aid_messages import set_stamp
 
     with write_bag(tmp_path / "bag") as bag:
         bag.add_topic("/tf_static", "tf2_msgs/msg/TFMessage", latched=True)

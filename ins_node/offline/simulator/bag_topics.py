@@ -12,7 +12,7 @@ from ins_node._types import Array
 from ins_node.geometry import frames, quaternions, rotations
 from ins_node.intake.messages import AID_INPUTS, IMU_TOPIC, IMU_TYPE
 from ins_node.navigator.odom import Q_FLU_FRD
-from ins_node.offline.bag_writer import BagWriter, set_stamp
+from ins_node.offline.bag_writer import BagWriter
 from ins_node.offline.simulator.run import Simulation
 from ins_node.offline.simulator.truth import Truth
 from ins_node.wire import aid_messages
@@ -39,7 +39,7 @@ class BagTopics:
     def append(self, chunk: Simulation) -> None:
         streams = self._imu(chunk), self._fixes(chunk), self._speeds(chunk), self._poses(chunk)
         for stamp_ns, topic, message in heapq.merge(*streams, key=lambda entry: entry[0]):
-            set_stamp(message.header, stamp_ns)
+            aid_messages.set_stamp(message.header, stamp_ns)
             self._bag.write(topic, stamp_ns, message)
 
     def _message(self, topic: str, message_type: str, frame_id: str) -> Any:
