@@ -12,9 +12,9 @@ from scipy.spatial.transform import Rotation
 from benchmarks import reference
 from ins_node import Config, Navigator
 from ins_node._types import Array
+from ins_node.formats.recording.reader import open_recording
 from ins_node.measurements import GnssFix, Measurement, WheelSpeed
-from ins_node.navigator.solution import join
-from ins_node.offline.readers import open_recording
+from ins_node.navigator.output.solution import join
 
 DATA = reference.SHARED / "data"
 LASER = {

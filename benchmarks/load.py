@@ -16,10 +16,10 @@ import numpy as np
 import rclpy
 
 from benchmarks import sender
+from ins_node.formats.messages.outputs import TOPICS
 from ins_node.ros import qos
 from ins_node.ros.message_types import message_class
 from ins_node.ros.spin import new_executor, ros_node
-from ins_node.wire.outputs import TOPICS
 
 INS_NODE = ("ins_node", "node", "--set=initial={latitude: 47, longitude: 8}")
 _OUTPUTS = ("imu", "odometry", "tf")

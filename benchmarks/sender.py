@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ins_node.formats.messages import cdr, payloads
 from ins_node.intake.messages import IMU_TOPIC, IMU_TYPE
 from ins_node.ros import qos
 from ins_node.ros.message_types import message_class
 from ins_node.ros.spin import ros_node
-from ins_node.wire import cdr, payloads
 
 _PATIENCE_S = 60.0
 

@@ -20,7 +20,7 @@ from ins_node._types import Array
 from ins_node.inertial.sensor import GRADES
 from ins_node.inertial.strapdown import Strapdown
 from ins_node.measurements import ImuBlock
-from ins_node.offline.simulator import Simulation, simulate
+from ins_node.simulator import Simulation, simulate
 
 _BLOCK = 2000
 _FRD = np.array([1.0, -1.0, -1.0])

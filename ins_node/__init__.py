@@ -6,13 +6,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ins_node.config.parameters import Config
     from ins_node.errors import InsError
-    from ins_node.navigator.config import Config
     from ins_node.navigator.core import Navigator
 
 __version__ = "0.1.0"
 __all__ = ["Config", "InsError", "Navigator"]
-_HOMES = {"Config": "navigator.config", "InsError": "errors", "Navigator": "navigator.core"}
+_HOMES = {"Config": "config.parameters", "InsError": "errors", "Navigator": "navigator.core"}
 
 
 def __getattr__(name: str) -> Any:

@@ -4,6 +4,8 @@ import os
 
 import pytest
 from hypothesis import settings
+from replaying import replayed as replayed
+from replaying import simulated as simulated
 
 from benchmarks import reference
 from benchmarks.reference import SHARED

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.field_trials import run as run
 from ins_node.inertial.sensor import GRADES
 from ins_node.measurements import ImuBlock
-from ins_node.offline.simulator import simulate
+from ins_node.simulator import simulate
 
 ORIGIN = (47.0, 8.0, 400.0)
 PLACE = dict(zip(("initial.latitude", "initial.longitude", "initial.altitude"), ORIGIN))

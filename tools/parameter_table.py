@@ -5,9 +5,9 @@ from __future__ import annotations
 import dataclasses
 from pathlib import Path
 
+from ins_node.config import schema
+from ins_node.config.parameters import ALIGNMENT_DURATION_S, POSITION_LIMITS_M, Config
 from ins_node.inertial.sensor import GRADES, SensorModel
-from ins_node.navigator import schema
-from ins_node.navigator.config import ALIGNMENT_DURATION_S, POSITION_LIMITS_M, Config
 
 _MARK = "<!-- From here on, written by `python -m tools.parameter_table`. -->\n"
 

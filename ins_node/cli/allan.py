@@ -39,11 +39,11 @@ def run(args: argparse.Namespace) -> None:
 
     import allantools  # noqa: F401  (if it is missing, say so before reading for minutes)
 
-    from ins_node.navigator.config import Config
-    from ins_node.offline.allan import analysis, plot, rest, samples, summary
-    from ins_node.offline.output_folder import staged
-    from ins_node.offline.parameter_writer import write_parameter_file
-    from ins_node.offline.readers import open_recording
+    from ins_node.analysis.allan import analysis, plot, rest, samples, summary
+    from ins_node.config.parameter_writer import write_parameter_file
+    from ins_node.config.parameters import Config
+    from ins_node.formats.output_folder import staged
+    from ins_node.formats.recording.reader import open_recording
 
     given = options.parameters(args)
     recording = open_recording(args.input, topics={"imu": args.imu_topic}, aids=())

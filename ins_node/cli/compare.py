@@ -19,7 +19,7 @@ from ins_node.errors import InsError
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from ins_node.offline.compare.differences import Comparison
+    from ins_node.analysis.compare.differences import Comparison
 
 _FILES = ("compare.png", "compare.json")
 _LARGEST_OFFSET_S = 4e9
@@ -40,8 +40,8 @@ def run(args: argparse.Namespace) -> None:
     if not abs(args.time_offset) < _LARGEST_OFFSET_S:
         raise InsError(f"--time-offset must be within {_LARGEST_OFFSET_S:g} s of zero.")
 
-    from ins_node.offline.compare import figures, series
-    from ins_node.offline.output_folder import staged
+    from ins_node.analysis.compare import figures, series
+    from ins_node.formats.output_folder import staged
 
     paths = series.locate(args.trajectory), series.locate(args.reference)
     warnings: list[str] = []
@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> None:
         "warnings": list(dict.fromkeys(warnings)),
     }
     if args.out:
-        from ins_node.offline.compare.plot import write_plot
+        from ins_node.analysis.compare.plot import write_plot
 
         with staged(args.out, _FILES, args.overwrite, paths) as folder:
             write_plot(folder / "compare.png", comparison, *map(str, paths))
@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> None:
 def _compared(
     args: argparse.Namespace, own_path: Path, true_path: Path, warn: Callable[[str], None]
 ) -> Comparison:
-    from ins_node.offline.compare import differences, series
+    from ins_node.analysis.compare import differences, series
 
     own_passes = series.passes(series.read_trajectory(own_path, warn))
     reference = series.read_reference(true_path, args.gnss_topic, warn)

@@ -19,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def compile_once() -> None:
-    from ins_node.wire import warm_up
+    from ins_node.replay import warm_up
 
     if not warm_up.is_quick():
         print("Compiling the numerical code. This takes about a minute, once.", file=sys.stderr)
@@ -33,7 +33,7 @@ def compiling_if_worth_it() -> Iterator[Callable[[float], None]]:
     Yields a function to call with the fraction done, which compiles once the job proves long.
     """
     from ins_node._compiled import run_plain
-    from ins_node.wire import warm_up
+    from ins_node.replay import warm_up
 
     began, undecided = time.monotonic(), not warm_up.is_quick()
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ins_node.navigator.config import Config
-    from ins_node.offline.readers import Recording
+    from ins_node.config.parameters import Config
+    from ins_node.formats.recording.reader import Recording
 
 _TOPICS = ("imu", "gnss", "velocity", "speed", "mag", "pressure", "pose")
 
@@ -27,14 +27,14 @@ def add_config(parser: argparse.ArgumentParser) -> None:
 
 
 def parameters(args: argparse.Namespace) -> dict[str, Any]:
-    from ins_node.navigator.parameter_file import parse_assignments, read_parameter_file
+    from ins_node.config.parameter_file import parse_assignments, read_parameter_file
 
     from_file = read_parameter_file(args.config) if args.config else {}
     return from_file | parse_assignments(args.set)
 
 
 def config(args: argparse.Namespace) -> Config:
-    from ins_node.navigator.config import Config
+    from ins_node.config.parameters import Config
 
     return Config.from_parameters(parameters(args))
 
@@ -55,7 +55,7 @@ def add_recording(parser: argparse.ArgumentParser) -> None:
 
 
 def recording(args: argparse.Namespace, aids: Collection[str] | None) -> Recording:
-    from ins_node.offline.readers import open_recording
+    from ins_node.formats.recording.reader import open_recording
 
     topics = {name: topic for name in _TOPICS if (topic := getattr(args, f"{name}_topic"))}
     return open_recording(

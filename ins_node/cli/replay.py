@@ -36,9 +36,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from ins_node.config.parameters import Config
     from ins_node.navigator.aid_queue import wanted_inputs
-    from ins_node.navigator.config import Config
-    from ins_node.offline.replay import replay
+    from ins_node.replay.run import replay
 
     parameters = options.parameters(args)
     if args.mag or args.mag_topic not in (None, "none"):
@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _in_short(summary: dict[str, Any]) -> str:
-    from ins_node.offline.report.verdict import fixed
+    from ins_node.analysis.report.verdict import fixed
 
     alignment, end, samples = summary["alignment"], summary["end"], summary["samples"]
     tilt = f"roll {fixed(alignment['roll'], 3)} deg, pitch {fixed(alignment['pitch'], 3)} deg"

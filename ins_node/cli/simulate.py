@@ -20,7 +20,7 @@ from ins_node.cli import options
 from ins_node.cli.progress import progress_bar
 
 if TYPE_CHECKING:
-    from ins_node.offline.simulator import Simulator
+    from ins_node.simulator import Simulator
 
 _PARKED = ("rest", "sway")
 _SCENARIOS = (*_PARKED, "drive", "flight", "pole")
@@ -73,8 +73,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _simulator(args: argparse.Namespace, parameters: dict[str, Any]) -> Simulator:
-    from ins_node.navigator.config import Config
-    from ins_node.offline.simulator import Simulator
+    from ins_node.config.parameters import Config
+    from ins_node.simulator import Simulator
 
     config = Config.from_parameters(parameters)
     sensor, initial = config.sensor, config.initial
@@ -119,10 +119,10 @@ def _replay_command(folder: Path) -> str:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ins_node.offline.output_folder import staged
-    from ins_node.offline.parameter_writer import write_parameter_file
-    from ins_node.offline.simulator import csv_files
-    from ins_node.offline.simulator.replay_parameters import replay_parameters
+    from ins_node.config.parameter_writer import write_parameter_file
+    from ins_node.formats.output_folder import staged
+    from ins_node.simulator import csv_files
+    from ins_node.simulator.replay_parameters import replay_parameters
 
     parameters = options.parameters(args)
     if args.grade:
@@ -138,8 +138,8 @@ def run(args: argparse.Namespace) -> None:
         show = stack.enter_context(progress_bar("Simulating"))
         topics = None
         if args.format == "mcap":
-            from ins_node.offline.bag_writer import write_bag
-            from ins_node.offline.simulator.bag_topics import BagTopics
+            from ins_node.formats.bag_writer import write_bag
+            from ins_node.simulator.bag_topics import BagTopics
 
             topics = BagTopics(stack.enter_context(write_bag(folder / "bag")), start)
         for chunk in simulator.chunks():

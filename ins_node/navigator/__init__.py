@@ -1,1 +1,1 @@
-"""The engine: measurements in, solutions out. `Navigator` is in `core`, `Config` in `config`."""
+"""The engine: measurements in, solutions out. `Navigator` is in `core`."""

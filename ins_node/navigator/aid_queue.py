@@ -7,12 +7,12 @@ from collections import Counter, deque
 from ins_node import measurements as m
 from ins_node.aids import barometer, common, gnss, initial_pose, magnetometer, wheels
 from ins_node.aids.common import AIDS, Event
+from ins_node.config.parameters import Config
 from ins_node.intake.frames import StaticFrames
 from ins_node.intake.messages import AID_NAMES, frame_name
+from ins_node.intake.mounting import Mounting, antenna_b, in_imu_axes
 from ins_node.intake.notices import Notices
-from ins_node.navigator.config import Config
 from ins_node.navigator.engine import NO_REWIND_NS
-from ins_node.navigator.mounting import Mounting, antenna_b, in_imu_axes
 from ins_node.navigator.timeline import Timeline
 
 MAX_QUEUED = 200_000

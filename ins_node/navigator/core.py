@@ -11,21 +11,22 @@ import numpy as np
 from ins_node._compiled import new_record
 from ins_node._types import Array, Record
 from ins_node.aids import common
+from ins_node.config.parameters import Config
 from ins_node.inertial.mechanization import POLE_MESSAGE
 from ins_node.intake import timing
 from ins_node.intake.frames import StaticFrames
 from ins_node.intake.imu import ImuIntake
 from ins_node.intake.messages import frame_name
+from ins_node.intake.mounting import imu_mounting
 from ins_node.intake.notices import Notices
 from ins_node.intake.values import Screen
 from ins_node.measurements import ImuBlock, Measurement, StaticTransform
-from ins_node.navigator import known, loop, status
+from ins_node.navigator import loop, status
 from ins_node.navigator.aid_queue import AidQueue
-from ins_node.navigator.config import Config
 from ins_node.navigator.engine import NO_REWIND_NS, Engine
-from ins_node.navigator.mounting import imu_mounting
-from ins_node.navigator.solution import OUTPUT, join
-from ins_node.navigator.startup import Started, Startup
+from ins_node.navigator.output.solution import OUTPUT, join
+from ins_node.navigator.startup import known
+from ins_node.navigator.startup.stage import Started, Startup
 from ins_node.navigator.status import AlignmentResult, Status
 
 _LOST = (

@@ -8,12 +8,13 @@ import numpy as np
 
 from ins_node._types import Array, Record
 from ins_node.aids.common import EPOCH_NS
+from ins_node.config.parameters import Config
+from ins_node.intake.mounting import Mounting
 from ins_node.intake.samples import SAMPLE
-from ins_node.navigator import heading_search, loop
-from ins_node.navigator.config import Config
+from ins_node.navigator import loop
 from ins_node.navigator.hypothesis import HYPOTHESIS
-from ins_node.navigator.mounting import Mounting
-from ins_node.navigator.solution import SOLUTION
+from ins_node.navigator.output.solution import SOLUTION
+from ins_node.navigator.supervisor import heading_search
 from ins_node.navigator.timeline import Timeline
 
 NO_REWIND_NS = 2**63 - 1

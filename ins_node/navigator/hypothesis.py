@@ -16,9 +16,9 @@ from ins_node.aids import (
     standstill,
     wheels,
 )
+from ins_node.config.parameters import Config
 from ins_node.inertial.error_model import BARO_OFFSET, GNSS_DELAY, MOUNT_YAW
 from ins_node.inertial.estimator import ESTIMATOR
-from ins_node.navigator.config import Config
 
 PRIOR_SIGMAS = {**wheels.PRIOR_SIGMAS, GNSS_DELAY: gnss.DELAY_SIGMA_S}
 HYPOTHESIS = record_type(

@@ -13,8 +13,10 @@ from ins_node.geometry.vector import norm, vec
 from ins_node.inertial import estimator as estimation
 from ins_node.inertial import mechanization
 from ins_node.inertial.error_model import VELOCITY
-from ins_node.navigator import heading_search, hypothesis, odom, solution
-from ins_node.navigator.heading_search import copy_words
+from ins_node.navigator import hypothesis
+from ins_node.navigator.output import odom, solution
+from ins_node.navigator.supervisor import heading_search
+from ins_node.navigator.supervisor.heading_search import copy_words
 
 RUNNING, AT_POLE, DIVERGED = range(3)
 _FASTEST_MPS, _HIGHEST_M = 2e4, 1e6

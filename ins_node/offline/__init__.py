@@ -1,1 +1,1 @@
-"""Readers, writers, replay, report and simulator."""
+"""The released import path of the simulator."""

@@ -8,7 +8,7 @@ import sys
 from typing import Any
 
 from ins_node._compiled import run_plain
-from ins_node.wire import warm_up
+from ins_node.replay import warm_up
 
 
 class Compiler:

@@ -17,10 +17,10 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 
+from ins_node.analysis import demo_drive
 from ins_node.errors import InsError
 from ins_node.intake import messages
 from ins_node.measurements import ImuBlock
-from ins_node.offline import demo_drive
 from ins_node.ros import qos
 from ins_node.ros.loopback import loopback_environment
 from ins_node.ros.player import Player

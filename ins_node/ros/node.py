@@ -11,6 +11,7 @@ from sensor_msgs.msg import Imu
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
+from ins_node.formats.messages import cdr
 from ins_node.intake import messages
 from ins_node.measurements import Aid, ImuBlock
 from ins_node.navigator.aid_queue import wanted_inputs
@@ -22,7 +23,6 @@ from ins_node.ros.inputs import Input
 from ins_node.ros.message_types import message_class
 from ins_node.ros.publishers import Publishers
 from ins_node.ros.tf_watch import TfWatch
-from ins_node.wire import cdr
 
 _TF_PATIENCE_S = 1.0
 

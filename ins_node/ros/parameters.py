@@ -7,9 +7,9 @@ from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 
-from ins_node.navigator import schema
-from ins_node.navigator.config import Config
-from ins_node.navigator.parameter_file import is_ros_parameter
+from ins_node.config import schema
+from ins_node.config.parameter_file import is_ros_parameter
+from ins_node.config.parameters import Config
 
 
 def _descriptor(parameter: schema.Parameter) -> Any:

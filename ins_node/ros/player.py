@@ -14,15 +14,15 @@ from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
 from ins_node.errors import InsError
+from ins_node.formats.messages import aid_messages, cdr, payloads
+from ins_node.formats.recording.reader import Recording
 from ins_node.geometry.wgs84 import STANDARD_GRAVITY
 from ins_node.intake import messages
 from ins_node.intake.frames import Pose
 from ins_node.measurements import ImuBlock, Measurement, StaticTransform
-from ins_node.offline.readers import Recording
 from ins_node.ros import qos
 from ins_node.ros.message_types import message_class
 from ins_node.ros.spin import ros_node
-from ins_node.wire import aid_messages, cdr, payloads
 
 _LONGEST_PAUSE_NS = 30_000_000_000  # a longer step is a stray stamp, or not worth waiting for
 _SETTLE_S = 0.3  # a subscriber learns of a publisher a little after the publisher learns of it

@@ -8,10 +8,10 @@ from typing import Any
 from rclpy.serialization import deserialize_message
 
 from ins_node._types import Array
-from ins_node.navigator.config import Config
+from ins_node.config.parameters import Config
+from ins_node.formats.messages.outputs import TOPICS, Outputs, enabled_outputs
 from ins_node.ros import qos
 from ins_node.ros.message_types import message_class
-from ins_node.wire.outputs import TOPICS, Outputs, enabled_outputs
 
 _RECOUNT_S = 0.05  # asking for subscribers costs as much as a message
 _PROFILES = {"tf_static": qos.LATCHED, "path": qos.LATEST}

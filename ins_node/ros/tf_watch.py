@@ -7,11 +7,11 @@ from typing import Any
 
 from tf2_msgs.msg import TFMessage
 
+from ins_node.formats.messages.external_odom import ExternalOdom
 from ins_node.intake import messages
 from ins_node.intake.frames import Pose, is_pose
 from ins_node.navigator.core import Navigator
 from ins_node.ros import qos
-from ins_node.wire.external_odom import ExternalOdom
 
 _LISTEN_S = 3.0
 

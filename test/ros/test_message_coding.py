@@ -12,10 +12,10 @@ from sensor_msgs.msg import Imu
 
 from ins_node import Config
 from ins_node import measurements as m
+from ins_node.formats.messages import aid_messages, cdr
+from ins_node.formats.messages.outputs import TOPICS, Outputs
 from ins_node.intake import messages
 from ins_node.ros.message_types import message_class
-from ins_node.wire import aid_messages, cdr
-from ins_node.wire.outputs import TOPICS, Outputs
 
 FRAMES = ("earth", "map", "map_ned", "odom", "base_link", "base_link_frd")
 

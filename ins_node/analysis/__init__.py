@@ -1,0 +1,1 @@
+"""The report, the comparison with a reference, and the Allan analysis."""

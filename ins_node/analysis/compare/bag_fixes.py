@@ -1,0 +1,60 @@
+"""The fixes in a bag. Unlike a recording to replay, it need not hold an IMU."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from ins_node._types import Array
+from ins_node.aids.gnss import fix_event
+from ins_node.errors import InsError
+from ins_node.formats.bag import decoding
+from ins_node.formats.bag.compression import DamagedError, require
+from ins_node.formats.bag.files import BagFiles
+from ins_node.geometry.vector import ZERO
+from ins_node.intake.messages import AID_INPUTS
+from ins_node.measurements import GnssFix
+
+_FIX = AID_INPUTS["gnss"]
+
+
+def _chosen(path: Path, topics: list[str], named: str | None) -> str:
+    if not topics:
+        raise InsError(f"{path} has no {_FIX.message_type} messages to compare with.")
+    matching = [topic for topic in topics if not named or topic.strip("/") == named.strip("/")]
+    if len(matching) != 1:
+        raise InsError(f"Choose the fixes in {path} with --gnss-topic: {', '.join(topics):.1000}.")
+    return matching[0]
+
+
+def read_fixes(path: Path, named: str | None, warn: Callable[[str], None]) -> dict[str, Array]:
+    files = BagFiles(path, warn)
+    require("rosbags")
+    channels = {c for part in files.storages for c in part.counts}
+    channels = {channel for channel in channels if channel.message_type == _FIX.message_type}
+    topic = _chosen(path, sorted({channel.topic for channel in channels}), named)
+    channels = {channel for channel in channels if channel.topic == topic}
+    stamps_ns, places, damaged = [], [], 0
+    for storage in files.storages:
+        for _, channel, payload in storage.messages(channels):
+            try:
+                fix = _FIX.convert(decoding.decode(channel, payload))
+            except (DamagedError, ValueError):
+                damaged += 1
+                continue
+            if isinstance(fix, GnssFix) and (usable := fix_event(fix, ZERO, 1.0)):
+                stamps_ns.append(fix.stamp_ns)
+                places.append(usable[1])
+    if damaged:
+        warn(f"{damaged} of the messages on {topic} in {path} cannot be decoded.")
+    if not places:
+        raise InsError(f"No message on {topic} in {path} holds a valid fix.")
+    lat, lon, height_m = np.array(places).T
+    return {
+        "time": np.array(stamps_ns, np.int64),
+        "latitude": np.degrees(lat),
+        "longitude": np.degrees(lon),
+        "altitude": height_m,
+    }

@@ -1,0 +1,151 @@
+"""The run in plain words."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from ins_node.analysis.report.recorder import Recorder
+
+_POOR_HEADING_DEG = 10.0
+_HEADING_SOURCES = {
+    "gyrocompass": "The gyros found true north from the Earth's rotation",
+    "given": "The heading was given, not measured",
+    "magnetometer": "The heading came from the magnetometer, so it is as good as its calibration",
+    "gnss": "The heading came from GNSS, as the vehicle moved",
+}
+
+
+class Finding(NamedTuple):
+    topic: str
+    level: str  # good, caution or bad
+    sentences: list[str]
+
+
+def rounded(value: float) -> str:
+    """Two significant digits, or whole units, and never an exponent."""
+    digits = 1 - math.floor(math.log10(abs(value))) if value else 0
+    return f"{value:.{min(max(digits, 0), 6)}f}"
+
+
+def fixed(value: float, decimals: int) -> str:
+    """With no minus sign on zero."""
+    return f"{round(value, decimals) + 0.0:.{decimals}f}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 1:
+        return f"{rounded(seconds * 1e3)} ms" if seconds else "0 s"
+    return f"{rounded(seconds)} s" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def findings(summary: dict[str, Any], run: Recorder) -> list[Finding]:
+    return [
+        _alignment(summary, run),
+        _heading(summary, run),
+        _position(summary, run),
+        _input(summary),
+    ]
+
+
+def _alignment(summary: dict[str, Any], run: Recorder) -> Finding:
+    first, later = summary["alignment"], len(summary["later_alignments"])
+    took = duration(first["duration"])
+    how = {
+        "gyrocompass": f"Levelled and gyrocompassed in {took} at rest",
+        "level": f"Levelled by gravity in {took} at rest",
+        "in_motion": f"Levelled only roughly, from {took} in motion",
+        "given": "Started from the state given in the parameters",
+    }[first["method"]]
+    sentences = [f"{how}: roll {fixed(first['roll'], 2)}°, pitch {fixed(first['pitch'], 2)}°."]
+    if later:
+        sentences.append(f"It aligned again {counted(later, 'time')}.")
+    if run.passes > 1:
+        sentences.append(f"Time stepped back, so the plots show {run.passes} passes end to end.")
+    doubtful = later or first["method"] == "in_motion"
+    return Finding("Alignment", "caution" if doubtful else "good", sentences)
+
+
+def _heading(summary: dict[str, Any], run: Recorder) -> Finding:
+    first, at_end = summary["alignment"], summary["end"]["heading_source"]
+    source = first["heading_source"]
+    if source == "none":
+        text = (
+            "North was not found. The heading is arbitrary: its changes are real, but the track "
+            "may be turned by any angle."
+        )
+        if at_end != "none":
+            text += f" That holds until a later alignment. {_HEADING_SOURCES[at_end]}."
+        return Finding("Heading", "caution", [text])
+    sigma = first["heading_sigma"]
+    decimals = 1 if sigma >= 1 else 2 if sigma >= 0.1 else 3
+    value = f"{round(first['heading'], decimals) % 360:.{decimals}f}° ± {rounded(sigma)}°"
+    sentences = [f"{_HEADING_SOURCES[source]}: {value} at the start."]
+    if (late_s := first["heading_time"] - first["time"]) > 0:
+        sentences.append(f"It was found {duration(late_s)} in; earlier headings are arbitrary.")
+    end_sigma = float(run.angle_sigma.columns()[2, -1])
+    if at_end == "none":
+        sentences.append("By the end, north had been lost.")
+    else:
+        sentences.append(f"Its sigma was {rounded(end_sigma)}° at the end.")
+    return Finding("Heading", "caution" if end_sigma > _POOR_HEADING_DEG else "good", sentences)
+
+
+def _held_by(summary: dict[str, Any], run: Recorder) -> tuple[str, bool]:
+    """A sentence, and whether the error is bounded throughout."""
+    if run.outages.fixes:
+        count, total_s = run.outages.count_and_total_s()
+        spans_s = run.outages.spans_s()
+        if not count or not len(spans_s):
+            return "GNSS held the position throughout.", True
+        longest = duration(spans_s[0, 1] - spans_s[0, 0])
+        lengths = longest if count == 1 else f"{duration(total_s)} in all, the longest {longest}"
+        return f"GNSS held the position, but for {counted(count, 'outage')} ({lengths}).", False
+    if summary["aids"].get("wheel_speed", {}).get("used"):
+        return "Dead reckoning by IMU and wheels, so the error grows with distance.", False
+    if summary["parameters"]["vehicle"] == "handheld":
+        return "The IMU is assumed to stay near where it is, so its track is no measurement.", False
+    return "The position rests on the IMU alone, so its error grows whenever it moves.", False
+
+
+def _position(summary: dict[str, Any], run: Recorder) -> Finding:
+    held_by, bounded = _held_by(summary, run)
+    sentences, end, sigma_m = [held_by], summary["end"], run.known_sigma_m
+    if run.first_lost_s is not None:
+        share = f"{rounded(100 * run.lost_rows / run.rows)} % of the run"
+        advice = "Trust it only in part" if end["position_known"] else "Do not trust it"
+        lost = f"{advice}: the position was lost for {share}, first after"
+        sentences.insert(0, f"{lost} {duration(run.first_lost_s)}. Roll and pitch remain usable.")
+    if run.lost_rows < run.rows:
+        whose = "While known, its" if run.lost_rows else "Its"
+        text = f"{whose} horizontal sigma was typically {rounded(sigma_m.median)} m"
+        text += f", at worst {rounded(sigma_m.greatest)} m"
+        if end["position_known"]:
+            text += f", and {rounded(math.hypot(*end['sigma_position_ned'][:2]))} m at the end"
+        sentences.append(text + ".")
+    if miss_m := run.fix_miss_m.median:
+        sentences.append(
+            f"Fixes lay typically {rounded(miss_m)} m from where they were expected, at worst "
+            f"{rounded(run.fix_miss_m.greatest)} m."
+        )
+    fixes = summary["aids"].get("gnss_position", {})
+    if fixes.get("resets", 0) > 1 + len(summary["later_alignments"]):
+        bounded = False
+        sentences.append(
+            f"It jumped to a fix {fixes['resets']} times, so its sigma may be too low."
+        )
+    if run.origin is None:
+        sentences.append("The place on Earth is unknown: positions are metres from the start.")
+    level = "bad" if not end["position_known"] else "good" if bounded else "caution"
+    return Finding("Position", "caution" if level == "good" and run.lost_rows else level, sentences)
+
+
+def _input(summary: dict[str, Any]) -> Finding:
+    samples, warnings = summary["samples"], len(summary["warnings"])
+    sentences = [f"{samples['read']} IMU samples were read, and {samples['dropped']} dropped."]
+    sentences.append(f"{counted(warnings, 'warning')}:" if warnings else "Nothing was found wrong.")
+    return Finding("Input", "caution" if warnings else "good", sentences)

@@ -1,0 +1,1 @@
+"""The parameter schema, parameter files and presets."""

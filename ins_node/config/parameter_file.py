@@ -1,0 +1,146 @@
+"""Reads ROS parameter files and NAME=VALUE assignments into dotted names, values unchecked."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from ins_node.config import schema
+from ins_node.config.parameters import Config
+from ins_node.config.text_file import TextDecoder, unreadable
+from ins_node.config.yaml_entries import MAX_BYTES, Entry, YamlText
+from ins_node.errors import InsError
+
+NODE_NAME = "ins_node"
+_WRAPPER = "ros__parameters"
+_ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
+
+
+def is_ros_parameter(name: str) -> bool:
+    return name.partition(".")[0] in _ROS_OWN
+
+
+def read_parameter_file(path: Path) -> dict[str, Any]:
+    """This node's parameters from a ROS parameter file, or from a plain mapping."""
+    text, is_unicode = _read_text(path)
+    if not text.strip():
+        raise InsError(f"{path} is empty.")
+    parsed = YamlText(text, str(path))
+    entries = [entry for document in parsed.documents for entry in parsed.entries(document)]
+    sections = _sections(parsed, entries)
+    values: dict[str, Any] = {}
+    for name in _applying(sections, path):
+        values |= _values(parsed, sections[name])
+    for name, value in values.items():
+        if not is_unicode and not str(value).isascii():
+            raise InsError(f"{path}: the code page of {name}'s value is unknown. Save it as UTF-8.")
+    return values
+
+
+def parse_assignments(items: Sequence[str]) -> dict[str, Any]:
+    """NAME=VALUE or ROS's NAME:=VALUE, where VALUE is YAML. The last of a name holds."""
+    values: dict[str, Any] = {}
+    for item in items:
+        name, equals, text = item.partition("=")
+        name = name.removesuffix(":").strip()
+        if not (name and equals and text.strip()):
+            raise InsError(f"--set takes NAME=VALUE, such as imu.grade=tactical, not {item!r:.80}.")
+        parsed = YamlText(text.strip(), f"--set {name:.80}")
+        if len(parsed.documents) != 1:
+            raise InsError(f"--set {name:.80} needs one value, not {text!r:.80}.")
+        values |= _values(parsed, parsed.entries(parsed.documents[0], (name,)))
+    return values
+
+
+def _read_text(path: Path) -> tuple[str, bool]:
+    """The text, and whether its encoding is certain."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise unreadable(path, error) from None
+    if len(data) > MAX_BYTES:
+        raise InsError(f"{path} is over {MAX_BYTES >> 20} MiB, the limit for a parameter file.")
+    decoder = TextDecoder(data, path)
+    is_unicode = decoder.encoding != "utf-8" or data.decode(errors="ignore").encode() == data
+    return decoder.decode(data, final=True), is_unicode
+
+
+def _sections(parsed: YamlText, entries: list[Entry]) -> dict[str, list[Entry]]:
+    """Entries by the full name of their node, with the keys that led to it removed."""
+    sections: dict[str, list[Entry]] = {}
+    wrapped = any(_WRAPPER in entry.keys for entry in entries)
+    for entry in entries:
+        keys = entry.keys
+        for key in keys:
+            if key != _WRAPPER and re.fullmatch(r"ros[-_ ]*param(eter)?s?", key, re.IGNORECASE):
+                cause = f"{key!r} above or on this line must be {_WRAPPER}, with two underscores"
+                raise parsed.error(entry.line, cause)
+        if _WRAPPER in keys:
+            at = keys.index(_WRAPPER)
+            node = "/" + "/".join(key.strip("/") for key in keys[:at] or ["**"])
+            section = sections.setdefault(node, [])
+            if keys[at + 1 :]:
+                section.append(entry._replace(keys=keys[at + 1 :]))
+            elif parsed.value(entry.node) is not None:
+                raise parsed.error(entry.line, f"{_WRAPPER} must hold 'name: value' lines")
+        elif not keys:
+            if entry.node.value:
+                raise parsed.error(entry.line, "expected 'name: value' lines")
+        elif wrapped or keys[0].startswith("/") or keys[0] == NODE_NAME:
+            if entry.node.value:
+                cause = f"{keys[-1]!r:.80} is not indented under a node's name and '{_WRAPPER}:'"
+                raise parsed.error(entry.line, cause)
+        else:
+            sections.setdefault("/**", []).append(entry)
+    return sections
+
+
+def _applying(sections: dict[str, list[Entry]], path: Path) -> list[str]:
+    """The sections meant for this node, the most general first."""
+    wildcards = [name for name in sections if name.endswith("*")]
+    named = [name for name in sections if name not in wildcards]
+    ours = [name for name in named if name.endswith("/" + NODE_NAME)]
+    if not ours and wildcards:
+        # Beside a wildcard, another name is this node's only if it sets our parameters.
+        known = {name for name, _, _ in schema.walk(Config())}
+        named = [n for n in named if any(".".join(e.keys) in known for e in sections[n])]
+    candidates = ours or named
+    # The one node meant is the name that every other candidate covers.
+    nodes = [name for name in candidates if all(_covers(other, name) for other in candidates)]
+    if nodes and "*" not in nodes[0]:
+        wildcards = [name for name in wildcards if _covers(name, nodes[0])]
+    namespaces = {name.rstrip("/*") for name in wildcards} - {""}
+    if (candidates and not nodes) or (len(namespaces) > 1 and not nodes):
+        raise InsError(
+            f"{path} has sections for {', '.join(sections):.400}, and it is not clear which is "
+            f"this node's. Name just one of them {NODE_NAME}, or keep only that one."
+        )
+    return sorted(wildcards, key=len) + sorted(candidates, key=lambda name: "*" not in name)
+
+
+def _covers(pattern: str, name: str) -> bool:
+    """As in ROS, `*` stands for one part of a name and `**` for any number."""
+    parts = name.split("/")
+    reached = {0}
+    for token in pattern.split("/"):
+        if token == "**" and reached:
+            reached = set(range(min(reached), len(parts) + 1))
+        else:
+            reached = {i + 1 for i in reached if i < len(parts) and token in ("*", parts[i])}
+    return len(parts) in reached
+
+
+def _values(parsed: YamlText, entries: Iterable[Entry]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    lines: dict[str, int] = {}
+    for keys, node, line in entries:
+        name = ".".join(keys)
+        if name in lines:
+            raise parsed.error(line, f"{name:.80} is given twice, first on line {lines[name]}")
+        lines[name] = line
+        if not is_ros_parameter(name):
+            values[name] = parsed.value(node)
+    return values

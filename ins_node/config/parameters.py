@@ -1,0 +1,252 @@
+"""Every parameter of the node and the replay. Angles are degrees."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ins_node.config import schema
+from ins_node.config.schema import choice, flag, integer, number, text, vector
+from ins_node.errors import InsError
+from ins_node.inertial.sensor import GRADES, SensorModel
+
+_Vector = tuple[float, float, float] | None
+ALIGNMENT_DURATION_S = {"consumer": 3.0, "industrial": 5.0, "tactical": 180.0, "navigation": 300.0}
+# With the IMU alone, and once GNSS or wheels have been seen: then an outage is worth riding out.
+POSITION_LIMITS_M = {
+    "consumer": (3.0, 200.0),
+    "industrial": (10.0, 500.0),
+    "tactical": (500.0, 5e3),
+    "navigation": (2e4, 2e4),
+}
+
+
+@dataclass(frozen=True)
+class Initial:
+    latitude: float | None = number(None, -90, 90, "deg", "Where base_link starts; `map`'s origin.")
+    longitude: float | None = number(None, -180, 360, "deg", "Positive east.")
+    altitude: float | None = number(None, -12e3, 1e5, "m", "Above the ellipsoid; 0 when unset.")
+    roll: float | None = number(None, -180, 180, "deg", "Right side down. For method `given`.")
+    pitch: float | None = number(None, -90, 90, "deg", "Nose up. For method `given`.")
+    heading: float | None = number(
+        None, -360, 360, "deg", "Clockwise from true north. Used unless the gyros find north."
+    )
+    velocity: _Vector = vector(1e4, "m/s", "North, east, down. For method `given`.")
+    position_sigma: float = number(1.0, 1e-6, 1e6, "m", "Uncertainty of the position given.")
+    heading_sigma: float = number(2.0, 1e-6, 180, "deg", "Uncertainty of the heading given.")
+    tilt_sigma: float = number(0.1, 1e-6, 30, "deg", "Uncertainty of the roll and pitch given.")
+    velocity_sigma: float = number(0.01, 1e-6, 100, "m/s", "Uncertainty of the velocity given.")
+
+
+@dataclass(frozen=True)
+class Imu:
+    grade: str = choice(GRADES, "Preset for the noise and bias figures.")
+    sampling: str = choice(
+        ["mean", "instant"], "`mean`: the average over the interval that ends at the stamp."
+    )
+    mount_rpy: _Vector = vector(
+        360, "deg", "The IMU's axes in base_link, as in a URDF. From /tf_static when unset."
+    )
+    mount_xyz: _Vector = vector(1e3, "m", "The IMU in base_link. From /tf_static when unset.")
+    accel_unit: str = choice(["m/s^2", "g"], "Unit of the incoming acceleration.")
+    gyro_unit: str = choice(["rad/s", "deg/s"], "Unit of the incoming angular rate.")
+    gyro_noise: float | None = number(None, 0, 1e3, "deg/sqrt(h)", "Angle random walk.")
+    accel_noise: float | None = number(None, 0, 1e3, "m/s/sqrt(h)", "Velocity random walk.")
+    gyro_bias: float | None = number(None, 0, 1e5, "deg/h", "Gyro bias at switch-on.")
+    accel_bias: float | None = number(None, 0, 1e3, "mg", "Accelerometer bias at switch-on.")
+    gyro_bias_instability: float | None = number(None, 0, 1e4, "deg/h", "Gyro bias wander.")
+    accel_bias_instability: float | None = number(None, 0, 1e2, "mg", "Accelerometer bias wander.")
+    bias_correlation_time: float | None = number(None, 1, 1e6, "s", "Time constant of the wander.")
+    gyro_scale_error: float | None = number(None, 0, 2e5, "ppm", "Gyro scale factor error.")
+    accel_scale_error: float | None = number(None, 0, 2e5, "ppm", "Accelerometer scale error.")
+    vibration_coupling: float | None = number(
+        None, 0, 10, "", "The share of measured vibration that the filter counts as noise."
+    )
+    gyro_range: float = number(4100.0, 1, 1e5, "deg/s", "A sample beyond this is dropped.")
+    accel_range: float = number(33.0, 1.5, 1e4, "g", "A sample beyond this is dropped.")
+    stamp_source: str = choice(
+        ["header", "receive", "rate"], "Time from the stamp, from arrival, or from `imu.rate`."
+    )
+    rate: float | None = number(None, 1, 2e4, "Hz", "The sample rate, for `stamp_source: rate`.")
+    max_gap: float = number(2.0, 0.01, 60, "s", "A longer gap is not bridged: alignment repeats.")
+    ignore_covariance: bool = flag(False, "Use samples that a covariance of -1 marks as absent.")
+    reliability: str = choice(
+        ["auto", "best_effort", "reliable"], "IMU subscription; `auto` follows the publisher."
+    )
+
+
+@dataclass(frozen=True)
+class Alignment:
+    method: str = choice(
+        ["auto", "gyrocompass", "level", "given"],
+        "`auto` finds north if the gyros can. `given`: `initial` holds at the first sample.",
+    )
+    duration: float | None = number(None, 0.1, 7200, "s", "Time at rest; by grade when unset.")
+    max_heading_sigma: float = number(
+        10.0, 0.001, 30, "deg", "A gyrocompass heading less certain than this is not used."
+    )
+
+
+@dataclass(frozen=True)
+class Mechanization:
+    frame: str = choice(["ecef", "ned"], "The frame of integration. `ned` stops near the poles.")
+    scheme: str = choice(["polynomial", "runge_kutta"], "How samples become increments.")
+
+
+@dataclass(frozen=True)
+class Aiding:
+    enabled: bool = flag(True, "False is pure inertial: no update of any kind after alignment.")
+    window: float = number(1.0, 0, 5, "s", "How late a measurement may be and still be fused.")
+    position_limit: float | None = number(
+        None, 0.1, 1e7, "m", "Position counts as lost beyond this sigma; by grade when unset."
+    )
+
+
+@dataclass(frozen=True)
+class Gnss:
+    enabled: bool = flag(True, "Use fixes and GNSS velocity.")
+    lever_arm: _Vector = vector(1e3, "m", "The antenna in base_link. From /tf_static when unset.")
+    default_sigma: float = number(2.0, 1e-3, 1e3, "m", "For fixes with no covariance; twice up.")
+    default_velocity_sigma: float = number(0.2, 1e-3, 100, "m/s", "For velocity with none.")
+    correlation_time: float = number(
+        60.0, 0, 1e6, "s", "How long the errors of fixes last. 0 takes them as independent."
+    )
+
+
+@dataclass(frozen=True)
+class Standstill:
+    enabled: bool = flag(True, "Detect rest, and then hold velocity and heading.")
+
+
+@dataclass(frozen=True)
+class Wheel:
+    enabled: bool = flag(True, "Use wheel speed, unless `vehicle` is `handheld`.")
+    speed_sigma: float = number(0.05, 1e-4, 10, "m/s", "Uncertainty of a speed; less at a crawl.")
+    slip_sigma: float = number(0.1, 1e-4, 10, "m/s", "Sideways and vertical slip; less at a crawl.")
+
+
+@dataclass(frozen=True)
+class Magnetometer:
+    enabled: bool = flag(False, "Use the magnetometer for heading. It must be calibrated.")
+    declination: float = number(0.0, -180, 180, "deg", "Magnetic north, east of true north.")
+    heading_sigma: float = number(3.0, 0.01, 45, "deg", "Uncertainty of a magnetic heading.")
+
+
+@dataclass(frozen=True)
+class Barometer:
+    enabled: bool = flag(True, "Use pressure for changes of height.")
+    height_sigma: float = number(0.5, 0.01, 100, "m", "Noise of a barometric height.")
+
+
+@dataclass(frozen=True)
+class Frames:
+    earth: str = text("earth", "ECEF.")
+    map: str = text("map", "East-north-up at the origin.")
+    map_ned: str = text("map_ned", "North-east-down at the origin.")
+    odom: str = text("odom", "The continuous frame.")
+    base_link: str = text("base_link", "The vehicle, forward-left-up.")
+    base_link_frd: str = text("base_link_frd", "The vehicle, forward-right-down.")
+
+
+@dataclass(frozen=True)
+class Output:
+    enabled: bool = flag(True, "Publish this output.")
+    rate: float = number(0.0, 0, 2e4, "Hz", "Highest rate, by stamps; 0 is every sample.")
+
+
+@dataclass(frozen=True)
+class PathOutput(Output):
+    spacing: float = number(0.1, 0, 1e4, "m", "Least distance between poses.")
+    max_poses: int = integer(1000, 10, 20000, "At this length, every second pose is dropped.")
+
+
+@dataclass(frozen=True)
+class TfOutput(Output):
+    mode: str = choice(
+        ["full", "map_to_odom"],
+        "`map_to_odom`: another node publishes odom to base_link, so publish only the rest.",
+    )
+
+
+@dataclass(frozen=True)
+class Publish:
+    imu: Output = Output()
+    pose: Output = Output()
+    odometry: Output = Output()
+    odometry_ned: Output = Output()
+    odometry_ecef: Output = Output()
+    fix: Output = Output(rate=10.0)
+    path: PathOutput = PathOutput(rate=1.0)
+    tf: TfOutput = TfOutput()
+    diagnostics: Output = Output(rate=2.0)
+
+
+@dataclass(frozen=True)
+class Config:
+    """All parameters, as groups: `config.imu.grade`. Build one with `from_parameters`."""
+
+    initial: Initial = Initial()
+    imu: Imu = Imu()
+    alignment: Alignment = Alignment()
+    mechanization: Mechanization = Mechanization()
+    hold_altitude: bool = flag(False, "Pin the vertical channel to the starting height.")
+    vehicle: str = choice(
+        ["free", "wheeled", "handheld"],
+        "`free` assumes nothing, `wheeled` does not slip, `handheld` stays near where it is.",
+    )
+    aiding: Aiding = Aiding()
+    gnss: Gnss = Gnss()
+    standstill: Standstill = Standstill()
+    wheel: Wheel = Wheel()
+    magnetometer: Magnetometer = Magnetometer()
+    barometer: Barometer = Barometer()
+    frames: Frames = Frames()
+    publish: Publish = Publish()
+    executor: str = choice(
+        ["auto", "events", "standard"], "`auto` takes rclpy's EventsExecutor where there is one."
+    )
+    raw_messages: bool = flag(True, "Code messages as bytes. False uses rclpy's message objects.")
+
+    @classmethod
+    def from_parameters(cls, parameters: Mapping[str, Any] | None = None) -> Config:
+        """Check parameters, nested or with dotted names. Raises InsError naming a bad one."""
+        config = schema.updated(cls(), schema.flatten(parameters or {}))
+        config._check_together()
+        return config
+
+    def parameters(self) -> dict[str, Any]:
+        """The parameters in force by dotted name, with the grade's figures filled in."""
+        values = {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, _, value in schema.walk(self)
+        }
+        values |= {f"imu.{name}": value for name, value in dataclasses.asdict(self.sensor).items()}
+        values["alignment.duration"] = self.alignment_duration_s
+        return values
+
+    @property
+    def sensor(self) -> SensorModel:
+        """The grade's figures, with any that were set by hand."""
+        names = [field.name for field in dataclasses.fields(SensorModel)]
+        given = {name: value for name in names if (value := getattr(self.imu, name)) is not None}
+        return dataclasses.replace(GRADES[self.imu.grade], **given)
+
+    @property
+    def alignment_duration_s(self) -> float:
+        return self.alignment.duration or ALIGNMENT_DURATION_S[self.imu.grade]
+
+    @property
+    def position_limits_m(self) -> tuple[float, float]:
+        limit_m = self.aiding.position_limit
+        return (limit_m, limit_m) if limit_m else POSITION_LIMITS_M[self.imu.grade]
+
+    def _check_together(self) -> None:
+        if (self.initial.latitude is None) != (self.initial.longitude is None):
+            raise InsError("Set initial.latitude and initial.longitude together, or neither.")
+        if self.imu.stamp_source == "rate" and self.imu.rate is None:
+            raise InsError("imu.stamp_source is 'rate', so imu.rate must be set.")
+        names = dataclasses.astuple(self.frames)
+        if len(set(names)) < len(names) or any(name.startswith("/") for name in names):
+            raise InsError("The names under frames must all differ, and have no leading slash.")

@@ -1,0 +1,1 @@
+"""Bytes and files, in and out. Each layout is known in one place. Internal; needs no ROS."""

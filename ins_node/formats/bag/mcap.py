@@ -1,0 +1,79 @@
+"""MCAP files, as specified at mcap.dev."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from ins_node.formats.bag.chunked import Chunk, ChunkedStorage
+from ins_node.formats.bag.storage import channel
+
+MAGIC = b"\x89MCAP0\r\n"
+_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _MESSAGE_INDEX = range(2, 8)
+_RECORD = struct.Struct("<BQ")  # kind, length
+_MESSAGE_HEAD = struct.Struct("<H4xQ8x")  # channel id, time of arrival
+_CHUNK_HEAD = struct.Struct("<24xI")  # checksum
+
+
+class McapStorage(ChunkedStorage):
+    def __init__(self, path: Path, shown: Path, warn: Callable[[str], None]) -> None:
+        self._type_names: dict[int, str] = {}
+        super().__init__(path, shown, warn)
+
+    def _walk(self, file: BinaryIO) -> bool:
+        offset = len(MAGIC)
+        while True:
+            kind, length = _RECORD.unpack(self._read(file, offset, _RECORD.size))
+            start = offset + _RECORD.size
+            if kind in (0, _FOOTER):  # a power cut leaves zeros
+                return bool(kind)
+            if kind == _CHUNK:
+                head = self._read(file, start, 128)
+                compression, at = _string(head, _CHUNK_HEAD.size)
+                (crc,), (size,) = _CHUNK_HEAD.unpack_from(head), struct.unpack_from("<Q", head, at)
+                self._chunks.append(Chunk(start + at + 8, size, compression, crc))
+            elif kind == _MESSAGE:
+                self._add_loose(offset, start + length)
+            elif kind == _MESSAGE_INDEX and self._chunks:
+                body = self._read(file, start, length)
+                channel_id, size = struct.unpack_from("<HI", body)
+                if len(times_ns := np.frombuffer(body, "<u8", size // 8, 6)[::2]):
+                    self._chunks[-1].note(channel_id, len(times_ns), int(times_ns.min()))
+            elif kind in (_SCHEMA, _CHANNEL):
+                self._define(kind, self._read(file, start, length))
+            offset = start + length
+
+    def _records(self, data: bytes) -> Iterator[tuple[int, int, int, int]]:
+        end = 0
+        while end + _RECORD.size <= len(data):
+            kind, length = _RECORD.unpack_from(data, end)
+            start = end + _RECORD.size
+            end = start + length
+            if end > len(data) or not kind:
+                return
+            if kind == _MESSAGE:
+                channel_id, time_ns = _MESSAGE_HEAD.unpack_from(data, start)
+                yield time_ns, channel_id, start + _MESSAGE_HEAD.size, end
+            elif kind in (_SCHEMA, _CHANNEL):
+                self._define(kind, data[start:end])
+
+    def _define(self, kind: int, body: bytes) -> None:
+        own_id, schema_id = struct.unpack_from("<HH", body)
+        if kind == _SCHEMA:
+            self._type_names[own_id] = _string(body, 2)[0]
+        elif schema_id in self._type_names or not schema_id:
+            topic, at = _string(body, 4)
+            type_name = self._type_names.get(schema_id, "")
+            self._channels[own_id] = channel(topic, type_name, _string(body, at)[0])
+
+
+def _string(data: bytes, offset: int) -> tuple[str, int]:
+    """The text at `offset`, and where it ends."""
+    end = offset + 4 + struct.unpack_from("<I", data, offset)[0]
+    if end > len(data):
+        raise ValueError("cut off")
+    return data[offset + 4 : end].decode(errors="replace"), end

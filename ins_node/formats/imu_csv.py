@@ -1,0 +1,140 @@
+"""IMU samples from a table of rates or of increments."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ins_node._types import Array
+from ins_node.formats.recording.stretch import Stretch
+from ins_node.formats.table import Table
+from ins_node.measurements import ImuBlock, StaticTransform
+
+_LONGEST_STEP_S = 0.4
+
+
+def vector_columns(name: str, *aliases: str) -> dict[str, list[str]]:
+    return {f"{name}_{axis}": [f"{alias}_{axis}" for alias in aliases] for axis in "xyz"}
+
+
+_RATES = {
+    **vector_columns("gyro", "angular_velocity", "w_RS_S", "gyroscope", "gyr", "omega", "g", "w"),
+    **vector_columns("accel", "linear_acceleration", "a_RS_S", "accelerometer", "acc", "a"),
+}
+_INCREMENTS = {
+    **vector_columns("dtheta", "delta_theta", "delta_angle"),
+    **vector_columns("dvel", "delta_velocity", "delta_v", "dv"),
+}
+_ABSENT_FLAGS = {
+    f"{field}_covariance0": [f"{field}_covariance[0;0]"]
+    for field in ("angular_velocity", "linear_acceleration")
+}
+# For each group of columns: the parameter, and its value for each unit that a header may state.
+_UNITS = {
+    "gyro": ("imu.gyro_unit", {"rad/s": "rad/s", "deg/s": "deg/s"}),
+    "accel": ("imu.accel_unit", {"m/s2": "m/s^2", "g": "g"}),
+    "dtheta": ("imu.gyro_unit", {"rad": "rad/s", "deg": "deg/s"}),
+    "dvel": ("imu.accel_unit", {"m/s": "m/s^2"}),
+}
+
+
+class ImuCsv:
+    def __init__(self, path: Path, topic: str | None, warn: Callable[[str], None]) -> None:
+        self._table = Table(
+            path,
+            [_RATES, _INCREMENTS],
+            _ABSENT_FLAGS,
+            warn=warn,
+            topic=topic,
+            longest_step_s=_LONGEST_STEP_S,
+        )
+        self._groups = ("gyro", "accel") if "gyro_x" in self._table.units else ("dtheta", "dvel")
+        self.paths = [path]
+        self.topics: dict[str, str] = {}
+        self.units = dict(self._stated_units())
+
+    @property
+    def fraction_done(self) -> float:
+        return self._table.fraction_done
+
+    def static_transforms(self) -> list[StaticTransform]:
+        return []
+
+    def stretches(self) -> Iterator[Stretch]:
+        intervals = _Intervals()
+        for rows in self._table:
+            gyro, accel = (_vectors(rows, group) for group in self._groups)
+            if "dvel" in self._groups:
+                interval_s = intervals.ending_at(rows["time"], accel)
+                if interval_s is None:
+                    raise self._table.header_error("increments need times that rise")
+                with np.errstate(over="ignore"):
+                    gyro, accel = gyro / interval_s[:, None], accel / interval_s[:, None]
+            absent = np.zeros(len(gyro), bool)
+            for flag in _ABSENT_FLAGS.keys() & rows.keys():
+                absent |= rows[flag] == -1
+            edges = [0, *(np.flatnonzero(np.diff(absent)) + 1), len(gyro)]
+            for part in map(slice, edges, edges[1:]):
+                receive_ns = rows["receive_time"][part] if "receive_time" in rows else None
+                flagged = bool(absent[part.start])
+                yield Stretch(
+                    ImuBlock(rows["time"][part], gyro[part], accel[part], "", receive_ns, flagged)
+                )
+
+    def _stated_units(self) -> Iterator[tuple[str, str]]:
+        for group in self._groups:
+            parameter, known = _UNITS[group]
+            stated = {self._table.units[f"{group}_{axis}"] for axis in "xyz"} - {""}
+            if len(stated) > 1 or stated - known.keys():
+                raise self._table.header_error(
+                    f"the {group} columns are in {' and '.join(sorted(stated))}, "
+                    f"but must all be in {' or all in '.join(known)}"
+                )
+            for unit in stated:
+                yield parameter, known[unit]
+
+
+def _vectors(rows: Mapping[str, Array], group: str) -> Array:
+    return np.column_stack([rows[f"{group}_{axis}"] for axis in "xyz"])
+
+
+class _Intervals:
+    """How long each increment took: since the row before, unless that cannot be."""
+
+    def __init__(self) -> None:
+        self._last_ns: int | None = None
+        self._usual: tuple[float, float] | None = None  # an interval and its velocity increment
+
+    def ending_at(self, time_ns: Array, dvel: Array) -> Array | None:
+        before_ns = time_ns[0] if self._last_ns is None else self._last_ns
+        self._last_ns = int(time_ns[-1])
+        interval_s = np.diff(time_ns, prepend=before_ns) / 1e9
+        with np.errstate(all="ignore"):
+            size = np.linalg.norm(dvel, axis=1)
+            rising = interval_s > 0
+            if rising.sum() > (10 if self._usual else 0):
+                usual_size = float(np.median(np.nan_to_num(size)))
+                self._usual = (
+                    _usual_interval_s(interval_s[1:] if rising[1:].any() else interval_s),
+                    usual_size,
+                )
+            if self._usual is None:
+                return None
+            usual_s, usual_size = self._usual
+            # After lost rows or in a burst, the increment is as large as ever: the stamps mislead.
+            ratio = interval_s / usual_s
+            is_larger = size > usual_size * np.sqrt(ratio)
+            misleads = ((ratio > 1.75) & ~is_larger) | ((ratio < 0.25) & is_larger)
+        return np.where(rising & ~misleads, interval_s, usual_s)
+
+
+def _usual_interval_s(interval_s: Array) -> float:
+    """The median; but where stamps come in bursts, the mean without the gaps."""
+    rising_s = interval_s[interval_s > 0]
+    kept_s = interval_s[(interval_s >= 0) & (interval_s <= 10 * np.percentile(rising_s, 90))]
+    median_s, mean_s = float(np.median(rising_s)), float(kept_s.mean())
+    pauses = (kept_s > 1.5 * mean_s).sum()
+    in_bursts = pauses >= 3 and not 0.5 < median_s / mean_s < 1.25
+    return mean_s if in_bursts else median_s

@@ -1,0 +1,1 @@
+"""Serialised ROS messages, for the node and for bags."""

@@ -1,0 +1,180 @@
+"""Which messages a solution gives, and how often."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from ins_node._types import Array
+from ins_node.config.parameters import Config
+from ins_node.formats.messages import cdr, payloads
+from ins_node.formats.messages.external_odom import ExternalOdom
+from ins_node.geometry import wgs84
+from ins_node.geometry.vector import ZERO, multiply, quat, vec
+from ins_node.intake.frames import Pose
+from ins_node.navigator.output.odom import Q_ENU_NED, Q_FLU_FRD
+from ins_node.navigator.startup import known
+
+
+class Topic(NamedTuple):
+    name: str
+    message_type: str
+    payload: int
+    on_earth: bool = False  # it needs a known place
+
+
+TOPICS = {
+    "imu": Topic("ins/imu", "sensor_msgs/msg/Imu", payloads.IMU),
+    "pose": Topic("ins/pose", "geometry_msgs/msg/PoseWithCovarianceStamped", payloads.ODOMETRY),
+    "odometry": Topic("ins/odometry", "nav_msgs/msg/Odometry", payloads.ODOMETRY),
+    "odometry_ned": Topic("ins/odometry_ned", "nav_msgs/msg/Odometry", payloads.ODOMETRY_NED),
+    "odometry_ecef": Topic(
+        "ins/odometry_ecef", "nav_msgs/msg/Odometry", payloads.ODOMETRY_ECEF, on_earth=True
+    ),
+    "fix": Topic("ins/fix", "sensor_msgs/msg/NavSatFix", payloads.FIX, on_earth=True),
+    "path": Topic("ins/path", "nav_msgs/msg/Path", payloads.ODOMETRY),
+    "tf": Topic("/tf", "tf2_msgs/msg/TFMessage", payloads.TF),
+    "tf_static": Topic("/tf_static", "tf2_msgs/msg/TFMessage", payloads.TF),
+}
+_TRAIL_PERIOD_NS = 100_000_000
+
+
+def enabled_outputs(config: Config) -> list[str]:
+    return [key for key in TOPICS if getattr(config.publish, key.removesuffix("_static")).enabled]
+
+
+def _pose(doubles: Array) -> Pose:
+    x, y, z, w = quat(doubles, 3)
+    return Pose(vec(doubles), (w, x, y, z))
+
+
+class Outputs:
+    """Calls `send(key, stamp_ns, message)` for each message that is due and wanted."""
+
+    def __init__(self, config: Config, send: Callable[[str, int, bytes], None]) -> None:
+        self._config, self._send = config, send
+        frames = config.frames
+        self._enabled = enabled_outputs(config)
+        self._period_ns = {
+            key: round(1e9 / max(rate, 1e-6)) if (rate := getattr(config.publish, key).rate) else 1
+            for key in self._enabled
+            if key != "tf_static"
+        }
+        self._slot = dict.fromkeys(TOPICS, -1)
+        self._doubles = np.zeros((payloads.ROWS, payloads.WIDTH))
+        self._bytes = [row.data.cast("B") for row in self._doubles]
+        odometry = payloads.WIDTH
+        self._stamp = memoryview(bytearray(8))
+        self._parts = {
+            key: cdr.Stamped(*names).parts(
+                self._stamp, self._bytes[TOPICS[key].payload][: 8 * size]
+            )
+            for key, size, names in (
+                ("imu", payloads.IMU_DOUBLES, [frames.base_link]),
+                ("pose", payloads.POSE_DOUBLES, [frames.map]),
+                ("odometry", odometry, [frames.map, frames.base_link]),
+                ("odometry_ned", odometry, [frames.map_ned, frames.base_link_frd]),
+                ("odometry_ecef", odometry, [frames.earth, frames.base_link]),
+            )
+        }
+        external = config.publish.tf.enabled and config.publish.tf.mode == "map_to_odom"
+        self.external_odom = ExternalOdom() if external else None
+        edges = [(frames.map, frames.odom), (frames.odom, frames.base_link)]
+        self._tf = cdr.Transforms(edges[:1] if external else edges)
+        if not external:
+            self._parts["tf"] = self._tf.parts(self._stamp, self._bytes[payloads.TF])
+        self._trail: list[tuple[bytes, bytes]] = []
+        self._trail_end, self._trail_slot = np.full(3, math.inf), -1
+        self._pass_number, self._origin_x = 0, math.nan
+        self._earth_map: Pose | None = None
+        self.want(self._enabled)
+
+    def want(self, keys: Collection[str]) -> None:
+        """Build these only."""
+        self._wanted = [
+            (key, period_ns, TOPICS[key].on_earth, self._parts.get(key))
+            for key, period_ns in self._period_ns.items()
+            if key in keys
+        ]
+        # The trail is kept with nobody listening, so that rviz shows it when it opens.
+        needed = {payloads.ODOMETRY, *(TOPICS[key].payload for key, *_ in self._wanted)}
+        self._payloads = sum(1 << payload for payload in needed)
+
+    def start(self, stamp_ns: int) -> None:
+        """Send the static transforms that are known before any solution."""
+        place = known.from_parameters(self._config).place
+        if place is not None:
+            q_e_map = multiply(wgs84.q_en(*place.lla[:2]), Q_ENU_NED)
+            self._earth_map = Pose(wgs84.to_ecef(*place.lla), q_e_map)
+        self._send_static(stamp_ns)
+
+    def add(self, rows: Array) -> None:
+        for index in range(len(rows)):
+            stamp_ns, pass_number, on_earth, origin_x = payloads.fill(
+                rows, index, self._payloads, self._doubles
+            )
+            self._stamp[:] = stamp = cdr.stamp(stamp_ns)
+            if pass_number != self._pass_number:
+                self._pass_number = pass_number
+                self._clear_trail()
+            if on_earth and origin_x != self._origin_x:
+                self._origin_x = origin_x
+                self._move_origin(rows[index])
+            if stamp_ns // _TRAIL_PERIOD_NS != self._trail_slot and "path" in self._period_ns:
+                self._trail_slot = stamp_ns // _TRAIL_PERIOD_NS
+                self._extend_trail(stamp)
+            if self.external_odom:
+                self.external_odom.add_solution(stamp_ns, _pose(self._doubles[payloads.ODOMETRY]))
+            for key, period_ns, needs_earth, parts in self._wanted:
+                slot = stamp_ns // period_ns
+                if slot != self._slot[key] and (on_earth or not needs_earth):
+                    self._slot[key] = slot
+                    message = b"".join(parts) if parts else self._pack(key, stamp, rows, index)
+                    if message is not None:
+                        self._send(key, stamp_ns, message)
+
+    def _pack(self, key: str, stamp: bytes, rows: Array, index: int) -> bytes | None:
+        if key == "tf" and self.external_odom:
+            map_odom = self.external_odom.map_odom
+            return (
+                None if map_odom is None else self._tf.pack(stamp, cdr.transform_doubles(map_odom))
+            )
+        frames = self._config.frames
+        if key == "fix":
+            doubles = self._bytes[payloads.FIX][: 8 * payloads.FIX_DOUBLES]
+            return cdr.pack_fix(stamp, frames.base_link, rows["position_known"][index], doubles)
+        return cdr.pack_path(stamp, frames.map, self._trail)
+
+    def _clear_trail(self) -> None:
+        self._trail, self._trail_end = [], np.full(3, math.inf)
+
+    def _extend_trail(self, stamp: bytes) -> None:
+        settings, position = self._config.publish.path, self._doubles[payloads.ODOMETRY, :3]
+        if math.dist(position, self._trail_end) >= settings.spacing:
+            if len(self._trail) >= settings.max_poses:
+                del self._trail[1::2]
+            self._trail_end = position.copy()
+            pose = self._bytes[payloads.ODOMETRY][: 8 * payloads.TRANSFORM_DOUBLES]
+            self._trail.append((stamp, bytes(pose)))
+
+    def _move_origin(self, row: Array) -> None:
+        earth_map = Pose(vec(row["origin_e"]), multiply(quat(row["q_e_origin"]), Q_ENU_NED))
+        if earth_map != self._earth_map:
+            self._earth_map = earth_map
+            self._clear_trail()
+            self._send_static(int(row["stamp_ns"]))
+
+    def _send_static(self, stamp_ns: int) -> None:
+        """The whole set, since a late subscriber gets only the last message."""
+        frames = self._config.frames
+        edges = {
+            (frames.map, frames.map_ned): Pose(ZERO, Q_ENU_NED),
+            (frames.base_link, frames.base_link_frd): Pose(ZERO, Q_FLU_FRD),
+        }
+        if self._earth_map is not None:
+            edges[frames.earth, frames.map] = self._earth_map
+        if "tf_static" in self._enabled:
+            self._send("tf_static", stamp_ns, cdr.pack_transforms(cdr.stamp(stamp_ns), edges))

@@ -1,0 +1,217 @@
+"""Finds the header line, its delimiter, and the columns that are wanted."""
+
+from __future__ import annotations
+
+import csv
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from ins_node.errors import InsError
+from ins_node.formats.table.lines import line_error
+
+Aliases = Mapping[str, Sequence[str]]
+
+MAX_PREAMBLE_LINES = 1000
+MAX_COLUMNS = 20_000
+COMMENT_MARKS = ("#", "%", "//", "```")
+WHITESPACE = " "
+_DELIMITERS = (",", ";", "\t", "|", WHITESPACE)
+
+# Each in order of preference: the sensor's own stamp comes before the recorder's.
+_STAMP_NAMES = ("header.stamp", "time", "timestamp", "stamp", "t", "datetime", "seconds")
+_SPLIT_STAMP_NAMES = {
+    "time": ("header.stamp.sec", "header.stamp.secs"),
+    "time_fraction": ("header.stamp.nanosec", "header.stamp.nsec", "header.stamp.nsecs"),
+}
+_WORD = re.compile(r'"[^"]*"|[^\s\[(]+(?:\s*[\[(][^\[\]()]*[\])])?\S*|\S+')
+# A unit, and not an index such as [0] or [0;0]
+_BRACKETS = re.compile(r"[\[(]([^\[\]()]*[^\[\]()\d;][^\[\]()]*)[\])]$")
+_SUFFIX = re.compile(
+    r"[_ ](ns|us|ms|s|sec|g|mg|dps|(?:deg|rad)(?:[_/]?s)?|m|ft|mps2?|m[_/]s(?:\^?2)?|km[_/]?h|"
+    r"mph|knots|[unm]t|gauss)$"
+)
+_NUMBER = re.compile(r'[\s",;|]*[-+\u2212]?\.?\d')
+
+
+class Column(NamedTuple):
+    position: int
+    title: str
+    unit: str  # as `plain_unit` spells it; empty if the file states none
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    delimiter: str
+    titles: list[str]
+    columns: dict[str, Column]  # by canonical name; "time" is always there
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if delimiter == WHITESPACE:
+        return [word.strip('"') for word in _WORD.findall(line)]
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def titles_in(line: str, delimiter: str) -> list[str]:
+    """numpy and EuRoC write the header as a comment."""
+    return split(re.sub(r"^\s*(#+|//|% ) *", "", line), delimiter)
+
+
+def plain_unit(unit: str) -> str:
+    """One spelling for `m s^-2`, `m/s²` and `m/s/s`, and so on."""
+    unit = unicodedata.normalize("NFKC", unit.replace("\xba", "°")).lower().strip("[]() ")
+    unit = unit.replace("\u03bc", "u").replace("\u2212", "-").replace("°", "deg")
+    unit = re.sub(r"[\s^*·]", "", unit)
+    for pattern, plain in (
+        ("degrees?", "deg"),
+        ("radians?", "rad"),
+        ("met(er|re)s?", "m"),
+        ("sec(ond)?s?", "s"),
+        ("^milli", "m"),
+        ("^micro", "u"),
+        ("^nano", "n"),
+        ("^(deg|rad|m|km)[_p](?=s|h$)(?<!mp(?=h))", r"\1/"),
+        ("^(deg|rad)s(-1)?$", r"\1/s"),
+        ("^dps$", "deg/s"),
+        ("^ms-1$", "m/s"),
+        ("^(ms-2|m/s/s)$", "m/s2"),
+        ("^kmh$", "km/h"),
+    ):
+        unit = re.sub(pattern, plain, unit)
+    return unit
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+class _Title(NamedTuple):
+    column: Column
+    prefix: str  # the topic or the like in front of the name that matched
+
+
+def _readings(position: int, title: str) -> Iterator[tuple[str, _Title]]:
+    """Every name that a title can stand for: `/imu/linear_acceleration/x` has three."""
+    name, unit = unicodedata.normalize("NFKC", title[:200]).casefold().strip("' "), ""
+    if stated := _BRACKETS.search(name):
+        name, unit = name[: stated.start()].strip(), stated[1]
+    forms = [(name, unit)]
+    if not unit and (suffix := _SUFFIX.search(name)):
+        forms.append((name[: suffix.start()], suffix[1]))
+    for name, unit in forms:
+        column = Column(position, title, plain_unit(unit) if unit else "")
+        for start in [0] + [mark.end() for mark in re.finditer("[/.]", name)]:
+            yield _key(name[start:]), _Title(column, name[:start].strip("/."))
+
+
+class _Match:
+    """What one line offers when it is split at one delimiter."""
+
+    def __init__(self, titles: list[str], topic: str | None) -> None:
+        self.titles = titles
+        self._topic = topic and topic.strip("/").casefold()
+        self._by_key: dict[str, dict[int, _Title]] = {}
+        for position, title in enumerate(titles):
+            for key, reading in _readings(position, title):
+                self._by_key.setdefault(key, {}).setdefault(position, reading)
+
+    def find(self, name: str, aliases: Sequence[str], prefix: str | None = None) -> list[_Title]:
+        """The columns that may be `name`. Its own name outranks every alias."""
+        found: dict[int, _Title] = {}
+        for alias in (name, *aliases):
+            found |= {
+                position: title
+                for position, title in self._by_key.get(_key(alias), {}).items()
+                if not title.prefix or (prefix or self._topic or title.prefix) == title.prefix
+            }
+            exact = [title for title in found.values() if not title.prefix]
+            if exact and alias == name:
+                return exact
+        return list(found.values())
+
+    def time(self, prefix: str) -> dict[str, list[_Title]]:
+        stamps = [found for name in _STAMP_NAMES if (found := self.find(name, (), prefix or None))]
+        parts = {
+            part: self.find(first, others, prefix or None)
+            for part, (first, *others) in _SPLIT_STAMP_NAMES.items()
+        }
+        chosen = parts if all(parts.values()) else {"time": stamps[0] if stamps else []}
+        recorders = ("%time", "__time", "time") if prefix else ("%time", "__time")
+        for found in stamps:
+            if found != chosen["time"] and found[0].column.title in recorders:
+                chosen["receive_time"] = found
+        return chosen
+
+
+def find_header(
+    path: Path, lines: list[str], layouts: Sequence[Aliases], optional: Aliases, topic: str | None
+) -> Header:
+    """The last line above the data that has a time and all the columns of one layout."""
+    header: tuple[int, str, list[str], dict[str, list[_Title]]] | None = None
+    nearest: tuple[int, int, list[str], list[str]] = (0, 0, [], [])
+    for number, line in enumerate(lines[:MAX_PREAMBLE_LINES], 1):
+        if header and _NUMBER.match(line):
+            break
+        if not re.search(r"[^\W\deE]", line):
+            continue
+        for delimiter in _delimiters(line):
+            titles = titles_in(line, delimiter)
+            if len(titles) > MAX_COLUMNS:
+                raise line_error(path, number, f"it has more than {MAX_COLUMNS} columns, the limit")
+            match = _Match(titles, topic)
+            for layout in layouts:
+                found = {name: match.find(name, also) for name, also in layout.items()}
+                prefix = next((title.prefix for one in found.values() for title in one), "")
+                found |= match.time(prefix)
+                missing = [name for name, one in found.items() if not one]
+                if not missing:
+                    for name, also in optional.items():
+                        found[name] = match.find(name, also, prefix or None)
+                    header = number, delimiter, match.titles, found
+                    break
+                if len(found) - len(missing) > nearest[0]:
+                    nearest = len(found) - len(missing), number, missing, match.titles
+            if header and header[0] == number:
+                break
+    if header is None:
+        raise _no_header(path, lines, layouts[0], *nearest[1:])
+    number, delimiter, titles, found = header
+    for name, candidates in found.items():
+        if len(candidates) > 1:
+            listed = " and ".join(f"{title.column.title!r:.80}" for title in candidates[:5])
+            cure = (
+                "Choose one with --imu-topic or its like"
+                if candidates[0].prefix
+                else "Rename all but one"
+            )
+            raise line_error(path, number, f"{listed} could each be {name}. {cure}")
+    return Header(number, delimiter, titles, {n: one[0].column for n, one in found.items() if one})
+
+
+def _delimiters(line: str) -> list[str]:
+    aligned = re.search(r"\S\t\t+\S", line)  # several tabs line columns up; they are one gap
+    present = [d for d in _DELIMITERS if d in line and not (aligned and d == "\t")]
+    return present + [WHITESPACE] * bool(aligned) or [","]
+
+
+def _no_header(
+    path: Path, lines: list[str], layout: Aliases, line: int, missing: list[str], titles: list[str]
+) -> InsError:
+    if not any(line.strip() for line in lines):
+        return InsError(f"{path} is empty.")
+    if missing:
+        cause = f"the header has no column for {', '.join(missing)}"
+        return line_error(path, line, f"{cause}. It has {', '.join(titles):.300}")
+    return InsError(
+        f"{path} has no header in its first {MAX_PREAMBLE_LINES} lines. Add a line above the data "
+        f"that names the columns, in their order: {', '.join(['time', *layout])}."
+    )

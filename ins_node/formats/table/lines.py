@@ -1,0 +1,101 @@
+"""A text file, plain or gzipped, as batches of lines."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import os
+import stat
+import zlib
+from collections.abc import Callable, Generator, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ins_node.config.text_file import TextDecoder, unreadable
+from ins_node.errors import InsError
+
+MAX_LINE_LENGTH = 1 << 20
+MAX_ROW_LINES = 20  # a quoted cell may hold newlines
+_READ_BYTES = 1 << 19
+
+
+class Batch(NamedTuple):
+    first_line: int  # counted from 1
+    lines: list[str]
+    unfinished: bool = False  # the file's last line, alone, with no newline after it
+
+
+def line_error(path: Path, line: int, cause: str) -> InsError:
+    return InsError(f"{path}, line {line}: {cause}.")
+
+
+class Lines:
+    def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
+        self.fraction_done = 0.0
+        self._path, self._warn = path, warn
+        self._cut_off = False
+
+    def batches(self) -> Generator[Batch, None, None]:
+        line, rest = 1, ""
+        for text in self._texts():
+            text = rest + text
+            *lines, rest = text.split("\n")
+            if rest.endswith("\0"):  # a power cut leaves a tail of zeros
+                rest = rest.rstrip("\0") + "\0"
+            # A piece is shorter than the limit, so only a line carried over can exceed it.
+            if len(lines[0] if lines else rest) > MAX_LINE_LENGTH:
+                cause = f"it is longer than the limit of {MAX_LINE_LENGTH} characters"
+                raise line_error(self._path, line, cause)
+            whole = _outside_quotes(lines) if '"' in text else len(lines)
+            if whole < len(lines):
+                lines, rest = lines[:whole], "\n".join([*lines[whole:], rest])
+            if lines:
+                yield Batch(line, lines)
+                line += len(lines)
+        *lines, rest = rest.rstrip("\0\x1a").split("\n")
+        if lines:
+            yield Batch(line, lines)
+            line += len(lines)
+        if self._cut_off:
+            self._warn(f"{self._path} is cut off at line {line}. The rows before it were used.")
+        elif rest.strip():
+            yield Batch(line, [rest], unfinished=True)
+
+    def _texts(self) -> Iterator[str]:
+        decoder = None
+        try:
+            status = os.stat(self._path)
+            if not stat.S_ISREG(status.st_mode):
+                raise InsError(f"{self._path} is not a regular file.")
+            with open(self._path, "rb") as file:
+                stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+                while True:
+                    data = self._read(stream)
+                    self.fraction_done = min(file.tell() / max(status.st_size, 1), 1.0)
+                    decoder = decoder or TextDecoder(data, self._path)
+                    yield decoder.decode(data, final=not data)
+                    if not data:
+                        return
+        except (zlib.error, gzip.BadGzipFile) as error:
+            raise InsError(f"{self._path} is a damaged gzip file: {error}.") from None
+        except OSError as error:
+            raise unreadable(self._path, error) from None
+
+    def _read(self, stream: io.BufferedIOBase) -> bytes:
+        data = bytearray()
+        try:
+            # read() would lose what it had gathered on meeting a cut-off gzip stream.
+            while len(data) < _READ_BYTES and (part := stream.read1(_READ_BYTES - len(data))):
+                data += part
+        except EOFError:
+            self._cut_off = True
+        return bytes(data)
+
+
+def _outside_quotes(lines: list[str]) -> int:
+    """How many lines to take so as not to end inside a quoted cell of a few lines."""
+    if "".join(lines).count('"') % 2:
+        for index in range(len(lines) - 1, max(len(lines) - MAX_ROW_LINES, 0), -1):
+            if lines[index].count('"') % 2:
+                return index
+    return len(lines)

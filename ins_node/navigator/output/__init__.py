@@ -1,0 +1,1 @@
+"""From the filter's state to the rows that are published."""

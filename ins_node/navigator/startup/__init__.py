@@ -1,0 +1,1 @@
+"""From the first sample to the state with which navigation starts."""

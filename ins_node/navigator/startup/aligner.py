@@ -1,0 +1,171 @@
+"""Decides when alignment is over: on time, early because the vehicle left, or roughly in motion."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from ins_node._types import Array
+from ins_node.aids import common
+from ins_node.config.parameters import Config
+from ins_node.geometry import wgs84
+from ins_node.inertial import north, rest
+from ins_node.inertial.rest import BIN_NS, RestWatch, Span
+from ins_node.intake.notices import Notices
+from ins_node.navigator.timeline import Timeline
+
+_SECOND_NS = 1_000_000_000
+
+
+@dataclass(frozen=True)
+class _Policy:
+    least_rest_s: float  # with this much rest, motion ends the alignment; with less, restarts it
+    discard_bins: int  # motion may have begun this long before it showed
+    patience_s: float  # after this long without enough rest, start roughly
+
+
+_LEVELLING = _Policy(least_rest_s=1.0, discard_bins=2, patience_s=3.0)
+_GYROCOMPASSING = _Policy(least_rest_s=20.0, discard_bins=rest.DRIFT_BINS + 4, patience_s=60.0)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    span: Span
+    at_rest: bool
+    early: bool
+    samples: Array  # from the end of the span on, that sample included
+
+
+def seeks_north(config: Config) -> bool:
+    """Whether the stated gyros could find north, at least on the equator."""
+    sensor, alignment = config.sensor, config.alignment
+    best_deg = north.heading_sigma_deg(sensor, 0.0, 0.0)
+    return alignment.method == "gyrocompass" or (
+        alignment.method == "auto" and best_deg <= alignment.max_heading_sigma
+    )
+
+
+class Aligner:
+    def __init__(self, config: Config, notices: Notices) -> None:
+        self._config, self._notices = config, notices
+        self._seeks_north = seeks_north(config)
+        self._policy = _GYROCOMPASSING if self._seeks_north else _LEVELLING
+        self._duration_ns = round(config.alignment_duration_s * 1e9)
+        self._watch = RestWatch(config.imu.sampling)
+        self._recent: deque[list[Array]] = deque([[]], maxlen=self._policy.discard_bins + 3)
+        self._first_ns: int | None = None
+        self._rest_ns = self._edge_ns = self._now_ns = 0
+        self.first_fix: Array | None = None
+        self.fault: str | None = None
+        self.restarted = False
+
+    @property
+    def progress(self) -> float:
+        return min(1.0, (self._now_ns - self._rest_ns) / self._duration_ns)
+
+    def add(self, samples: Array, events: Timeline) -> Outcome | None:
+        stamps = samples["stamp_ns"]
+        if self._first_ns is None:
+            self._first_ns = self._rest_ns = self._edge_ns = int(stamps[0])
+        at = 0
+        while at < len(samples):
+            end = at + int(np.searchsorted(stamps[at:], self._edge_ns)) + 1
+            while end <= len(samples) and samples["invented"][end - 1]:
+                end += 1
+            self._watch.add(samples[at:end])
+            self._recent[-1].append(samples[at:end].copy())
+            self._now_ns = int(stamps[min(end, len(samples)) - 1])
+            at = end
+            if end <= len(samples) and (verdict := self._close_bin(events)):
+                span, at_rest, early = verdict
+                kept = np.concatenate([*(part for b in self._recent for part in b), samples[at:]])
+                kept = kept[kept["stamp_ns"] >= span.edges["stamp_ns"][-1]]
+                return Outcome(span, at_rest, early, kept.astype(samples.dtype))
+        return None
+
+    def _close_bin(self, events: Timeline) -> tuple[Span, bool, bool] | None:
+        assert self._first_ns is not None
+        now_ns, policy = self._now_ns, self._policy
+        self._watch.close_bin()
+        self._recent.append([])
+        recent_events = events.between(now_ns - 10 * _SECOND_NS, now_ns)
+        fixes = recent_events[recent_events["aid"] == common.FIX]
+        if self.first_fix is None and len(fixes):
+            self.first_fix = fixes[:1].copy()
+        span, verdict = self._watch.span(self._rest_ns), None
+        lately = self._watch.span(now_ns - 2 * _SECOND_NS)
+        if len(lately.edges) < 2:  # after a gap
+            lately = Span(span.edges[-2:])
+        if len(span.edges) > 1:
+            shaken = rest.driven_off(span) if self._seeks_north else rest.stirred(span)
+            travelling = _speed_shows_travel(recent_events, now_ns) or _fixes_show_travel(fixes)
+            waited_s = (now_ns - self._first_ns) * 1e-9
+            complete = now_ns - self._rest_ns >= self._duration_ns
+            if not self._plausible(lately):
+                self._first_ns = self._rest_ns = now_ns
+            elif shaken or travelling:
+                before = Span(span.edges[: -policy.discard_bins])
+                rested = len(before.edges) > 1 and before.duration_s >= policy.least_rest_s
+                # Fixes are slow to show travel: a short quiet span before it may be a cruise.
+                if rested and (self._seeks_north or not _fixes_show_travel(fixes)):
+                    verdict = before, True, True
+                elif waited_s >= (1.0 if travelling else policy.patience_s):
+                    verdict = lately, False, False
+                self._rest_ns = now_ns
+                self.restarted = self.restarted or verdict is None
+            elif complete:
+                verdict = span, True, False
+            if verdict is None and self._rest_ns == now_ns:
+                self._watch.forget_before(now_ns - 2 * _SECOND_NS)
+        self._edge_ns = now_ns + BIN_NS
+        if self._rest_ns + self._duration_ns < self._edge_ns + BIN_NS // 2:
+            self._edge_ns = self._rest_ns + self._duration_ns
+        return verdict
+
+    def _plausible(self, span: Span) -> bool:
+        """Whether the accelerometers feel gravity."""
+        force = float(np.linalg.norm(span.average("velocity_i")))
+        size = math.sqrt(float(span.average("force_squared")))
+        g, unit = wgs84.STANDARD_GRAVITY, self._config.imu.accel_unit
+        self.fault = None
+        least = (0.7 if span.duration_s >= 1.0 else 0.3) * g  # a jolt can weigh on a short span
+        if max(force, float(np.linalg.norm(span.average("velocity_p")))) > least and size < 3 * g:
+            return True
+        if unit == "m/s^2" and abs(force - 1.0) < 0.25:
+            cure = "If it is in g, set imu.accel_unit to g."
+        elif unit == "g" and abs(force / g - g) < 0.25 * g:
+            cure = "If it is in m/s^2 already, set imu.accel_unit to m/s^2."
+        elif force < 0.3 * g:
+            cure = "The driver seems to remove gravity: use its raw topic, with gravity included."
+        else:
+            cure = "Check imu.accel_unit, and keep the vehicle still."
+        self.fault = f"Cannot align: the acceleration is {force:.2f} m/s^2, not about 9.8. {cure}"
+        self._notices.add("no_gravity", self.fault)
+        return False
+
+
+def _speed_shows_travel(events: Array, now_ns: int) -> bool:
+    """Wheels and GNSS show the motion that a smooth ride hides from the IMU."""
+    if not len(events):
+        return False
+    fresh = events[events["stamp_ns"] > now_ns - _SECOND_NS]
+    speeds = fresh[fresh["aid"] == common.WHEEL]["value"][-5:, 0]
+    if len(speeds) and abs(np.median(speeds)) > 0.03:
+        return True
+    velocities = fresh[fresh["aid"] == common.GNSS_VELOCITY]
+    speeds = np.hypot(*velocities["value"][:, :2].T)
+    return bool(len(speeds) and np.all(speeds > 0.3 + 4 * velocities["sigma"][:, 0]))
+
+
+def _fixes_show_travel(fixes: Array) -> bool:
+    if len(fixes) < 3:
+        return False
+    # Steady progress, in both halves of the track: one stray fix or one jump is not travel.
+    ends = fixes[[0, len(fixes) // 2, -1]]
+    first, middle, last = (np.array(wgs84.to_ecef(lat, lon, 0.0)) for lat, lon, _ in ends["value"])
+    limit_m = 0.3 + 3 * float(ends["sigma"][:, :2].max())
+    one, two = middle - first, last - middle
+    return bool(min(np.linalg.norm(one), np.linalg.norm(two)) > limit_m and one @ two > 0)

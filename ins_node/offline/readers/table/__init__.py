@@ -1,5 +1,0 @@
-"""The one tolerant, chunked CSV reader."""
-
-from ins_node.offline.readers.table.reader import Table, read_table
-
-__all__ = ["Table", "read_table"]

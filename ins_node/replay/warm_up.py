@@ -1,0 +1,30 @@
+"""Compiles, or loads from the cache, every kernel that the node and the replay use."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from ins_node._compiled import COMPILED, cache_folder, running_compiled
+from ins_node.config.parameters import Config
+from ins_node.formats.messages.outputs import Outputs
+from ins_node.measurements import ImuBlock
+from ins_node.navigator.core import Navigator
+
+
+def is_quick() -> bool:
+    """Whether `warm_up` has nothing to compile."""
+    return not COMPILED or (cache_folder() / "complete").exists()
+
+
+def warm_up() -> None:
+    if not COMPILED:
+        return
+    config, count = Config.from_parameters({"alignment.duration": 0.5}), 80
+    accel = np.tile([0.0, 0.0, 9.8], (count, 1))
+    block = ImuBlock(np.arange(1, count + 1) * 10_000_000, np.zeros((count, 3)), accel)
+    Outputs(config, lambda key, stamp_ns, message: None).add(Navigator(config).add(block))
+    if running_compiled():
+        with suppress(OSError):  # with nowhere to keep the result, it is never quick
+            (cache_folder() / "complete").touch()

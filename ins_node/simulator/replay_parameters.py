@@ -1,0 +1,62 @@
+"""The parameters with which the navigator runs a simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from ins_node.config.parameters import Config
+from ins_node.simulator.run import Simulator
+from ins_node.simulator.scenarios import SCENARIOS
+from ins_node.simulator.truth import Truth
+
+# These describe a user's robot, and are untrue of the simulated one.
+_HARDWARE = (
+    "initial.",
+    "frames.",
+    "imu.mount_",
+    "imu.accel_unit",
+    "imu.gyro_unit",
+    "imu.stamp_source",
+    "imu.rate",
+    "gnss.lever_arm",
+)
+_AT_BASE_LINK = (0.0, 0.0, 0.0)
+_HIGHEST_GYROCOMPASS_DEG = 85.0
+_SHORTEST_ALIGNMENT_S = 1.0
+
+
+def replay_parameters(
+    simulator: Simulator, start: Truth, still_s: float, given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The user's parameters, with what the navigator must be told about this run.
+
+    The heading is left for it to find, where it has the means.
+    """
+    parameters = {name: value for name, value in given.items() if not name.startswith(_HARDWARE)}
+    parameters |= {
+        "initial.latitude": round(float(start.latitude_deg[0]), 12),
+        "initial.longitude": round(float(start.longitude_deg[0]), 12),
+        "initial.altitude": float(start.altitude_m[0]),
+        "imu.sampling": simulator.sampling,
+        "imu.mount_rpy": _AT_BASE_LINK,
+        "imu.mount_xyz": _AT_BASE_LINK,
+        "gnss.lever_arm": _AT_BASE_LINK,
+    }
+    parameters.setdefault(
+        "vehicle", "wheeled" if SCENARIOS[simulator.scenario].on_wheels else "free"
+    )
+    if still_s < _SHORTEST_ALIGNMENT_S:
+        parameters["alignment.method"] = "given"
+    elif still_s < Config.from_parameters(parameters).alignment_duration_s:
+        parameters["alignment.duration"] = still_s
+    config = Config.from_parameters(parameters)
+    state_given = config.alignment.method == "given"
+    if state_given:
+        parameters["initial.roll"] = round(float(start.roll_deg[0]), 11) + 0.0
+        parameters["initial.pitch"] = round(float(start.pitch_deg[0]), 11) + 0.0
+        parameters["initial.velocity"] = (start.velocity_ned_mps[0].round(12) + 0.0).tolist()
+    has_fixes = simulator.gnss_rate_hz > 0 and config.aiding.enabled and config.gnss.enabled
+    if state_given or not has_fixes or abs(start.latitude_deg[0]) > _HIGHEST_GYROCOMPASS_DEG:
+        parameters["initial.heading"] = round(float(start.heading_deg[0]), 11) % 360
+    return parameters

@@ -1,0 +1,247 @@
+"""report.html: what it says, what it keeps of a long run, and the runs it must cope with."""
+
+import base64
+import dataclasses
+import json
+import pickle
+import re
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from ins_node.aids import common
+from ins_node.analysis.report import track_plot
+from ins_node.analysis.report.outages import Outages
+from ins_node.analysis.report.recorder import Recorder
+from ins_node.analysis.thinning import LogHistogram, Thinned
+from ins_node.cli import main
+from ins_node.cli.replay import _in_short
+from ins_node.config.parameters import Config
+from ins_node.measurements import GnssFix, ImuBlock
+from ins_node.navigator.core import Navigator
+from ins_node.navigator.output.solution import SOLUTION
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+PLACE = {"initial.latitude": 45.0, "initial.longitude": 10.0}
+
+
+class Page(HTMLParser):
+    def __init__(self, folder):
+        super().__init__()
+        self.tags, self.attributes, self.plots, self.text = set(), set(), {}, ""
+        self.feed((folder / "report.html").read_text(encoding="utf-8"))
+        self.text = " ".join(self.text.split())
+
+    def handle_starttag(self, tag, attributes):
+        attributes = dict(attributes)
+        self.tags.add(tag)
+        self.attributes |= attributes.keys()
+        self.text += " "
+        if "src" in attributes:
+            kind, _, payload = attributes["src"].partition(",")
+            assert kind == "data:image/svg+xml;base64"
+            self.plots[attributes["alt"]] = ElementTree.fromstring(base64.b64decode(payload))
+
+    def handle_data(self, data):
+        self.text += data
+
+    def labels(self, title):
+        return [text.strip() for text in self.plots[title].itertext() if text.strip()]
+
+    def y_ticks(self, title):
+        groups = [g for g in self.plots[title].iter() if g.get("id", "").startswith("ytick")]
+        return [float("".join(g.itertext()).replace("\u2212", "-")) for g in groups]
+
+
+def recorded(measurements, parameters):
+    navigator = Navigator(Config.from_parameters(parameters))
+    recorder = Recorder(navigator.alignments)
+    for measurement in measurements:
+        recorder.inputs.add(measurement)
+        if len(rows := navigator.add(measurement)):
+            recorder.add(rows)
+    recorder.close()
+    return recorder
+
+
+def test_a_drive_has_its_verdict_first_then_every_plot(simulated, replayed):
+    folder, summary = replayed(simulated(duration_s=60, gnss_outages_s=[(40, 50)]))
+    page = Page(folder)
+    verdict = page.text[: page.text.index("The origin")]
+    assert "Levelled by gravity in 5.0 s at rest" in verdict
+    assert "The heading came from GNSS" in verdict
+    assert "but for 1 outage (11 s)" in verdict
+    assert all(warning in verdict for warning in summary["warnings"])
+    assert {"fixes", "solution", "outage"} <= set(page.labels("Track, m"))
+    titles = " ".join(page.plots)
+    for word in [
+        "Roll",
+        "Heading",
+        "Down",
+        "Height",
+        "Gyro",
+        "Tilt",
+        "gnss_position",
+        "prediction",
+        "Interval",
+    ]:
+        assert word in titles
+    assert "median interval is 20 ms (50 Hz)" in page.text
+    assert all(name in page.text for name in summary["parameters"])
+    assert not page.tags & {"script", "link", "iframe", "object"}
+    assert page.attributes <= {
+        *["lang", "charset", "name", "content", "http-equiv", "class", "alt", "src"]
+    }
+
+
+def test_names_stay_text(simulated, replayed):
+    name = '<script>alert("$\\frac{$")<\udcff'
+    blocks = [
+        dataclasses.replace(block, frame_id=f"frame{name}")
+        for block in simulated("rest", duration_s=10, gnss_rate_hz=0)
+    ]
+    folder, _ = replayed(blocks, name=f"file{name}", topics={"imu": f"topic{name}"})
+    page = Page(folder)
+    assert "script" not in page.tags
+    for kind in ("frame", "file", "topic"):
+        assert f"{kind}{name[:-1]}?" in page.text
+
+
+def test_gyrocompassing_shows_its_convergence_and_a_heading_across_north(simulated, replayed):
+    run = simulated("sway", "navigation", duration_s=70, gnss_rate_hz=0, rate_hz=20, heading_deg=0)
+    settings = {"imu.grade": "navigation", "alignment.duration": 50.0}
+    page = Page(replayed(run, PLACE | settings)[0])
+    assert "The gyros found true north" in page.text
+    assert "Heading by the gyros, °" in page.plots
+    ticks = np.array(page.y_ticks("Heading, °"))
+    assert ((ticks >= 0) & (ticks < 5) | (ticks > 355) & (ticks < 360)).all()
+    assert np.ptp(ticks) > 350
+
+
+def test_no_place_no_north_and_a_lost_position(simulated, replayed):
+    folder, summary = replayed(
+        simulated(grade="consumer", gnss_rate_hz=0), {"imu.grade": "consumer"}
+    )
+    page = Page(folder)
+    assert summary["end"]["sigma_position_ned"][2] > 20
+    for words in ("North was not found", "Do not trust it", "place on Earth is unknown"):
+        assert words in page.text
+    assert "lost" in page.labels("Track, m")
+    assert np.ptp(page.y_ticks("Height, m")) < 20
+
+
+def test_passes_and_repeated_alignments(simulated, replayed):
+    blocks = simulated("rest", duration_s=30, gnss_rate_hz=0, block=250)
+    run = [*blocks[:2], *blocks[3:], *blocks]
+    page = Page(replayed(run)[0])
+    assert "It aligned again 2 times" in page.text
+    assert "2 passes end to end" in page.text
+    assert "the longest 5.0 s. 1 stamp did not advance" in page.text
+    recorder = recorded(run, {"imu.grade": "industrial"})
+    assert recorder.leg_starts_s == pytest.approx([0, 15, 26], abs=0.1)
+    assert (np.diff(recorder.states["roll"].columns()[0]) > 0).all()
+
+
+def test_a_single_row(simulated, replayed):
+    (block,) = simulated("rest", duration_s=8, gnss_rate_hz=0)
+    _, whole = replayed([block], report=False)
+    count = np.searchsorted(block.stamp_ns, whole["alignment"]["time"] * 1e9 + 1e6)
+    short = ImuBlock(block.stamp_ns[:count], block.gyro[:count], block.accel[:count])
+    folder, _ = replayed([short], PLACE, exports=["geojson", "tum"])
+    assert len((folder / "trajectory.csv").read_text().splitlines()) == 2
+    assert "0 s of navigation" in Page(folder).text
+    (feature,) = json.loads((folder / "trajectory.geojson").read_text())["features"]
+    assert feature["geometry"]["type"] == "Point"
+    assert feature["geometry"]["coordinates"] == pytest.approx([10, 45, 0], abs=1e-3)
+
+
+def test_fixes_lie_on_the_track_and_a_stray_one_shows_in_the_ratios(simulated):
+    run = simulated(origin=(-30.0, 179.999, 100.0), heading_deg=80, gnss_sigma_m=0.05)
+    late = [one for one in run if isinstance(one, GnssFix)][-5]
+    run[run.index(late)] = dataclasses.replace(late, latitude_deg=-29.0)
+    recorder = recorded(run, {"imu.grade": "industrial"})
+    track, fixes = track_plot._track_and_fixes(recorder)
+    nearest_m = np.hypot(*(fixes[:, :, None] - track[1:3, None, :])).min(axis=1)
+    assert track[2, -1] > 100
+    assert np.count_nonzero(nearest_m > 0.5) == 1
+    assert recorder.test_ratios["gnss_position"].columns()[1].max() > 100
+
+
+def test_a_long_run_takes_no_more_room_and_keeps_its_extremes():
+    recorder, sizes, random = Recorder([]), {}, np.random.default_rng(0)
+    rows = np.zeros(3600, SOLUTION)  # six minutes at 10 Hz
+    for block in range(100):
+        rows["stamp_ns"] = (3600 * block + np.arange(3600)) * 10**8 + (block >= 37) * 10**9
+        rows["aid_stamp_ns"] = rows["stamp_ns"][:, None]
+        for name in ("test_ratio", "position_e", "velocity_ned_mps", "sigma_position_ned_m"):
+            rows[name] = random.random(rows[name].shape)
+        rows["test_ratio"][1234, common.WHEEL] = 77.0 if block == 21 else 0.5
+        recorder.inputs.add(ImuBlock(rows["stamp_ns"], rows["rate_b"], rows["force_b"]))
+        recorder.add(rows)
+        if block % 10 > 6:  # the three phases of the rows that wait to be thinned
+            sizes[block] = len(pickle.dumps(recorder))
+    assert max(sizes.values()) < 1.2 * max(sizes[7], sizes[8], sizes[9])
+    time_s, ratio = recorder.test_ratios["wheel_speed"].columns()
+    assert (ratio.max(), time_s[ratio.argmax()]) == (77.0, pytest.approx(21 * 360 + 123.4))
+    number, interval_s = recorder.inputs.intervals.columns()
+    assert (interval_s.max(), number[interval_s.argmax()]) == (1.1, 37 * 3600 + 1)
+
+
+def test_thinning_in_pieces_keeps_what_thinning_at_once_does():
+    time_s, values = np.arange(50_000) / 7, np.random.default_rng(1).normal(size=50_000)
+    values[1000:3000] = np.nan
+    whole, pieces = Thinned([1], 100), Thinned([1], 100)
+    whole.add(time_s, values)
+    for rows in np.array_split(np.arange(50_000), 37):
+        pieces.add(time_s[rows], values[rows])
+    assert 100 <= whole.columns().shape[1] <= 204
+    assert set(whole.columns()[0]) == set(pieces.columns()[0])
+    assert np.nanmin(pieces.columns()[1]) == np.nanmin(values)
+
+
+def test_histogram_median():
+    values, histogram = np.random.default_rng(2).lognormal(size=10_000), LogHistogram()
+    histogram.add(np.r_[values, 0.0, -1.0])
+    assert histogram.median == pytest.approx(np.median(values), rel=0.024)
+    assert (histogram.not_positive, histogram.greatest) == (2, values.max())
+
+
+def test_outages_go_by_the_rate_of_the_fixes():
+    outages = Outages()
+    outages.add(np.r_[5.0:100:5, 160:200:5])
+    outages.end(230.0)
+    assert outages.spans_s().tolist() == [[95, 160], [195, 230]]
+    assert outages.count_and_total_s() == (2, 100)
+
+
+@pytest.mark.long
+def test_the_car_s_ten_outages(data, score, tmp_path):
+    fixes = score.read(data / "car/gnss.csv")
+    kept = score.withhold(fixes, score.outages(fixes["time"][0] + 3.3))
+    header = ",".join(kept.dtype.names)
+    np.savetxt(tmp_path / "gnss.csv", kept, "%.9f", ",", header=header, comments="")
+    words = [data / "car/imu.csv.gz", "--gnss", tmp_path / "gnss.csv", "--out", tmp_path]
+    assert main(["replay", *map(str, words), "--set", "vehicle=wheeled"]) == 0
+    count, total_s = re.search(r"(\d+) outages \((\d+) s in all", Page(tmp_path).text).groups()
+    assert int(count) == 11  # the fixes also end 3 s before the IMU
+    assert 150 <= int(total_s) <= 160
+
+
+def test_no_report_removes_an_earlier_one(tmp_path, capsys):
+    assert main(["simulate", "rest", "--duration", "15", "--out", str(tmp_path)]) == 0
+    words = ["replay", str(tmp_path / "imu.csv"), "--out", str(tmp_path), "--overwrite"]
+    for more, expected in ([], True), (["--no-report"], False):
+        capsys.readouterr()
+        assert main(words + more) == 0
+        assert (tmp_path / "report.html").exists() == expected
+        assert ("report.html" in capsys.readouterr().out) == expected
+
+
+def test_the_closing_summary_has_no_negative_zero(simulated, replayed):
+    _, summary = replayed(simulated("rest", duration_s=8), report=False)
+    summary["end"]["position_ned"] = [-0.01, -0.0, 0.0]
+    summary["alignment"]["roll"] = -1e-5
+    assert "0.0 m north and 0.0 m east" in _in_short(summary)
+    assert not re.search(r"-0\.0+ ", _in_short(summary))
