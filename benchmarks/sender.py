@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ins_node.formats.messages import cdr, payloads
+from ins_node.formats.messages import cdr, imu
 from ins_node.intake.messages import IMU_TOPIC, IMU_TYPE
 from ins_node.ros import qos
 from ins_node.ros.message_types import message_class
@@ -19,11 +19,9 @@ _PATIENCE_S = 60.0
 
 def serve(orders: Connection[Any, Any], ros_args: list[str]) -> None:
     """Takes (count, rate by stamps, rate by the wall) until None, and answers with send times."""
-    doubles = np.zeros((1000, payloads.IMU_DOUBLES))
     noise = np.random.default_rng(0).normal(size=(1000, 6))
     noise -= noise.mean(axis=0)
-    doubles[:, 13:16], doubles[:, 25:28] = 1e-3 * noise[:, :3], 0.02 * noise[:, 3:]
-    doubles[:, 27] += 9.8
+    doubles = imu.pack_doubles(1e-3 * noise[:, :3], 0.02 * noise[:, 3:] + (0.0, 0.0, 9.8))
     readings, layout, stamp_ns = [row.tobytes() for row in doubles], cdr.Stamped("imu"), 10**18
     with ros_node("sender", ros_args) as node:
         profile = qos.sensor(qos.IMU_DEPTH, reliable=True)

@@ -7,14 +7,13 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from rclpy.duration import Duration
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
 from ins_node.errors import InsError
-from ins_node.formats.messages import aid_messages, cdr, payloads
+from ins_node.formats.messages import aid_messages, cdr, imu
 from ins_node.formats.recording.reader import Recording
 from ins_node.geometry.wgs84 import STANDARD_GRAVITY
 from ins_node.intake import messages
@@ -81,11 +80,8 @@ class Player:
         ):
             raise InsError("A ROS stamp cannot hold times below 0 or beyond 2038.")
         layout = cdr.Stamped(block.frame_id or "imu_link")
-        doubles = np.zeros((len(block.stamp_ns), payloads.IMU_DOUBLES))
-        doubles[:, 3], doubles[:, 4] = 1.0, -1.0  # no orientation
-        doubles[:, 13:16] = block.gyro * self._gyro_to_si
-        doubles[:, 25:28] = block.accel * self._accel_to_si
-        doubles[:, 16] = doubles[:, 28] = -1.0 if block.marked_absent else 0.0
+        gyro, accel = block.gyro * self._gyro_to_si, block.accel * self._accel_to_si
+        doubles = imu.pack_doubles(gyro, accel, block.marked_absent)
         pace_ns = block.stamp_ns if block.receive_ns is None else block.receive_ns
         for stamp_ns, now_ns, row in zip(block.stamp_ns.tolist(), pace_ns.tolist(), doubles):
             self._wait_until(now_ns)

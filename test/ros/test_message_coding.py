@@ -12,7 +12,7 @@ from sensor_msgs.msg import Imu
 
 from ins_node import Config
 from ins_node import measurements as m
-from ins_node.formats.messages import aid_messages, cdr
+from ins_node.formats.messages import aid_messages, cdr, imu
 from ins_node.formats.messages.outputs import TOPICS, Outputs
 from ins_node.intake import messages
 from ins_node.ros.message_types import message_class
@@ -89,9 +89,21 @@ def test_unpacking_an_imu(length, mark):
     message.orientation_covariance[0], message.linear_acceleration_covariance[0] = -1.0, mark
     data = serialize_message(message)
     sample = 1_700_000_000_999_999_999, (0.1, 0.2, 0.3, 4.0, 5.0, 6.0), "x" * length
-    assert cdr.unpack_imu(data) == (None if mark else sample)
+    assert imu.unpack(data) == (None if mark else sample)
     assert messages.imu(message, 7).marked_absent == bool(mark)
-    assert cdr.unpack_imu(data[:200]) is None
+    assert imu.unpack(data[:200]) is None
+
+
+@pytest.mark.parametrize("absent", [False, True])
+def test_packing_an_imu(absent):
+    (doubles,) = imu.pack_doubles([[0.1, 0.2, 0.3]], [[4.0, 5.0, 6.0]], absent)
+    data = cdr.Stamped("imu").pack(cdr.stamp(10**9 + 7), doubles.tobytes())
+    message = deserialize_message(data, Imu)
+    block = messages.imu(message, 0)
+    assert (block.gyro.tolist(), block.accel.tolist()) == ([[0.1, 0.2, 0.3]], [[4, 5, 6]])
+    assert block.marked_absent == absent
+    assert (message.orientation.w, message.orientation_covariance[0]) == (1, -1)
+    assert imu.split(data, is_cdr=True) == (10**9 + 7, b"imu", absent, doubles.tobytes())
 
 
 @pytest.mark.parametrize(

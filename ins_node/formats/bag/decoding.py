@@ -3,25 +3,18 @@
 from __future__ import annotations
 
 import functools
-import struct
 from typing import Any
 
 import numpy as np
 
 from ins_node.formats.bag.compression import ZSTD_MAGIC, DamagedError, decompress, require
 from ins_node.formats.bag.storage import Channel
+from ins_node.formats.messages import imu
 from ins_node.intake.messages import frame_name
 from ins_node.measurements import ImuBlock
 
 ENCODINGS = ("cdr", "ros1")
 TF_TYPE = "tf2_msgs/msg/TFMessage"
-
-# Imu after its header: orientation, angular velocity and acceleration, each with a covariance.
-_IMU_DOUBLES = 37
-_GYRO, _GYRO_COVARIANCE, _ACCEL, _ACCEL_COVARIANCE = slice(13, 16), 16, slice(25, 28), 28
-_MINUS_ONE = struct.pack("<d", -1)
-# Both encodings put four bytes before the stamp: CDR's encapsulation, or ROS 1's sequence number.
-_HEADER = {"cdr": struct.Struct("<4xiII"), "ros1": struct.Struct("<4xIII")}
 
 ImuKind = tuple[bytes, bool]  # the frame id, and whether the data are marked as absent
 
@@ -50,35 +43,24 @@ def decode(channel: Channel, payload: bytes) -> Any:
 def unpack_imu(channel: Channel, payload: bytes) -> tuple[int, ImuKind, bytes]:
     """The stamp, what must be alike within a block, and the doubles, little-endian."""
     is_cdr = channel.encoding == "cdr"
-    header = _HEADER[channel.encoding]
-    if is_cdr and payload[:2] != b"\0\1":
+    if is_cdr and not payload.startswith(imu.LITTLE_ENDIAN_CDR):
         message = decode(channel, payload)  # compressed, or big-endian
         store = _typestore("cdr")
         payload = bytes(store.serialize_cdr(message, channel.message_type, little_endian=True))
-    if len(payload) < header.size:
+    if (parts := imu.split(payload, is_cdr)) is None:
         raise DamagedError
-    seconds, nanoseconds, length = header.unpack_from(payload)
-    start = header.size + length
-    frame_id = payload[header.size : start - is_cdr]
-    if is_cdr:
-        start += (4 - start) % 8  # aligned from the end of the encapsulation
-    if not 0 <= len(payload) - start - 8 * _IMU_DOUBLES < 8:
-        raise DamagedError
-    doubles = payload[start : start + 8 * _IMU_DOUBLES]
-    absent = doubles.startswith(_MINUS_ONE, 8 * _GYRO_COVARIANCE) or doubles.startswith(
-        _MINUS_ONE, 8 * _ACCEL_COVARIANCE
-    )
-    return seconds * 10**9 + nanoseconds, (frame_id.lstrip(b"/"), absent), doubles
+    stamp_ns, frame_id, absent, doubles = parts
+    return stamp_ns, (frame_id.lstrip(b"/"), absent), doubles
 
 
 def imu_block(samples: list[tuple[int, int, bytes]], kind: ImuKind) -> ImuBlock:
     """From each sample's stamp, time of arrival and doubles."""
     stamp_ns, receive_ns, doubles = zip(*samples)
-    values = np.frombuffer(b"".join(doubles), "<f8").reshape(-1, _IMU_DOUBLES)
+    gyro, accel = imu.unpack_doubles(b"".join(doubles))
     return ImuBlock(
         np.array(stamp_ns, np.int64),
-        values[:, _GYRO].copy(),
-        values[:, _ACCEL].copy(),
+        gyro,
+        accel,
         frame_name(kind[0].decode(errors="replace")),
         np.array(receive_ns, np.int64),
         kind[1],

@@ -9,14 +9,13 @@ from __future__ import annotations
 import struct
 from collections.abc import Mapping, Sequence
 
+from ins_node.formats.messages import imu
 from ins_node.intake.frames import Pose
-from ins_node.intake.messages import frame_name
 
 PREAMBLE = b"\x00\x01\x00\x00"
 Part = bytes | memoryview
 _STAMP, _COUNT = struct.Struct("<II"), struct.Struct("<I")
-_IMU_HEAD = struct.Struct("<iII")
-_IMU_READINGS, _IMU_MARKS = struct.Struct("<104x3d72x3d"), struct.Struct("<128xd88xd")
+unpack_imu = imu.unpack
 
 
 def stamp(stamp_ns: int) -> bytes:
@@ -96,18 +95,3 @@ def pack_path(stamp_bytes: bytes, frame: str, poses: Sequence[tuple[bytes, bytes
         parts += (pose_stamp, name, doubles)
         name = later_name
     return b"".join(parts)
-
-
-def unpack_imu(data: bytes) -> tuple[int, Sequence[float], str] | None:
-    """The stamp, gyro and accel, and the frame of an ordinary Imu.
-
-    None for any other coding, or a field marked absent: leave those to rclpy.
-    """
-    if not data.startswith(b"\x00\x01") or len(data) < 16:
-        return None
-    sec, nanosec, length = _IMU_HEAD.unpack_from(data, 4)
-    at = 4 + (12 + length + 7) // 8 * 8
-    if len(data) < at + 37 * 8 or -1.0 in _IMU_MARKS.unpack_from(data, at):
-        return None
-    frame = frame_name(data[16 : 15 + length].decode(errors="replace"))
-    return sec * 1_000_000_000 + nanosec, _IMU_READINGS.unpack_from(data, at), frame

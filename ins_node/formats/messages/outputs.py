@@ -10,7 +10,7 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.config.parameters import Config
-from ins_node.formats.messages import cdr, payloads
+from ins_node.formats.messages import cdr, imu, payloads
 from ins_node.formats.messages.external_odom import ExternalOdom
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import ZERO, multiply, quat, vec
@@ -73,7 +73,7 @@ class Outputs:
                 self._stamp, self._bytes[TOPICS[key].payload][: 8 * size]
             )
             for key, size, names in (
-                ("imu", payloads.IMU_DOUBLES, [frames.base_link]),
+                ("imu", imu.DOUBLES, [frames.base_link]),
                 ("pose", payloads.POSE_DOUBLES, [frames.map]),
                 ("odometry", odometry, [frames.map, frames.base_link]),
                 ("odometry_ned", odometry, [frames.map_ned, frames.base_link_frd]),

@@ -6,6 +6,7 @@ import math
 
 from ins_node._compiled import entry, kernel
 from ins_node._types import Array, Quat, Record, Vec3
+from ins_node.formats.messages import imu
 from ins_node.geometry.vector import (
     IDENTITY,
     ZERO,
@@ -24,7 +25,7 @@ from ins_node.navigator.output.odom import Q_ENU_NED, Q_FLU_FRD, map_pose
 # One row of doubles for each; a pose with covariance is the start of an odometry.
 IMU, ODOMETRY, ODOMETRY_NED, ODOMETRY_ECEF, FIX, TF = range(6)
 ROWS, WIDTH = 6, 85
-IMU_DOUBLES, POSE_DOUBLES, FIX_DOUBLES, TRANSFORM_DOUBLES = 37, 43, 12, 7
+POSE_DOUBLES, FIX_DOUBLES, TRANSFORM_DOUBLES = 43, 12, 7
 
 
 @kernel
@@ -85,13 +86,14 @@ def fill(rows: Array, index: int, wanted: int, out: Array) -> tuple[int, int, bo
     origin_e, q_e_origin = vec(row["origin_e"]), quat(row["q_e_origin"])
     q_e_enu = multiply(quat(row["q_en"]), Q_ENU_NED)
     if wanted & (1 << IMU):
-        imu = out[IMU]
-        _quaternion(imu, 0, multiply(multiply(conjugate(q_e_enu), quat(row["q_eb"])), Q_FLU_FRD))
-        _block(imu, 4, 3, row["covariance"], 3, 3, q_e_enu)
-        store(imu, rotate(Q_FLU_FRD, vec(row["rate_b"])), 13)
-        _diagonal(imu, 16, 3, row["rate_variance"])
-        store(imu, rotate(Q_FLU_FRD, vec(row["force_b"])), 25)
-        _diagonal(imu, 28, 3, row["force_variance"])
+        q_enu_flu = multiply(multiply(conjugate(q_e_enu), quat(row["q_eb"])), Q_FLU_FRD)
+        doubles = out[IMU]
+        _quaternion(doubles, imu.ORIENTATION, q_enu_flu)
+        _block(doubles, imu.ORIENTATION_COVARIANCE, 3, row["covariance"], 3, 3, q_e_enu)
+        store(doubles, rotate(Q_FLU_FRD, vec(row["rate_b"])), imu.GYRO)
+        _diagonal(doubles, imu.GYRO_COVARIANCE, 3, row["rate_variance"])
+        store(doubles, rotate(Q_FLU_FRD, vec(row["force_b"])), imu.ACCEL)
+        _diagonal(doubles, imu.ACCEL_COVARIANCE, 3, row["force_variance"])
     if wanted & (1 << ODOMETRY):
         _odometry(out[ODOMETRY], row, origin_e, multiply(q_e_origin, Q_ENU_NED), Q_FLU_FRD)
     if wanted & (1 << ODOMETRY_NED):
