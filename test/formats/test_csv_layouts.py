@@ -98,6 +98,15 @@ def test_rostopic_keeps_arrival_and_the_absent_mark(write):
     assert blocks == [([70], False), ([80], True)]
 
 
+@pytest.mark.parametrize("topic", ["/imu/", "imu/"])
+@pytest.mark.parametrize("recorder", ["time", "__time"])
+def test_an_export_gives_arrival_and_skips_other_topics_alike(write, recorder, topic):
+    header = f"{recorder},{topic}header/stamp,{imu_fields(topic, '/')}"
+    (block,) = open_recording(write(header, "1.25,,,,,,,", "1.75,1.5,1,2,3,4,5,6"))
+    assert block.stamp_ns.tolist() == [1_500_000_000]
+    assert block.receive_ns.tolist() == [1_750_000_000]
+
+
 def test_an_export_of_two_imus_needs_the_topic(write):
     header = f"__time,{imu_fields('/a/', '/')},{imu_fields('/b/', '/')}"
     path = write(header, "1.5,1,1,1,1,1,1,2,2,2,2,2,2")

@@ -8,12 +8,13 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ins_node.errors import InsError
 from ins_node.formats.table.lines import line_error
 
 Aliases = Mapping[str, Sequence[str]]
+Export = Literal["rostopic", "plotjuggler"]
 
 MAX_PREAMBLE_LINES = 1000
 MAX_COLUMNS = 20_000
@@ -27,6 +28,8 @@ _SPLIT_STAMP_NAMES = {
     "time": ("header.stamp.sec", "header.stamp.secs"),
     "time_fraction": ("header.stamp.nanosec", "header.stamp.nsec", "header.stamp.nsecs"),
 }
+_RECORDER_TIMES = ("%time", "__time", "time")  # in an export, when each message arrived
+_TOPIC_TITLE = re.compile(r"/|.+[/.]header[/.]stamp")
 _WORD = re.compile(r'"[^"]*"|[^\s\[(]+(?:\s*[\[(][^\[\]()]*[\])])?\S*|\S+')
 # A unit, and not an index such as [0] or [0;0]
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*[^\[\]()\d;][^\[\]()]*)[\])]$")
@@ -49,6 +52,20 @@ class Header:
     delimiter: str
     titles: list[str]
     columns: dict[str, Column]  # by canonical name; "time" is always there
+
+    @property
+    def export(self) -> Export | None:
+        return export_of(self.titles)
+
+
+def export_of(titles: Sequence[str]) -> Export | None:
+    """Which tool exported this table from ROS topics, if any did."""
+    if "%time" in titles:
+        return "rostopic"
+    # PlotJuggler's CSV toolbox calls its first column plain `time`, so only the topics show it.
+    if "__time" in titles or any(_TOPIC_TITLE.match(title) for title in titles):
+        return "plotjuggler"
+    return None
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -145,7 +162,7 @@ class _Match:
             for part, (first, *others) in _SPLIT_STAMP_NAMES.items()
         }
         chosen = parts if all(parts.values()) else {"time": stamps[0] if stamps else []}
-        recorders = ("%time", "__time", "time") if prefix else ("%time", "__time")
+        recorders = _RECORDER_TIMES if export_of(self.titles) else ()
         for found in stamps:
             if found != chosen["time"] and found[0].column.title in recorders:
                 chosen["receive_time"] = found

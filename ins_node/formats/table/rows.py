@@ -43,7 +43,7 @@ class RowParser:
         self._longest_step_s = longest_step_s
         self._values = [c.position for n, c in header.columns.items() if n not in TIME_COLUMNS]
         # PlotJuggler gives every topic's messages rows of their own.
-        by_topic = "__time" in header.titles or any(t.startswith("/") for t in header.titles)
+        by_topic = header.export == "plotjuggler"
         self._skip_empty = bool(self._values) and (skip_empty or by_topic)
         self._width = max(i for i, title in enumerate(header.titles) if title) + 1
         self._mark: str | None = None
@@ -115,7 +115,7 @@ class RowParser:
         for cell in cells:
             with contextlib.suppress(ValueError):  # reported with its line when it is parsed
                 values.append(numbers.parse_number(cell, self._mark))
-        if "%time" in self._header.titles and all(value.is_integer() for value in values):
+        if self._header.export == "rostopic" and all(value.is_integer() for value in values):
             return "ns"  # rostopic echo -p
         try:
             if unit and unit not in ("utc", "unix", "gps"):
