@@ -23,6 +23,7 @@ _RATES = {
     **vector_columns("gyro", "angular_velocity", "w_RS_S", "gyroscope", "gyr", "omega", "g", "w"),
     **vector_columns("accel", "linear_acceleration", "a_RS_S", "accelerometer", "acc", "a"),
 }
+RATE_COLUMNS = ("time", *_RATES)
 _INCREMENTS = {
     **vector_columns("dtheta", "delta_theta", "delta_angle"),
     **vector_columns("dvel", "delta_velocity", "delta_v", "dv"),

@@ -8,18 +8,27 @@ import numpy as np
 
 from ins_node._types import Array
 
+FILE_NAME = "trajectory.csv"
+PLACE, ALTITUDE = ("latitude", "longitude"), "altitude"
+VELOCITY = ("vel_north", "vel_east", "vel_down")
+ANGLES = ("roll", "pitch", "heading")
+POSITION = ("north", "east", "down")
+SIGMA_POSITION = tuple(f"sigma_{name}" for name in POSITION)
+SIGMA_ANGLES = tuple(f"sigma_{name}" for name in ANGLES)
+STATE_COLUMNS = ("time", *PLACE, ALTITUDE, *VELOCITY, *ANGLES)  # all that truth.csv has
+
 _GROUPS = (  # field of the solution, columns, format
-    ("latitude_deg", "latitude", "%.11f"),
-    ("longitude_deg", "longitude", "%.11f"),
-    ("altitude_m", "altitude", "%.6f"),
-    ("velocity_ned_mps", "vel_north,vel_east,vel_down", "%.7f"),
-    ("roll_pitch_heading_deg", "roll,pitch,heading", "%.9f"),
-    ("position_ned_m", "north,east,down", "%.6f"),
-    ("sigma_position_ned_m", "sigma_north,sigma_east,sigma_down", "%.6g"),
-    ("sigma_roll_pitch_heading_deg", "sigma_roll,sigma_pitch,sigma_heading", "%.9f"),
+    ("latitude_deg", PLACE[:1], "%.11f"),  # a micrometre, as the metres have
+    ("longitude_deg", PLACE[1:], "%.11f"),
+    ("altitude_m", (ALTITUDE,), "%.6f"),
+    ("velocity_ned_mps", VELOCITY, "%.7f"),
+    ("roll_pitch_heading_deg", ANGLES, "%.9f"),
+    ("position_ned_m", POSITION, "%.6f"),
+    ("sigma_position_ned_m", SIGMA_POSITION, "%.6g"),
+    ("sigma_roll_pitch_heading_deg", SIGMA_ANGLES, "%.9f"),
 )
-HEADER = ",".join(["time", *(names for _, names, _ in _GROUPS)])
-_ROW = ",".join(["%s", *(form for _, names, form in _GROUPS for _ in names.split(","))]) + "\n"
+HEADER = ",".join(["time", *(name for _, names, _ in _GROUPS for name in names)])
+_ROW = ",".join(["%s", *(form for _, names, form in _GROUPS for _ in names)]) + "\n"
 
 
 def seconds_text(stamp_ns: int) -> str:

@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ins_node.formats.imu_csv import RATE_COLUMNS
+from ins_node.formats.trajectory_csv import STATE_COLUMNS
 from ins_node.simulator.run import Simulation
 
-_IMU = "time,gyro_x,gyro_y,gyro_z,accel_x,accel_y,accel_z"
+_IMU = ",".join(RATE_COLUMNS)
 _GNSS = "time,latitude,longitude,altitude"
 _GNSS_SIGMAS = ",sigma_north,sigma_east,sigma_up"  # the first two are equal
-_TRUTH = "time,latitude,longitude,altitude,vel_north,vel_east,vel_down,roll,pitch,heading"
+_TRUTH = ",".join(STATE_COLUMNS)
 
 
 def _append(

@@ -11,15 +11,14 @@ from typing import Any
 import numpy as np
 
 from ins_node._types import Array
-from ins_node.analysis.compare.series import ANGLES, QUATERNION, VELOCITY, Series
+from ins_node.analysis.compare.series import QUATERNION, Series
 from ins_node.errors import InsError
-from ins_node.formats.trajectory_csv import seconds_text
+from ins_node.formats.trajectory_csv import ANGLES, PLACE, VELOCITY, seconds_text
 from ins_node.geometry.arrays import signed_deg, to_ecef, to_ned
 from ins_node.geometry.vector import conjugate, multiply
 from ins_node.navigator.output.odom import Q_ENU_NED, Q_FLU_FRD
 from ins_node.navigator.output.uncertainty import UNKNOWN_HEADING_SIGMA_RAD
 
-_PLACE = ("latitude", "longitude")
 _GAP_STEPS, _LEAST_GAP_NS = 5, 250_000_000
 _ARBITRARY_DEG = 0.99 * math.degrees(UNKNOWN_HEADING_SIGMA_RAD)
 
@@ -84,11 +83,11 @@ def _on_ellipsoid(series: Series) -> Array:
 
 
 def _position(sampler: _Sampler, reference: Series) -> tuple[Difference, tuple[Array, Array]]:
-    own_e = sampler.blend(*(_on_ellipsoid(end).T for end in sampler.ends(*_PLACE))).T
+    own_e = sampler.blend(*(_on_ellipsoid(end).T for end in sampler.ends(*PLACE))).T
     true_e = _on_ellipsoid(reference)
     error_m = np.linalg.norm(own_e - true_e, axis=1)
     first = int(np.isfinite(error_m).argmax())
-    origin = [reference[name][first : first + 1] for name in _PLACE]
+    origin = [reference[name][first : first + 1] for name in PLACE]
     own_ne, true_ne = (to_ned(r_e - true_e[first], *origin)[:, :2] for r_e in (own_e, true_e))
     return Difference("horizontal", "m", error_m, sampler.sigma("north", "east")), (own_ne, true_ne)
 
@@ -183,7 +182,7 @@ def compare(trajectory: Series, reference: Series, warn: Callable[[str], None]) 
         )
     reference = {name: values[sampler.covered] for name, values in reference.items()}
     found, tracks = [], None
-    if _has(reference, *_PLACE) and _has(trajectory, *_PLACE):
+    if _has(reference, *PLACE) and _has(trajectory, *PLACE):
         horizontal, tracks = _position(sampler, reference)
         found.append(horizontal)
     if "altitude" in reference and "altitude" in trajectory:
@@ -194,7 +193,7 @@ def compare(trajectory: Series, reference: Series, warn: Callable[[str], None]) 
         found.append(Difference("velocity", "m/s", error_mps))
     found += _attitude(sampler, reference)
     found = [difference for difference in found if np.isfinite(difference.error).any()]
-    if _has(reference, *_PLACE) and not _has(trajectory, *_PLACE):
+    if _has(reference, *PLACE) and not _has(trajectory, *PLACE):
         no_place = (
             "The trajectory has no latitude and longitude, so positions cannot be compared. "
             "Replay it with fixes, or with initial.latitude and initial.longitude."

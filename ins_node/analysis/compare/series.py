@@ -11,20 +11,20 @@ import numpy as np
 from ins_node._types import Array
 from ins_node.analysis.compare.bag_fixes import read_fixes
 from ins_node.errors import InsError
+from ins_node.formats import trajectory_csv
 from ins_node.formats.bag import is_bag
 from ins_node.formats.table import Table
+from ins_node.formats.trajectory_csv import ALTITUDE, ANGLES, PLACE, VELOCITY
 
 Series = dict[str, Array]  # "time" in nanoseconds, and the columns that hold any number
 
-ANGLES = ("roll", "pitch", "heading")
-VELOCITY = ("vel_north", "vel_east", "vel_down")
 QUATERNION = ("qw", "qx", "qy", "qz")
 _DEGREES = {"deg": 1.0, "degn": 1.0, "dege": 1.0, "rad": math.degrees(1.0)}
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 _SCALES: dict[str, dict[str, float]] = {
-    **dict.fromkeys(["latitude", "longitude", *ANGLES], _DEGREES),
-    **dict.fromkeys([f"sigma_{angle}" for angle in ANGLES], _DEGREES),
-    **dict.fromkeys(["altitude", "sigma_north", "sigma_east", "sigma_down"], _METRES),
+    **dict.fromkeys([*PLACE, *ANGLES], _DEGREES),
+    **dict.fromkeys(trajectory_csv.SIGMA_ANGLES, _DEGREES),
+    **dict.fromkeys([ALTITUDE, *trajectory_csv.SIGMA_POSITION], _METRES),
     **{name: {"m/s": 1.0} for name in VELOCITY},
     **{name: {} for name in (*QUATERNION, "status.status")},
 }
@@ -40,7 +40,8 @@ _STEP_BACK_NS = 2_000_000_000  # a smaller one is only rows out of order
 
 def locate(path: Path) -> Path:
     """A replay's folder stands for its trajectory.csv."""
-    return path / "trajectory.csv" if (path / "trajectory.csv").is_file() else path
+    inside = path / trajectory_csv.FILE_NAME
+    return inside if inside.is_file() else path
 
 
 def read_trajectory(path: Path, warn: Callable[[str], None]) -> Series:
@@ -94,6 +95,6 @@ def _valid(series: Series) -> Series:
         lat, lon = series["latitude"], series["longitude"]
         no_fix = (np.abs(lat) > 90) | (np.abs(lon) > 360) | ((lat == 0) & (lon == 0)) | (status < 0)
         no_fix |= np.isnan(lat + lon)  # a height with no place is counted from an arbitrary zero
-        for name in series.keys() & {"latitude", "longitude", "altitude"}:
+        for name in series.keys() & {*PLACE, ALTITUDE}:
             series[name][no_fix] = np.nan
     return {name: values for name, values in series.items() if np.isfinite(values).any()}
