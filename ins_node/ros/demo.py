@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import signal
 import subprocess
 import sys
 import tempfile
@@ -43,7 +42,8 @@ def _node_process() -> Iterator[subprocess.Popen[bytes]]:
             log.seek(0)
             raise InsError(f"{error} The node said:\n{log.read().decode()}") from None
         finally:
-            process.send_signal(signal.SIGINT)
+            # Not SIGINT: in a background job, the node ignores that until it has started up.
+            process.terminate()
             try:
                 process.wait(10)
             except subprocess.TimeoutExpired:

@@ -110,7 +110,13 @@ def test_an_interrupted_run_leaves_nothing_that_looks_complete(tmp_path, stop):
     rows = (f"{i / 100},0,0,0,0,0,9.8\n" for i in range(1, 600_000))
     source.write_text("time,gyro_x,gyro_y,gyro_z,accel_x,accel_y,accel_z\n" + "".join(rows))
     command = [sys.executable, "-m", "ins_node", "replay", str(source), "--out", str(out)]
-    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell starts a background job with SIGINT ignored, and children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     while process.poll() is None and not any(p.stat().st_size for p in out.glob(".*/traj*")):
         time.sleep(0.01)
     process.send_signal(stop)
