@@ -16,18 +16,19 @@ from ins_node.inertial.sensor import GRADES
 from ins_node.navigator.output.odom import Q_FLU_FRD
 from ins_node.simulator import Simulation, Truth, simulate
 
-_ORIGIN = (48.0, 11.0, 500.0)
-_ALIGNMENT_S, _DRIVE_S = 120.0, 180.0
+_ORIGIN = (48.0, 11.0, 500.0)  # deg, deg, m: any place at a middle latitude would do
+_ALIGNMENT_S, _DRIVE_S = 120.0, 180.0  # enough to find north and to drift; 15 s at the default rate
+_SPARE_REST_S = 2.0  # so that the alignment is over before the car sets off
 PARAMETERS = {
     "initial.latitude": _ORIGIN[0],
     "initial.longitude": _ORIGIN[1],
     "initial.altitude": _ORIGIN[2],
-    "initial.position_sigma": 0.01,
+    "initial.position_sigma": 0.01,  # m: the start is exact, so the sigma shown is drift alone
     "imu.grade": "navigation",
     "alignment.duration": _ALIGNMENT_S,
     "aiding.enabled": False,
-    "publish.odometry_ecef.rate": 5.0,
-    "publish.diagnostics.rate": 10.0,
+    "publish.odometry_ecef.rate": 5.0,  # Hz: enough for the plot, and light when sped up
+    "publish.diagnostics.rate": 10.0,  # Hz: the player paces itself by these
 }
 STORY = (
     f"A simulated navigation-grade IMU stands for {_ALIGNMENT_S:g} s, "
@@ -46,7 +47,7 @@ class Estimate(NamedTuple):
 
 
 def simulation(seed: int) -> Simulation:
-    rest_s = _ALIGNMENT_S + 2.0
+    rest_s = _ALIGNMENT_S + _SPARE_REST_S
     return simulate(
         "drive",
         GRADES["navigation"],

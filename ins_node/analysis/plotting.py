@@ -12,6 +12,11 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#8a8f98"
 XYZ = RED, GREEN, BLUE
+# A logarithmic axis, in ratios:
+_LEAST_SPAN = 12.0  # over a decade, so that it always shows several ticks
+_LEAST_PAD = 1.3  # keeps the extremes clear of the frame
+_FINE_SPAN = 40  # data that span less may cross only one or two decades, so 2 and 5 get ticks too
+_MOST_TICKS = 7  # as many labels as fit along a small panel
 _STYLE: Any = {
     "text.usetex": False,
     "svg.fonttype": "none",  # text stays text: smaller and quicker than outlines
@@ -57,10 +62,10 @@ def legend_above(axes: Any) -> None:
 
 def log_scale(axes: Any, axis: str, least: float, greatest: float) -> None:
     """Plain numbers and no minor ticks, which are slow to draw. It spans over a decade."""
-    pad = max(1.3, (12.0 * least / greatest) ** 0.5)
+    pad = max(_LEAST_PAD, (_LEAST_SPAN * least / greatest) ** 0.5)
     axes.set(**{f"{axis}scale": "log", f"{axis}lim": (least / pad, greatest * pad)})
     ticks = getattr(axes, f"{axis}axis")
-    within_decade = (1.0, 2.0, 5.0) if greatest < 40 * least else (1.0,)
-    ticks.set_major_locator(LogLocator(subs=within_decade, numticks=7))
+    within_decade = (1.0, 2.0, 5.0) if greatest < _FINE_SPAN * least else (1.0,)
+    ticks.set_major_locator(LogLocator(subs=within_decade, numticks=_MOST_TICKS))
     ticks.set_minor_locator(NullLocator())
     ticks.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

@@ -8,7 +8,9 @@ import numpy as np
 
 from ins_node._types import Array
 
-_PENDING_ROWS = 8192
+_PENDING_ROWS = 8192  # gathered before thinning: little memory, and few calls of numpy
+_BUCKETS = 400  # by default: about one for each pixel across a panel of the report
+_LEAST_SPAN = 1e-9  # in the first column's unit: it only keeps the logarithm finite
 
 
 def extreme_rows(starts: Array, columns: Array) -> Array:
@@ -33,7 +35,7 @@ class Thinned:
     rows stay too.
     """
 
-    def __init__(self, by: Sequence[int], buckets: int = 400) -> None:
+    def __init__(self, by: Sequence[int], buckets: int = _BUCKETS) -> None:
         self._by, self._buckets = list(by), buckets
         self._kept: list[Array] = []
         self._pending = 0
@@ -58,7 +60,7 @@ class Thinned:
         if len(rows) > self._buckets:
             since = rows[:, 0] - rows[0, 0]
             # Powers of two, so that each wider bucket is made of whole earlier ones.
-            width = 2.0 ** np.ceil(np.log2(max(since[-1], 1e-9) / self._buckets))
+            width = 2.0 ** np.ceil(np.log2(max(since[-1], _LEAST_SPAN) / self._buckets))
             starts = np.flatnonzero(np.diff(np.floor(since / width), prepend=-1.0))
             rows = rows[np.union1d(extreme_rows(starts, rows[:, self._by]), [0, len(rows) - 1])]
         self._kept, self._pending = [rows], 0
@@ -67,6 +69,7 @@ class Thinned:
 class LogHistogram:
     """Positive values from 1e-9 to 1e9, in bins 2.3 % wide. Others are only counted."""
 
+    # In seconds, that is every interval from a stamp's resolution to decades.
     EDGES = np.logspace(-9, 9, 1801)
 
     def __init__(self) -> None:

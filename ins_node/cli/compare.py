@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ins_node.analysis.compare.differences import Comparison
 
 _FILES = ("compare.png", "compare.json")
-_LARGEST_OFFSET_S = 4e9
+_LARGEST_OFFSET_S = 4e9  # more than Unix time, yet a stamp plus it fits 64 bits of nanoseconds
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

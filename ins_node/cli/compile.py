@@ -11,7 +11,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_TRIAL_S, _COMPILING_S = 2.0, 30.0
+_TRIAL_S = 2.0  # in plain Python, before its pace so far is trusted to predict the rest
+_COMPILING_S = (
+    30.0  # a job with more left compiles: under the minute that takes, as later runs gain
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

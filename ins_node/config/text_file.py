@@ -14,6 +14,10 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# UTF-16 with no mark shows as a zero in every second byte of ASCII text.
+_SAMPLE_BYTES = 512  # a few lines are enough to see that
+_LEAST_ZEROS = 1 / 4  # of the bytes, on one side: half of the characters are ASCII
+_MOST_STRAY_ZEROS = 1 / 50  # on the other side, where text has hardly any and binary data has many
 
 
 def _as_code_page(error: UnicodeError) -> tuple[str, int]:
@@ -31,11 +35,12 @@ def encoding_of(head: bytes, path: Path) -> str:
             return encoding
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InsError(f"{path} is a workbook or a zip archive. Unpack it, or save it as text.")
-    sample = head[:512].rstrip(b"\0")
+    sample = head[:_SAMPLE_BYTES].rstrip(b"\0")
     if b"\0" not in sample:
         return "utf-8"
     even, odd = sample[::2].count(0), sample[1::2].count(0)
-    if max(even, odd) > len(sample) / 4 and min(even, odd) < len(sample) / 50:
+    fewer, more = sorted((even / len(sample), odd / len(sample)))
+    if more > _LEAST_ZEROS and fewer < _MOST_STRAY_ZEROS:
         return "utf-16-be" if even > odd else "utf-16-le"
     raise InsError(f"{path} is not a text file.")
 

@@ -10,9 +10,10 @@ import yaml
 
 from ins_node.errors import InsError
 
-MAX_BYTES = 1 << 20
-MAX_DEPTH = 32
-MAX_VALUES = 20_000  # with aliases expanded
+# Each is far beyond a whole robot's parameter file.
+MAX_BYTES = 1 << 20  # PyYAML is slow, so a wrong file is refused unparsed
+MAX_DEPTH = 32  # levels: parsing recurses, and must stay within Python's stack
+MAX_VALUES = 20_000  # with aliases expanded, since a few lines of them can stand for billions
 
 _PLAIN = "plain"  # the tag of a scalar with neither quotes nor a tag
 _TAG = "tag:yaml.org,2002:"
@@ -21,7 +22,7 @@ _WORDS = {
     **dict.fromkeys(["true", "yes", "on"], True),
     **dict.fromkeys(["false", "no", "off"], False),
 }
-_INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
+_INTEGER = re.compile(r"[-+]?[0-9]{1,100}")  # longer ones become floats: int() refuses huge ones
 _FLOAT = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 

@@ -13,12 +13,14 @@ from rosbags.interfaces import Nodetype
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
+_DEPTH = 100  # messages that a player keeps for a slow subscriber: a second at 100 Hz
+
 
 def _qos(latched: bool) -> interfaces.Qos:
     unset, durability = interfaces.QosTime(0, 0), interfaces.QosDurability
     return interfaces.Qos(
         history=interfaces.QosHistory.KEEP_LAST,
-        depth=1 if latched else 100,
+        depth=1 if latched else _DEPTH,
         reliability=interfaces.QosReliability.RELIABLE,
         durability=durability.TRANSIENT_LOCAL if latched else durability.VOLATILE,
         deadline=unset,

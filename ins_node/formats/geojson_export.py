@@ -13,8 +13,9 @@ from ins_node.formats.trajectory_csv import seconds_text
 from ins_node.geometry import wgs84
 from ins_node.geometry.arrays import signed_deg
 
-TOLERANCE_M = 0.05
-_CHUNK = 4096  # rows simplified at a time
+TOLERANCE_M = 0.05  # that the line may stray from the track: too little to see on a map
+_CHUNK = 4096  # rows simplified at a time: it bounds memory, and costs one more point each
+_LEAST_CHORD_M2 = 1e-18  # only keeps a track that stands still from dividing by zero
 _POINT = np.dtype([("stamp_ns", np.int64), ("lon_lat_height", float, 3)])
 
 
@@ -31,7 +32,7 @@ def _corners(lon_lat_height: Array) -> Array:
         if last - first < 2:
             continue
         offsets, chord = points_m[first:last] - points_m[first], points_m[last] - points_m[first]
-        along = np.clip(offsets @ chord / max(chord @ chord, 1e-18), 0.0, 1.0)
+        along = np.clip(offsets @ chord / max(chord @ chord, _LEAST_CHORD_M2), 0.0, 1.0)
         miss_m2 = np.square(offsets - along[:, None] * chord).sum(axis=1)
         worst = int(miss_m2.argmax())
         if miss_m2[worst] <= TOLERANCE_M**2:
@@ -137,4 +138,5 @@ class GeoJsonExport:
 
 
 def _position(place: list[float]) -> str:
+    """To a millimetre, in degrees and in metres."""
     return "[{:.8f},{:.8f},{:.3f}]".format(*place)

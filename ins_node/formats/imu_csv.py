@@ -12,7 +12,15 @@ from ins_node.formats.recording.stretch import Stretch
 from ins_node.formats.table import Table
 from ins_node.measurements import ImuBlock, StaticTransform
 
-_LONGEST_STEP_S = 0.4
+_LONGEST_STEP_S = 0.4  # no IMU is slower, so times that step by more are not in seconds
+# The intervals of increments:
+_FEWEST_INTERVALS = 10  # a chunk with no more is too short to replace the usual one
+_LOST_ROW_RATIO = 1.75  # of the usual one: a lost row gives 2, less some jitter
+_BURST_RATIO = 0.25  # of the usual one: shorter than jitter makes it
+_LONG_PERCENTILE, _GAP_RATIO = 90, 10  # a gap is this many times even the long ones
+_PAUSE_RATIO = 1.5  # of the mean: bursts of two, the smallest, have pauses of 2
+_FEWEST_PAUSES = 3  # one or two are lost rows, and no pattern
+_EVEN_MEDIAN = (0.5, 1.25)  # of the mean. Bursts move the median outside; jitter does not
 
 
 def vector_columns(name: str, *aliases: str) -> dict[str, list[str]]:
@@ -115,7 +123,7 @@ class _Intervals:
         with np.errstate(all="ignore"):
             size = np.linalg.norm(dvel, axis=1)
             rising = interval_s > 0
-            if rising.sum() > (10 if self._usual else 0):
+            if rising.sum() > (_FEWEST_INTERVALS if self._usual else 0):
                 usual_size = float(np.median(np.nan_to_num(size)))
                 self._usual = (
                     _usual_interval_s(interval_s[1:] if rising[1:].any() else interval_s),
@@ -127,15 +135,18 @@ class _Intervals:
             # After lost rows or in a burst, the increment is as large as ever: the stamps mislead.
             ratio = interval_s / usual_s
             is_larger = size > usual_size * np.sqrt(ratio)
-            misleads = ((ratio > 1.75) & ~is_larger) | ((ratio < 0.25) & is_larger)
+            misleads = np.where(is_larger, ratio < _BURST_RATIO, ratio > _LOST_ROW_RATIO)
         return np.where(rising & ~misleads, interval_s, usual_s)
 
 
 def _usual_interval_s(interval_s: Array) -> float:
     """The median; but where stamps come in bursts, the mean without the gaps."""
     rising_s = interval_s[interval_s > 0]
-    kept_s = interval_s[(interval_s >= 0) & (interval_s <= 10 * np.percentile(rising_s, 90))]
+    gap_s = _GAP_RATIO * np.percentile(rising_s, _LONG_PERCENTILE)
+    kept_s = interval_s[(interval_s >= 0) & (interval_s <= gap_s)]
     median_s, mean_s = float(np.median(rising_s)), float(kept_s.mean())
-    pauses = (kept_s > 1.5 * mean_s).sum()
-    in_bursts = pauses >= 3 and not 0.5 < median_s / mean_s < 1.25
+    pauses = (kept_s > _PAUSE_RATIO * mean_s).sum()
+    in_bursts = (
+        pauses >= _FEWEST_PAUSES and not _EVEN_MEDIAN[0] < median_s / mean_s < _EVEN_MEDIAN[1]
+    )
     return mean_s if in_bursts else median_s

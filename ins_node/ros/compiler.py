@@ -10,6 +10,8 @@ from typing import Any
 from ins_node._compiled import run_plain
 from ins_node.replay import warm_up
 
+_NICENESS = 19  # the lowest priority: compiling must not delay the robot's own processes
+
 
 class Compiler:
     """With a cache, warms up at once. Without, runs as Python while another process compiles."""
@@ -31,7 +33,7 @@ class Compiler:
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
         )
-        os.setpriority(os.PRIO_PROCESS, self._process.pid, 19)
+        os.setpriority(os.PRIO_PROCESS, self._process.pid, _NICENESS)
 
     def poll(self) -> None:
         if self._process is None or self._process.poll() is None:

@@ -25,9 +25,12 @@ from ins_node.ros.loopback import loopback_environment
 from ins_node.ros.player import Player
 from ins_node.ros.spin import ros_node
 
-_CHUNK = 50
-_LONGEST_LEAD = qos.IMU_DEPTH // 2  # samples sent that the node has not yet reported
-_PATIENCE_S = 30.0
+_CHUNK = 50  # samples between looks at the node's answers: half a second of the drive
+_SPINS = _CHUNK // 4  # messages taken at each look: more than a chunk usually brings
+_LONGEST_LEAD = qos.IMU_DEPTH // 2  # samples not yet reported, so its queue cannot overflow
+_PATIENCE_S = 30.0  # for an answer, on a busy machine; twice that for the node to start
+_STOP_S = 10.0  # for the node to end by itself, before it is killed
+_POLL_S = 0.05  # a message ends the wait at once, so this only sets how soon a deadline is seen
 
 
 @contextmanager
@@ -45,7 +48,7 @@ def _node_process() -> Iterator[subprocess.Popen[bytes]]:
             # Not SIGINT: in a background job, the node ignores that until it has started up.
             process.terminate()
             try:
-                process.wait(10)
+                process.wait(_STOP_S)
             except subprocess.TimeoutExpired:
                 process.kill()
 
@@ -63,12 +66,12 @@ class _Listener:
     def catch_up(self, samples: int) -> None:
         """Take what has come, and wait until the node reports having read this many samples."""
         deadline = time.monotonic() + _PATIENCE_S
-        for _ in range(_CHUNK // 4):
+        for _ in range(_SPINS):
             self._executor.spin_once(timeout_sec=0)
         while not self.values or int(self.values["samples_read"]) < samples:
             if time.monotonic() > deadline:
                 raise InsError("The node stopped answering.")
-            self._executor.spin_once(timeout_sec=0.05)
+            self._executor.spin_once(timeout_sec=_POLL_S)
 
     def _on_pose(self, message: Any) -> None:
         pose = message.pose.pose

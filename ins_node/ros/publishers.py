@@ -13,7 +13,7 @@ from ins_node.formats.messages.outputs import TOPICS, Outputs, enabled_outputs
 from ins_node.ros import qos
 from ins_node.ros.message_types import message_class
 
-_RECOUNT_S = 0.05  # asking for subscribers costs as much as a message
+_RECOUNT_S = 0.05  # asking for subscribers costs as much as a message; a new one waits this long
 _PROFILES = {"tf_static": qos.LATCHED, "path": qos.LATEST}
 
 

@@ -17,7 +17,10 @@ from ins_node.ros.compiler import Compiler
 from ins_node.ros.node import InsNode
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-_TICK_S = 0.25
+# The node ticks at the rate of its diagnostics, within these limits.
+_SHORTEST_TICK_S = 0.02  # each tick interrupts the executor, which takes time from the samples
+_LONGEST_TICK_S = 0.25  # a signal to stop is seen only at a tick
+_UNLIMITED_RATE_HZ = 10.0  # for a rate of 0, which has no period: as fast as anyone reads them
 
 
 @contextmanager
@@ -58,8 +61,9 @@ def run_node(from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> N
             executor.add_node(node)
             gc.freeze()  # or each full collection walks all of numba, and samples wait
             node.get_logger().info(f"Ready, on the {type(executor).__name__}.")
-            rate_hz = ins.config.publish.diagnostics.rate or 10.0
-            _spin_until_signal(executor, ins.tick, min(max(1.0 / rate_hz, 0.02), _TICK_S))
+            rate_hz = ins.config.publish.diagnostics.rate or _UNLIMITED_RATE_HZ
+            tick_s = min(max(1.0 / rate_hz, _SHORTEST_TICK_S), _LONGEST_TICK_S)
+            _spin_until_signal(executor, ins.tick, tick_s)
         finally:
             # A terminal and a launch system each send their own Ctrl-C.
             for number in _STOP_SIGNALS:

@@ -13,7 +13,7 @@ from ins_node.intake.frames import Pose, is_pose
 from ins_node.navigator.core import Navigator
 from ins_node.ros import qos
 
-_LISTEN_S = 3.0
+_LISTEN_S = 3.0  # time for discovery, and then for a message from a publisher as slow as 1 Hz
 
 
 class TfWatch:
@@ -42,7 +42,7 @@ class TfWatch:
 
     def _listen(self) -> None:
         if self._subscription is None:
-            profile = qos.sensor(100, reliable=False)
+            profile = qos.sensor(qos.TF_DEPTH, reliable=False)
             self._subscription = self._node.create_subscription(
                 TFMessage, "/tf", self._hear, profile
             )

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ins_node.config.parameters import Config
+from ins_node.inertial.north import HIGHEST_LATITUDE_DEG
 from ins_node.simulator.run import Simulator
 from ins_node.simulator.scenarios import SCENARIOS
 from ins_node.simulator.truth import Truth
@@ -22,8 +23,7 @@ _HARDWARE = (
     "gnss.lever_arm",
 )
 _AT_BASE_LINK = (0.0, 0.0, 0.0)
-_HIGHEST_GYROCOMPASS_DEG = 85.0
-_SHORTEST_ALIGNMENT_S = 1.0
+_SHORTEST_ALIGNMENT_S = 1.0  # the least rest with which the navigator's levelling finishes early
 
 
 def replay_parameters(
@@ -34,6 +34,7 @@ def replay_parameters(
     The heading is left for it to find, where it has the means.
     """
     parameters = {name: value for name, value in given.items() if not name.startswith(_HARDWARE)}
+    # Rounding, to 11 or 12 decimals here and below, only takes the floats' noise out of the file.
     parameters |= {
         "initial.latitude": round(float(start.latitude_deg[0]), 12),
         "initial.longitude": round(float(start.longitude_deg[0]), 12),
@@ -57,6 +58,6 @@ def replay_parameters(
         parameters["initial.pitch"] = round(float(start.pitch_deg[0]), 11) + 0.0
         parameters["initial.velocity"] = (start.velocity_ned_mps[0].round(12) + 0.0).tolist()
     has_fixes = simulator.gnss_rate_hz > 0 and config.aiding.enabled and config.gnss.enabled
-    if state_given or not has_fixes or abs(start.latitude_deg[0]) > _HIGHEST_GYROCOMPASS_DEG:
+    if state_given or not has_fixes or abs(start.latitude_deg[0]) > HIGHEST_LATITUDE_DEG:
         parameters["initial.heading"] = round(float(start.heading_deg[0]), 11) % 360
     return parameters

@@ -23,8 +23,13 @@ from ins_node.simulator.sensor_errors import ImuErrors, random_stream
 from ins_node.simulator.truth import Truth, latitude_longitude_rad, truth_of
 
 _FRAME = "base_link"
-_DEFAULT_REST_S = 60.0
-_LONGEST_S = 1e6
+_DEFAULT_REST_S = 60.0  # ample for levelling, and enough for a first gyrocompass heading
+_LONGEST_S = 1e6  # 12 days: up to here, seconds in a float still resolve a nanosecond
+_CHUNK_SAMPLES = 8192  # by default: a few megabytes, and few calls of numpy for each sample
+_ROUNDING_SAMPLES = 1e-6  # so that rounding in duration x rate cannot lose the last sample
+# Nodes for a mean, besides two, per square root of a second of interval: 2 in all at 100 Hz and 11
+# at 1 Hz, since the motion bends more within a longer interval.
+_NODES_PER_ROOT_S = 9
 _LAST_START_NS = int(2**31 - _LONGEST_S * 2) * 10**9  # a ROS stamp has 32 bits of seconds
 
 
@@ -40,7 +45,10 @@ class Simulation:
 
 @dataclass(frozen=True)
 class Simulator:
-    """The settings of a run. None takes the scenario's default; a `sensor` of None is ideal."""
+    """The settings of a run. None takes the scenario's default; a `sensor` of None is ideal.
+
+    The sensors' defaults are those of an ordinary outdoor robot.
+    """
 
     scenario: str  # rest, sway, drive, flight or pole
     sensor: SensorModel | None = None
@@ -70,6 +78,8 @@ class Simulator:
             raise InsError("The origin must be a latitude, a longitude and a height.")
         if not isinstance(self.start_ns, Integral) or not 0 <= self.start_ns <= _LAST_START_NS:
             raise InsError("start_ns must be whole nanoseconds of Unix time, before 2038.")
+        # The IMU's rate and the place range as the navigator's parameters do. The other limits are
+        # far beyond any real sensor, and only catch a slip of unit or sign.
         _check("rest", self._rest_s, 0, _LONGEST_S, "s")
         _check("IMU rate", self.rate_hz, 1, 2e4, "Hz")
         _check("duration", self._duration_s, 1 / self.rate_hz, _LONGEST_S, "s")
@@ -90,9 +100,9 @@ class Simulator:
     @property
     def sample_count(self) -> int:
         """IMU samples in the whole run, which has one at each end."""
-        return math.floor(self._duration_s * self.rate_hz + 1e-6) + 1
+        return math.floor(self._duration_s * self.rate_hz + _ROUNDING_SAMPLES) + 1
 
-    def chunks(self, samples: int = 8192) -> Iterator[Simulation]:
+    def chunks(self, samples: int = _CHUNK_SAMPLES) -> Iterator[Simulation]:
         """The run in pieces of that many IMU samples, each with the aids up to its last stamp.
 
         Memory is bounded by the size of a piece, and no value depends on it.
@@ -146,7 +156,8 @@ class Simulator:
         """Gauss-Legendre means over each interval; longer intervals take more nodes."""
         end_s, half_s = edges_ns[1:] / 1e9, np.diff(edges_ns) / 2e9
         total = np.zeros((len(end_s), 6))
-        for node, weight in zip(*np.polynomial.legendre.leggauss(2 + int(self.rate_hz**-0.5 * 9))):
+        nodes = 2 + int(self.rate_hz**-0.5 * _NODES_PER_ROOT_S)
+        for node, weight in zip(*np.polynomial.legendre.leggauss(nodes)):
             state = self._state(self._course(end_s + (node - 1) * half_s))
             total += kinematics.readings(state) * (weight / 2)
         return total
@@ -190,6 +201,7 @@ def _check(name: str, value: Any, low: float, high: float, unit: str) -> None:
 def _ticks_ns(rate_hz: float, after_ns: int, until_ns: int) -> Array:
     if rate_hz == 0:
         return np.empty(0, np.int64)
+    # Any period longer than a run gives one tick. The cap keeps the next within 64 bits.
     period_ns = min(1e9 / rate_hz, _LONGEST_S * 2e9)
     index = np.arange(int(after_ns // period_ns), int(until_ns // period_ns) + 2)
     ticks = np.round(index * period_ns).astype(np.int64)

@@ -37,6 +37,7 @@ def _rest(time_s: Array, rest_s: float) -> Course:
 
 
 def _sway(time_s: Array, rest_s: float) -> Course:
+    """A parked vehicle. Amplitudes are m and rad; the periods, in s, share no short cycle."""
     degree = math.radians(1.0)
     return Course(
         waves(time_s, (0.003, 4.3), (0.0005, 1.3)),
@@ -101,6 +102,7 @@ class _Route:
         return Course(ahead, right, up, distance_m, self._roll_rad(time_s - rest_s), None)
 
 
+# Made up, so that each error shows: turns both ways, changes of speed, hills, and two stops.
 _CAR_LAP = (
     _Leg(10, 10),
     _Leg(6, 7),
@@ -124,6 +126,7 @@ _CAR_LAP = (
     _Leg(9, 0),
     _Leg(20, 0),
 )
+# An airliner's speeds and heights, where the transport rate and Coriolis matter.
 _TAKE_OFF = (
     _Leg(40, 80),
     _Leg(120, 160, 0, 1200),
@@ -141,11 +144,13 @@ _FLIGHT_LAP = (
 class Scenario(NamedTuple):
     motion: Motion
     motion_s: float  # by default, after the rest
-    origin: Vec3 = (47.0, 8.0, 450.0)
-    heading_deg: float = 40.0
+    origin: Vec3 = (47.0, 8.0, 450.0)  # deg, deg, m: a middle latitude
+    heading_deg: float = 40.0  # along no axis, so that a swapped axis or sign shows
     on_wheels: bool = True
 
 
+# A turning route's spacing, in m, is about a second of its travel, as its speed's knots are. With
+# the default rest, a run lasts 10, 20 or 5 minutes. The pole is 2.2 km from that route's start.
 SCENARIOS = {
     "rest": Scenario(_rest, 540.0),
     "sway": Scenario(_sway, 540.0),

@@ -13,7 +13,9 @@ from ins_node.errors import InsError
 from ins_node.inertial.sensor import SensorModel
 from ins_node.measurements import ImuBlock
 
-_BATCH = 2048  # errors are drawn in fixed batches, so that even rounding ignores the chunking
+# Samples. Errors are drawn in fixed batches, so that even rounding ignores the chunking. Another
+# size would give every seed other noise.
+_BATCH = 2048
 
 
 def random_stream(seed: int, purpose: str) -> np.random.Generator:

@@ -22,8 +22,13 @@ from ins_node.geometry.wgs84 import STANDARD_GRAVITY
 from ins_node.inertial.sensor import GRADES, SensorModel
 
 DEG_PER_H, MILLI_G = math.radians(1.0) / 3600, STANDARD_GRAVITY / 1000
-_ASSUMED_LATITUDE_DEG = 45.0
-_GRADE_SLACK = 2.0  # a sensor belongs to the best grade that it is not this much worse than
+_ASSUMED_LATITUDE_DEG = 45.0  # where none is given: midway between the best and the worst
+# A sensor belongs to the best grade that it is not this many times worse than, since a preset is
+# typical of its grade and no limit.
+_GRADE_SLACK = 2.0
+_LEAST_NOISE = (1e-15, 1e-13)  # rad/s and m/s^2: a deviation below this is only rounding
+_DOUBT_SIGMAS = 2  # of a mean rate, so that noise alone seldom passes for bias
+_GRAVITY_SPREAD_MPS2 = 0.04  # latitude moves gravity by up to 0.03, and 3 km of height by 0.01
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ class Analysis:
 def analyse(rest: Rest, given: Mapping[str, Any], latitude_deg: float | None) -> Analysis:
     """`given` are the user's parameters. Their grade and switch-on biases are kept."""
     curves = [allan_deviation(samples, rest.rate_hz) for samples in (rest.gyro, rest.accel)]
-    for name, curve, least in zip(("gyros", "accelerometers"), curves, (1e-15, 1e-13)):
+    for name, curve, least in zip(("gyros", "accelerometers"), curves, _LEAST_NOISE):
         if curve.axes.max(axis=1).min() < least:
             raise InsError(f"The {name} show no noise: they are ideal, stuck, or zeroed at rest.")
     tilting = find_tilting(rest)
@@ -103,9 +108,10 @@ def _measured(
     mean_accel = rest.accel.mean(axis=0)
     # What noise and rocking can leave in a mean is no evidence of bias.
     doubt = math.hypot(gyro.white / math.sqrt(rest.duration_s), gyro.bounded / rest.duration_s)
-    gyro_bias = max(north.gyro_bias_seen(mean_gyro, mean_accel, latitude_deg) - 2 * doubt, 0.0)
-    # Latitude and height can account for this much.
-    accel_bias = max(abs(float(np.linalg.norm(mean_accel)) - STANDARD_GRAVITY) - 0.04, 0.0)
+    rate_miss = north.gyro_bias_seen(mean_gyro, mean_accel, latitude_deg)
+    gyro_bias = max(rate_miss - _DOUBT_SIGMAS * doubt, 0.0)
+    force_miss = abs(float(np.linalg.norm(mean_accel)) - STANDARD_GRAVITY)
+    accel_bias = max(force_miss - _GRAVITY_SPREAD_MPS2, 0.0)
     return SensorModel(
         gyro_noise=math.degrees(gyro.white) * 60,
         accel_noise=accel.white * 60,

@@ -9,6 +9,10 @@ import numpy as np
 from ins_node._types import Array
 
 _FEWEST_CLUSTERS = 4  # beyond a quarter of the recording, a point is mostly chance
+# Samples in a cluster. Three points to an octave, about evenly spaced in the logarithm, draw a
+# smooth curve.
+_OCTAVE_SIZES = (8, 10, 13)
+_FIRST_SIZES = (1, 2, 3, 4, 5, 6, *_OCTAVE_SIZES)
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ def allan_deviation(samples: Array, rate_hz: float) -> Deviation:
 
     taus, deviations = [], []
     samples = samples - samples[0]  # so that a constant axis gives exactly zero
-    sizes = np.array([1, 2, 3, 4, 5, 6, 8, 10, 13])
+    sizes = np.array(_FIRST_SIZES)
     while len(samples) >= _FEWEST_CLUSTERS * sizes[0]:
         wanted_s = sizes[_FEWEST_CLUSTERS * sizes <= len(samples)] / rate_hz
         curves = [oadev(axis, rate_hz, "freq", wanted_s)[:2] for axis in samples.T]
@@ -36,5 +40,5 @@ def allan_deviation(samples: Array, rate_hz: float) -> Deviation:
         # The next octave from means of pairs. Eight overlaps per cluster say all that more would,
         # and the whole curve then costs little more than its first octaves.
         samples, rate_hz = (samples[:-1:2] + samples[1::2]) / 2, rate_hz / 2
-        sizes = np.array([8, 10, 13])
+        sizes = np.array(_OCTAVE_SIZES)
     return Deviation(np.concatenate(taus), np.concatenate(deviations))

@@ -11,8 +11,10 @@ from ins_node.geometry.wgs84 import OMEGA
 from ins_node.inertial import north
 from ins_node.inertial.sensor import SensorModel
 
-HIGHEST_LATITUDE_DEG = 85.0
+HIGHEST_LATITUDE_DEG = north.HIGHEST_LATITUDE_DEG
+# Round waits to advise, up to the longest that alignment.duration allows.
 DURATIONS_S = (30.0, 60.0, 120.0, 180.0, 300.0, 600.0, 1200.0, 1800.0, 3600.0, 7200.0)
+_GOOD_ENOUGH = 1.2  # of the sigma after the longest wait: the last fifth is not worth waiting for
 
 
 def gyro_bias_seen(mean_gyro: Array, mean_accel: Array, latitude_deg: float | None) -> float:
@@ -39,7 +41,8 @@ def time_to_north_s(sensor: SensorModel, latitude_deg: float, limit_deg: float) 
     """The wait after which little more is gained, or None if the navigator would refuse."""
     if abs(latitude_deg) > HIGHEST_LATITUDE_DEG:
         return None
-    good_deg = min(1.2 * heading_sigma_deg(sensor, latitude_deg, DURATIONS_S[-1]), limit_deg)
+    best_deg = heading_sigma_deg(sensor, latitude_deg, DURATIONS_S[-1])
+    good_deg = min(_GOOD_ENOUGH * best_deg, limit_deg)
     enough = (t for t in DURATIONS_S if heading_sigma_deg(sensor, latitude_deg, t) <= good_deg)
     return next(enough, None)
 

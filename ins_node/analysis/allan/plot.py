@@ -19,6 +19,7 @@ from ins_node.analysis.allan.summary import north_verdict
 from ins_node.analysis.plotting import literal
 
 _COLOURS = "#d55e00", "#009e73", "#0072b2"
+_NAME_CHARACTERS, _VERDICT_CHARACTERS = 80, 150  # what fits across the figure, in their fonts
 
 
 def _panel(
@@ -54,12 +55,13 @@ def write_plot(path: Path, analysis: Analysis, name: str) -> None:
     for axes, title, unit in (left, "Gyros", "°/h"), (right, "Accelerometers", "mg"):
         axes.set(title=title, ylabel=f"Allan deviation, {unit}")
         axes.legend(fontsize=8)
-    name = literal(name if len(name) <= 80 else "…" + name[-79:])
+    name = literal(name if len(name) <= _NAME_CHARACTERS else "…" + name[1 - _NAME_CHARACTERS :])
     tilted = ", on a base that tilts" if analysis.vertical_only else ""
     figure.suptitle(
         f"{name}: {analysis.duration_s:.0f} s at {analysis.rate_hz:.4g} Hz{tilted}", usetex=False
     )
-    figure.text(0.5, 0.02, textwrap.fill(north_verdict(analysis), 150), ha="center", fontsize=9)
+    verdict = textwrap.fill(north_verdict(analysis), _VERDICT_CHARACTERS)
+    figure.text(0.5, 0.02, verdict, ha="center", fontsize=9)
     figure.subplots_adjust(left=0.07, right=0.98, top=0.89, bottom=0.17, wspace=0.18)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(Glyph|Matplotlib currently does not support)")

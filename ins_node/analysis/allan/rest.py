@@ -11,12 +11,20 @@ from ins_node._types import Array
 from ins_node.errors import InsError
 from ins_node.geometry.wgs84 import STANDARD_GRAVITY
 
-SHORTEST_S = 10.0
-_FEWEST_SAMPLES = 100
-# How far one-second means may range. A rocking vehicle stays inside; a touch does not.
+SHORTEST_S = 10.0  # the fit then spans a decade, from 0.2 s to a quarter of this
+_FEWEST_SAMPLES = 100  # they give a sigma to within 7 %
+# How far one-second means may range, in rad/s and m/s^2. A rocking vehicle stays inside; a touch
+# does not.
 _RANGE = np.repeat([math.radians(1.0), 0.25], 3)
-_LARGEST_BIAS_RAD_PER_S = math.radians(10.0)
-_GAP_INTERVALS = 5
+_LARGEST_BIAS_RAD_PER_S = math.radians(10.0)  # beyond even a cheap gyro's bias at switch-on
+_GRAVITY_SHARE = 0.25  # by which it may be off: more than any bias, and less than any wrong unit
+_LONG_PERCENTILE = 99  # of the steps: it finds the pauses between bursts of under 100 samples
+_GAP_INTERVALS = 5  # of those long steps: more than jitter or a few lost samples
+_RATE_ROUNDING_HZ = 1e-6  # so that a whole rate is not rounded up to one more
+# A jolt is a step between one-second means of this many times the 90th percentile. For Gaussian
+# noise that is ten sigma, which no length of recording reaches by chance.
+_JOLT_RATIO, _USUAL_PERCENTILE = 6, 90
+_LEAST_JOLT = _RANGE * 1e-4  # for a coarsely quantised sensor, whose usual step is zero
 
 
 @dataclass(frozen=True)
@@ -46,7 +54,7 @@ def at_rest(time_s: Array, readings: Array) -> Rest:
     # Only the order and the mean rate matter. Some drivers stamp in bursts, so a gap is judged
     # against the long steps and not the median one.
     steps_s = np.diff(time_s)
-    long_step_s = np.percentile(steps_s, 99)
+    long_step_s = np.percentile(steps_s, _LONG_PERCENTILE)
     if long_step_s <= 0:
         raise InsError("The IMU's stamps do not advance. Set imu.stamp_source, and imu.rate.")
     gaps = np.abs(steps_s) > _GAP_INTERVALS * long_step_s
@@ -57,7 +65,7 @@ def at_rest(time_s: Array, readings: Array) -> Rest:
         total_s = np.abs(steps_s[gaps]).sum()
         warnings.append(f"Closed up {gaps.sum()} jumps in the stamps, {total_s:.3g} s in all.")
     rate_hz = float(np.sum(~gaps)) / covered_s
-    size = math.ceil(rate_hz - 1e-6)
+    size = math.ceil(rate_hz - _RATE_ROUNDING_HZ)
     count = len(readings) // size
     means = readings[: count * size].reshape(count, size, 6).mean(axis=1)
     begins_s, ends_s = time_s[::size], time_s[size - 1 :: size]
@@ -104,7 +112,7 @@ def _longest_run(means: Array, limits: Array) -> tuple[int, int]:
 
 def _check_plausible(means: Array) -> None:
     rate, force = np.linalg.norm(means.mean(axis=0).reshape(2, 3), axis=1)
-    if abs(force / STANDARD_GRAVITY - 1) > 0.25:
+    if abs(force / STANDARD_GRAVITY - 1) > _GRAVITY_SHARE:
         raise InsError(
             f"At rest the accelerometers must read gravity, 9.8 m/s^2, and these read {force:.3g}. "
             "Check imu.accel_unit, and that the driver does not remove gravity."
@@ -119,8 +127,8 @@ def _check_plausible(means: Array) -> None:
 def _jolts(means: Array, begins_s: Array) -> list[str]:
     """A nudge too small to count as motion still ruins the long end of the curve."""
     steps = np.abs(np.diff(means, axis=0))
-    usual = np.percentile(steps, 90, axis=0)
-    jolted = np.flatnonzero(np.any(steps > 6 * usual + _RANGE * 1e-4, axis=1))
+    usual = np.percentile(steps, _USUAL_PERCENTILE, axis=0)
+    jolted = np.flatnonzero(np.any(steps > _JOLT_RATIO * usual + _LEAST_JOLT, axis=1))
     if len(jolted) == 0:
         return []
     return [

@@ -12,8 +12,9 @@ from ins_node.analysis.allan import north
 from ins_node.analysis.allan.analysis import Analysis
 from ins_node.analysis.allan.fit import TIMES_ADVISED, Fit
 
-_WIDTH = 92
-_SHOWN_S = (60.0, 180.0, 300.0, 600.0, 1800.0)
+_WIDTH = 92  # characters: the lines fit a terminal of 100
+_SHOWN_S = (60.0, 180.0, 300.0, 600.0, 1800.0)  # waits that a user might accept, in one line
+_LONGER = 4  # times the recording that settled nothing: enough to halve the fit's chance error
 
 
 def _number(value: float) -> str:
@@ -70,7 +71,7 @@ def caveats(analysis: Analysis) -> list[str]:
     if unsettled := " and ".join(n for n, fit in fits.items() if fit.wander_is != "measured"):
         time_s = analysis.config.sensor.bias_correlation_time
         or_moving = ", or its base too unsteady," if analysis.vertical_only else ""
-        hours = max(TIMES_ADVISED * time_s, 4 * analysis.duration_s) / 3600
+        hours = max(TIMES_ADVISED * time_s, _LONGER * analysis.duration_s) / 3600
         sentences.append(
             f"The recording is too short{or_moving} to settle the bias instability of the "
             f"{unsettled}, so params.yaml has the larger of what was seen and the stated or preset "

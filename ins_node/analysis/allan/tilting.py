@@ -14,8 +14,13 @@ import numpy as np
 from ins_node._types import Array
 from ins_node.analysis.allan.rest import Rest
 
-_STEP_S = 0.25
-_FEWEST_CLUSTERS = 8
+_STEP_S = 0.25  # its means smooth out vibration, and still follow rocking of a second or slower
+_FEWEST_CLUSTERS = 8  # fewer leave too few second differences to correlate
+_LEAST_CORRELATION = 0.5  # so that tilt is a large part of what is seen, and not merely detectable
+_CORRELATION_SIGMAS = 4.5  # by Fisher's z: chance must not reach it at any of the cluster sizes
+_MOST_CORRELATION = 0.999  # only keeps Fisher's z finite
+_LIMIT_SIGMAS = 3  # of chance in a mean square, since the least of several limits is taken
+_TINY = 1e-300  # only keeps constant readings from dividing by zero
 
 
 @dataclass(frozen=True)
@@ -43,12 +48,13 @@ def find_tilting(rest: Rest) -> Tilting | None:
     while len(turned) >= _FEWEST_CLUSTERS * cluster:
         # Second differences, which a steady bias in either sensor does not touch.
         gyros, accels = (np.diff(_means(x, cluster), 2, axis=0) for x in (by_gyros, by_accels))
-        shared = np.sum(gyros * accels) / (np.linalg.norm(gyros) * np.linalg.norm(accels) + 1e-300)
-        if shared > 0.5 and np.arctanh(min(shared, 0.999)) * math.sqrt(len(gyros)) > 4.5:
-            agree = True
+        shared = np.sum(gyros * accels) / (np.linalg.norm(gyros) * np.linalg.norm(accels) + _TINY)
+        if shared > _LEAST_CORRELATION:
+            sigmas = math.atanh(min(shared, _MOST_CORRELATION)) * math.sqrt(len(gyros))
+            agree |= sigmas > _CORRELATION_SIGMAS
         # For white noise N, each of the two level axes has a mean square of N^2 tau.
         square = np.sum((gyros - accels) ** 2) / (2 * len(gyros) * cluster * step_s)
-        limits.append(math.sqrt(square * math.exp(3 / math.sqrt(len(gyros)))))
+        limits.append(math.sqrt(square * math.exp(_LIMIT_SIGMAS / math.sqrt(len(gyros)))))
         cluster *= 2
     if not agree:
         return None

@@ -19,7 +19,10 @@ from ins_node.geometry.vector import conjugate, multiply
 from ins_node.navigator.output.odom import Q_ENU_NED, Q_FLU_FRD
 from ins_node.navigator.output.uncertainty import UNKNOWN_HEADING_SIGMA_RAD
 
-_GAP_STEPS, _LEAST_GAP_NS = 5, 250_000_000
+_GAP_STEPS = 5  # of the trajectory's usual step: a few lost rows are bridged, and a gap is not
+_LEAST_GAP_NS = 250_000_000  # always bridged, since stamps in bursts make the usual step tiny
+_UNIT_SLACK = 0.1  # in a quaternion's length: room for few decimals, and none for all zeros
+# Just under the sigma of an unknown heading, which a file gives rounded.
 _ARBITRARY_DEG = 0.99 * math.degrees(UNKNOWN_HEADING_SIGMA_RAD)
 
 
@@ -105,7 +108,7 @@ def _q_nb(series: Series) -> Array:
     if _attitude_columns(series) == QUATERNION:
         q = np.array([series[name] for name in QUATERNION])
         length = np.linalg.norm(q, axis=0)
-        q /= np.where(np.abs(length - 1.0) < 0.1, length, np.nan)
+        q /= np.where(np.abs(length - 1.0) < _UNIT_SLACK, length, np.nan)
         turns = [conjugate(Q_ENU_NED), q, conjugate(Q_FLU_FRD)]
     else:
         for axis, name in (3, "heading"), (2, "pitch"), (1, "roll"):

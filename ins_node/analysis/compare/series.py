@@ -13,6 +13,7 @@ from ins_node.analysis.compare.bag_fixes import read_fixes
 from ins_node.errors import InsError
 from ins_node.formats import trajectory_csv
 from ins_node.formats.bag import is_bag
+from ins_node.formats.recording.clock import STEP_BACK_NS
 from ins_node.formats.table import Table
 from ins_node.formats.trajectory_csv import ALTITUDE, ANGLES, PLACE, VELOCITY
 
@@ -34,8 +35,7 @@ _ALIASES = {
     "altitude": ["alt", "height"],
     **{name: [f"orientation.{name[1]}"] for name in QUATERNION},
 }
-_LARGEST = 1e12  # beyond this a cell is no measurement, and its square may overflow
-_STEP_BACK_NS = 2_000_000_000  # a smaller one is only rows out of order
+_LARGEST = 1e12  # in any unit: beyond it a cell is no measurement, and its square may overflow
 
 
 def locate(path: Path) -> Path:
@@ -55,8 +55,8 @@ def read_reference(path: Path, topic: str | None, warn: Callable[[str], None]) -
 
 
 def passes(series: Series) -> list[Series]:
-    """Cut where time steps back."""
-    cuts = np.flatnonzero(np.diff(series["time"]) < -_STEP_BACK_NS) + 1
+    """Cut where time steps back. A small step is only rows out of order."""
+    cuts = np.flatnonzero(np.diff(series["time"]) < -STEP_BACK_NS) + 1
     parts = zip(*(np.split(values, cuts) for values in series.values()))
     return [dict(zip(series, part)) for part in parts]
 

@@ -12,6 +12,11 @@ from ins_node.geometry.arrays import signed_deg
 from ins_node.navigator.status import AlignmentResult
 
 _AT_REST = "time at rest, s"
+_REACH_RATIO = 4.0  # of the typical band: the wide first estimates must not flatten the rest
+_LEAST_REACH_DEG, _LEAST_SIGMA_DEG = 1e-4, 1e-6  # an ideal sensor would leave an axis no height
+_FLOOR_SHARE = 0.03  # of the panel's height: a logarithmic axis has no place for zero
+# Counts. The axis starts below one, so that a single interval shows, and empty bins lie off it.
+_LOWEST_COUNT, _NO_COUNT = 0.7, 0.01
 
 
 def convergence(alignment: AlignmentResult) -> list[Panel]:
@@ -31,11 +36,12 @@ def convergence(alignment: AlignmentResult) -> list[Panel]:
         axes.fill_between(rest_s, heading - band, heading + band, color=BLUE, alpha=0.2, lw=0)
         axes.plot(rest_s, heading, ".-", color=BLUE)
         typical = float(np.median(np.abs(heading - heading[-1]) + band))
-        reach = min(max(4.0 * typical, 1e-4), 180.0)
+        reach = min(max(_REACH_RATIO * typical, _LEAST_REACH_DEG), 180.0)
         axes.set_ylim(heading[-1] - reach, heading[-1] + reach)
         panels.append(finished(axes))
         axes = new_axes("Sigma of that heading, °", _AT_REST)
-        log_scale(axes, "y", max(sigma.min(), 1e-6), max(sigma.max(), 1e-6))
+        least, greatest = (max(end, _LEAST_SIGMA_DEG) for end in (sigma.min(), sigma.max()))
+        log_scale(axes, "y", least, greatest)
         axes.plot(rest_s, sigma, ".-", color=BLUE)
         panels.append(finished(axes))
     return panels
@@ -53,13 +59,14 @@ def timing(inputs: Inputs) -> list[Panel]:
     log_scale(axes, "y", edges_ms[0], edges_ms[-1])
     dots(axes, number, np.where(rising, 1e3 * interval_s, np.nan))
     if not rising.all():
-        floor, along = np.full(np.count_nonzero(~rising), 0.03), axes.get_xaxis_transform()
+        floor, along = np.full(np.count_nonzero(~rising), _FLOOR_SHARE), axes.get_xaxis_transform()
         axes.plot(number[~rising], floor, "v", color=RED, ms=4, transform=along, label="≤ 0")
         legend_above(axes)
     over_time = finished(axes)
     axes = new_axes("Count of intervals", "interval, ms")
     counts = histogram.counts[filled[0] : filled[-1] + 1]
     log_scale(axes, "x", edges_ms[0], edges_ms[-1])
-    log_scale(axes, "y", 0.7, float(counts.max()))
-    axes.stairs(np.maximum(counts, 0.01), edges_ms, baseline=0.01, fill=True, color=BLUE, lw=0.6)
+    log_scale(axes, "y", _LOWEST_COUNT, float(counts.max()))
+    heights = np.maximum(counts, _NO_COUNT)
+    axes.stairs(heights, edges_ms, baseline=_NO_COUNT, fill=True, color=BLUE, lw=0.6)
     return [over_time, finished(axes)]

@@ -7,9 +7,10 @@ import numpy as np
 from ins_node._types import Array
 from ins_node.analysis.thinning import LogHistogram
 
-_SHORTEST_S = 2.0
-_USUAL_INTERVALS = 3.5
-_MOST_KEPT = 300
+_SHORTEST_S = 2.0  # however fast the receiver: in less, the solution hardly drifts
+_USUAL_INTERVALS = 3.5  # three missed fixes in a row are an outage, and two are not
+_MOST_KEPT = 300  # it bounds memory, and a panel could not show more apart
+_NEVER_S = 1e18  # longer than any gap, but finite: it is multiplied by counts of zero
 
 
 class Outages:
@@ -48,7 +49,7 @@ class Outages:
     @property
     def _limit_s(self) -> float:
         usual_s = self._between_fixes.median
-        return max(_SHORTEST_S, _USUAL_INTERVALS * usual_s) if self.fixes else 1e18
+        return max(_SHORTEST_S, _USUAL_INTERVALS * usual_s) if self.fixes else _NEVER_S
 
     def _note(self, gaps: Array) -> None:
         self._gap_s.add(np.diff(gaps)[:, 0])

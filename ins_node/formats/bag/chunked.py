@@ -16,7 +16,7 @@ from ins_node.formats.bag.compression import MAX_CHUNK_BYTES, DamagedError, deco
 from ins_node.formats.bag.storage import USED_WHAT_IS_LEFT, Channel, Message
 
 PARSE_ERRORS = (DamagedError, struct.error, KeyError, ValueError)
-_LOOSE_BYTES = 1 << 20
+_LOOSE_BYTES = 1 << 20  # records outside chunks are read in runs of this, to bound memory
 
 
 @dataclass(slots=True)
@@ -26,7 +26,7 @@ class Chunk:
     compression: str = ""
     crc: int = 0  # of the uncompressed bytes; 0 if there is none
     is_loose: bool = False  # a run of records that lie outside any chunk
-    start_ns: int = 2**64
+    start_ns: int = 2**64  # later than any time in a file
     counts: dict[int, int] = field(default_factory=dict)  # by channel id
 
     def note(self, channel_id: int, count: int, earliest_ns: int) -> None:

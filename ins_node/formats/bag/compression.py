@@ -9,7 +9,7 @@ from typing import Any
 
 from ins_node.errors import InsError
 
-MAX_CHUNK_BYTES = 1 << 30
+MAX_CHUNK_BYTES = 1 << 30  # room for any image or cloud; a false length cannot take all memory
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
 _DECOMPRESSORS = {
@@ -17,7 +17,7 @@ _DECOMPRESSORS = {
     "lz4": ("lz4.frame", "LZ4FrameDecompressor"),
     "bz2": ("bz2", "BZ2Decompressor"),
 }
-_STEP_BYTES = 1 << 22
+_STEP_BYTES = 1 << 22  # unpacked at a time: a usual chunk at once, yet the limit is seen early
 
 
 class DamagedError(Exception):

@@ -16,7 +16,7 @@ from ins_node.formats.bag.compression import ZSTD_MAGIC, DamagedError, unpack_zs
 from ins_node.formats.bag.storage import USED_WHAT_IS_LEFT, Storage
 
 _METADATA = "metadata.yaml"
-_MAX_METADATA_BYTES = 1 << 24
+_MAX_METADATA_BYTES = 1 << 24  # it lists some 100 000 files in this; the rest is not read
 _SUFFIX = re.compile(r"\.(mcap|db3|bag)(\.zstd|\.active)?$")
 _STORAGES: dict[bytes, Callable[[Path, Path, Callable[[str], None]], Storage]] = {
     mcap.MAGIC: mcap.McapStorage,
@@ -81,7 +81,7 @@ def _head(path: Path) -> bytes:
     if path.exists() and not path.is_file():
         raise InsError(f"{path} is not a regular file.")
     with open(path, "rb") as file:
-        return file.read(16)
+        return file.read(max(map(len, _STORAGES)))
 
 
 def _files_in(folder: Path, warn: Callable[[str], None]) -> list[Path]:

@@ -17,6 +17,7 @@ _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _MESSAGE_INDEX = range(2, 8)
 _RECORD = struct.Struct("<BQ")  # kind, length
 _MESSAGE_HEAD = struct.Struct("<H4xQ8x")  # channel id, time of arrival
 _CHUNK_HEAD = struct.Struct("<24xI")  # checksum
+_CHUNK_HEAD_BYTES = 128  # 40 of fixed fields, and ample room for the compression's name
 
 
 class McapStorage(ChunkedStorage):
@@ -32,7 +33,7 @@ class McapStorage(ChunkedStorage):
             if kind in (0, _FOOTER):  # a power cut leaves zeros
                 return bool(kind)
             if kind == _CHUNK:
-                head = self._read(file, start, 128)
+                head = self._read(file, start, _CHUNK_HEAD_BYTES)
                 compression, at = _string(head, _CHUNK_HEAD.size)
                 (crc,), (size,) = _CHUNK_HEAD.unpack_from(head), struct.unpack_from("<Q", head, at)
                 self._chunks.append(Chunk(start + at + 8, size, compression, crc))

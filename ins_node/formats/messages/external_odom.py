@@ -11,7 +11,8 @@ from ins_node.geometry.vector import normalized, quat, vec
 from ins_node.intake.frames import Pose
 
 _MEMORY = 4096  # poses: two seconds at 2 kHz
-_FURTHEST_NS, _STARVED_NS = 500_000_000, 3_000_000_000
+_FURTHEST_NS = 500_000_000  # between two solutions: across more, a straight line is a poor guess
+_STARVED_NS = 3_000_000_000  # with no pair: even odometry at 1 Hz would have given several
 
 
 class ExternalOdom:

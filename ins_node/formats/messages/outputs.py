@@ -39,11 +39,16 @@ TOPICS = {
     "tf": Topic("/tf", "tf2_msgs/msg/TFMessage", payloads.TF),
     "tf_static": Topic("/tf_static", "tf2_msgs/msg/TFMessage", payloads.TF),
 }
-_TRAIL_PERIOD_NS = 100_000_000
+_TRAIL_PERIOD_NS = 100_000_000  # smooth enough to look at, and spares most samples the check
+_LEAST_RATE_HZ = 1e-6  # once in 12 days; a rate nearer zero could give an infinite period
 
 
 def enabled_outputs(config: Config) -> list[str]:
     return [key for key in TOPICS if getattr(config.publish, key.removesuffix("_static")).enabled]
+
+
+def _period_ns(rate_hz: float) -> int:
+    return round(1e9 / max(rate_hz, _LEAST_RATE_HZ)) if rate_hz else 1
 
 
 def _pose(doubles: Array) -> Pose:
@@ -59,7 +64,7 @@ class Outputs:
         frames = config.frames
         self._enabled = enabled_outputs(config)
         self._period_ns = {
-            key: round(1e9 / max(rate, 1e-6)) if (rate := getattr(config.publish, key).rate) else 1
+            key: _period_ns(getattr(config.publish, key).rate)
             for key in self._enabled
             if key != "tf_static"
         }

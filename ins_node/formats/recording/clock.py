@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ins_node._types import Array
 
-STEP_BACK_NS = 2_000_000_000
+STEP_BACK_NS = 2_000_000_000  # as the navigator, which starts afresh when time steps back more
 
 _Chunk = TypeVar("_Chunk")
 

@@ -16,8 +16,11 @@ from ins_node.formats.table.lines import line_error
 Aliases = Mapping[str, Sequence[str]]
 Export = Literal["rostopic", "plotjuggler"]
 
-MAX_PREAMBLE_LINES = 1000
-MAX_COLUMNS = 20_000
+# Each title is tried against every name, so these bound the time spent on a file that is no table.
+MAX_PREAMBLE_LINES = 1000  # room for a logger that prints its settings first
+MAX_COLUMNS = 20_000  # room for an export of a whole bag, which has one for each field
+_TITLE_CHARACTERS = 200  # that are matched: enough for a topic and a field
+_MOST_LISTED = 5  # titles in an error, which has to stay readable
 COMMENT_MARKS = ("#", "%", "//", "```")
 WHITESPACE = " "
 _DELIMITERS = (",", ";", "\t", "|", WHITESPACE)
@@ -118,7 +121,7 @@ class _Title(NamedTuple):
 
 def _readings(position: int, title: str) -> Iterator[tuple[str, _Title]]:
     """Every name that a title can stand for: `/imu/linear_acceleration/x` has three."""
-    name, unit = unicodedata.normalize("NFKC", title[:200]).casefold().strip("' "), ""
+    name, unit = unicodedata.normalize("NFKC", title[:_TITLE_CHARACTERS]).casefold().strip("' "), ""
     if stated := _BRACKETS.search(name):
         name, unit = name[: stated.start()].strip(), stated[1]
     forms = [(name, unit)]
@@ -204,7 +207,7 @@ def find_header(
     number, delimiter, titles, found = header
     for name, candidates in found.items():
         if len(candidates) > 1:
-            listed = " and ".join(f"{title.column.title!r:.80}" for title in candidates[:5])
+            listed = " and ".join(f"{one.column.title!r:.80}" for one in candidates[:_MOST_LISTED])
             cure = (
                 "Choose one with --imu-topic or its like"
                 if candidates[0].prefix

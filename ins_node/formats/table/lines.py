@@ -14,9 +14,9 @@ from typing import NamedTuple
 from ins_node.config.text_file import TextDecoder, unreadable
 from ins_node.errors import InsError
 
-MAX_LINE_LENGTH = 1 << 20
-MAX_ROW_LINES = 20  # a quoted cell may hold newlines
-_READ_BYTES = 1 << 19
+MAX_LINE_LENGTH = 1 << 20  # characters: it bounds the memory for a file with no newlines
+MAX_ROW_LINES = 20  # a quoted cell may hold newlines; with more, the quotation mark is a stray
+_READ_BYTES = 1 << 19  # thousands of rows for each call of numpy, and below MAX_LINE_LENGTH
 
 
 class Batch(NamedTuple):

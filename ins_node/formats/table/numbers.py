@@ -14,6 +14,10 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}' \xa0\u202f\u2019]\d{{3}})+([{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
+_DOUBTFUL_VOTE = 1e-9  # so that all of them together weigh less than one clear vote
+# A whole last row must not be dropped on the evidence of too few rows above it.
+_ROWS_FOR_LENGTH = 10  # to take the shortest of them as a limit
+_ROWS_FOR_RANGE = 3  # to take their range as one
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
@@ -27,7 +31,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
             if not _MAYBE_GROUPED.fullmatch(digits):
                 votes[mark] += 1
             elif mark == "." or delimiter == ";":
-                votes[mark] += 1e-9  # 1,234 may be over a thousand: it counts only if all are such
+                votes[mark] += _DOUBTFUL_VOTE  # 1,234 may be over a thousand
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
@@ -63,8 +67,12 @@ def looks_cut(cell: str, above: Sequence[str], mark: str | None) -> bool:
     if not above or length >= statistics.median(lengths):
         return False
     has_fixed_decimals = len({len(text.partition(mark or ".")[2]) for text in above}) == 1
-    if not cell or (len(above) >= 10 and length < min(lengths) - (not has_fixed_decimals)):
+    is_short = length < min(lengths) - (not has_fixed_decimals)
+    if not cell or (len(above) >= _ROWS_FOR_LENGTH and is_short):
         return True
     value, *others = (parse_number(text, mark) for text in (cell, *above))
+    # A lost digit or exponent changes a number tenfold or more, so the margin can be wide: twice
+    # the range of the others, and half their size for a column that hardly varies.
     margin = 2 * (max(others) - min(others)) + max(map(abs, others)) / 2
-    return len(above) >= 3 and (value < min(others) - margin or value > max(others) + margin)
+    is_outside = value < min(others) - margin or value > max(others) + margin
+    return len(above) >= _ROWS_FOR_RANGE and is_outside

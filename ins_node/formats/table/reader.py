@@ -15,6 +15,9 @@ from ins_node.formats.table.header import Aliases, Header
 from ins_node.formats.table.lines import MAX_LINE_LENGTH, Batch, Lines, line_error
 from ins_node.formats.table.rows import RowParser
 
+_LONGEST_STEP_S = 60.0  # by default: hardly a sensor reports less often than once a minute
+_UNIT_CHARACTERS = 80  # far more than any unit has; it bounds the work on a cell that is none
+
 
 class Table:
     """Iterating gives chunks of rows as arrays by canonical name, from the start each time.
@@ -31,7 +34,7 @@ class Table:
         *,
         warn: Callable[[str], None] | None = None,
         topic: str | None = None,
-        longest_step_s: float = 60.0,
+        longest_step_s: float = _LONGEST_STEP_S,
         skip_empty: bool = False,
     ) -> None:
         """Find the header: one with all the columns of any of the `layouts`.
@@ -97,7 +100,8 @@ def read_table(path: Path, required: Aliases, optional: Aliases | None = None) -
 def _with_unit_row(header: Header, head: list[str]) -> Header:
     """Loggers often put the units on a line of their own below the names."""
     below = "".join(head[header.line : header.line + 1])
-    units = [headers.plain_unit(cell[:80]) for cell in headers.titles_in(below, header.delimiter)]
+    cells = headers.titles_in(below, header.delimiter)
+    units = [headers.plain_unit(cell[:_UNIT_CHARACTERS]) for cell in cells]
     if (
         len(units) != len(header.titles)
         or not re.fullmatch("[mun]?s|-|", units[header.columns["time"].position])

@@ -19,7 +19,10 @@ from ins_node.formats.table.header import COMMENT_MARKS, WHITESPACE, Header, tit
 from ins_node.formats.table.lines import MAX_ROW_LINES, Batch, line_error
 
 TIME_COLUMNS = ("time", "time_fraction", "receive_time")
-_SAMPLE_ROWS = 200
+# Enough that a few odd ones do not sway a median or a vote, and few enough to parse slowly.
+_SAMPLE_ROWS = 200  # which tell the unit of time, and whether the last row is cut
+_SAMPLE_CELLS = 1000  # which vote on the decimal mark
+_TIME_TEXT = "S32"  # 19 digits of nanoseconds, and room to spare; a longer cell is parsed slowly
 _SPREADSHEET_ERROR = re.compile(r'[ "]*#(N/A|[A-Z/0]+[!?]|#{4,}"?[,;\t]\S)')
 # Before 1.23, loadtxt is written in Python and overlooks rows that are too long.
 _HAS_FAST_LOADTXT = np.lib.NumpyVersion(np.__version__) >= "1.23.0"
@@ -98,7 +101,7 @@ class RowParser:
             return None
         cells = (row[column.position] for _, row in self._rows(batch) for column in columns)
         marked = (cell for cell in cells if "." in cell or "," in cell)
-        return numbers.decimal_mark(islice(marked, 1000), delimiter)
+        return numbers.decimal_mark(islice(marked, _SAMPLE_CELLS), delimiter)
 
     def _time_unit(self, name: str, sample: list[_Row]) -> str:
         position, title, unit = self._header.columns[name]
@@ -142,7 +145,7 @@ class RowParser:
             lines = text.replace(",", ".").split("\n")
         kinds = ["S1"] * len(header.titles)
         for name, column in header.columns.items():
-            kinds[column.position] = "S32" if name in TIME_COLUMNS else "f8"
+            kinds[column.position] = _TIME_TEXT if name in TIME_COLUMNS else "f8"
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error")  # it warns when there are no rows

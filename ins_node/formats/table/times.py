@@ -13,8 +13,17 @@ from ins_node._types import Array
 
 DIGITS_TO_NS = {"s": 9, "ms": 6, "us": 3, "ns": 0}
 LATEST_NS = 2**62 - 1  # wilder stamps are clipped, so that differences still fit in 64 bits
-_UNIX_TIME_S = (0.9e9, 2.2e9)  # 1998 to 2039
-_EXACT = Context(prec=60, traps=[])
+_UNIX_TIME_S = (0.9e9, 2.2e9)  # 1998 to 2039: when a recording can have been made
+_EXACT = Context(prec=60, traps=[])  # digits: far beyond the 19 that are kept
+_WHOLE_DIGITS = 30  # a longer number is no time in any unit, and int() is slow on a huge one
+# What tells the unit of a column, in the column's own numbers:
+_NO_TIME = 1e30  # as above
+_LEAST_UNIX_NS = 1e17  # 1973 in nanoseconds, and millennia away in any other unit
+_MOST_UNIX_S = 1e10  # the year 2286 in seconds, and still 1970 in any other unit
+_FRACTIONAL_STEP_S = 1.0  # times with decimals that step by up to this are seconds, even if slow
+_FEWEST_TIMES = 4  # fewer have no usual step, since one gap moves the median
+_LARGEST_STEP_S = 1e5  # over a day between rows, so not seconds however few the rows are
+_SLOWEST_IN_US_S = 2.0  # whole numbers that would step by more as microseconds are nanoseconds
 _ISO = re.compile(
     r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)[T ](\d\d):?(\d\d)(?::?(\d\d)(?:[.,](\d+))?)?"
     r" ?(Z|UTC|([-+])(\d\d):?(\d\d)?)?",
@@ -49,7 +58,7 @@ def date_ns(cell: str) -> int:
 def number_ns(cell: str, digits: int) -> int:
     """A number whose unit is 10**digits ns, to the nearest nanosecond."""
     whole, _, fraction = cell.partition(".")
-    if len(fraction) <= digits and len(whole) < 30 and (whole + fraction).isdecimal():
+    if len(fraction) <= digits and len(whole) < _WHOLE_DIGITS and (whole + fraction).isdecimal():
         return _clipped(int(whole + fraction.ljust(digits, "0")))
     value = _EXACT.create_decimal(cell).scaleb(digits, _EXACT)
     if not value.is_finite():
@@ -90,17 +99,18 @@ def column_ns(cells: Array, digits: int) -> Array:
 
 def infer_unit(values: Sequence[float], longest_step_s: float) -> str:
     """The unit of a time column whose title states none. Raises ValueError if that is unclear."""
-    times = np.array([value for value in values if 0 < abs(value) < 1e30])
+    times = np.array([value for value in values if 0 < abs(value) < _NO_TIME])
     if not len(times):
         return "s"
     size = float(np.median(np.abs(times)))
     steps = np.abs(np.diff(times))
     step = float(np.median(steps[steps > 0])) if steps.any() else 0.0
-    if size >= 1e17:
+    if size >= _LEAST_UNIX_NS:
         return "ns"
     fractional = bool((times % 1).any())
-    if size < 1e10 and (step <= longest_step_s or (fractional and step <= 1) or len(times) < 4):
-        if step < 1e5:
+    steps_as_seconds = step <= longest_step_s or (fractional and step <= _FRACTIONAL_STEP_S)
+    if size < _MOST_UNIX_S and (steps_as_seconds or len(times) < _FEWEST_TIMES):
+        if step < _LARGEST_STEP_S:
             return "s"
     else:
         for unit in ("ms", "us"):
@@ -109,6 +119,6 @@ def infer_unit(values: Sequence[float], longest_step_s: float) -> str:
             if is_unix and 0 < step * unit_s <= longest_step_s:
                 return unit
     # Only when it would be too slow even in microseconds.
-    if step * 1e-6 > min(longest_step_s, 2) and not fractional:
+    if step * 1e-6 > min(longest_step_s, _SLOWEST_IN_US_S) and not fractional:
         return "ns"
     raise ValueError(f"the unit of time is unclear: it is near {size:g} and steps by {step:g}")
