@@ -444,7 +444,7 @@ def test_without_rosbags_tables_work_and_bags_name_the_cure(bag, tmp_path):
     script = """if True:
         import sys
         sys.modules["rosbags"] = None
-        from ins_node.offline.readers import open_recording
+        from ins_node.formats.recording.reader import open_recording
         print(len(list(open_recording(sys.argv[1]))))
         open_recording(sys.argv[2])"""
     command = [sys.executable, "-c", script, tmp_path / "imu.csv", bag(imus([0]))]
