@@ -1,12 +1,11 @@
 """The compiled path: numba where it can be imported, plain Python where it cannot.
 
 Kernels work on floats, tuples and records, which both run quickly. INS_NODE_NO_NUMBA=1 forces
-plain Python.
+plain Python. numba is imported when the first entry is called, so declaring a kernel is free.
 """
 
 from __future__ import annotations
 
-import hashlib
 import os
 import sys
 import warnings
@@ -15,14 +14,19 @@ from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numpy as np
-
-from ins_node._types import Array
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+# No check for division by zero, and fused multiply-adds: neither loses a NaN.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+_PACKAGE = Path(__file__).parent
+# A file with one of these is compiled in. The last is for a file of constants alone.
+_MARKS = (b"@kernel", b"@entry", b"ins_node._records", b"Kernels compile these in")
+_undeclared: list[tuple[Any, Any, dict[str, bool]]] = []  # to numba
+_foreign_files: set[Path] = set()  # of kernels outside this package
 
-def _import_numba() -> Any:
+
+@cache
+def _numba() -> Any:
     if os.environ.get("INS_NODE_NO_NUMBA", "0") != "0":
         return None
     try:
@@ -34,32 +38,32 @@ def _import_numba() -> Any:
     return numba
 
 
-# No check for division by zero, and fused multiply-adds: neither loses a NaN.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
-_numba = _import_numba()
-COMPILED = _numba is not None
+def has_numba() -> bool:
+    return _numba() is not None
 
 
 class _Switch:
-    plain = not COMPILED
+    plain = False
 
 
 def run_plain(plain: bool) -> None:
     """Switch every kernel to plain Python, or back. Their state is the same either way."""
-    _Switch.plain = plain or not COMPILED
+    _Switch.plain = plain
 
 
 def running_compiled() -> bool:
-    return not _Switch.plain
+    return not _Switch.plain and has_numba()
 
 
 @cache
 def cache_folder() -> Path:
     """A folder per version of the kernels: numba misses changes in a callee's file."""
-    digest = hashlib.sha256(f"{sys.version} {_numba and _numba.__version__}".encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
+    import hashlib
+
+    digest = hashlib.sha256(f"{sys.version} {has_numba() and _numba().__version__}".encode())
+    for path in sorted({*_PACKAGE.rglob("*.py"), *_foreign_files}):
         source = path.read_bytes()
-        if b"@kernel" in source or b"@entry" in source:
+        if any(mark in source for mark in _MARKS):
             digest.update(f"{path} {path.stat().st_mtime_ns}".encode() + source)
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = os.environ.get("NUMBA_CACHE_DIR") or os.path.join(home, "ins_node")
@@ -67,11 +71,10 @@ def cache_folder() -> Path:
 
 
 def _twins(in_python: _Function, when_compiled: _Function, **more: bool) -> _Function:
-    if COMPILED:
-        from numba.extending import overload
-
-        options = {**_OPTIONS, "no_cfunc_wrapper": True, **more}
-        overload(in_python, jit_options=options, strict=False)(lambda *args: when_compiled)
+    _undeclared.append((in_python, when_compiled, more))
+    file = when_compiled.__code__.co_filename
+    if not file.startswith(str(_PACKAGE)) and os.path.isfile(file):
+        _foreign_files.add(Path(file))
     return in_python
 
 
@@ -90,46 +93,62 @@ def kernel_or(with_numpy: _Function) -> Callable[[_Function], _Function]:
     return lambda loops: _twins(with_numpy, loops)
 
 
+@cache
+def _kernel_pipeline() -> Any:
+    """numba optimises each function together with all that it calls, and so a deep kernel many
+    times over. With this, only entries are. A numba that names things otherwise is just slower.
+    """
+    from numba.core.compiler import Compiler
+
+    def start(self: Any, *args: Any, **keywords: Any) -> None:
+        Compiler.__init__(self, *args, **keywords)
+        if self.state.library is None:
+            self.state.library = self.state.targetctx.codegen().create_library("kernel")
+            self.state.library._optimize_final_module = lambda: None
+
+    return type("KernelCompiler", (Compiler,), {"__init__": start})
+
+
+def _declare(in_python: Any, when_compiled: Any, more: dict[str, bool]) -> None:
+    from numba.extending import overload
+
+    options = {**_OPTIONS, "no_cfunc_wrapper": True, "pipeline_class": _kernel_pipeline(), **more}
+    overload(in_python, jit_options=options, strict=False)(lambda *args: when_compiled)
+
+
+def _jit(function: Callable[..., Any]) -> Any:
+    numba = _numba()
+    if numba is None:
+        return function
+    while _undeclared:
+        _declare(*_undeclared.pop())
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # nowhere to write a cache
+        return numba.njit(**_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
 def entry(function: _Function) -> _Function:
     """Mark a kernel that Python calls: compiled on first use and kept on disk."""
-    if not COMPILED:
-        return function
-    users_folder, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, str(cache_folder())
-    try:
-        compiled = _numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # nowhere to write a cache
-        compiled = _numba.njit(**_OPTIONS)(function)
-    finally:
-        _numba.config.CACHE_DIR = users_folder
+    compiled = None
 
     @wraps(function)
     def call(*args: Any) -> Any:
+        nonlocal compiled
         if not _Switch.plain:
+            compiled = compiled or _jit(function)
             try:
                 return compiled(*args)
-            except _numba.core.errors.NumbaError as error:  # raised before anything has run
-                _Switch.plain = True
-                message = f"numba {_numba.__version__} failed, so it runs as plain Python: {error}"
+            except Exception as error:
+                if not (has_numba() and isinstance(error, _numba().core.errors.NumbaError)):
+                    raise
+                _Switch.plain = True  # it was raised before anything ran
+                version = _numba().__version__
+                message = f"numba {version} failed, so it runs as plain Python: {error}"
                 warnings.warn(message, stacklevel=2)
         return function(*args)
 
     return cast(_Function, call)
-
-
-def record_type(**fields: Any) -> np.dtype[Any]:
-    """A record's layout. Each field is a type, or the shape of a float array."""
-    return np.dtype(
-        [
-            (name, np.float64, kind) if isinstance(kind, int | tuple) else (name, kind)
-            for name, kind in fields.items()
-        ],
-        align=True,
-    )
-
-
-def new_record(dtype: np.dtype[Any], **values: Any) -> Array:
-    """An array of one record, zero except for `values`."""
-    array = np.zeros(1, dtype)
-    for name, value in values.items():
-        array[name][0] = value
-    return array

@@ -11,11 +11,14 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from ins_node.aids import registry
+
 CONFIG = Path(__file__).parent.parent / "config"
 TOPICS = {
     "imu_topic": ("imu/data_raw", "sensor_msgs/Imu, raw and with gravity"),
-    "gnss_topic": ("gnss/fix", "sensor_msgs/NavSatFix, if there is one"),
-    "wheel_topic": ("wheel/odometry", "nav_msgs/Odometry from the wheels, if there is one"),
+} | {
+    given.launch_argument or f"{key}_topic": (given.topic, f"{given.message_type}, if there is one")
+    for key, given in registry.inputs().items()
 }
 ARGUMENTS = {
     "params_file": (str(CONFIG / "mems_robot.yaml"), "the node's parameter file"),

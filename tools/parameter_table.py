@@ -6,7 +6,8 @@ import dataclasses
 from pathlib import Path
 
 from ins_node.config import schema
-from ins_node.config.parameters import ALIGNMENT_DURATION_S, POSITION_LIMITS_M, Config
+from ins_node.config.parameters import Config
+from ins_node.config.presets import ALIGNMENT_DURATION_S, POSITION_LIMITS_M
 from ins_node.inertial.sensor import GRADES, SensorModel
 
 _MARK = "<!-- From here on, written by `python -m tools.parameter_table`. -->\n"

@@ -2,55 +2,115 @@
 
 from __future__ import annotations
 
-import numpy as np
+from dataclasses import dataclass
+from typing import Any
 
-from ins_node._compiled import kernel, record_type
-from ins_node._types import Record
-from ins_node.aids import common
-from ins_node.aids.common import BAROMETER, Event
+from ins_node._compiled import kernel
+from ins_node.aids.contract import (
+    AidState,
+    ErrorState,
+    Event,
+    Input,
+    Module,
+    Reading,
+    Setup,
+    Source,
+)
+from ins_node.aids.situation import (
+    HEIGHT,
+    RESET,
+    SENSOR,
+    Situation,
+)
+from ins_node.config.schema import flag, number
 from ins_node.geometry import wgs84
-from ins_node.geometry.vector import store
-from ins_node.inertial import mechanization, update
-from ins_node.inertial.error_model import BARO_OFFSET, POSITION, STATES
-from ins_node.measurements import Pressure
+from ins_node.geometry.vector import (
+    store,
+)
+from ins_node.inertial import mechanization, rows, states
+from ins_node.inertial.estimator import (
+    Estimator,
+)
+from ins_node.intake import messages
+from ins_node.intake.measurements import Aid
 
-SPACING_NS = 200_000_000
-WEATHER_M2_PER_S = 0.01  # about 0.7 hPa in an hour
+_WEATHER_M2_PER_S = 0.01  # about 0.7 hPa in an hour
 _CLIMB_M2_PER_M = 0.05  # air warmer or colder than the standard's stretches every climb
-_GATE, _PATIENCE_S = 5.0, 10.0
-
-STATE = record_type(last_height_m=float)
+_CLIMB_M = 5.0  # a smaller change of height may be only noise
 
 
-def pressure_event(pressure: Pressure, sigma_m: float) -> Event | None:
-    if not 5e3 < pressure.pressure_pa < 120e3:
+@dataclass(frozen=True)
+class Pressure(Aid):
+    """Static air pressure."""
+
+    pressure_pa: float
+
+
+@dataclass(frozen=True)
+class Parameters:
+    enabled: bool = flag(True, "Use pressure for changes of height.")
+    height_sigma: float = number(0.5, 0.01, 100, "m", "Noise of a barometric height.")
+
+
+class State(AidState):
+    height_m: float  # at the latest measurement
+    climbed_from_m: float
+
+
+def _screen(pressure: Pressure, setup: Setup[Parameters]) -> Reading | None:
+    if not 5e3 < pressure.pressure_pa < 120e3:  # from 20 km up to below the Dead Sea
         return None
     height_m = 44330.8 * (1.0 - (pressure.pressure_pa / 101325.0) ** 0.190263)  # ISA
-    return common.event(BAROMETER, (height_m, 0.0, 0.0), (sigma_m, 0.0, 0.0))
+    return Reading((height_m,), (setup.parameters.height_sigma,))
+
+
+def _fill(message: Any, pressure: Pressure) -> None:
+    message.fluid_pressure = float(pressure.pressure_pa)
 
 
 @kernel
-def fuse(estimator: Record, context: Record, state: Record, pressure: Record) -> None:
-    if estimator["strapdown"]["hold_altitude"]:
-        return
-    report = context["reports"][BAROMETER]
-    update.begin(estimator)
+def _observe(estimator: Estimator, situation: Situation, state: State, pressure: Event) -> None:
+    offset = state["at"]
     up_e, height_m = wgs84.vertical(mechanization.get_ecef(estimator["strapdown"])[0])
-    miss_m = height_m + float(estimator["estimate"][BARO_OFFSET] - pressure["value"][0])
-    jacobian = update.set_row(estimator, 0, miss_m, float(pressure["sigma"][0]))
-    store(jacobian, up_e, POSITION)
-    jacobian[BARO_OFFSET] = 1.0
-    # A fix that has just moved the solution has moved the height too.
-    moved = context["reports"][common.FIX]["outcome"] == common.RESET
-    if report["outcome"] == 0 or moved or common.locked_out(estimator, report, _PATIENCE_S):
-        common.note(estimator, report, common.RESET, 0.0)
-        gain = np.zeros((3, STATES))
-        gain[0, BARO_OFFSET] = 1.0
-        update.apply(estimator, gain)
-        state["last_height_m"] = height_m
-        return
-    climb_m = abs(height_m - state["last_height_m"])
-    if climb_m > 5.0:
-        estimator["covariance"][BARO_OFFSET, BARO_OFFSET] += _CLIMB_M2_PER_M * climb_m
-        state["last_height_m"] = height_m
-    common.try_fuse(estimator, report, _GATE, False)
+    miss_m = height_m + float(estimator["estimate"][offset] - pressure["value"][0])
+    jacobian = rows.set_row(estimator, 0, miss_m, float(pressure["sigma"][0]))
+    store(jacobian, up_e, states.POSITION)
+    jacobian[offset] = 1.0
+    if situation["standings"][pressure["source"]]["outcome"] == RESET:
+        state["climbed_from_m"] = state["height_m"]
+    state["height_m"], climb_m = height_m, abs(height_m - state["climbed_from_m"])
+    if climb_m > _CLIMB_M:
+        estimator["covariance"][offset, offset] += _CLIMB_M2_PER_M * climb_m
+        state["climbed_from_m"] = height_m
+
+
+_INPUT: Input[Pressure, Parameters] = Input(
+    "pressure",
+    Pressure,
+    "pressure",
+    "sensor_msgs/msg/FluidPressure",
+    from_message=lambda m: Pressure(messages.stamp_ns(m.header), float(m.fluid_pressure)),
+    fill_message=_fill,
+    screen=_screen,
+    useless="NaN, or not in pascals",
+    wanted=lambda setup: setup.parameters.enabled and setup.aiding,
+    spacing_ns=200_000_000,  # closer readings share their gusts
+)
+MODULE = Module(
+    "barometer",
+    State,
+    [
+        Source(
+            "barometer",
+            SENSOR,
+            HEIGHT,
+            observe=_observe,
+            rows=1,
+            gate=5.0,
+            label="a barometer",
+            input=_INPUT,
+        )
+    ],
+    parameters=Parameters,
+    error_states=[ErrorState("", 0.0, _WEATHER_M2_PER_S)],  # the offset, set by the first reading
+)

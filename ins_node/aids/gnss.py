@@ -1,224 +1,313 @@
-"""GNSS position and velocity: taking hold, fusing, and recovering from lock-out."""
+"""A satellite receiver's position and velocity."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-
-from ins_node._compiled import kernel, record_type
-from ins_node._types import Record, Vec3
-from ins_node.aids import common
-from ins_node.aids.common import FIX, GNSS_VELOCITY, NO_HEADING, RESET, WHEEL, Event
+from ins_node._compiled import kernel
+from ins_node._records import Floats3
+from ins_node._types import Vec3
+from ins_node.aids import columns
+from ins_node.aids.contract import (
+    AidState,
+    Doubt,
+    ErrorState,
+    Event,
+    Input,
+    Module,
+    Reading,
+    Setup,
+    Source,
+    Table,
+    age_s,
+)
+from ins_node.aids.situation import (
+    AT_REST,
+    POSITION,
+    SENSOR,
+    VELOCITY,
+    Situation,
+    ever_held,
+)
+from ins_node.config.schema import flag, number, vector
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
-    ZERO,
     add_scaled,
     cross,
     dot,
-    norm,
     rotate,
-    scale,
     store,
     sub,
     vec,
 )
-from ins_node.inertial import mechanization, relocation, update
-from ins_node.inertial.error_model import ATTITUDE, GNSS_DELAY, POSITION, VELOCITY, add_outer
-from ins_node.inertial.estimator import horizontal_sigma, local_axes, point, variance_along
-from ins_node.measurements import GnssFix, GnssVelocity
-
-DELAY_SIGMA_S = 0.05  # between the receiver's stamps and the IMU's
-_GATE = 6.0
-_LEAST_SIGMA_M, _USELESS_SIGMA_M = 0.02, 1e3
-_LEAST_SIGMA_MPS = 0.02
-UNKNOWN_SPEED_MPS = 20.0
-# Rejected fixes are believed after this long. Near ones mean an overconfident filter; far ones
-# are more likely the receiver's fault.
-_NEAR_M, _NEAR_PATIENCE_S, _FAR_PATIENCE_S = 15.0, 2.0, 25.0
-_ACQUIRING_S = 3.0
-_UNKNOWN_HEADING_RAD = math.radians(30.0)
-
-STATE = record_type(
-    holding=np.bool_,
-    correlation_time_s=float,
-    lasting_sigma_m=3,  # of error that averaging cannot remove
-    wandered_ns=np.int64,
-    acquiring_since_ns=np.int64,
-    lock_out_ns=np.int64,
+from ins_node.inertial import mechanization, rows, states
+from ins_node.inertial.estimator import (
+    Estimator,
+    local_axes,
+    point,
+    seconds_since,
 )
+from ins_node.intake import messages
+from ins_node.intake.measurements import Aid
+
+_DELAY_SIGMA_S = 0.05  # between the receiver's stamps and the IMU's: a serial line's latency
+_GATE = 6.0  # sigmas: wide, since multipath gives the errors long tails
+_LEAST_SIGMA_M, _LEAST_SIGMA_MPS = 0.02, 0.02  # no antenna is placed or timed better
+_USELESS_SIGMA_M, _USELESS_SIGMA_MPS = 1e3, 100.0  # drivers mark a missing value with more
+_SIGMAS = {"sigma_east": 0, "sigma_north": 4, "sigma_up": 8}  # and their places in a covariance
 
 
-def fix_event(fix: GnssFix, lever_b: Vec3, default_sigma_m: float) -> Event | None:
-    """None for a fix that says nothing. A missing altitude stays NaN."""
-    east, north, up = fix.sigma_enu_m or (default_sigma_m, default_sigma_m, 2 * default_sigma_m)
+@dataclass(frozen=True)
+class GnssFix(Aid):
+    """The antenna's position. The altitude is above the ellipsoid, or NaN."""
+
+    latitude_deg: float
+    longitude_deg: float
+    altitude_m: float
+    sigma_enu_m: Vec3 | None = None
+    status: int = 0  # as in NavSatStatus: negative is no fix
+    frame_id: str = ""
+
+
+@dataclass(frozen=True)
+class GnssVelocity(Aid):
+    """The antenna's velocity, east-north-up. A NaN vertical part is left out."""
+
+    velocity_enu_mps: Vec3
+    sigma_enu_mps: Vec3 | None = None
+
+
+@dataclass(frozen=True)
+class Parameters:
+    enabled: bool = flag(True, "Use fixes and GNSS velocity.")
+    lever_arm: Vec3 | None = vector(
+        1e3, "m", "The antenna in base_link. From /tf_static when unset."
+    )
+    default_sigma: float = number(2.0, 1e-3, 1e3, "m", "For fixes with no covariance; twice up.")
+    default_velocity_sigma: float = number(0.2, 1e-3, 100, "m/s", "For velocity with none.")
+    correlation_time: float = number(
+        60.0, 0, 1e6, "s", "How long the errors of fixes last. 0 takes them as independent."
+    )
+
+
+class State(AidState):
+    correlation_time_s: float
+    lasting_sigma_m: Floats3  # of error that averaging cannot remove
+    wandered_ns: int
+
+
+def _configure(state: State, setup: Setup[Parameters]) -> None:
+    state["correlation_time_s"] = setup.parameters.correlation_time
+
+
+def _fix_of_message(message: Any) -> GnssFix:
+    return GnssFix(
+        messages.stamp_ns(message.header),
+        float(message.latitude),
+        float(message.longitude),
+        float(message.altitude),
+        messages.sigmas(message.position_covariance[::4]),
+        # -2 is "unknown", the default since Jazzy, which drivers leave on good fixes.
+        0 if message.status.status == -2 else int(message.status.status),
+        messages.frame_name(message.header.frame_id),
+    )
+
+
+def _fill_fix(message: Any, fix: GnssFix) -> None:
+    message.latitude, message.longitude = float(fix.latitude_deg), float(fix.longitude_deg)
+    message.altitude, message.status.status = float(fix.altitude_m), fix.status
+    message.position_covariance_type = 0 if fix.sigma_enu_m is None else 2
+    messages.set_variances(message.position_covariance, 4, fix.sigma_enu_m)
+
+
+def _fix_of_row(stamp_ns: int, row: columns.Row) -> GnssFix:
+    east, north, up = (columns.sigma(row, n, f"position_covariance{i}") for n, i in _SIGMAS.items())
+    return GnssFix(
+        stamp_ns,
+        row["latitude"],
+        row["longitude"],
+        row.get("altitude", math.nan),
+        (east, north, up or 2 * max(east, north)) if east and north else None,
+        -1 if row.get("status.status") == -1 else 0,
+    )
+
+
+def _velocity_of_message(message: Any) -> GnssVelocity:
+    velocity, sigmas = message.twist.twist.linear, messages.sigmas(message.twist.covariance[:15:7])
+    return GnssVelocity(messages.stamp_ns(message.header), messages.xyz(velocity), sigmas)
+
+
+def _fill_velocity(message: Any, velocity: GnssVelocity) -> None:
+    messages.set_xyz(message.twist.twist.linear, velocity.velocity_enu_mps)
+    messages.set_variances(message.twist.covariance, 7, velocity.sigma_enu_mps)
+
+
+def _antenna_b(setup: Setup[Parameters]) -> Vec3:
+    return setup.rig.lever_b(setup.frame_ids.get(GnssFix, ""), setup.parameters.lever_arm)
+
+
+def _screen_fix(fix: GnssFix, setup: Setup[Parameters]) -> Reading | None:
+    default_m = setup.parameters.default_sigma
+    east, north, up = fix.sigma_enu_m or (default_m, default_m, 2 * default_m)
     lat, lon, height = fix.latitude_deg, fix.longitude_deg, fix.altitude_m
     if fix.status < 0 or not (abs(lat) <= 90 and abs(lon) <= 360) or lat == lon == 0:
         return None
     if not (0 <= east < _USELESS_SIGMA_M and 0 <= north < _USELESS_SIGMA_M):
         return None
-    if not (-12e3 < height < 1e6 and 0 <= up < _USELESS_SIGMA_M):
+    if not (-12e3 < height < 1e6 and 0 <= up < _USELESS_SIGMA_M):  # the deepest sea; low orbit
         height, up = math.nan, 0.0
-    north, east, up = (max(sigma, _LEAST_SIGMA_M) for sigma in (north, east, up))
-    lla = math.radians(lat), math.radians(lon), height
-    return common.event(FIX, lla, (north, east, up), lever_b)
+    sigmas = tuple(max(sigma, _LEAST_SIGMA_M) for sigma in (north, east, up))
+    return Reading((math.radians(lat), math.radians(lon), height), sigmas, _antenna_b(setup))
 
 
-def velocity_event(velocity: GnssVelocity, lever_b: Vec3, default_sigma: float) -> Event | None:
+def _screen_velocity(velocity: GnssVelocity, setup: Setup[Parameters]) -> Reading | None:
     east, north, up = velocity.velocity_enu_mps
-    sigmas = velocity.sigma_enu_mps or (default_sigma, default_sigma, 2 * default_sigma)
-    if not (math.hypot(east, north) < 1e4 and 0 <= sigmas[0] < 100 and 0 <= sigmas[1] < 100):
+    default = setup.parameters.default_velocity_sigma
+    s_east, s_north, s_up = velocity.sigma_enu_mps or (default, default, 2 * default)
+    usable = 0 <= s_east < _USELESS_SIGMA_MPS and 0 <= s_north < _USELESS_SIGMA_MPS
+    if not (math.hypot(east, north) < 1e4 and usable):  # faster than any orbit
         return None
     # Drivers that know only speed and course leave the vertical at exactly zero.
-    down = -up if 0 < abs(up) < 1e4 and 0 <= sigmas[2] < 100 else math.nan
-    s_east, s_north, s_up = (max(sigma, _LEAST_SIGMA_MPS) for sigma in sigmas)
-    return common.event(GNSS_VELOCITY, (north, east, down), (s_north, s_east, s_up), lever_b)
+    down = -up if 0 < abs(up) < 1e4 and 0 <= s_up < _USELESS_SIGMA_MPS else math.nan
+    sigmas = tuple(max(sigma, _LEAST_SIGMA_MPS) for sigma in (s_north, s_east, s_up))
+    return Reading((north, east, down), sigmas, _antenna_b(setup))
 
 
 @kernel
-def _lla(estimator: Record, fix: Record) -> Vec3:
-    lat, lon, height = vec(fix["value"])
-    if math.isnan(height):
-        height = wgs84.vertical(point(estimator, vec(fix["lever_b"]))[0])[1]
-    return lat, lon, height
-
-
-@kernel
-def _position_rows(estimator: Record, fix: Record) -> None:
-    update.begin(estimator)
-    r_e, v_e, lever_e = point(estimator, vec(fix["lever_b"]))
-    lat, lon, height = _lla(estimator, fix)
-    ago_s = common.age_s(estimator, fix) + float(estimator["estimate"][GNSS_DELAY])
-    miss_e = sub(add_scaled(r_e, v_e, -ago_s), wgs84.to_ecef(lat, lon, height))
-    north_east_down = local_axes(estimator)
-    for row in range(2 if math.isnan(fix["value"][2]) else 3):
-        axis_e, sigma_m = north_east_down[row], float(fix["sigma"][row])
-        jacobian = update.position_row(estimator, row, axis_e, miss_e, lever_e, sigma_m)
-        jacobian[GNSS_DELAY] = -dot(axis_e, v_e)
-
-
-@kernel
-def _wander(estimator: Record, context: Record, state: Record, fix: Record) -> None:
+def _wander(estimator: Estimator, situation: Situation, state: State, fix: Event) -> bool:
     """Let position follow the lasting error, which would else be taken for heading and bias.
 
     A parked vehicle stays put, and catches up when it leaves.
     """
     before_m, lasting_m = vec(state["lasting_sigma_m"]), vec(fix["sigma"])
     if not state["correlation_time_s"]:
-        return
+        return True
     store(state["lasting_sigma_m"], lasting_m)
-    if not state["holding"]:
-        return
+    if not ever_held(situation, POSITION):
+        return True
     faded = 0.0
-    if not context["at_rest"]:
-        elapsed_s = common.seconds_since(estimator, state["wandered_ns"])
+    if situation["motion"] != AT_REST:
+        elapsed_s = seconds_since(estimator, max(state["wandered_ns"], situation["placed_ns"]))
         faded = 1.0 - math.exp(-elapsed_s / state["correlation_time_s"])
         state["wandered_ns"] = estimator["stamp_ns"]
     for i, axis_e in enumerate(local_axes(estimator)):
         variance = 2.0 * faded * lasting_m[i] ** 2 + max(before_m[i] - lasting_m[i], 0.0) ** 2
-        add_outer(estimator["covariance"], POSITION, POSITION, axis_e, scale(axis_e, variance))
+        states.add_along(estimator["covariance"], states.POSITION, axis_e, variance)
+    return True
 
 
 @kernel
-def fuse_fix(estimator: Record, context: Record, state: Record, fix: Record) -> None:
-    report = context["reports"][FIX]
-    context["antenna_m2"] = dot(vec(fix["lever_b"]), vec(fix["lever_b"]))
-    adrift = context["tethered"] or context["lost_sigma_m"] > 0.0
-    _position_rows(estimator, fix)
-    _wander(estimator, context, state, fix)
-    estimator["parked"] = context["at_rest"]
-    if not context["georeferenced"] or adrift:
-        _take_hold(estimator, context, state, fix, context["tethered"])
-    elif not state["holding"] and context["heading_source"] == NO_HEADING:
-        _take_hold(estimator, context, state, fix, False)
-    elif common.try_fuse(estimator, report, _GATE, True):
-        state["holding"] = True
-    elif not state["holding"]:  # the position configured was only rough
-        _take_hold(estimator, context, state, fix, False)
-    else:
-        near = norm(vec(estimator["residual"])) < _NEAR_M + _GATE * fix["sigma"][0]
-        if common.locked_out(estimator, report, _NEAR_PATIENCE_S if near else _FAR_PATIENCE_S):
-            _recover(estimator, context, state)
-            _take_hold(estimator, context, state, fix, True)
+def _observe_fix(estimator: Estimator, situation: Situation, state: State, fix: Event) -> None:
+    r_e, v_e, lever_e = point(estimator, vec(fix["lever_b"]))
+    lat, lon, height = vec(fix["value"])
+    count = 2 if math.isnan(height) else 3
+    place_e = wgs84.to_ecef(lat, lon, height if count == 3 else wgs84.vertical(r_e)[1])
+    ago_s = age_s(estimator, fix) + float(estimator["estimate"][state["at"]])
+    miss_e = sub(add_scaled(r_e, v_e, -ago_s), place_e)
+    north_east_down = local_axes(estimator)
+    for row in range(count):
+        axis_e, sigma_m = north_east_down[row], float(fix["sigma"][row])
+        jacobian = rows.position_row(estimator, row, axis_e, miss_e, lever_e, sigma_m)
+        jacobian[state["at"]] = -dot(axis_e, v_e)
 
 
 @kernel
-def _recover(estimator: Record, context: Record, state: Record) -> None:
-    """Locked out twice in short order, the attitude is suspect too."""
-    again = common.seconds_since(estimator, state["lock_out_ns"]) < _FAR_PATIENCE_S + 15.0
-    state["lock_out_ns"] = estimator["stamp_ns"]
-    if again and context["heading_source"] != common.FROM_GYROCOMPASS:
-        context["heading_source"] = NO_HEADING
-        north, east, _ = local_axes(estimator)
-        for axis_e in (north, east):
-            tilt_e = add_scaled(ZERO, axis_e, math.radians(2.0))
-            add_outer(estimator["covariance"], ATTITUDE, ATTITUDE, tilt_e, tilt_e)
-
-
-@kernel
-def _take_hold(
-    estimator: Record, context: Record, state: Record, fix: Record, doubt_velocity: bool
+def _observe_velocity(
+    estimator: Estimator, situation: Situation, state: State, velocity: Event
 ) -> None:
-    """Jump to the fix. Where velocity is in doubt, let the next fixes find it."""
-    if not context["georeferenced"]:
-        estimator["residual"].fill(0.0)
-        relocation.correct_gravity(estimator, _lla(estimator, fix))
-    common.note(estimator, context["reports"][FIX], RESET, 0.0)
-    relocation.move_to(estimator, _lla(estimator, fix), wgs84.OMEGA)
-    v_e = mechanization.get_ecef(estimator["strapdown"])[1]
-    if not common.active(estimator, context, WHEEL, 1.0):
-        astray = context["heading_source"] == NO_HEADING and norm(v_e) > 0.3
-        if doubt_velocity or astray or horizontal_sigma(estimator, VELOCITY) > 5.0:
-            update.reset_velocity(estimator, v_e, UNKNOWN_SPEED_MPS)
-            context["acquiring"], context["at_rest"] = True, False
-    _position_rows(estimator, fix)
-    update.reset(estimator, POSITION)
-    if not context["georeferenced"]:
-        common.set_origin(context, wgs84.to_geodetic(point(estimator, ZERO)[0]))
-    context["georeferenced"], context["tethered"], context["lost_sigma_m"] = True, False, 0.0
-    state["holding"] = True
-    state["acquiring_since_ns"] = state["wandered_ns"] = estimator["stamp_ns"]
-
-
-@kernel
-def fuse_velocity(estimator: Record, context: Record, state: Record, velocity: Record) -> None:
-    if not state["holding"] or context["tethered"]:
-        return  # it means nothing until a fix has tied the solution to the Earth
-    report = context["reports"][GNSS_VELOCITY]
-    update.begin(estimator)
     _, v_e, _ = point(estimator, vec(velocity["lever_b"]))
     _, v_imu_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
     north_east_down = local_axes(estimator)
     force_e = rotate(q_ep, vec(estimator["force_p"]))
     accel_e = add_scaled(force_e, north_east_down[2], wgs84.STANDARD_GRAVITY)
-    ago_s = common.age_s(estimator, velocity) + float(estimator["estimate"][GNSS_DELAY])
+    ago_s = age_s(estimator, velocity) + float(estimator["estimate"][state["at"]])
     for row in range(2 if math.isnan(velocity["value"][2]) else 3):
         axis_e = north_east_down[row]
         miss = dot(axis_e, add_scaled(v_e, accel_e, -ago_s)) - float(velocity["value"][row])
-        jacobian = update.set_row(estimator, row, miss, float(velocity["sigma"][row]))
-        store(jacobian, axis_e, VELOCITY)
-        store(jacobian, cross(axis_e, sub(v_e, v_imu_e)), ATTITUDE)
-    # While the fixes are being rejected, so may the velocity be, for as long.
-    fixes_good = common.active(estimator, context, FIX, 2.0)
-    if not common.try_fuse(estimator, report, _GATE, True) and common.locked_out(
-        estimator, report, 5.0 if fixes_good else _FAR_PATIENCE_S
-    ):
-        common.note(estimator, report, RESET, float(report["test_ratio"]))
-        update.reset(estimator, VELOCITY)
-        context["at_rest"] = False
+        jacobian = rows.set_row(estimator, row, miss, float(velocity["sigma"][row]))
+        store(jacobian, axis_e, states.VELOCITY)
+        store(jacobian, cross(axis_e, sub(v_e, v_imu_e)), states.ATTITUDE)
 
 
 @kernel
-def tick(estimator: Record, context: Record, state: Record) -> None:
-    """Once velocity is known, ask for a heading if there is none."""
-    if context["acquiring"]:
-        waited_s = common.seconds_since(estimator, state["acquiring_since_ns"])
-        if horizontal_sigma(estimator, VELOCITY) > 0.5 and waited_s < _ACQUIRING_S:
-            return
-    unsure = variance_along(estimator, ATTITUDE, local_axes(estimator)[2]) > _UNKNOWN_HEADING_RAD**2
-    tracking = state["holding"] and common.active(estimator, context, FIX, _ACQUIRING_S + 1.0)
-    context["wants_heading_search"] = tracking and (
-        unsure or context["heading_source"] == NO_HEADING
-    )
-    if not context["wants_heading_search"]:
-        context["acquiring"] = False
+def _doubt(estimator: Estimator, situation: Situation, state: State, doubt: Doubt) -> None:
+    if state["at"]:
+        # Where the IMU's clock and the receiver's disagree, either may be the wrong one.
+        doubt["lag_s2"] += estimator["estimate"][state["at"]] ** 2
+        for i in range(3):
+            doubt["position_ned_m2"][i] += state["lasting_sigma_m"][i] ** 2
+
+
+_FIXES: Input[GnssFix, Parameters] = Input(
+    "gnss",
+    GnssFix,
+    "gnss/fix",
+    "sensor_msgs/msg/NavSatFix",
+    from_message=_fix_of_message,
+    fill_message=_fill_fix,
+    screen=_screen_fix,
+    useless="no fix, NaN, latitude and longitude 0, or a sigma over 1 km",
+    wanted=lambda setup: setup.parameters.enabled,
+    table=Table(
+        "gnss",
+        "fixes",
+        {"latitude": ["lat"], "longitude": ["lon", "lng", "long"]},
+        {
+            "altitude": ["alt", "height"],
+            "sigma_east": ["sde", "std_east"],
+            "sigma_north": ["sdn", "std_north"],
+            "sigma_up": ["sdu", "std_up", "sigma_down"],
+            "status.status": [],
+            **{
+                f"position_covariance{i}": [f"position_covariance[{i // 3};{i % 3}]"]
+                for i in _SIGMAS.values()
+            },
+        },
+        dict.fromkeys(["latitude", "longitude"], columns.DEGREES)
+        | dict.fromkeys(["altitude", *_SIGMAS], columns.METRES),
+        _fix_of_row,
+    ),
+)
+_VELOCITIES: Input[GnssVelocity, Parameters] = Input(
+    "velocity",
+    GnssVelocity,
+    "gnss/velocity",
+    "geometry_msgs/msg/TwistWithCovarianceStamped",
+    from_message=_velocity_of_message,
+    fill_message=_fill_velocity,
+    screen=_screen_velocity,
+    useless="NaN, or a sigma over 100 m/s",
+    wanted=lambda setup: setup.parameters.enabled,
+    topic_pattern=r"^(?!.*(cmd_vel|wheel|odom|dvl)).*(gnss|gps|fix|(?<![a-z])vel(?!odyne))",
+)
+MODULE = Module(
+    "gnss",
+    State,
+    [
+        Source(
+            "gnss_position",
+            SENSOR,
+            POSITION,
+            prepare=_wander,
+            observe=_observe_fix,
+            gate=_GATE,
+            label="GNSS",
+            input=_FIXES,
+        ),
+        Source(
+            "gnss_velocity",
+            SENSOR,
+            VELOCITY,
+            observe=_observe_velocity,
+            gate=_GATE,
+            label="GNSS",
+            input=_VELOCITIES,
+        ),
+    ],
+    parameters=Parameters,
+    configure=_configure,
+    error_states=[ErrorState("gnss_delay_s", _DELAY_SIGMA_S)],
+    doubt=_doubt,
+)

@@ -3,57 +3,126 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
 from ins_node._compiled import kernel
-from ins_node._types import Record
-from ins_node.aids import common
-from ins_node.aids.common import POSE, Event
-from ins_node.geometry import wgs84
-from ins_node.geometry.vector import ZERO, add, axes, quat, rotate, sub, unrotate, vec, wrap
-from ins_node.inertial import relocation, update
-from ins_node.inertial.error_model import POSITION
-from ins_node.inertial.estimator import local_axes, point, q_eb
-from ins_node.measurements import PoseReset
+from ins_node.aids.contract import (
+    AidState,
+    Event,
+    Input,
+    Module,
+    Reading,
+    Setup,
+    Source,
+)
+from ins_node.aids.situation import (
+    ORDER,
+    POSITION,
+    Situation,
+)
+from ins_node.geometry.vector import (
+    ZERO,
+    axes,
+    quat,
+    sub,
+    unrotate,
+    vec,
+    wrap,
+)
+from ins_node.inertial import rows
+from ins_node.inertial.estimator import (
+    Estimator,
+    point,
+    q_eb,
+)
+from ins_node.intake import messages
+from ins_node.intake.measurements import Aid
 
 _DEFAULT_SIGMA_M, _DEFAULT_SIGMA_RAD = 0.5, math.radians(15.0)  # rviz's own
 _LARGEST_SIGMA_RAD = math.radians(25.0)  # for the filter to stay linear
 
 
-def pose_event(pose: PoseReset) -> Event | None:
+@dataclass(frozen=True)
+class PoseReset(Aid):
+    """Where base_link is in `map`, as rviz's initialpose says. It applies on arrival."""
+
+    east_m: float
+    north_m: float
+    yaw_rad: float  # counter-clockwise from east
+    sigma_position_m: float | None = None
+    sigma_yaw_rad: float | None = None
+    frame_id: str = ""
+
+
+def _of_message(message: Any) -> PoseReset:
+    pose, covariance = message.pose.pose, message.pose.covariance
+    w, x, y, z = messages.wxyz(pose.orientation)
+    return PoseReset(
+        messages.stamp_ns(message.header),
+        float(pose.position.x),
+        float(pose.position.y),
+        math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z),
+        messages.sigma(max(covariance[0], covariance[7])),
+        messages.sigma(covariance[35]),
+        messages.frame_name(message.header.frame_id),
+    )
+
+
+def _fill(message: Any, reset: PoseReset) -> None:
+    pose, covariance = message.pose.pose, message.pose.covariance
+    messages.set_xyz(pose.position, (reset.east_m, reset.north_m, 0.0))
+    pose.orientation.w = math.cos(reset.yaw_rad / 2)
+    pose.orientation.z = math.sin(reset.yaw_rad / 2)
+    covariance[0] = covariance[7] = (reset.sigma_position_m or 0.0) ** 2
+    covariance[35] = (reset.sigma_yaw_rad or 0.0) ** 2
+
+
+def _screen(pose: PoseReset, setup: Setup[None]) -> Reading | None:
     sigma_m = pose.sigma_position_m or _DEFAULT_SIGMA_M
     sigma_rad = min(pose.sigma_yaw_rad or _DEFAULT_SIGMA_RAD, _LARGEST_SIGMA_RAD)
+    if messages.frame_name(pose.frame_id) not in ("", setup.map_frame):
+        return None
+    # Beyond these, a tangent plane and a float's angle mean nothing.
     if not (math.hypot(pose.east_m, pose.north_m) < 1e6 and abs(pose.yaw_rad) < 1e3):
         return None
     if not (0 < sigma_m < 1e4 and sigma_rad > 0):
         return None
     value = pose.north_m, pose.east_m, math.pi / 2 - pose.yaw_rad
-    return common.event(POSE, value, (sigma_m, sigma_m, sigma_rad))
+    return Reading(value, (sigma_m, sigma_m, sigma_rad))
 
 
 @kernel
-def apply(estimator: Record, context: Record, pose: Record) -> None:
-    """It is an order, not a measurement, so there is no gate."""
-    north_m, east_m, heading_rad = vec(pose["value"])
-    q_e_origin, origin_e = quat(context["q_e_origin"]), vec(context["origin_e"])
-    update.begin(estimator)
-    down_m = unrotate(q_e_origin, sub(point(estimator, ZERO)[0], origin_e))[2]
-    target_e = add(origin_e, rotate(q_e_origin, (north_m, east_m, down_m)))
+def _observe(estimator: Estimator, situation: Situation, state: AidState, pose: Event) -> None:
+    """North, east and heading in map_ned."""
+    q_e_origin = quat(situation["q_e_origin"])
+    place = unrotate(q_e_origin, sub(point(estimator, ZERO)[0], vec(situation["origin_e"])))
     forward = unrotate(q_e_origin, axes(q_eb(estimator))[0])
-    change_rad = wrap(heading_rad - math.atan2(forward[1], forward[0]))
-    relocation.turn(estimator, change_rad)
-    relocation.set_heading_sigma(estimator, float(pose["sigma"][2]))
-    miss_e = sub(point(estimator, ZERO)[0], target_e)
-    earth_rate = float(estimator["strapdown"]["earth_rate"])
-    relocation.move_to(estimator, wgs84.to_geodetic(target_e), earth_rate)
+    value, sigma = vec(pose["value"]), vec(pose["sigma"])
+    for row in range(2):
+        rows.set_row(estimator, row, place[row] - value[row], sigma[row])
+    rows.set_row(estimator, 2, wrap(math.atan2(forward[1], forward[0]) - value[2]), sigma[2])
 
-    update.begin(estimator)
-    r_e, _, lever_e = point(estimator, ZERO)
-    for row, axis_e in enumerate(local_axes(estimator)):
-        update.position_row(estimator, row, axis_e, sub(r_e, target_e), lever_e, pose["sigma"][0])
-    update.reset(estimator, POSITION)
-    miss_n = unrotate(q_e_origin, miss_e)
-    estimator["residual"][0], estimator["residual"][1] = miss_n[0], miss_n[1]
-    estimator["residual"][2] = -change_rad
-    common.note(estimator, context["reports"][POSE], common.RESET, 0.0)
-    context["heading_source"] = common.FROM_USER
-    context["tethered"], context["lost_sigma_m"] = False, 0.0
+
+_INPUT: Input[PoseReset, None] = Input(
+    "pose",
+    PoseReset,
+    "initialpose",
+    "geometry_msgs/msg/PoseWithCovarianceStamped",
+    from_message=_of_message,
+    fill_message=_fill,
+    screen=_screen,
+    useless="NaN, over 1000 km away, or not in the map frame",
+    wanted=lambda setup: setup.aiding,
+    topic_pattern=r"initialpose$",
+)
+_SOURCE = Source(
+    "initial_pose",
+    ORDER,
+    POSITION,
+    observe=_observe,
+    gate=math.inf,
+    label="initialpose",
+    input=_INPUT,
+)
+MODULE: Module[AidState, None] = Module("initial_pose", AidState, [_SOURCE])

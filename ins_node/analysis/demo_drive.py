@@ -11,9 +11,8 @@ from transforms3d.quaternions import quat2mat
 
 from ins_node._types import Quat, Vec3
 from ins_node.geometry import wgs84
-from ins_node.geometry.vector import conjugate, multiply, quat
+from ins_node.geometry.vector import Q_FLU_FRD, conjugate, multiply, quat
 from ins_node.inertial.sensor import GRADES
-from ins_node.navigator.output.odom import Q_FLU_FRD
 from ins_node.simulator import Simulation, Truth, simulate
 
 _ORIGIN = (48.0, 11.0, 500.0)  # deg, deg, m: any place at a middle latitude would do

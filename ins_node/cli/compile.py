@@ -56,8 +56,10 @@ def compiling_if_worth_it() -> Iterator[Callable[[float], None]]:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ins_node._compiled import COMPILED, cache_folder
+    from ins_node._compiled import cache_folder, has_numba
 
     compile_once()
     if not args.quiet:
-        print(f"Compiled, in {cache_folder()}" if COMPILED else "Without numba, it runs as Python.")
+        print(
+            f"Compiled, in {cache_folder()}" if has_numba() else "Without numba, it runs as Python."
+        )

@@ -8,11 +8,11 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ins_node.aids import registry
+
 if TYPE_CHECKING:
     from ins_node.config.parameters import Config
     from ins_node.formats.recording.reader import Recording
-
-_TOPICS = ("imu", "gnss", "velocity", "speed", "mag", "pressure", "pose")
 
 
 def add_config(parser: argparse.ArgumentParser) -> None:
@@ -45,22 +45,45 @@ def add_overwrite(parser: argparse.ArgumentParser) -> None:
 
 def add_recording(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", type=Path, metavar="INPUT", help="a bag, or an IMU CSV")
-    for name, what in (("gnss", "fixes"), ("speed", "wheel speed"), ("mag", "magnetic field")):
-        parser.add_argument(f"--{name}", type=Path, metavar="CSV", help=f"a file of {what}")
+    for key, given in registry.inputs().items():
+        if table := given.table:
+            parser.add_argument(
+                f"--{table.flag}",
+                type=Path,
+                dest=f"{key}_table",
+                metavar="CSV",
+                help=f"a file of {table.help}",
+            )
     group = parser.add_argument_group(
         "topics of a bag", "Needed where a bag has several of one type. `none` turns an aid off."
     )
-    for name in _TOPICS:
+    for name in ("imu", *registry.inputs()):
         group.add_argument(f"--{name}-topic", metavar="TOPIC")
 
 
 def recording(args: argparse.Namespace, aids: Collection[str] | None) -> Recording:
     from ins_node.formats.recording.reader import open_recording
 
-    topics = {name: topic for name in _TOPICS if (topic := getattr(args, f"{name}_topic"))}
-    return open_recording(
-        args.input, gnss=args.gnss, speed=args.speed, mag=args.mag, topics=topics, aids=aids
-    )
+    topics = {
+        name: topic
+        for name in ("imu", *registry.inputs())
+        if (topic := getattr(args, f"{name}_topic"))
+    }
+    tables = {key: getattr(args, f"{key}_table", None) for key in registry.inputs()}
+    return open_recording(args.input, topics=topics, aids=aids, **tables)
+
+
+def switched_on(args: argparse.Namespace) -> dict[str, bool]:
+    """The parameters that naming a file or a topic implies."""
+    return {
+        given.switch: True
+        for key, given in registry.inputs().items()
+        if given.switch
+        and (
+            getattr(args, f"{key}_table", None)
+            or getattr(args, f"{key}_topic") not in (None, "none")
+        )
+    }
 
 
 def positive(text: str) -> float:

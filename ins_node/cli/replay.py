@@ -36,13 +36,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ins_node.config.parameters import Config
-    from ins_node.navigator.aid_queue import wanted_inputs
+    from ins_node.config.parameters import Config, wanted_inputs
     from ins_node.replay.run import replay
 
-    parameters = options.parameters(args)
-    if args.mag or args.mag_topic not in (None, "none"):
-        parameters["magnetometer.enabled"] = True
+    parameters = options.parameters(args) | options.switched_on(args)
     recording = options.recording(args, wanted_inputs(Config.from_parameters(parameters)))
     for name, unit in recording.units.items():
         if parameters.setdefault(name, unit) != unit:

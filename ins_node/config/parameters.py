@@ -5,22 +5,18 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
+from ins_node.aids import registry
+from ins_node.aids.contract import Module, Setup
 from ins_node.config import schema
+from ins_node.config.presets import ALIGNMENT_DURATION_S, POSITION_LIMITS_M
 from ins_node.config.schema import choice, flag, integer, number, text, vector
 from ins_node.errors import InsError
 from ins_node.inertial.sensor import GRADES, SensorModel
+from ins_node.intake.mounting import Rig
 
 _Vector = tuple[float, float, float] | None
-ALIGNMENT_DURATION_S = {"consumer": 3.0, "industrial": 5.0, "tactical": 180.0, "navigation": 300.0}
-# With the IMU alone, and once GNSS or wheels have been seen: then an outage is worth riding out.
-POSITION_LIMITS_M = {
-    "consumer": (3.0, 200.0),
-    "industrial": (10.0, 500.0),
-    "tactical": (500.0, 5e3),
-    "navigation": (2e4, 2e4),
-}
 
 
 @dataclass(frozen=True)
@@ -105,42 +101,6 @@ class Aiding:
 
 
 @dataclass(frozen=True)
-class Gnss:
-    enabled: bool = flag(True, "Use fixes and GNSS velocity.")
-    lever_arm: _Vector = vector(1e3, "m", "The antenna in base_link. From /tf_static when unset.")
-    default_sigma: float = number(2.0, 1e-3, 1e3, "m", "For fixes with no covariance; twice up.")
-    default_velocity_sigma: float = number(0.2, 1e-3, 100, "m/s", "For velocity with none.")
-    correlation_time: float = number(
-        60.0, 0, 1e6, "s", "How long the errors of fixes last. 0 takes them as independent."
-    )
-
-
-@dataclass(frozen=True)
-class Standstill:
-    enabled: bool = flag(True, "Detect rest, and then hold velocity and heading.")
-
-
-@dataclass(frozen=True)
-class Wheel:
-    enabled: bool = flag(True, "Use wheel speed, unless `vehicle` is `handheld`.")
-    speed_sigma: float = number(0.05, 1e-4, 10, "m/s", "Uncertainty of a speed; less at a crawl.")
-    slip_sigma: float = number(0.1, 1e-4, 10, "m/s", "Sideways and vertical slip; less at a crawl.")
-
-
-@dataclass(frozen=True)
-class Magnetometer:
-    enabled: bool = flag(False, "Use the magnetometer for heading. It must be calibrated.")
-    declination: float = number(0.0, -180, 180, "deg", "Magnetic north, east of true north.")
-    heading_sigma: float = number(3.0, 0.01, 45, "deg", "Uncertainty of a magnetic heading.")
-
-
-@dataclass(frozen=True)
-class Barometer:
-    enabled: bool = flag(True, "Use pressure for changes of height.")
-    height_sigma: float = number(0.5, 0.01, 100, "m", "Noise of a barometric height.")
-
-
-@dataclass(frozen=True)
 class Frames:
     earth: str = text("earth", "ECEF.")
     map: str = text("map", "East-north-up at the origin.")
@@ -183,7 +143,20 @@ class Publish:
     diagnostics: Output = Output(rate=2.0)
 
 
+_Class = TypeVar("_Class", bound=type)
+
+
+def _with_the_aids(cls: _Class) -> _Class:
+    """Give each aid's parameters a field."""
+    for module in registry.modules():
+        if module.parameters:
+            cls.__annotations__[module.name] = "Any"
+            setattr(cls, module.name, module.parameters())
+    return cls
+
+
 @dataclass(frozen=True)
+@_with_the_aids
 class Config:
     """All parameters, as groups: `config.imu.grade`. Build one with `from_parameters`."""
 
@@ -197,11 +170,12 @@ class Config:
         "`free` assumes nothing, `wheeled` does not slip, `handheld` stays near where it is.",
     )
     aiding: Aiding = Aiding()
-    gnss: Gnss = Gnss()
-    standstill: Standstill = Standstill()
-    wheel: Wheel = Wheel()
-    magnetometer: Magnetometer = Magnetometer()
-    barometer: Barometer = Barometer()
+    # The aids fill these in. They stand here to keep their released places among the arguments.
+    gnss: Any = None
+    standstill: Any = None
+    wheel: Any = None
+    magnetometer: Any = None
+    barometer: Any = None
     frames: Frames = Frames()
     publish: Publish = Publish()
     executor: str = choice(
@@ -250,3 +224,21 @@ class Config:
         names = dataclasses.astuple(self.frames)
         if len(set(names)) < len(names) or any(name.startswith("/") for name in names):
             raise InsError("The names under frames must all differ, and have no leading slash.")
+
+
+def new_rig(config: Config) -> Rig:
+    return Rig(config.frames.base_link, config.imu.mount_rpy, config.imu.mount_xyz)
+
+
+def aid_setup(config: Config, module: Module[Any, Any], rig: Rig) -> Setup[Any]:
+    own = getattr(config, module.name) if module.parameters else None
+    return Setup(own, config.vehicle, config.aiding.enabled, config.frames.map, rig, {})
+
+
+def wanted_inputs(config: Config) -> set[str]:
+    """The keys of the inputs that the parameters make use of."""
+    return {
+        given.key
+        for entry, given in registry.by_measurement().values()
+        if given.wanted(aid_setup(config, entry.module, new_rig(config)))
+    }

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ins_node._types import Array
+from ins_node.aids.columns import vector_columns
 from ins_node.formats.recording.stretch import Stretch
 from ins_node.formats.table import Table
 from ins_node.measurements import ImuBlock, StaticTransform
@@ -21,10 +22,6 @@ _LONG_PERCENTILE, _GAP_RATIO = 90, 10  # a gap is this many times even the long 
 _PAUSE_RATIO = 1.5  # of the mean: bursts of two, the smallest, have pauses of 2
 _FEWEST_PAUSES = 3  # one or two are lost rows, and no pattern
 _EVEN_MEDIAN = (0.5, 1.25)  # of the mean. Bursts move the median outside; jitter does not
-
-
-def vector_columns(name: str, *aliases: str) -> dict[str, list[str]]:
-    return {f"{name}_{axis}": [f"{alias}_{axis}" for alias in aliases] for axis in "xyz"}
 
 
 _RATES = {

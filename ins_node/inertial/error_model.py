@@ -14,38 +14,21 @@ from ins_node._compiled import kernel
 from ins_node._types import Array, Vec3
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import axes, normalized, quat, rotate, scale, vec
-from ins_node.inertial.linalg import add_product, copy_matrix, product
+from ins_node.inertial.linalg import add_product, corner, product
+from ins_node.inertial.states import (
+    ACCEL,
+    ATTITUDE,
+    CORE,
+    GYRO,
+    GYRO_SCALE,
+    MOVING,
+    POSITION,
+    VELOCITY,
+    add_outer,
+    add_skew,
+)
 
 __all__ = ["ACCEL", "ATTITUDE", "GYRO", "POSITION", "VELOCITY", "error_dynamics"]
-
-ATTITUDE, VELOCITY, POSITION = 0, 3, 6
-GYRO, ACCEL = 9, 12  # offsets added to the readings: minus the biases
-# The accelerometers have no such state: their own noise would be in its Jacobian, and the filter
-# would shrink the scale to be rid of the noise.
-GYRO_SCALE = 15
-# What the aids need to know about the vehicle
-MOUNT_PITCH, MOUNT_YAW, AXLE_OFFSET, WHEEL_SCALE, BARO_OFFSET, GNSS_DELAY = range(18, 24)
-STATES = 24
-MOVING = 9  # only these leading states have dynamics of their own
-
-
-@kernel
-def add_skew(matrix: Array, row: int, column: int, a: Vec3) -> None:
-    """Add [a x] to a block."""
-    matrix[row, column + 1] -= a[2]
-    matrix[row, column + 2] += a[1]
-    matrix[row + 1, column] += a[2]
-    matrix[row + 1, column + 2] -= a[0]
-    matrix[row + 2, column] -= a[1]
-    matrix[row + 2, column + 1] += a[0]
-
-
-@kernel
-def add_outer(matrix: Array, row: int, column: int, a: Vec3, b: Vec3) -> None:
-    """Add a b' to a block."""
-    for i in range(3):
-        for j in range(3):
-            matrix[row + i, column + j] += a[i] * b[j]
 
 
 @kernel
@@ -57,7 +40,7 @@ def integrated_dynamics(
     `force_e` is the integral of specific force. `sensor_axes[k, j]` is the integral of sensor
     axis j in ECEF: alone for k = 0, and times its gyro for k = 1.
     """
-    out = np.zeros((MOVING, STATES))
+    out = np.zeros((MOVING, CORE))
     add_skew(out, ATTITUDE, ATTITUDE, (0.0, 0.0, -earth_rate * dt_s))
     add_skew(out, VELOCITY, ATTITUDE, force_e)
     add_skew(out, VELOCITY, VELOCITY, (0.0, 0.0, -2.0 * earth_rate * dt_s))
@@ -79,8 +62,7 @@ def integrated_dynamics(
 @kernel
 def transition_change(integrated: Array) -> Array:
     """The leading rows of exp(F dt) - I. Three terms carry a gyro error through to position."""
-    square_part = np.empty((MOVING, MOVING))
-    copy_matrix(square_part, integrated)
+    square_part = corner(integrated, MOVING, MOVING)
     second = product(square_part, integrated)
     change = integrated.copy()
     add_product(change, square_part, integrated, 0.5)

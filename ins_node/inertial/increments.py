@@ -6,11 +6,11 @@ All three are in the sensor's axes at the start of the interval, as if there wer
 from __future__ import annotations
 
 import math
+from typing import Annotated, TypedDict
 
-import numpy as np
-
-from ins_node._compiled import inlined, kernel, new_record, record_type
-from ins_node._types import Array, Quat, Record, Vec3
+from ins_node._compiled import inlined, kernel
+from ins_node._records import Floats3, Floats4, Records, new_records
+from ins_node._types import Array, Quat, Vec3
 from ins_node.geometry.vector import (
     IDENTITY,
     ZERO,
@@ -33,34 +33,39 @@ from ins_node.geometry.vector import (
 
 Increment = tuple[Quat, Vec3, Vec3]
 
-DEPTH = 7  # samples in the polynomial
-_UNEVEN = 1.6  # the fit stops at an interval this many times longer or shorter than the newest
+DEPTH = 7  # samples in the polynomial: degree 6, the order of the Magnus series
+# The fit stops at an interval this many times longer or shorter than the newest. Below 2, so that
+# one lost sample ends it: a high order over uneven stamps amplifies noise.
+_UNEVEN = 1.6
 _SIDE = math.sqrt(0.15)
 _NODES = (0.5 - _SIDE, 0.5, 0.5 + _SIDE)  # Gauss-Legendre on [0, 1]: exact to degree 5
 _NODE_WEIGHTS = (5.0 / 18.0, 8.0 / 18.0, 5.0 / 18.0)
 
-HISTORY = record_type(
-    instant=np.bool_,
-    runge_kutta=np.bool_,
-    count=np.int64,
-    even_run=np.int64,  # how many intervals in a row were equal
-    readings=(DEPTH, 6),  # gyro and accel, newest first
-    interval_s=DEPTH,
-    edges=DEPTH + 1,  # the stamps, with the newest interval running from 0 to 1
-    weights=(DEPTH, 3),  # from readings to their fit at the nodes
-    mid_pair=np.bool_,
-    first_turn=4,  # the increment already given for the first interval of a pair
-    first_velocity=3,
-    first_displacement=3,
-)
+
+class History(TypedDict):
+    instant: bool
+    runge_kutta: bool
+    count: int
+    even_run: int  # how many intervals in a row were equal
+    readings: Annotated[Array, DEPTH, 6]  # gyro and accel, newest first
+    interval_s: Annotated[Array, DEPTH]
+    edges: Annotated[Array, DEPTH + 1]  # the stamps, with the newest interval running from 0 to 1
+    weights: Annotated[Array, DEPTH, 3]  # from readings to their fit at the nodes
+    mid_pair: bool
+    first_turn: Floats4  # the increment already given for the first interval of a pair
+    first_velocity: Floats3
+    first_displacement: Floats3
 
 
-def new_history(sampling: str, scheme: str) -> Array:
-    return new_record(HISTORY, instant=sampling == "instant", runge_kutta=scheme == "runge_kutta")
+def new_history(sampling: str, scheme: str) -> Records[History]:
+    histories = new_records(History)
+    histories[0]["instant"] = sampling == "instant"
+    histories[0]["runge_kutta"] = scheme == "runge_kutta"
+    return histories
 
 
 @inlined
-def remember(history: Record, gyro: Vec3, accel: Vec3, dt_s: float) -> None:
+def remember(history: History, gyro: Vec3, accel: Vec3, dt_s: float) -> None:
     readings, interval_s = history["readings"], history["interval_s"]
     history["even_run"] = history["even_run"] + 1 if dt_s == interval_s[0] else 0
     history["count"] = min(history["count"] + 1, DEPTH)
@@ -74,14 +79,14 @@ def remember(history: Record, gyro: Vec3, accel: Vec3, dt_s: float) -> None:
 
 
 @kernel
-def begin(history: Record, gyro: Vec3, accel: Vec3) -> None:
+def begin(history: History, gyro: Vec3, accel: Vec3) -> None:
     """Take the sample at the starting time. As a mean it covers an unknown span, so is no use."""
     if history["instant"]:
         remember(history, gyro, accel, 0.0)
 
 
 @inlined
-def increment(history: Record, gyro: Vec3, accel: Vec3, dt_s: float) -> Increment:
+def increment(history: History, gyro: Vec3, accel: Vec3, dt_s: float) -> Increment:
     """The increment over the `dt_s` that end at this sample. It uses no later sample."""
     remember(history, gyro, accel, dt_s)
     if history["runge_kutta"]:
@@ -92,7 +97,7 @@ def increment(history: Record, gyro: Vec3, accel: Vec3, dt_s: float) -> Incremen
 
 
 @kernel
-def _fit_weights(history: Record) -> None:
+def _fit_weights(history: History) -> None:
     """Lagrange weights. Means are fitted through their running integral, which keeps each one."""
     interval_s, edges, weights = history["interval_s"], history["edges"], history["weights"]
     instant = history["instant"]
@@ -123,7 +128,7 @@ def _fit_weights(history: Record) -> None:
 
 
 @inlined
-def _fitted(history: Record, at: int) -> tuple[Vec3, Vec3, Vec3]:
+def _fitted(history: History, at: int) -> tuple[Vec3, Vec3, Vec3]:
     readings, weights = history["readings"], history["weights"]
     early = middle = late = ZERO
     for i in range(DEPTH):
@@ -135,7 +140,7 @@ def _fitted(history: Record, at: int) -> tuple[Vec3, Vec3, Vec3]:
 
 
 @inlined
-def _polynomial(history: Record, dt_s: float) -> Increment:
+def _polynomial(history: History, dt_s: float) -> Increment:
     """The sixth-order Magnus series for the turn, and Gauss quadrature for the rest."""
     early, middle, late = _fitted(history, 0)
     forces = _fitted(history, 3)
@@ -181,7 +186,7 @@ def _kutta(rates: tuple[Vec3, Vec3, Vec3], h: float) -> Quat:
 
 
 @kernel
-def _classical_fit(history: Record, at: int, whole_pair: bool) -> tuple[Vec3, Vec3, Vec3]:
+def _classical_fit(history: History, at: int, whole_pair: bool) -> tuple[Vec3, Vec3, Vec3]:
     """Readings at the start, middle and end of the last two intervals, or of the last one."""
     readings = history["readings"]
     new, old = vec(readings[0], at), vec(readings[1], at)
@@ -201,7 +206,7 @@ def _classical_fit(history: Record, at: int, whole_pair: bool) -> tuple[Vec3, Ve
 
 
 @kernel
-def _runge_kutta(history: Record, dt_s: float) -> Increment:
+def _runge_kutta(history: History, dt_s: float) -> Increment:
     """The classical scheme: Kutta's step and Simpson's rule over each pair of intervals.
 
     The first interval gets a provisional step, so that every sample has a solution. The second

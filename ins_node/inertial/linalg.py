@@ -9,17 +9,17 @@ from ins_node._types import Array
 
 
 def _add_product_numpy(out: Array, a: Array, b: Array, factor: float) -> None:
-    out[: len(a)] += factor * (a @ b[: a.shape[1]])
+    out += factor * (a @ b[: a.shape[1], : out.shape[1]])
 
 
 @kernel_or(_add_product_numpy)
 def add_product(out: Array, a: Array, b: Array, factor: float) -> None:
-    """out += factor a b, using the leading rows of `out` and `b`. It skips zeros in `a`."""
+    """out += factor a b, using the top left corner of `b`. It skips zeros in `a`."""
     for i in range(a.shape[0]):
         for k in range(a.shape[1]):
             weight = factor * a[i, k]
             if weight != 0.0:
-                for j in range(b.shape[1]):
+                for j in range(out.shape[1]):
                     out[i, j] += weight * b[k, j]
 
 
@@ -49,7 +49,7 @@ def transposed(a: Array) -> Array:
 
 
 def _symmetrize_numpy(out: Array, a: Array) -> None:
-    out[...] = 0.5 * (a + a.T)
+    out[: len(a), : len(a)] = 0.5 * (a + a.T)
 
 
 @kernel_or(_symmetrize_numpy)
@@ -67,25 +67,52 @@ def product(a: Array, b: Array) -> Array:
 
 
 @kernel
-def transform(covariance: Array, change: Array) -> None:
-    """P becomes (I + D) P (I + D)', where `change` holds the leading rows of D."""
-    add_product(covariance, change, covariance.copy(), 1.0)
-    half = transposed(covariance)
-    add_product(half, change, half.copy(), 1.0)
-    symmetrize(covariance, half)
+def corner(a: Array, rows: int, columns: int) -> Array:
+    out = np.empty((rows, columns))
+    copy_matrix(out, a)
+    return out
+
+
+def _border_numpy(covariance: Array, top: Array) -> None:
+    rows, size = top.shape
+    covariance[:rows, :size], covariance[:size, :rows] = top, top.T
+
+
+@kernel_or(_border_numpy)
+def _border(covariance: Array, top: Array) -> None:
+    """Set the leading rows, and the leading columns to match."""
+    for i in range(top.shape[0]):
+        for j in range(top.shape[1]):
+            covariance[i, j] = covariance[j, i] = top[i, j]
 
 
 @kernel
-def inverse3(a: Array) -> tuple[Array, float]:
-    """The inverse of a symmetric 3 x 3 matrix, and its determinant."""
-    out = np.empty((3, 3))
-    for i in range(3):
-        for j in range(3):
-            i1, i2, j1, j2 = (i + 1) % 3, (i + 2) % 3, (j + 1) % 3, (j + 2) % 3
-            out[i, j] = a[i1, j1] * a[i2, j2] - a[i1, j2] * a[i2, j1]
-    determinant = float(a[0, 0] * out[0, 0] + a[0, 1] * out[0, 1] + a[0, 2] * out[0, 2])
-    if determinant > 0.0:
-        for i in range(3):
-            for j in range(3):
-                out[i, j] /= determinant
-    return out, determinant
+def transform(covariance: Array, size: int, change: Array) -> None:
+    """P becomes (I + D) P (I + D)', where `change` holds the top left corner of D."""
+    top = corner(covariance, len(change), size)
+    add_product(top, change, covariance, 1.0)
+    left = transposed(top)
+    square = corner(left, len(change), len(change))
+    add_product(square, change, left, 1.0)
+    _border(covariance, top)
+    symmetrize(covariance, square)
+
+
+@kernel
+def invert(a: Array) -> float:
+    """Inverts a positive definite matrix in place. Returns its determinant, or 0 if it is none."""
+    determinant = 1.0
+    for k in range(len(a)):
+        pivot = float(a[k, k])
+        if not pivot > 0.0:
+            return 0.0
+        determinant *= pivot
+        a[k, k] = 1.0
+        for j in range(len(a)):
+            a[k, j] /= pivot
+        for i in range(len(a)):
+            if i != k:
+                factor, a[i, k] = a[i, k], 0.0
+                for j in range(len(a)):
+                    a[i, j] -= factor * a[k, j]
+    return determinant

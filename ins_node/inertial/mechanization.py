@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
+from typing import TypedDict
 
-import numpy as np
-
-from ins_node._compiled import inlined, kernel, new_record, record_type
-from ins_node._types import Array, Quat, Record, Vec3
+from ins_node._compiled import inlined, kernel
+from ins_node._records import Floats3, Floats4, Records, new_records
+from ins_node._types import Quat, Vec3
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     add,
@@ -29,29 +29,32 @@ from ins_node.geometry.vector import (
 )
 from ins_node.inertial.increments import Increment
 
-_NED_LIMIT_RAD = math.radians(89.5)
+_NED_LIMIT_RAD = math.radians(89.5)  # nearer the pole, the frame turns too fast for one step
 POLE_MESSAGE = (
     "The north-east-down mechanization cannot work within 0.5 degrees of a pole. "
     "Set mechanization.frame to ecef."
 )
 
-STATE = record_type(
-    ned=np.bool_,
-    earth_rate=float,  # 0 where the place on Earth is unknown
-    hold_altitude=np.bool_,
-    held_height_m=float,
-    position=3,  # ECEF metres, or latitude, longitude and height
-    velocity=3,  # over the Earth, in the frame's axes
-    attitude=4,  # q_ep or q_np
-)
+
+class Motion(TypedDict):
+    ned: bool
+    earth_rate: float  # 0 where the place on Earth is unknown
+    hold_altitude: bool
+    held_height_m: float
+    position: Floats3  # ECEF metres, or latitude, longitude and height
+    velocity: Floats3  # over the Earth, in the frame's axes
+    attitude: Floats4  # q_ep or q_np
 
 
-def new_state(frame: str, hold_altitude: bool, earth_rate: float = wgs84.OMEGA) -> Array:
-    return new_record(STATE, ned=frame == "ned", hold_altitude=hold_altitude, earth_rate=earth_rate)
+def new_state(frame: str, hold_altitude: bool) -> Records[Motion]:
+    states = new_records(Motion)
+    states[0]["ned"], states[0]["hold_altitude"] = frame == "ned", hold_altitude
+    states[0]["earth_rate"] = wgs84.OMEGA
+    return states
 
 
 @kernel
-def get_ecef(state: Record) -> tuple[Vec3, Vec3, Quat]:
+def get_ecef(state: Motion) -> tuple[Vec3, Vec3, Quat]:
     """Position, velocity and attitude in ECEF, whichever frame is integrated."""
     position, velocity, q = vec(state["position"]), vec(state["velocity"]), quat(state["attitude"])
     if not state["ned"]:
@@ -62,7 +65,7 @@ def get_ecef(state: Record) -> tuple[Vec3, Vec3, Quat]:
 
 
 @kernel
-def set_ecef(state: Record, position: Vec3, velocity: Vec3, q: Quat) -> None:
+def set_ecef(state: Motion, position: Vec3, velocity: Vec3, q: Quat) -> None:
     if state["ned"]:
         position, q_en = wgs84.locate(position)
         velocity, q = unrotate(q_en, velocity), multiply(conjugate(q_en), q)
@@ -72,12 +75,12 @@ def set_ecef(state: Record, position: Vec3, velocity: Vec3, q: Quat) -> None:
 
 
 @kernel
-def near_pole(state: Record) -> bool:
+def near_pole(state: Motion) -> bool:
     return bool(state["ned"] and abs(state["position"][0]) > _NED_LIMIT_RAD)
 
 
 @inlined
-def advance(state: Record, increment: Increment, dt_s: float) -> None:
+def advance(state: Motion, increment: Increment, dt_s: float) -> None:
     turn, velocity_p, displacement_p = increment
     q = quat(state["attitude"])
     # Specific force in the frame's axes at the start: its integral, and that one's mean.
@@ -104,7 +107,7 @@ def _velocity(
 
 
 @inlined
-def _advance_ecef(state: Record, gain: Vec3, mean_gain: Vec3, dt_s: float) -> Vec3:
+def _advance_ecef(state: Motion, gain: Vec3, mean_gain: Vec3, dt_s: float) -> Vec3:
     r, v = vec(state["position"]), vec(state["velocity"])
     up, height = wgs84.vertical(add_scaled(r, v, 0.5 * dt_s))
     fall = scale(up, -wgs84.gravity(up[2], height) * dt_s)
@@ -121,7 +124,7 @@ def _advance_ecef(state: Record, gain: Vec3, mean_gain: Vec3, dt_s: float) -> Ve
 
 
 @kernel
-def _advance_ned(state: Record, gain: Vec3, mean_gain: Vec3, dt_s: float) -> Vec3:
+def _advance_ned(state: Motion, gain: Vec3, mean_gain: Vec3, dt_s: float) -> Vec3:
     lat, lon, height = vec(state["position"])
     v = vec(state["velocity"])
     mid_height = height - 0.5 * dt_s * v[2]

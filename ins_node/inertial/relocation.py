@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ins_node._compiled import kernel
-from ins_node._types import Quat, Record, Vec3
+from ins_node._types import Quat, Vec3
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     add,
@@ -23,22 +23,22 @@ from ins_node.geometry.vector import (
     unrotate,
     vec,
 )
-from ins_node.inertial import mechanization, update
-from ins_node.inertial.error_model import (
+from ins_node.inertial import mechanization, rows, update
+from ins_node.inertial.estimator import Estimator, earth_rate_p, local_axes, locate
+from ins_node.inertial.linalg import transform
+from ins_node.inertial.propagation import propagate
+from ins_node.inertial.states import (
     ACCEL,
     ATTITUDE,
     GYRO,
     MOVING,
     POSITION,
-    STATES,
     VELOCITY,
 )
-from ins_node.inertial.estimator import earth_rate_p, local_axes, locate, propagate
-from ins_node.inertial.linalg import transform
 
 
 @kernel
-def _move(estimator: Record, turn_e: Quat, new_r_e: Vec3, earth_rate: float) -> None:
+def _move(estimator: Estimator, turn_e: Quat, new_r_e: Vec3, earth_rate: float) -> None:
     """Turn the solution and its covariance as one rigid thing."""
     propagate(estimator)
     strapdown, estimate = estimator["strapdown"], estimator["estimate"]
@@ -50,16 +50,16 @@ def _move(estimator: Record, turn_e: Quat, new_r_e: Vec3, earth_rate: float) -> 
     # The gyro offsets had absorbed whatever was wrong in the Earth's rate.
     shift_p = sub(earth_rate_p(estimator, q_ep), old_earth_p)
     store(estimate, add(vec(estimate, GYRO), shift_p), GYRO)
-    change = np.zeros((MOVING, STATES))
+    change = np.zeros((MOVING, MOVING))
     for block in (ATTITUDE, VELOCITY, POSITION):
         update.add_turn(change, block, turn_e)
-    transform(estimator["covariance"], change)
+    transform(estimator["covariance"], estimator["size"], change)
     locate(estimator)
     estimator["corrected"] = True
 
 
 @kernel
-def turn(estimator: Record, clockwise_rad: float) -> None:
+def turn(estimator: Estimator, clockwise_rad: float) -> None:
     """Change the heading about the IMU. Velocity turns with the vehicle."""
     strapdown = estimator["strapdown"]
     turn_e = exp(scale(local_axes(estimator)[2], clockwise_rad))
@@ -67,15 +67,15 @@ def turn(estimator: Record, clockwise_rad: float) -> None:
 
 
 @kernel
-def set_heading_sigma(estimator: Record, sigma_rad: float) -> None:
+def set_heading_sigma(estimator: Estimator, sigma_rad: float) -> None:
     """Forget what was known of the heading.
 
     Its error swings the velocity with it, and the part of the Earth's rate that is in the bias.
     """
     update.begin(estimator)
-    update.heading_row(estimator, 0.0, sigma_rad)
+    rows.heading_row(estimator, 0.0, sigma_rad)
     up = scale(local_axes(estimator)[2], -1.0)
-    gain = np.zeros((3, STATES))
+    gain = update.no_gain(estimator)
     store(gain[0], up, ATTITUDE)
     _, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
     store(gain[0], cross(v_e, up), VELOCITY)
@@ -84,7 +84,7 @@ def set_heading_sigma(estimator: Record, sigma_rad: float) -> None:
 
 
 @kernel
-def correct_gravity(estimator: Record, lla: Vec3) -> None:
+def correct_gravity(estimator: Estimator, lla: Vec3) -> None:
     """Alignment took gravity from the wrong place, and put the difference into the bias."""
     r_e, _, q_ep = mechanization.get_ecef(estimator["strapdown"])
     up_e, height_m = wgs84.vertical(r_e)
@@ -94,7 +94,7 @@ def correct_gravity(estimator: Record, lla: Vec3) -> None:
 
 
 @kernel
-def move_to(estimator: Record, lla: Vec3, earth_rate: float) -> None:
+def move_to(estimator: Estimator, lla: Vec3, earth_rate: float) -> None:
     """Put the IMU at another place, with the same attitude and velocity in north-east-down."""
     propagate(estimator)
     turn_e = multiply(wgs84.q_en(lla[0], lla[1]), conjugate(quat(estimator["q_en"])))

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 
-from ins_node._compiled import entry, new_record, record_type
+from ins_node._compiled import entry
+from ins_node._records import Floats3, Floats4, Records, dtype_of, new_records
 from ins_node._types import Array
 from ins_node.geometry.vector import (
     IDENTITY,
@@ -23,33 +25,40 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import increments
+from ins_node.intake.samples import Sample
 
-BIN_NS = 250_000_000
+BIN_NS = 250_000_000  # averages an engine's vibration away, and still shows a bump
 BIN_S = BIN_NS * 1e-9
 # A bin that differs from the others by more than this is motion. Vibration moves each limit
 # from the first figure towards the second.
-_FORCE_LIMITS = (0.1, 0.3)  # m/s^2
-_RATE_LIMITS = (math.radians(0.5), math.radians(1.5))
-_LARGEST_BIAS = math.radians(8.0)  # a steady rate above this is a turn
+_FORCE_LIMITS = (0.1, 0.3)  # m/s^2: below a gentle start
+_RATE_LIMITS = (math.radians(0.5), math.radians(1.5))  # rad/s: above an idling vehicle's rocking
+_LARGEST_BIAS = math.radians(8.0)  # rad/s: beyond any MEMS gyro's bias, so it is a turn
 # On a swaying base: the speed gained over the last bins, against the trend of those before.
-_DRIFT_LIMIT_MPS = 0.25
-DRIFT_BINS, _TREND_BINS = 12, 40
+_DRIFT_LIMIT_MPS = 0.25  # more than wind or passengers give a parked vehicle
+DRIFT_BINS, _TREND_BINS = 12, 40  # 3 s against 10 s: each several periods of sway
 
-# Integrals since the first sample. i is the sensor's frame at that sample, kept by the gyros.
-_TOTALS = record_type(
-    stamp_ns=np.int64,
-    count=np.int64,
-    q_ip=4,
-    velocity_i=3,
-    angle_p=3,
-    velocity_p=3,
-    rate_squared=float,
-    force_squared=float,
-)
+
+class _Totals(TypedDict):
+    """Integrals since the first sample. i is the sensor's frame then, kept by the gyros."""
+
+    stamp_ns: int
+    count: int
+    q_ip: Floats4
+    velocity_i: Floats3
+    angle_p: Floats3
+    velocity_p: Floats3
+    rate_squared: float
+    force_squared: float
+
+
+_TOTALS = dtype_of(_Totals)
 
 
 @entry
-def _accumulate(totals: Array, histories: Array, samples: Array) -> None:
+def _accumulate(
+    totals: Records[_Totals], histories: Records[increments.History], samples: Records[Sample]
+) -> None:
     total, history = totals[0], histories[0]
     for k in range(len(samples)):
         sample = samples[k]
@@ -110,7 +119,8 @@ class Span:
 class RestWatch:
     def __init__(self, sampling: str) -> None:
         self._history = increments.new_history(sampling, "polynomial")
-        self._totals = new_record(_TOTALS, q_ip=IDENTITY)
+        self._totals = new_records(_Totals)
+        store_quat(self._totals[0]["q_ip"], IDENTITY)
         self._edges = np.zeros(64, _TOTALS)
         self._count = 0
 

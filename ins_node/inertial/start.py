@@ -8,27 +8,27 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from transforms3d.quaternions import mat2quat, quat2mat
 
-from ins_node._types import Array, Record, Vec3
+from ins_node._types import Array, Vec3
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import quat, vec
-from ins_node.inertial import estimator as estimation
-from ins_node.inertial import mechanization
-from ins_node.inertial.error_model import (
+from ins_node.inertial import mechanization, propagation
+from ins_node.inertial.estimator import Estimator
+from ins_node.inertial.north import North
+from ins_node.inertial.rest import Mean
+from ins_node.inertial.sensor import SensorModel
+from ins_node.inertial.states import (
     ACCEL,
     ATTITUDE,
+    CORE,
     GYRO,
     GYRO_SCALE,
     MOVING,
     POSITION,
-    STATES,
     VELOCITY,
 )
-from ins_node.inertial.north import North
-from ins_node.inertial.rest import Mean
-from ins_node.inertial.sensor import SensorModel
 
 _UNKNOWN_RAD = 1.0  # a prior that the alignment's own measurements then replace
-_EARTH_WANDER_DEG_PER_H = 10.0
+_EARTH_WANDER_DEG_PER_H = 10.0  # the level part of the Earth's rate, at middle latitudes
 _SETTLING_RAD = math.radians(0.01)  # even a still base turns this much
 
 
@@ -54,8 +54,8 @@ class Start:
     earth_rate: float
     c_np: Array
     velocity_n: Array = field(default_factory=lambda: np.zeros(3))  # of base_link
-    estimate: Array = field(default_factory=lambda: np.zeros(STATES))
-    covariance: Array = field(default_factory=lambda: np.zeros((STATES, STATES)))
+    estimate: Array = field(default_factory=lambda: np.zeros(CORE))
+    covariance: Array = field(default_factory=lambda: np.zeros((CORE, CORE)))
 
     def __post_init__(self) -> None:
         sensor = self.sensor
@@ -79,7 +79,7 @@ class Start:
 
     def _drift_rows(self) -> Array:
         """The rate of change of the attitude error."""
-        rows = np.zeros((3, STATES))
+        rows = np.zeros((3, CORE))
         rows[:, _block(ATTITUDE)] = -_skew(self._earth_rate_n)
         rows[:, _block(GYRO)] = -self.c_np
         return rows
@@ -88,7 +88,7 @@ class Start:
         noise = np.eye(len(rows)) * sigma**2
         projected = rows @ self.covariance
         gain = np.linalg.solve(projected @ rows.T + noise, projected).T
-        keep = np.eye(STATES) - gain @ rows
+        keep = np.eye(CORE) - gain @ rows
         self.covariance = keep @ self.covariance @ keep.T + gain @ noise @ gain.T
         self.estimate[MOVING:] -= (gain @ residual)[MOVING:]
 
@@ -101,7 +101,7 @@ class Start:
         elif self.earth_rate == 0.0:  # gravity itself is known only this well
             up_p = self.c_np[2]
             self.covariance[_block(ACCEL), _block(ACCEL)] += 0.02**2 * np.outer(up_p, up_p)
-        rows = np.zeros((3, STATES))
+        rows = np.zeros((3, CORE))
         rows[:, _block(ATTITUDE)] = _skew(self._force_n)
         rows[:, _block(ACCEL)] = self.c_np
         rows[2, POSITION + 2] = -2.0 * self._force_n[2] / wgs84.A  # gravity weakens with height
@@ -130,7 +130,7 @@ class Start:
         sigma = max(noise, rate_p.sigma, _SETTLING_RAD / duration_s)
         self._observe(-self._drift_rows(), self.c_np @ rate_p.value - self._earth_rate_n, sigma)
 
-    def write(self, estimator: Record, gyro_p: Array) -> None:
+    def write(self, estimator: Estimator, gyro_p: Array) -> None:
         """Fill an estimator whose mounting is set. `gyro_p` is the first sample's rate."""
         c_en = quat2mat(wgs84.q_en(self.lla[0], self.lla[1]))
         lever_n = self.c_np @ estimator["base_p"]
@@ -142,10 +142,10 @@ class Start:
         strapdown["held_height_m"] = wgs84.vertical(r_e)[1]
         v_e, q_ep = vec(c_en @ (self.velocity_n - swing_n)), quat(mat2quat(c_en @ self.c_np))
         mechanization.set_ecef(strapdown, r_e, v_e, q_ep)
-        to_ecef = np.eye(STATES)
+        to_ecef = np.eye(CORE)
         for block in (ATTITUDE, VELOCITY, POSITION):
             to_ecef[_block(block), _block(block)] = c_en
         to_ecef[_block(POSITION), _block(ATTITUDE)] = -c_en @ _skew(lever_n)
-        estimator["covariance"] = to_ecef @ self.covariance @ to_ecef.T
-        estimator["estimate"] = self.estimate
-        estimation.set_noise(estimator, self.sensor)
+        estimator["covariance"][:CORE, :CORE] = to_ecef @ self.covariance @ to_ecef.T
+        estimator["estimate"][:CORE], estimator["size"] = self.estimate, CORE
+        propagation.set_noise(estimator, self.sensor)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_node._compiled import entry
+from ins_node._records import Records
 from ins_node._types import Array
 from ins_node.errors import InsError
 from ins_node.geometry import wgs84
@@ -26,7 +27,7 @@ from ins_node.geometry.vector import (
 from ins_node.inertial import increments, mechanization
 
 __all__ = ["Strapdown", "Trajectory"]
-_CACHED_ROWS = 4096
+_CACHED_ROWS = 4096  # rows that fit the processor's second cache together
 
 
 class Trajectory(NamedTuple):
@@ -68,7 +69,7 @@ class Strapdown:
             raise InsError(f"A latitude of {start[0]:g} is out of range: it is in radians.")
         self._history = increments.new_history(sampling, scheme)
         self._state = mechanization.new_state(frame, hold_altitude)
-        self._state["held_height_m"] = start[2]
+        self._state[0]["held_height_m"] = start[2]
         q_en = wgs84.q_en(start[0], start[1])
         mechanization.set_ecef(
             self._state[0],
@@ -99,15 +100,15 @@ class Strapdown:
             if done < len(out):
                 raise InsError(f"Sample {done} is not finite, or its stamp does not rise.")
             self._state, self._history, self._last_ns = state, history, int(stamp_ns[-1])
-            if not state["ned"][0]:
+            if not state[0]["ned"]:
                 _from_ecef(out)
         return Trajectory(out[:, :3], out[:, 3:6], out[:, 6:])
 
 
 @entry
 def _integrate(
-    states: Array,
-    histories: Array,
+    states: Records[mechanization.Motion],
+    histories: Records[increments.History],
     fresh: bool,
     last_ns: int,
     stamp_ns: Array,

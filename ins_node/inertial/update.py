@@ -1,4 +1,4 @@
-"""The closed-loop Kalman update. An aid fills in up to three rows, then has them fused."""
+"""The closed-loop Kalman update, for the rows that an aid has filled in."""
 
 from __future__ import annotations
 
@@ -7,12 +7,11 @@ import math
 import numpy as np
 
 from ins_node._compiled import kernel
-from ins_node._types import Array, Quat, Record, Vec3
+from ins_node._types import Array, Quat, Vec3
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     axes,
     conjugate,
-    cross,
     dot,
     exp,
     multiply,
@@ -22,109 +21,88 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import mechanization
-from ins_node.inertial.error_model import (
-    ATTITUDE,
-    MOVING,
-    POSITION,
-    STATES,
-    VELOCITY,
-    add_skew,
-)
-from ins_node.inertial.estimator import local_axes, locate, propagate
+from ins_node.inertial import rows as measured
+from ins_node.inertial.estimator import Estimator, local_axes, locate, seconds_since
 from ins_node.inertial.linalg import (
     add_product,
-    inverse3,
+    corner,
+    invert,
     product,
     symmetrize,
     transform,
     transposed,
 )
+from ins_node.inertial.propagation import propagate
+from ins_node.inertial.states import ATTITUDE, MOVING, POSITION, VELOCITY, add_skew
 
 
 @kernel
-def begin(estimator: Record) -> None:
-    """Start a measurement at the last sample. Rows left unset say nothing."""
+def begin(estimator: Estimator) -> None:
+    """Start a measurement at the last sample."""
     propagate(estimator)
-    estimator["jacobian"].fill(0.0)
-    estimator["residual"].fill(0.0)
-    estimator["variance"].fill(1.0)
-    estimator["parked"] = False
+    measured.clear(estimator)
 
 
 @kernel
-def set_row(estimator: Record, row: int, predicted_minus_measured: float, sigma: float) -> Array:
-    """Returns the row of the Jacobian, for the aid to fill."""
-    estimator["residual"][row] = predicted_minus_measured
-    estimator["variance"][row] = sigma * sigma
-    jacobian: Array = estimator["jacobian"][row]
-    return jacobian
+def add_state(estimator: Estimator, sigma: float, variance_per_s: float) -> None:
+    """Bring one more error state into use, as if it had been there all along."""
+    at, covariance = int(estimator["size"]), estimator["covariance"]
+    for i in range(at):
+        covariance[i, at] = covariance[at, i] = 0.0
+    covariance[at, at] = sigma**2 + variance_per_s * seconds_since(estimator, estimator["began_ns"])
+    estimator["estimate"][at], estimator["noise"][at] = 0.0, variance_per_s
+    estimator["size"] = at + 1
 
 
 @kernel
-def position_row(
-    estimator: Record, row: int, axis_e: Vec3, miss_e: Vec3, lever_e: Vec3, sigma_m: float
-) -> Array:
-    """The position of a point on the vehicle, along one axis fixed to the Earth."""
-    jacobian = set_row(estimator, row, dot(axis_e, miss_e), sigma_m)
-    store(jacobian, axis_e, POSITION)
-    store(jacobian, cross(axis_e, lever_e), ATTITUDE)
-    return jacobian
+def no_gain(estimator: Estimator) -> Array:
+    """A transposed gain of zeros, to be filled in."""
+    return np.zeros((estimator["rows"]["count"], estimator["size"]))
 
 
 @kernel
-def body_velocity_row(
-    estimator: Record, row: int, axis_e: Vec3, v_e: Vec3, measured_mps: float, sigma_mps: float
-) -> Array:
-    """Velocity along an axis fixed to the vehicle. It says nothing of heading."""
-    jacobian = set_row(estimator, row, dot(axis_e, v_e) - measured_mps, sigma_mps)
-    store(jacobian, axis_e, VELOCITY)
-    v_imu_e = mechanization.get_ecef(estimator["strapdown"])[1]
-    store(jacobian, cross(v_imu_e, axis_e), ATTITUDE)
-    return jacobian
-
-
-@kernel
-def weigh(estimator: Record) -> tuple[Array, float, float]:
+def weigh(estimator: Estimator) -> tuple[Array, float, float]:
     """The transposed gain, the squared normalised residual, and the log of its spread."""
-    jacobian, residual = estimator["jacobian"], vec(estimator["residual"])
-    projected = product(jacobian, estimator["covariance"])
-    spread = product(jacobian, transposed(projected))
-    for i in range(3):
-        spread[i, i] += estimator["variance"][i]
-    inverse, determinant = inverse3(spread)
-    squared = 0.0
-    for i in range(3):
-        squared += residual[i] * dot(vec(inverse[i]), residual)
+    rows, projected = estimator["rows"], no_gain(estimator)
+    jacobian, residual = (
+        corner(rows["jacobian"], len(projected), estimator["size"]),
+        rows["residual"],
+    )
+    add_product(projected, jacobian, estimator["covariance"], 1.0)
+    inverse = product(jacobian, transposed(projected))
+    for i in range(len(inverse)):
+        inverse[i, i] += rows["variance"][i]
+    determinant, squared = invert(inverse), 0.0
+    for i in range(len(inverse)):
+        for j in range(len(inverse)):
+            squared += residual[i] * inverse[i, j] * residual[j]
     if not (0.0 < determinant < math.inf and squared >= 0.0):
-        return np.zeros((3, STATES)), math.inf, 0.0
-    return product(inverse, projected), squared, math.log(determinant)
+        return no_gain(estimator), math.inf, 0.0
+    return product(inverse, projected), float(squared), math.log(determinant)
 
 
 @kernel
-def apply(estimator: Record, gain: Array) -> None:
+def apply(estimator: Estimator, gain: Array) -> None:
     """Correct the solution. Joseph's form holds for any gain, so resets go through here too."""
-    covariance, jacobian = estimator["covariance"], estimator["jacobian"]
-    columns = transposed(gain)
-    add_product(covariance, columns, product(jacobian, covariance), -1.0)
-    half = transposed(covariance)
+    rows, (count, size) = estimator["rows"], gain.shape
+    jacobian, columns = corner(rows["jacobian"], count, size), transposed(gain)
+    half = corner(estimator["covariance"], size, size)
+    add_product(half, columns, product(jacobian, half), -1.0)
+    half = transposed(half)
     remainder = product(jacobian, half)
-    noise = np.zeros((3, 3))
-    for i in range(3):
-        noise[i, i] = estimator["variance"][i]
+    noise, residual = np.zeros((count, count)), np.empty((1, count))
+    for i in range(count):
+        noise[i, i], residual[0, i] = rows["variance"][i], rows["residual"][i]
     add_product(remainder, noise, gain, -1.0)
     add_product(half, columns, remainder, -1.0)
-    symmetrize(covariance, half)
+    symmetrize(estimator["covariance"], half)
 
-    residual = np.empty((1, 3))
-    store(residual[0], vec(estimator["residual"]))
     error = product(residual, gain)[0]
     strapdown, estimate = estimator["strapdown"], estimator["estimate"]
     r_e, v_e, q_ep = mechanization.get_ecef(strapdown)
-    velocity_error, position_error = vec(error, VELOCITY), vec(error, POSITION)
-    r_e = sub(r_e, position_error)
-    q_ep = multiply(exp(vec(error, ATTITUDE)), q_ep)
-    mechanization.set_ecef(strapdown, r_e, sub(v_e, velocity_error), q_ep)
-    for i in range(MOVING, STATES):
+    r_e, v_e = sub(r_e, vec(error, POSITION)), sub(v_e, vec(error, VELOCITY))
+    mechanization.set_ecef(strapdown, r_e, v_e, multiply(exp(vec(error, ATTITUDE)), q_ep))
+    for i in range(MOVING, size):
         estimate[i] -= error[i]
     estimator["corrected"] = True
 
@@ -139,36 +117,37 @@ def add_turn(change: Array, block: int, turn: Quat) -> None:
 
 
 @kernel
-def fuse(estimator: Record, gain: Array) -> None:
+def fuse(estimator: Estimator, gain: Array, parked: bool) -> None:
     """Apply an optimal gain, and carry the covariance to the corrected solution.
 
     A heading error swings velocity and position with it. Moving that swing along with them, as
     an invariant filter does, keeps wheels and rest from seeming to reveal the heading. Tilt
-    errors are tied to the sensor's biases, so they turn with any change of heading.
+    errors are tied to the sensor's biases, so they turn with any change of heading. The
+    correction of a `parked` vehicle is no travel, so heading does not swing it.
     """
     r_e, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
     apply(estimator, gain)
     new_r_e, new_v_e, new_q_ep = mechanization.get_ecef(estimator["strapdown"])
-    change = np.zeros((MOVING, STATES))
-    if not estimator["parked"]:
+    change = np.zeros((MOVING, MOVING))
+    if not parked:
         add_skew(change, VELOCITY, ATTITUDE, sub(new_v_e, v_e))
         add_skew(change, POSITION, ATTITUDE, sub(new_r_e, r_e))
     w, x, y, z = multiply(new_q_ep, conjugate(q_ep))
     down = local_axes(estimator)[2]
     yaw = scale(down, 2.0 * math.atan2(dot((x, y, z), down), w))
     add_turn(change, ATTITUDE, exp(yaw))
-    transform(estimator["covariance"], change)
+    transform(estimator["covariance"], estimator["size"], change)
 
 
 @kernel
-def reset(estimator: Record, block: int) -> None:
+def reset(estimator: Estimator, block: int) -> None:
     """Make one block agree with the measurement, and forget what was known of it.
 
     The rows must be orthogonal unit vectors in that block.
     """
-    gain = np.zeros((3, STATES))
-    for row in range(3):
-        store(gain[row], vec(estimator["jacobian"][row], block), block)
+    gain = no_gain(estimator)
+    for row in range(len(gain)):
+        store(gain[row], vec(estimator["rows"]["jacobian"][row], block), block)
     apply(estimator, gain)
     if block == POSITION:
         locate(estimator)
@@ -177,15 +156,9 @@ def reset(estimator: Record, block: int) -> None:
 
 
 @kernel
-def reset_velocity(estimator: Record, v_e: Vec3, sigma_mps: float) -> None:
+def reset_velocity(estimator: Estimator, v_e: Vec3, sigma_mps: float) -> None:
     begin(estimator)
     miss_e = sub(mechanization.get_ecef(estimator["strapdown"])[1], v_e)
     for row, axis_e in enumerate(local_axes(estimator)):
-        store(set_row(estimator, row, dot(axis_e, miss_e), sigma_mps), axis_e, VELOCITY)
+        store(measured.set_row(estimator, row, dot(axis_e, miss_e), sigma_mps), axis_e, VELOCITY)
     reset(estimator, VELOCITY)
-
-
-@kernel
-def heading_row(estimator: Record, miss_rad: float, sigma_rad: float) -> None:
-    """Heading, clockwise."""
-    store(set_row(estimator, 0, miss_rad, sigma_rad), scale(local_axes(estimator)[2], -1.0))

@@ -17,10 +17,10 @@ from ins_node.geometry.vector import (
     scale,
     unrotate,
 )
+from ins_node.intake.measurements import StaticTransform
 from ins_node.intake.messages import frame_name
-from ins_node.measurements import StaticTransform
 
-MAX_FRAMES = 10_000
+MAX_FRAMES = 10_000  # bounds memory, far above any robot's tree
 
 
 class Pose(NamedTuple):

@@ -9,12 +9,13 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.errors import InsError
+from ins_node.intake.measurements import ImuBlock
 from ins_node.intake.notices import Notices
 from ins_node.intake.samples import SAMPLE
 from ins_node.intake.timing import Timing
 from ins_node.intake.values import Screen
-from ins_node.measurements import ImuBlock
 
+PIECE = 2048  # samples handled at a time, so that the working memory stays in the cache
 _ONE = struct.Struct("=q6d")
 _ABSENT = (
     "The IMU's driver marks its angular velocity or acceleration as absent (covariance -1). Use "
@@ -54,8 +55,7 @@ class ImuIntake:
     def add(self, block: ImuBlock) -> Iterator[tuple[Array, int]]:
         """Runs of clean samples, each with what follows it: see `timing`."""
         stamp_ns = np.asarray(block.stamp_ns)
-        gyro = np.ascontiguousarray(block.gyro, np.float64)
-        accel = np.ascontiguousarray(block.accel, np.float64)
+        gyro, accel = np.asarray(block.gyro), np.asarray(block.accel)
         count = stamp_ns.size
         if not (stamp_ns.shape == (count,) and gyro.shape == accel.shape == (count, 3)):
             raise InsError("An ImuBlock needs n stamps, and n rows of three for gyro and accel.")
@@ -74,8 +74,17 @@ class ImuIntake:
                 self._first_ns = int(stamp_ns[0]) or arrival_ns
             offset_ns = np.round((earlier + np.arange(count)) * (1e9 / self._rate_hz))
             stamp_ns = self._first_ns + offset_ns.astype(np.int64)
-        stamp_ns = np.ascontiguousarray(stamp_ns, np.int64)
-        return self.timing.add(self._screen.add(stamp_ns, gyro, accel, self._notices))
+        return self._in_pieces(stamp_ns, gyro, accel)
+
+    def _in_pieces(self, stamp_ns: Array, gyro: Array, accel: Array) -> Iterator[tuple[Array, int]]:
+        for at in range(0, len(gyro), PIECE):
+            samples = self._screen.add(
+                np.ascontiguousarray(stamp_ns[at : at + PIECE], np.int64),
+                np.ascontiguousarray(gyro[at : at + PIECE], np.float64),
+                np.ascontiguousarray(accel[at : at + PIECE], np.float64),
+                self._notices,
+            )
+            yield from self.timing.add(samples)
 
     def add_sample(self, stamp_ns: int, readings: Sequence[float]) -> Iterator[tuple[Array, int]]:
         """As `add`, for one sample with no time of arrival and no mark, at a third of the cost."""

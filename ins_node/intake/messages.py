@@ -1,15 +1,15 @@
-"""ROS messages as measurements. Takes rclpy's messages and rosbags' alike, by attribute."""
+"""Fields of ROS messages. Takes rclpy's messages and rosbags' alike, by attribute."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
-import numpy as np
-
-from ins_node import measurements as m
 from ins_node._types import Quat, Vec3
+from ins_node.intake.measurements import ImuBlock, StaticTransform
+
+IMU_TOPIC, IMU_TYPE = "imu/data_raw", "sensor_msgs/msg/Imu"
 
 
 def frame_name(frame_id: str) -> str:
@@ -29,19 +29,21 @@ def wxyz(quaternion: Any) -> Quat:
     return (float(quaternion.w), *xyz(quaternion))
 
 
-def _sigma(variance: float) -> float | None:
+def sigma(variance: float) -> float | None:
     """Zero, negative and NaN variances all mean that the driver does not know."""
     return math.sqrt(variance) if variance > 0 else None
 
 
-def _sigmas(variances: Sequence[float]) -> Vec3 | None:
-    east, north, up = (_sigma(variance) for variance in variances)
+def sigmas(variances: Sequence[float]) -> Vec3 | None:
+    east, north, up = (sigma(variance) for variance in variances)
     return None if east is None or north is None else (east, north, up or 2 * max(east, north))
 
 
-def imu(message: Any, receive_ns: int) -> m.ImuBlock:
+def imu(message: Any, receive_ns: int) -> ImuBlock:
+    import numpy as np  # aids import this module, and must not import numpy
+
     flags = message.angular_velocity_covariance[0], message.linear_acceleration_covariance[0]
-    return m.ImuBlock(
+    return ImuBlock(
         np.array([stamp_ns(message.header)], np.int64),
         np.array([xyz(message.angular_velocity)]),
         np.array([xyz(message.linear_acceleration)]),
@@ -51,9 +53,9 @@ def imu(message: Any, receive_ns: int) -> m.ImuBlock:
     )
 
 
-def static_transforms(message: Any) -> list[m.StaticTransform]:
+def static_transforms(message: Any) -> list[StaticTransform]:
     return [
-        m.StaticTransform(
+        StaticTransform(
             frame_name(edge.header.frame_id),
             frame_name(edge.child_frame_id),
             xyz(edge.transform.translation),
@@ -63,77 +65,14 @@ def static_transforms(message: Any) -> list[m.StaticTransform]:
     ]
 
 
-def _fix(message: Any) -> m.GnssFix:
-    return m.GnssFix(
-        stamp_ns(message.header),
-        float(message.latitude),
-        float(message.longitude),
-        float(message.altitude),
-        _sigmas(message.position_covariance[::4]),
-        # -2 is "unknown", the default since Jazzy, which drivers leave on good fixes.
-        0 if message.status.status == -2 else int(message.status.status),
-        frame_name(message.header.frame_id),
-    )
+def set_stamp(header: Any, stamp_ns: int) -> None:
+    header.stamp.sec, header.stamp.nanosec = divmod(int(stamp_ns), 10**9)
 
 
-def _velocity(message: Any) -> m.GnssVelocity:
-    sigmas = _sigmas(message.twist.covariance[:15:7])
-    return m.GnssVelocity(stamp_ns(message.header), xyz(message.twist.twist.linear), sigmas)
+def set_xyz(vector: Any, values: Vec3) -> None:
+    vector.x, vector.y, vector.z = (float(value) for value in values)
 
 
-def _speed(message: Any) -> m.WheelSpeed:
-    forward, left, up = xyz(message.twist.twist.linear)
-    sigma = _sigma(message.twist.covariance[0])
-    return m.WheelSpeed(stamp_ns(message.header), forward, sigma, left, up)
-
-
-def _field(message: Any) -> m.MagneticField:
-    header = message.header
-    return m.MagneticField(
-        stamp_ns(header), xyz(message.magnetic_field), frame_name(header.frame_id)
-    )
-
-
-def _pressure(message: Any) -> m.Pressure:
-    return m.Pressure(stamp_ns(message.header), float(message.fluid_pressure))
-
-
-def _pose(message: Any) -> m.PoseReset:
-    pose, covariance = message.pose.pose, message.pose.covariance
-    w, x, y, z = wxyz(pose.orientation)
-    return m.PoseReset(
-        stamp_ns(message.header),
-        float(pose.position.x),
-        float(pose.position.y),
-        math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z),
-        _sigma(max(covariance[0], covariance[7])),
-        _sigma(covariance[35]),
-        frame_name(message.header.frame_id),
-    )
-
-
-class AidInput(NamedTuple):
-    topic: str
-    message_type: str
-    convert: Callable[[Any], m.Aid]
-
-
-IMU_TOPIC, IMU_TYPE = "imu/data_raw", "sensor_msgs/msg/Imu"
-AID_INPUTS = {
-    "gnss": AidInput("gnss/fix", "sensor_msgs/msg/NavSatFix", _fix),
-    "velocity": AidInput(
-        "gnss/velocity", "geometry_msgs/msg/TwistWithCovarianceStamped", _velocity
-    ),
-    "speed": AidInput("wheel/odometry", "nav_msgs/msg/Odometry", _speed),
-    "mag": AidInput("imu/mag", "sensor_msgs/msg/MagneticField", _field),
-    "pressure": AidInput("pressure", "sensor_msgs/msg/FluidPressure", _pressure),
-    "pose": AidInput("initialpose", "geometry_msgs/msg/PoseWithCovarianceStamped", _pose),
-}
-AID_NAMES: dict[type, str] = {
-    m.GnssFix: "gnss",
-    m.GnssVelocity: "velocity",
-    m.WheelSpeed: "speed",
-    m.MagneticField: "mag",
-    m.Pressure: "pressure",
-    m.PoseReset: "pose",
-}
+def set_variances(covariance: Any, stride: int, sigmas: Vec3 | None) -> None:
+    for i, each in enumerate(sigmas or ()):
+        covariance[i * stride] = each**2

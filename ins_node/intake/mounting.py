@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
-import numpy as np
-from transforms3d.euler import euler2quat
-
 from ins_node._types import Quat, Vec3
-from ins_node.config.parameters import Config
-from ins_node.geometry.vector import conjugate, multiply, quat, rotate, unrotate
+from ins_node.geometry.vector import Q_FLU_FRD, conjugate, exp, multiply, rotate, unrotate
 from ins_node.intake.frames import Pose, StaticFrames
-from ins_node.navigator.output.odom import Q_FLU_FRD
 
 
 class Mounting(NamedTuple):
@@ -27,23 +23,32 @@ class Mounting(NamedTuple):
         return self.imu.inverse().translation
 
 
-def imu_mounting(config: Config, frames: StaticFrames, frame_id: str) -> Mounting:
-    from_tf = frames.lookup(config.frames.base_link, frame_id)
-    translation, q = from_tf or Pose()
-    source = "assumed" if from_tf is None else "tf_static"
-    if config.imu.mount_rpy is not None:
-        q, source = quat(euler2quat(*np.radians(config.imu.mount_rpy))), "parameters"
-    return Mounting(Pose(config.imu.mount_xyz or translation, q), source)
+class Rig:
+    """The vehicle's frames, and the IMU's place among them."""
 
+    def __init__(self, base_link: str, imu_rpy_deg: Vec3 | None, imu_xyz_m: Vec3 | None) -> None:
+        self.frames = StaticFrames()
+        self._base_link, self._rpy_deg, self._xyz_m = base_link, imu_rpy_deg, imu_xyz_m
+        self.place_imu("")
 
-def antenna_b(config: Config, frames: StaticFrames, frame_id: str) -> Vec3:
-    from_tf = frames.lookup(config.frames.base_link, frame_id) or Pose()
-    return unrotate(Q_FLU_FRD, config.gnss.lever_arm or from_tf.translation)
+    def place_imu(self, frame_id: str) -> None:
+        from_tf = self.in_base(frame_id)
+        translation, q = from_tf or Pose()
+        source = "assumed" if from_tf is None else "tf_static"
+        if self._rpy_deg is not None:
+            roll, pitch, yaw = map(math.radians, self._rpy_deg)
+            q = multiply(exp((0.0, 0.0, yaw)), exp((0.0, pitch, 0.0)))
+            q, source = multiply(q, exp((roll, 0.0, 0.0))), "parameters"
+        self.mounting = Mounting(Pose(self._xyz_m or translation, q), source)
 
+    def in_base(self, frame_id: str) -> Pose | None:
+        return self.frames.lookup(self._base_link, frame_id)
 
-def in_imu_axes(
-    config: Config, frames: StaticFrames, mounting: Mounting, frame_id: str, vector: Vec3
-) -> Vec3:
-    """A vector given in another sensor's frame. An unknown frame is taken to be the IMU's."""
-    sensor = frames.lookup(config.frames.base_link, frame_id)
-    return vector if sensor is None else unrotate(mounting.imu.q, rotate(sensor.q, vector))
+    def lever_b(self, frame_id: str, given_m: Vec3 | None) -> Vec3:
+        """A sensor's place, forward-right-down. An unknown frame is taken to be base_link."""
+        return unrotate(Q_FLU_FRD, given_m or (self.in_base(frame_id) or Pose()).translation)
+
+    def in_imu_axes(self, frame_id: str, vector: Vec3) -> Vec3:
+        """A vector given in another sensor's frame. An unknown frame is taken to be the IMU's."""
+        sensor = self.in_base(frame_id)
+        return vector if sensor is None else unrotate(self.mounting.imu.q, rotate(sensor.q, vector))

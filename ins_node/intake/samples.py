@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from typing import TypedDict
+
 import numpy as np
 
-from ins_node._compiled import record_type
+from ins_node._records import Floats3, dtype_of
 from ins_node._types import Array
 
-SAMPLE = record_type(
-    stamp_ns=np.int64,
-    gyro=3,
-    accel=3,
-    invented=np.bool_,  # it bridges a gap, and gets no solution of its own
-)
+
+class Sample(TypedDict):
+    stamp_ns: int
+    gyro: Floats3
+    accel: Floats3
+    invented: bool  # it bridges a gap, and gets no solution of its own
+
+
+SAMPLE = dtype_of(Sample)
 
 
 class Scratch:

@@ -7,14 +7,16 @@ ones show what it was: the head of a burst, a stray stamp, or the end of a gap.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Annotated, TypedDict
 
 import numpy as np
 
-from ins_node._compiled import entry, kernel, new_record, record_type
-from ins_node._types import Array, Record
+from ins_node._compiled import entry, kernel
+from ins_node._records import Ints, Records, new_records
+from ins_node._types import Array
 from ins_node.geometry.vector import add, scale, store, vec
 from ins_node.intake.notices import Notices
-from ins_node.intake.samples import SAMPLE, Scratch
+from ins_node.intake.samples import SAMPLE, Sample, Scratch
 
 CONTINUES, LONG_GAP, STEPPED_BACK = range(3)  # what follows a run of samples
 _DROP, _JOIN, _NEW_GROUP, _NEW_RECORDING = range(4)  # what to do with a sample
@@ -31,23 +33,24 @@ _NOTICES = (
         "together with imu.rate.",
     ),
 )
-MAX_BURST = 4096
-MAX_RATE_HZ = 20_000
+MAX_BURST = 4096  # samples: as many as the node's subscription can queue
+MAX_RATE_HZ = 20_000  # above any IMU, so stamps that imply more are in the wrong unit
 _STEP_BACK_NS = 2_000_000_000  # further back than this, and staying there, is a new recording
-_FIRST_LOOK, _LAST_LOOK = 16, 256  # samples from which the rate is first read
-_SAME_BURST, _GAP = 0.2, 2.5  # in periods
+_FIRST_LOOK, _LAST_LOOK = 16, 256  # samples that show the rate: few if even, more for bursts
+_SAME_BURST = 0.2  # periods: a driver stamps a burst far closer than it samples
+_GAP = 2.5  # periods: one lost sample is only a longer interval, and two are a gap
 
-_CLOCK = record_type(
-    max_gap_ns=np.int64,
-    period_ns=float,
-    last=SAMPLE,  # the last one passed on
-    started=np.bool_,
-    held=np.int64,
-    stray=SAMPLE,  # from far in the past: a fault, unless the next one follows it
-    has_stray=np.bool_,
-    faults=np.dtype((np.int64, len(_NOTICES))),
-    fault_seen=np.bool_,
-)
+
+class _Clock(TypedDict):
+    max_gap_ns: int
+    period_ns: float
+    last: Sample  # the last one passed on
+    started: bool
+    held: int
+    stray: Sample  # from far in the past: a fault, unless the next one follows it
+    has_stray: bool
+    faults: Annotated[Ints, len(_NOTICES)]
+    fault_seen: bool
 
 
 class Timing:
@@ -60,13 +63,15 @@ class Timing:
         self.fault: str | None = None
 
     def _restart(self) -> None:
-        self._clock = new_record(_CLOCK, max_gap_ns=self._max_gap_ns)
+        self._clocks = new_records(_Clock)
+        self._clock = self._clocks[0]
+        self._clock["max_gap_ns"] = self._max_gap_ns
         self._first: Array | None = np.zeros(0, SAMPLE)  # kept until they show the rate
         self._holding = 0
 
     @property
     def rate_hz(self) -> float | None:
-        return None if self._first is not None else 1e9 / float(self._clock["period_ns"][0])
+        return None if self._first is not None else 1e9 / float(self._clock["period_ns"])
 
     @property
     def waiting(self) -> int:
@@ -85,16 +90,16 @@ class Timing:
                 samples, self._first = self._first, None
             out = self._scratch.room(2 * (len(samples) + self._holding))
             taken, count, follows, self._holding, fault_seen = _order(
-                self._clock, self._held, samples, out, final
+                self._clocks, self._held, samples, out, final
             )
             if fault_seen:
-                self._notices.take_counts(_NOTICES, self._clock["faults"][0])
+                self._notices.take_counts(_NOTICES, self._clock["faults"])
             yield self._scratch.first(count), follows
             if follows == CONTINUES:
                 return
             samples = samples[taken:]
             if follows == STEPPED_BACK:
-                samples = np.concatenate([self._clock["stray"], samples])
+                samples = np.concatenate([np.array([self._clock["stray"]], SAMPLE), samples])
                 self._restart()
 
     def _read_rate(self, final: bool) -> bool:
@@ -149,27 +154,27 @@ def _period_ns(samples: Array, max_gap_ns: int, last_chance: bool) -> float | No
 
 
 @kernel
-def _flag(clock: Record, fault: int, count: int) -> None:
+def _flag(clock: _Clock, fault: int, count: int) -> None:
     clock["faults"][fault] += count
     clock["fault_seen"] = True
 
 
 @kernel
-def _copy(to: Record, sample: Record) -> None:
+def _copy(to: Sample, sample: Sample) -> None:
     to["stamp_ns"], to["invented"] = sample["stamp_ns"], False
     store(to["gyro"], vec(sample["gyro"]))
     store(to["accel"], vec(sample["accel"]))
 
 
 @kernel
-def _missing(clock: Record, held: Array) -> float:
+def _missing(clock: _Clock, held: Records[Sample]) -> float:
     """How many more samples the time up to the newest held one has room for."""
     span_ns = held[clock["held"] - 1]["stamp_ns"] - clock["last"]["stamp_ns"]
     return float(span_ns / clock["period_ns"] - clock["held"])
 
 
 @kernel
-def _release(clock: Record, held: Array, out: Array, count: int) -> int:
+def _release(clock: _Clock, held: Records[Sample], out: Records[Sample], count: int) -> int:
     """Pass on the held samples, spread evenly up to the newest stamp."""
     size, last, period_ns = int(clock["held"]), clock["last"], float(clock["period_ns"])
     end_ns = held[size - 1]["stamp_ns"]
@@ -200,7 +205,9 @@ def _release(clock: Record, held: Array, out: Array, count: int) -> int:
 
 
 @kernel
-def _settle(clock: Record, held: Array, out: Array, count: int) -> tuple[int, bool]:
+def _settle(
+    clock: _Clock, held: Records[Sample], out: Records[Sample], count: int
+) -> tuple[int, bool]:
     """Release a late group, unless a long gap lies before it and must be reported first."""
     end_ns = held[clock["held"] - 1]["stamp_ns"]
     start_ns = end_ns - round(clock["held"] * clock["period_ns"])
@@ -214,7 +221,11 @@ def _settle(clock: Record, held: Array, out: Array, count: int) -> tuple[int, bo
 
 @entry
 def _order(
-    clocks: Array, held: Array, samples: Array, out: Array, final: bool
+    clocks: Records[_Clock],
+    held: Records[Sample],
+    samples: Records[Sample],
+    out: Records[Sample],
+    final: bool,
 ) -> tuple[int, int, int, int, bool]:
     """Returns samples taken, samples passed on, what follows, samples held, and any fault."""
     clock, count, follows, k = clocks[0], 0, CONTINUES, 0
@@ -246,7 +257,7 @@ def _order(
 
 
 @kernel
-def _judge(clock: Record, held: Array, sample: Record) -> int:
+def _judge(clock: _Clock, held: Records[Sample], sample: Sample) -> int:
     size, stamp_ns = clock["held"], sample["stamp_ns"]
     if not (size or clock["started"]):
         return _JOIN
@@ -268,7 +279,7 @@ def _judge(clock: Record, held: Array, sample: Record) -> int:
 
 
 @kernel
-def _judge_backward(clock: Record, sample: Record, back_ns: int) -> int:
+def _judge_backward(clock: _Clock, sample: Sample, back_ns: int) -> int:
     stamp_ns = sample["stamp_ns"]
     if clock["held"] == 1 and back_ns > 5.0 * clock["period_ns"]:
         follows_last = stamp_ns >= clock["last"]["stamp_ns"]

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
+from typing import Annotated, TypedDict
 
-import numpy as np
-
-from ins_node._compiled import entry, kernel, new_record, record_type
-from ins_node._types import Array, Record, Vec3
+from ins_node._compiled import entry, kernel
+from ins_node._records import Floats3, Ints, Records, new_records
+from ins_node._types import Array, Vec3
 from ins_node.geometry.vector import (
     ZERO,
     add,
@@ -21,7 +21,7 @@ from ins_node.geometry.vector import (
 )
 from ins_node.geometry.wgs84 import STANDARD_GRAVITY
 from ins_node.intake.notices import Notices
-from ins_node.intake.samples import Scratch
+from ins_node.intake.samples import Sample, Scratch
 
 NOT_FINITE, GYRO_RANGE, ACCEL_RANGE, SPIKE, SATURATED, FROZEN, GYRO_UNIT, NO_WEIGHT = range(8)
 _NOTICES = (
@@ -49,34 +49,37 @@ _NOTICES = (
         "imu.accel_unit, and that the topic is raw, with gravity included.",
     ),
 )
-_GYRO_LEAP, _ACCEL_LEAP = 15.0, 100.0  # rad/s and m/s^2 from one sample to the next
+_GYRO_LEAP, _ACCEL_LEAP = 15.0, 100.0  # rad/s and m/s^2 in one sample: beyond smooth motion
 _SMALLEST_RANGE = (math.radians(120.0), 1.9 * STANDARD_GRAVITY)  # no sensor clips below these
-_FROZEN_SAMPLES = 50
-_WINDOW_NS, _SUSPECT_WINDOWS, _LONGEST_FALL_WINDOWS = 100_000_000, 10, 30
-_SUSPECT_TILT_RATE, _SUSPECT_RATE = 0.2, 15.0  # rad/s
+_FROZEN_SAMPLES = 50  # noise does not repeat six readings this often, however coarse they are
+_WINDOW_NS = 100_000_000  # averages vibration away, and is short beside a turn
+_SUSPECT_WINDOWS = 10  # a second of doubt, so that one jolt raises no alarm
+_LONGEST_FALL_WINDOWS = 30  # 3 s is a fall of 44 m
+_SUSPECT_TILT_RATE = 0.2  # rad/s: tilting this fast must show in the accelerometers
+_SUSPECT_RATE = 15.0  # rad/s: nothing turns this fast and feels only gravity
 
-_SCREEN = record_type(
-    gyro_to_si=float,
-    accel_to_si=float,
-    gyro_range=float,
-    accel_range=float,
-    faults=np.dtype((np.int64, len(_NOTICES))),  # since they were last reported
-    fault_seen=np.bool_,
-    started=np.bool_,
-    varied=np.bool_,
-    after_spike=np.bool_,
-    last=6,
-    peak=6,
-    at_peak=6,
-    repeats=np.int64,
-    window_ns=np.int64,
-    window_count=np.int64,
-    window_rate=3,
-    window_force=3,
-    last_up=3,
-    suspect_windows=np.int64,
-    light_windows=np.int64,
-)
+
+class _Screen(TypedDict):
+    gyro_to_si: float
+    accel_to_si: float
+    gyro_range: float
+    accel_range: float
+    faults: Annotated[Ints, len(_NOTICES)]  # since they were last reported
+    fault_seen: bool
+    started: bool
+    varied: bool
+    after_spike: bool
+    last: Annotated[Array, 6]
+    peak: Annotated[Array, 6]
+    at_peak: Annotated[Array, 6]
+    repeats: int
+    window_ns: int
+    window_count: int
+    window_rate: Floats3
+    window_force: Floats3
+    last_up: Floats3
+    suspect_windows: int
+    light_windows: int
 
 
 class Screen:
@@ -84,24 +87,23 @@ class Screen:
         self, gyro_unit: str, accel_unit: str, gyro_range_deg: float, accel_range_g: float
     ) -> None:
         self._scratch = Scratch()
-        self._state = new_record(
-            _SCREEN,
-            gyro_to_si=math.radians(1.0) if gyro_unit == "deg/s" else 1.0,
-            accel_to_si=STANDARD_GRAVITY if accel_unit == "g" else 1.0,
-            gyro_range=math.radians(gyro_range_deg),
-            accel_range=accel_range_g * STANDARD_GRAVITY,
-        )
+        self._states = new_records(_Screen)
+        self._state = state = self._states[0]
+        state["gyro_to_si"] = math.radians(1.0) if gyro_unit == "deg/s" else 1.0
+        state["accel_to_si"] = STANDARD_GRAVITY if accel_unit == "g" else 1.0
+        state["gyro_range"] = math.radians(gyro_range_deg)
+        state["accel_range"] = accel_range_g * STANDARD_GRAVITY
 
     def add(self, stamp_ns: Array, gyro: Array, accel: Array, notices: Notices) -> Array:
         samples = self._scratch.room(len(stamp_ns))
-        count, fault_seen = _screen(self._state, stamp_ns, gyro, accel, samples)
+        count, fault_seen = _screen(self._states, stamp_ns, gyro, accel, samples)
         if fault_seen:
-            notices.take_counts(_NOTICES, self._state["faults"][0])
+            notices.take_counts(_NOTICES, self._state["faults"])
         return self._scratch.first(count)
 
 
 @kernel
-def _flag(state: Record, fault: int) -> None:
+def _flag(state: _Screen, fault: int) -> None:
     state["faults"][fault] += 1
     state["fault_seen"] = True
 
@@ -113,7 +115,7 @@ def _largest(a: Vec3) -> float:
 
 @entry
 def _screen(
-    states: Array, stamp_ns: Array, gyro: Array, accel: Array, samples: Array
+    states: Records[_Screen], stamp_ns: Array, gyro: Array, accel: Array, samples: Records[Sample]
 ) -> tuple[int, bool]:
     state, count = states[0], 0
     state["fault_seen"] = False
@@ -146,7 +148,7 @@ def _screen(
 
 
 @kernel
-def _watch_repeats(state: Record, rate: Vec3, force: Vec3) -> None:
+def _watch_repeats(state: _Screen, rate: Vec3, force: Vec3) -> None:
     last, peak, at_peak = state["last"], state["peak"], state["at_peak"]
     same, clipped = True, False
     for axis, value in enumerate(rate + force):
@@ -167,7 +169,7 @@ def _watch_repeats(state: Record, rate: Vec3, force: Vec3) -> None:
 
 
 @kernel
-def _watch_unit(state: Record, stamp_ns: int, rate: Vec3, force: Vec3) -> None:
+def _watch_unit(state: _Screen, stamp_ns: int, rate: Vec3, force: Vec3) -> None:
     """Rates in deg/s promise 57 times more tilting than the accelerometers then show."""
     store(state["window_rate"], add(vec(state["window_rate"]), rate))
     store(state["window_force"], add(vec(state["window_force"]), force))

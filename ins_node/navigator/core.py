@@ -8,33 +8,35 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ins_node._compiled import new_record
-from ins_node._types import Array, Record
-from ins_node.aids import common
-from ins_node.config.parameters import Config
+from ins_node._records import Records, new_records
+from ins_node._types import Array
+from ins_node.aids import registry
+from ins_node.aids.situation import OUTCOMES, POSITION, Standing
+from ins_node.config.parameters import Config, new_rig
 from ins_node.inertial.mechanization import POLE_MESSAGE
 from ins_node.intake import timing
-from ins_node.intake.frames import StaticFrames
-from ins_node.intake.imu import ImuIntake
+from ins_node.intake.imu import PIECE, ImuIntake
+from ins_node.intake.measurements import ImuBlock, Measurement, StaticTransform
 from ins_node.intake.messages import frame_name
-from ins_node.intake.mounting import imu_mounting
 from ins_node.intake.notices import Notices
 from ins_node.intake.values import Screen
-from ins_node.measurements import ImuBlock, Measurement, StaticTransform
 from ins_node.navigator import loop, status
 from ins_node.navigator.aid_queue import AidQueue
 from ins_node.navigator.engine import NO_REWIND_NS, Engine
-from ins_node.navigator.output.solution import OUTPUT, join
+from ins_node.navigator.hypothesis import LENGTHS, SOURCES
+from ins_node.navigator.output.solution import RowStore, Solution
+from ins_node.navigator.output.writing import Output
 from ins_node.navigator.startup import known
 from ins_node.navigator.startup.stage import Started, Startup
 from ins_node.navigator.status import AlignmentResult, Status
 
 _LOST = (
-    "The position became more uncertain than aiding.position_limit, and counts as lost until GNSS "
-    "or initialpose gives it again. Roll and pitch remain usable."
+    "The position became more uncertain than aiding.position_limit, and counts as lost until "
+    f"{registry.labels(POSITION)} gives it again. Roll and pitch remain usable."
 )
-_MAX_ALIGNMENTS = 1000
-_TAIL_SAMPLES = 8
+_MAX_ALIGNMENTS = 1000  # bounds memory where it aligns again and again
+_TAIL_SAMPLES = 8  # no more than the timing holds back of an even stream
+_SAME_MOUNTING_RAD = math.radians(1.0)  # a smaller change only refines it
 _NO_SAMPLES = np.zeros(0)
 _LONG_GAP = "The IMU was silent for longer than imu.max_gap, so it aligns again."
 _DIVERGED = (
@@ -54,7 +56,9 @@ class Navigator:
         self.config = config = config or Config()
         self.notices = Notices()
         self.alignments: list[AlignmentResult] = []
-        self.frames = StaticFrames()
+        self._rig = new_rig(config)
+        self.frames = self._rig.frames
+        self._store = RowStore()
         imu = config.imu
         self._intake = ImuIntake(
             Screen(imu.gyro_unit, imu.accel_unit, imu.gyro_range, imu.accel_range),
@@ -64,11 +68,10 @@ class Navigator:
             max_gap_s=imu.max_gap,
             ignore_covariance=imu.ignore_covariance,
         )
-        self._aids = AidQueue(config, self.frames, self.notices)
+        self._aids = AidQueue(config, self._rig, self.notices)
         self._imu_frame = ""
-        self._mounting = imu_mounting(config, self.frames, "")
         self._used = self._pass_number = 0
-        self._earlier_counts = np.zeros((len(common.AIDS), len(common.OUTCOMES)), int)
+        self._earlier_counts = np.zeros((SOURCES, len(OUTCOMES)), int)
         self._stage: Startup | Engine | None = None  # None has stopped at a pole
         self._start_afresh()
 
@@ -76,7 +79,11 @@ class Navigator:
         """Returns the solutions that this completes: none, unless it is an ImuBlock."""
         if isinstance(measurement, ImuBlock):
             self._see_frame(measurement.frame_id)
-            return self._take(self._intake.add(measurement))
+            runs = self._intake.add(measurement)
+            if len(measurement.stamp_ns) > PIECE:  # so that no piece's rows are copied
+                waiting = self._stage.aligner.kept if isinstance(self._stage, Startup) else 0
+                self._store.reserve(len(measurement.stamp_ns) + waiting + 2 * timing.MAX_BURST)
+            return self._take(runs)
         if not isinstance(measurement, StaticTransform):
             self._aids.add(measurement)
         elif self.frames.add(measurement):
@@ -85,7 +92,7 @@ class Navigator:
                 self.note_other_parent(frame_name(measurement.parent))
         else:
             self.notices.add("bad_transform", "Static transforms that are no pose were ignored.")
-        return join([])
+        return self._store.take()
 
     def add_sample(
         self, stamp_ns: int, gyro_and_accel: Sequence[float], frame_id: str = ""
@@ -122,16 +129,16 @@ class Navigator:
     def status(self) -> Status:
         stage, latest = self._stage, None
         fault, state, progress, estimates = self._intake.fault, "navigating", 1.0, {}
-        reports = np.zeros(len(common.AIDS), common.REPORT)
+        standings = new_records(Standing, SOURCES, **LENGTHS)
         if isinstance(stage, Engine):
-            reports, estimates = stage.leader["context"]["reports"], status.estimates(stage.leader)
-            latest = stage.latest
+            standings, latest = stage.leader["situation"]["standings"], stage.latest
+            estimates = status.estimates(stage.leader)
         elif isinstance(stage, Startup):
             state, progress = "aligning" if stage.begun else "waiting", stage.aligner.progress
             fault = fault or stage.aligner.fault
         else:
             fault, progress = POLE_MESSAGE, 0.0
-        counts, aids = self._earlier_counts + reports["counts"], self._aids
+        counts, aids = self._earlier_counts + _counts(standings), self._aids
         return Status(
             state="refused" if fault else state,
             fault=fault,
@@ -140,13 +147,15 @@ class Navigator:
             position_known=latest is not None and bool(latest["position_known"]),
             at_rest=latest is not None and bool(latest["at_rest"]),
             input_rate_hz=self._intake.timing.rate_hz,
-            mounting_source=self._mounting.source,
+            mounting_source=self._rig.mounting.source,
             samples_read=self._intake.read,
             samples_used=self._used,
             samples_dropped=self._intake.read - self._used - self._intake.timing.waiting,
             aids={
-                name: status.aid_report(reports[i], counts[i], aids.received[i], aids.ignored[i])
-                for i, name in enumerate(common.AIDS)
+                source.name: status.aid_report(
+                    standings[i], source.rows, counts[i], aids.received[i], aids.ignored[i]
+                )
+                for i, source, _ in registry.entries()
                 if aids.received[i] or counts[i].any()
             },
             estimates=estimates,
@@ -154,13 +163,14 @@ class Navigator:
 
     def _enter(self, stage: Startup | Engine | None) -> None:
         if isinstance(self._stage, Engine):
-            self._earlier_counts += self._stage.leader["context"]["reports"]["counts"]
+            self._earlier_counts += _counts(self._stage.leader["situation"]["standings"])
         self._stage = stage
 
     def _start_afresh(self) -> None:
         self._enter(Startup(self.config, known.from_parameters(self.config), self.notices, False))
         self._now_ns: int | None = None
-        self._output = new_record(OUTPUT, pass_number=self._pass_number)
+        self._output = new_records(Output)
+        self._output[0]["pass_number"] = self._pass_number
 
     def _align_again(self, *, gap: bool = False, diverged: bool = False) -> None:
         stage = self._stage
@@ -170,7 +180,7 @@ class Navigator:
                 self.notices.add(
                     "back_to_origin", "The position was lost, so it starts again from the origin."
                 )
-            before = known.from_solution(stage.latest, stage.leader["context"], position_known)
+            before = known.from_solution(stage.latest, stage.leader["situation"], position_known)
             before = known.Known(before.place, None) if diverged else before
             startup = Startup(self.config, before, self.notices, True)
         elif isinstance(stage, Startup):
@@ -186,23 +196,24 @@ class Navigator:
             self._update_mounting()
 
     def _update_mounting(self) -> None:
-        old = self._mounting.imu
-        self._mounting = imu_mounting(self.config, self.frames, self._imu_frame)
-        if not isinstance(self._stage, Engine) or old == self._mounting.imu:
+        old = self._rig.mounting.imu
+        self._rig.place_imu(self._imu_frame)
+        if not isinstance(self._stage, Engine) or old == self._rig.mounting.imu:
             return
-        self._stage.set_mounting(self._mounting)
-        alike = abs(float(np.dot(old.q, self._mounting.imu.q))) > math.cos(math.radians(0.5))
+        self._stage.set_mounting(self._rig.mounting)
+        alike = abs(float(np.dot(old.q, self._rig.mounting.imu.q))) > math.cos(
+            _SAME_MOUNTING_RAD / 2
+        )
         if not alike and self.config.alignment.method != "given":
             self.notices.add("mounting_changed", "The IMU's mounting changed, so it aligns again.")
             self._start_afresh()
 
     def _take(self, runs: Iterable[tuple[Array, int]]) -> Array:
-        solutions: list[Array] = []
         for samples, follows in runs:
             if len(samples):
                 # Aids that arrive just before time steps back belong to the new pass.
                 tail = follows == timing.STEPPED_BACK and len(samples) <= _TAIL_SAMPLES
-                self._process(samples, NO_REWIND_NS if tail else self._admit(samples), solutions)
+                self._process(samples, NO_REWIND_NS if tail else self._admit(samples))
             if follows == timing.LONG_GAP:
                 self.notices.add("long_gap", _LONG_GAP)
                 self._align_again(gap=True)
@@ -211,45 +222,44 @@ class Navigator:
                 self._pass_number += 1
                 self._aids.clear()
                 self._start_afresh()
-        return join(solutions)
+        return self._store.take()
 
     def _admit(self, samples: Array) -> int:
         """Queue the aids that have arrived. Returns the stamp to which they rewind the filter."""
         if not self._aids.arrived:
             return NO_REWIND_NS
         now_ns = int(samples["stamp_ns"][0]) if self._now_ns is None else self._now_ns
-        return self._aids.admit(now_ns, isinstance(self._stage, Engine), self._mounting)
+        return self._aids.admit(now_ns, isinstance(self._stage, Engine))
 
-    def _process(self, samples: Array, rewind_ns: int, solutions: list[Array]) -> None:
+    def _process(self, samples: Array, rewind_ns: int) -> None:
         self._now_ns = samples["stamp_ns"].item(-1)
         if self._stage is not None:
             invented = np.count_nonzero(samples["invented"]) if len(samples) > 1 else 0
             self._used += len(samples) - int(invented)
         while len(samples) and self._stage is not None:
             if isinstance(self._stage, Engine):
-                rows, samples = self._navigate(self._stage, samples, rewind_ns)
+                samples = self._navigate(self._stage, samples, rewind_ns)
             else:
-                started = self._stage.add(samples, self._aids.events, self._mounting)
+                started = self._stage.add(samples, self._aids.events, self._rig.mounting)
                 if started is None:
                     return
-                rows, samples, rewind_ns = self._begin(started), started.samples[1:], NO_REWIND_NS
-            solutions.append(rows)
+                self._begin(started)
+                samples, rewind_ns = started.samples[1:], NO_REWIND_NS
 
-    def _begin(self, started: Started) -> Array:
+    def _begin(self, started: Started) -> None:
         engine = Engine(self.config, started.state, self._output)
         self._aids.start(int(started.samples["stamp_ns"][0]))
-        rows = engine.run(started.samples[:1], self._aids.events, NO_REWIND_NS)
+        rows = engine.run(started.samples[:1], self._aids.events, NO_REWIND_NS, self._store)
         if engine.trouble == loop.AT_POLE:
             self._stop_at_pole()
-            return rows
+            return
         self._enter(engine)
         self._odom_yaw_deg = _yaw_deg(rows["q_map_odom"][0])
         self.alignments[_MAX_ALIGNMENTS - 1 :] = [started.result(rows[0])]
-        return rows
 
-    def _navigate(self, engine: Engine, samples: Array, rewind_ns: int) -> tuple[Array, Array]:
-        """Returns solutions, and the samples that are left."""
-        rows = engine.run(samples, self._aids.events, rewind_ns)
+    def _navigate(self, engine: Engine, samples: Array, rewind_ns: int) -> Array:
+        """Returns the samples that are left."""
+        rows = engine.run(samples, self._aids.events, rewind_ns, self._store)
         self.notices.add("position_lost", _LOST, engine.losses)
         if engine.has_heading and self.alignments[-1].heading_source == "none":
             self._note_heading(rows[np.flatnonzero(rows["heading_source"])[0]])
@@ -258,14 +268,14 @@ class Navigator:
         elif engine.trouble == loop.DIVERGED:
             self.notices.add("diverged", _DIVERGED)
             self._align_again(diverged=True)
-            return rows, samples[samples["stamp_ns"] > engine.leader["estimator"]["stamp_ns"]]
-        return rows, _NO_SAMPLES
+            return samples[samples["stamp_ns"] > engine.leader["estimator"]["stamp_ns"]]
+        return _NO_SAMPLES
 
     def _stop_at_pole(self) -> None:
         self.notices.add("ned_at_pole", POLE_MESSAGE)
         self._enter(None)
 
-    def _note_heading(self, found: Record) -> None:
+    def _note_heading(self, found: Solution) -> None:
         self.notices.pop("no_heading", None)
         # Every correction since the start has gone into map -> odom, as a turn about up.
         change_deg = self._odom_yaw_deg - _yaw_deg(found["q_map_odom"])
@@ -278,8 +288,12 @@ class Navigator:
         )
 
 
-def _heading_source(solution: Record) -> str:
-    return common.HEADING_SOURCES[int(solution["heading_source"])]
+def _counts(standings: Records[Standing]) -> Array:
+    return np.asarray(standings)["counts"]
+
+
+def _heading_source(solution: Solution) -> str:
+    return registry.heading_sources()[int(solution["heading_source"])]
 
 
 def _yaw_deg(q: Array) -> float:

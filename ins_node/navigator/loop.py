@@ -5,25 +5,29 @@ from __future__ import annotations
 import math
 
 from ins_node._compiled import entry, kernel
-from ins_node._types import Array, Record
-from ins_node.aids import standstill
-from ins_node.aids.common import EPOCH_NS
+from ins_node._records import Records
+from ins_node._types import Array
+from ins_node.aids.contract import Event
+from ins_node.aids.situation import EPOCH_NS
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import norm, vec
-from ins_node.inertial import estimator as estimation
-from ins_node.inertial import mechanization
-from ins_node.inertial.error_model import VELOCITY
-from ins_node.navigator import hypothesis
-from ins_node.navigator.output import odom, solution
-from ins_node.navigator.supervisor import heading_search
-from ins_node.navigator.supervisor.heading_search import copy_words
+from ins_node.inertial import mechanization, propagation
+from ins_node.inertial.estimator import Estimator
+from ins_node.inertial.states import VELOCITY
+from ins_node.intake.samples import Sample
+from ins_node.navigator import hooks
+from ins_node.navigator.hypothesis import Hypothesis, copy_words
+from ins_node.navigator.output import odom, writing
+from ins_node.navigator.output.solution import Solution
+from ins_node.navigator.supervisor import decide, heading_search
+from ins_node.navigator.supervisor.heading_search import Bank
 
 RUNNING, AT_POLE, DIVERGED = range(3)
-_FASTEST_MPS, _HIGHEST_M = 2e4, 1e6
+_FASTEST_MPS, _HIGHEST_M = 2e4, 1e6  # beyond any vehicle, and where the Earth model ends
 
 
 @kernel
-def _trouble(estimator: Record) -> int:
+def _trouble(estimator: Estimator) -> int:
     if mechanization.near_pole(estimator["strapdown"]):
         return AT_POLE
     r_e, v_e, _ = mechanization.get_ecef(estimator["strapdown"])
@@ -34,7 +38,7 @@ def _trouble(estimator: Record) -> int:
 
 
 @kernel
-def _copy_bank(to: Record, to_words: Array, bank: Record, words: Array) -> None:
+def _copy_bank(to: Bank, to_words: Array, bank: Bank, words: Array) -> None:
     to["stamp_ns"], to["count"] = bank["stamp_ns"], bank["count"]
     to["searching"], to["spread_rad"] = bank["searching"], bank["spread_rad"]
     for i in range(bank["count"]):
@@ -42,7 +46,7 @@ def _copy_bank(to: Record, to_words: Array, bank: Record, words: Array) -> None:
 
 
 @kernel
-def _rewind(banks: Array, words: Array, before_ns: int) -> None:
+def _rewind(banks: Records[Bank], words: Array, before_ns: int) -> None:
     """Go back to the newest snapshot before a time, and forget all later ones."""
     newest = 0
     for slot in range(1, len(banks)):
@@ -56,7 +60,7 @@ def _rewind(banks: Array, words: Array, before_ns: int) -> None:
 
 
 @kernel
-def _save(banks: Array, words: Array) -> None:
+def _save(banks: Records[Bank], words: Array) -> None:
     """Keep a snapshot in a free slot, or in place of the oldest."""
     chosen = 1
     for slot in range(1, len(banks)):
@@ -69,7 +73,7 @@ def _save(banks: Array, words: Array) -> None:
 
 
 @kernel
-def _first_after(rows: Array, stamp_ns: int) -> int:
+def _first_after(rows: Records[Sample] | Records[Event], stamp_ns: int) -> int:
     low, high = 0, len(rows)
     while low < high:
         middle = (low + high) // 2
@@ -82,18 +86,18 @@ def _first_after(rows: Array, stamp_ns: int) -> int:
 
 @entry
 def run(
-    banks: Array,
-    hypotheses: Array,
+    banks: Records[Bank],
+    hypotheses: Records[Hypothesis],
     words: Array,
-    outputs: Array,
-    samples: Array,
+    outputs: Records[writing.Output],
+    samples: Records[Sample],
     first_new: int,
     sample_count: int,
-    events: Array,
+    events: Records[Event],
     event_count: int,
     rewind_ns: int,
     aiding: bool,
-    rows: Array,
+    rows: Records[Solution],
 ) -> tuple[int, int, int, bool]:
     """Returns rows written, what stopped it, losses of position, and whether it has a heading.
 
@@ -101,16 +105,17 @@ def run(
     snapshots. Samples before `first_new` are integrated again only after a rewind.
     """
     bank, output, leader, written = banks[0], outputs[0], hypotheses[0], 0
+    blank = events[len(events) - 1]  # a timeline leaves its last row zero
     samples, events, doubt = samples[:sample_count], events[:event_count], output["doubt"]
     doubt["stale"] = doubt["stale"] or first_new == 0 or rewind_ns <= bank["stamp_ns"]
     if first_new == 0:  # the initial state holds at this sample
         gyro, accel = vec(samples[0]["gyro"]), vec(samples[0]["accel"])
-        estimation.begin(leader["estimator"], samples[0]["stamp_ns"], gyro, accel)
+        propagation.begin(leader["estimator"], samples[0]["stamp_ns"], gyro, accel)
         bank["stamp_ns"], bank["count"] = samples[0]["stamp_ns"], 1
         if mechanization.near_pole(leader["estimator"]["strapdown"]):
             return 0, AT_POLE, 0, False
         odom.absorb_corrections(output["odom"], leader)
-        solution.write_row(rows[0], output, leader, 0.0)
+        writing.write_row(rows[0], output, leader, 0.0)
         _save(banks, words)
         written = 1
     elif rewind_ns <= bank["stamp_ns"]:
@@ -124,8 +129,8 @@ def run(
         if k >= first_new and leader["estimator"]["corrected"]:
             odom.absorb_corrections(output["odom"], leader)
         for i in range(bank["count"]):
-            estimation.step(hypotheses[i]["estimator"], stamp_ns, gyro, accel, sample["invented"])
-            standstill.watch(hypotheses[i]["standstill"], gyro, accel)
+            propagation.step(hypotheses[i]["estimator"], stamp_ns, gyro, accel, sample["invented"])
+            hooks.watch(hypotheses[i], gyro, accel)
         epoch = sample["invented"] or stamp_ns // EPOCH_NS != bank["stamp_ns"] // EPOCH_NS
         bank["stamp_ns"] = stamp_ns
         updating = epoch or (due < len(events) and events[due]["stamp_ns"] <= stamp_ns)
@@ -133,13 +138,15 @@ def run(
             odom.follow_motion(output["odom"], leader)
         while due < len(events) and events[due]["stamp_ns"] <= stamp_ns:
             for i in range(bank["count"]):
-                hypothesis.measure(hypotheses[i], events[due])
+                decide.consider(hypotheses[i], events[due]["source"], events[due])
             due += 1
         if epoch:
             for i in range(bank["count"]):
-                estimation.propagate(hypotheses[i]["estimator"])
+                propagation.propagate(hypotheses[i]["estimator"])
                 if aiding:
-                    hypothesis.tick(hypotheses[i])
+                    for source in hooks.AT_EPOCH:
+                        decide.consider(hypotheses[i], source, blank)
+                    decide.review(hypotheses[i])
             if aiding:
                 heading_search.tick(bank, hypotheses, words[0])
                 _save(banks, words)
@@ -150,7 +157,7 @@ def run(
             doubt["stale"] = doubt["stale"] or updating
             if leader["estimator"]["corrected"]:
                 odom.absorb_corrections(output["odom"], leader)
-            solution.write_row(rows[written], output, leader, bank["spread_rad"])
+            writing.write_row(rows[written], output, leader, bank["spread_rad"])
             written += 0 if sample["invented"] else 1
     losses = 0
     for k in range(written):

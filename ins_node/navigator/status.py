@@ -1,15 +1,16 @@
-"""What the navigator says about itself. Public."""
+"""What the navigator says about itself. The three classes are public."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
 
-from ins_node._types import Record, Vec3
-from ins_node.aids import common
-from ins_node.geometry.vector import vec
-from ins_node.inertial import error_model
-from ins_node.navigator.hypothesis import PRIOR_SIGMAS
+from ins_node._types import Array
+from ins_node.aids import registry
+from ins_node.aids.situation import OUTCOMES, Standing
+from ins_node.navigator.hypothesis import Hypothesis
+
+_REVEALED = 0.9  # of its first sigma: an error state this sure has been informed by some aid
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class AidReport:
     rejected: int
     resets: int
     outcome: str  # none, used, rejected or reset
-    innovation: Vec3
+    innovation: tuple[float, ...]  # three values, or more for a larger measurement
     test_ratio: float  # above 1 is an outlier
 
 
@@ -63,24 +64,22 @@ class Status:
     estimates: dict[str, tuple[float, float]]  # of the vehicle: value and sigma
 
 
-def aid_report(report: Record, counts: Record, received: int, ignored: int) -> AidReport:
+def aid_report(
+    standing: Standing, rows: int, counts: Array, received: int, ignored: int
+) -> AidReport:
     _, used, rejected, resets = (int(count) for count in counts)
-    outcome, ratio = common.OUTCOMES[report["outcome"]], float(report["test_ratio"])
-    innovation = vec(report["innovation"])
+    outcome, ratio = OUTCOMES[standing["outcome"]], float(standing["test_ratio"])
+    innovation = tuple(standing["innovation"][: max(rows, 3)].tolist())
     return AidReport(received, ignored, used, rejected, resets, outcome, innovation, ratio)
 
 
-def estimates(hypothesis: Record) -> dict[str, tuple[float, float]]:
-    """Those that some aid has informed. The angles are to be added to imu.mount_rpy's."""
-    degrees, estimator, found = math.degrees(1.0), hypothesis["estimator"], {}
-    for name, state, factor, offset in (
-        ("mount_pitch_deg", error_model.MOUNT_PITCH, degrees, 0.0),
-        ("mount_yaw_deg", error_model.MOUNT_YAW, degrees, 0.0),
-        ("axle_ahead_m", error_model.AXLE_OFFSET, 1.0, 0.0),
-        ("wheel_scale", error_model.WHEEL_SCALE, 1.0, 1.0),
-        ("gnss_delay_s", error_model.GNSS_DELAY, 1.0, 0.0),
-    ):
-        sigma = math.sqrt(max(estimator["covariance"][state, state], 0.0))
-        if sigma < 0.9 * PRIOR_SIGMAS[state]:
-            found[name] = offset + factor * float(estimator["estimate"][state]), factor * sigma
+def estimates(hypothesis: Hypothesis) -> dict[str, tuple[float, float]]:
+    estimator, found = hypothesis["estimator"], {}
+    for module in registry.modules():
+        first = hypothesis["aids"][module.name]["at"]
+        for at, state in enumerate(module.error_states if first else (), first):
+            sigma = math.sqrt(max(estimator["covariance"][at, at], 0.0))
+            if sigma < _REVEALED * state.sigma:
+                value = state.offset + state.factor * float(estimator["estimate"][at])
+                found[state.name] = value, state.factor * sigma
     return found

@@ -1,4 +1,7 @@
-"""A buffer of stamped rows in time order, which forgets the past as it needs room."""
+"""A buffer of stamped rows in time order, which forgets the past as it needs room.
+
+The last row of the buffer is never used, and stays zero.
+"""
 
 from __future__ import annotations
 
@@ -48,7 +51,7 @@ class Timeline:
         self.count += 1
 
     def _make_room(self, more: int) -> None:
-        if self.count + more <= len(self.buffer):
+        if self.count + more < len(self.buffer):
             return
         now_ns = int(self._stamps[self.count - 1]) if self.now_ns is None else self.now_ns
         first = max(
@@ -56,6 +59,6 @@ class Timeline:
         )
         kept = self._rows[first : self.count]
         self.count = len(kept)
-        if 2 * self.count + more > len(self.buffer):
+        if 2 * self.count + more >= len(self.buffer):
             self._use(np.zeros(2 * (self.count + more), self.buffer.dtype))
         self._rows[: self.count] = kept

@@ -12,7 +12,7 @@ from ins_node.navigator.core import Navigator
 from ins_node.navigator.status import AlignmentResult
 
 FORMAT_VERSION = 1
-_MANY_REJECTED = 0.02
+_MANY_REJECTED = 0.02  # a share that no gate reaches by chance
 
 
 def _alignment(result: AlignmentResult) -> dict[str, Any]:

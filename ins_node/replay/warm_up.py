@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ins_node._compiled import COMPILED, cache_folder, running_compiled
+from ins_node._compiled import cache_folder, has_numba, running_compiled
 from ins_node.config.parameters import Config
 from ins_node.formats.messages.outputs import Outputs
 from ins_node.measurements import ImuBlock
@@ -15,11 +15,11 @@ from ins_node.navigator.core import Navigator
 
 def is_quick() -> bool:
     """Whether `warm_up` has nothing to compile."""
-    return not COMPILED or (cache_folder() / "complete").exists()
+    return not has_numba() or (cache_folder() / "complete").exists()
 
 
 def warm_up() -> None:
-    if not COMPILED:
+    if not has_numba():
         return
     config, count = Config.from_parameters({"alignment.duration": 0.5}), 80
     accel = np.tile([0.0, 0.0, 9.8], (count, 1))

@@ -13,7 +13,7 @@ from ins_node.navigator.status import AlignmentResult, Status
 from ins_node.ros import qos
 from ins_node.ros.inputs import Input
 
-_FIRST_SILENCE_S, _LATER_SILENCE_S = 3.0, 2.0
+_FIRST_SILENCE_S, _LATER_SILENCE_S = 3.0, 2.0  # longer than discovery; as long as imu.max_gap
 
 
 def _values(status: Status) -> dict[str, object]:

@@ -11,10 +11,11 @@ from sensor_msgs.msg import Imu
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
-from ins_node.formats.messages import cdr
+from ins_node.aids import registry
+from ins_node.config.parameters import wanted_inputs
+from ins_node.formats.messages import imu as imu_layout
 from ins_node.intake import messages
 from ins_node.measurements import Aid, ImuBlock
-from ins_node.navigator.aid_queue import wanted_inputs
 from ins_node.navigator.core import Navigator
 from ins_node.ros import parameters, qos
 from ins_node.ros.compiler import Compiler
@@ -24,7 +25,7 @@ from ins_node.ros.message_types import message_class
 from ins_node.ros.publishers import Publishers
 from ins_node.ros.tf_watch import TfWatch
 
-_TF_PATIENCE_S = 1.0
+_TF_PATIENCE_S = 1.0  # discovery of a latched topic takes less
 
 
 class InsNode:
@@ -51,10 +52,10 @@ class InsNode:
                 node,
                 message_class(aid.message_type),
                 aid.topic,
-                self._on_aid(aid.convert),
+                self._on_aid(aid.from_message),
                 depth=qos.AID_DEPTH,
             )
-            for name, aid in messages.AID_INPUTS.items()
+            for name, aid in registry.inputs().items()
             if name in wanted_inputs(config)
         ]
         node.create_service(Trigger, "ins/realign", self._on_realign)
@@ -74,7 +75,7 @@ class InsNode:
     def _on_imu(self, message: Any) -> None:
         if isinstance(message, bytes):
             quick = self._held is None and not self._needs_arrival_time
-            if quick and (sample := cdr.unpack_imu(message)):
+            if quick and (sample := imu_layout.unpack(message)):
                 return self._publishers.publish(self._navigator.add_sample(*sample))
             message = deserialize_message(message, Imu)
         block = messages.imu(message, self._node.get_clock().now().nanoseconds)

@@ -12,8 +12,9 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
+from ins_node.aids import registry
 from ins_node.errors import InsError
-from ins_node.formats.messages import aid_messages, cdr, imu
+from ins_node.formats.messages import cdr, imu
 from ins_node.formats.recording.reader import Recording
 from ins_node.geometry.wgs84 import STANDARD_GRAVITY
 from ins_node.intake import messages
@@ -41,7 +42,7 @@ class Player:
             name: node.create_publisher(
                 message_class(aid.message_type), aid.topic, qos.sensor(qos.AID_DEPTH, True)
             )
-            for name, aid in messages.AID_INPUTS.items()
+            for name, aid in registry.inputs().items()
         }
         self._clock = node.create_publisher(Clock, "/clock", qos.LATEST) if clock else None
         self._imu = node.create_publisher(Imu, messages.IMU_TOPIC, qos.sensor(qos.IMU_DEPTH, True))
@@ -66,9 +67,9 @@ class Player:
                 self._edges[edge] = Pose(measurement.translation_m, measurement.q_parent_child)
                 self._static.publish(cdr.pack_transforms(cdr.stamp(0), self._edges))
             else:
-                name = messages.AID_NAMES[type(measurement)]
-                publisher = self._aids[name]
-                publisher.publish(aid_messages.fill(publisher.msg_type(), measurement))
+                given = registry.by_measurement()[type(measurement)][1]
+                publisher = self._aids[given.key]
+                publisher.publish(given.to_message(publisher.msg_type(), measurement))
 
     def finish(self) -> None:
         self._imu.wait_for_all_acked(Duration(seconds=10))

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from ins_node._types import Array
+from ins_node.aids import registry
 from ins_node.formats.bag_writer import BagWriter
-from ins_node.formats.messages import aid_messages
 from ins_node.geometry import frames, quaternions, rotations
-from ins_node.intake.messages import AID_INPUTS, IMU_TOPIC, IMU_TYPE
-from ins_node.navigator.output.odom import Q_FLU_FRD
+from ins_node.geometry.vector import Q_FLU_FRD
+from ins_node.intake.messages import IMU_TOPIC, IMU_TYPE, set_stamp
 from ins_node.simulator.run import Simulation
 from ins_node.simulator.truth import Truth
 
 # Of a type that the node never takes in, so that no reader mistakes the truth for a sensor.
 _TRUTH_TOPIC, _TRUTH_TYPE = "truth/pose", "geometry_msgs/msg/PoseStamped"
-_TRUTH_PERIOD_NS = 100_000_000
-_GNSS, _WHEEL = AID_INPUTS["gnss"], AID_INPUTS["speed"]
+_TRUTH_PERIOD_NS = 100_000_000  # smooth enough in rviz
+_GNSS, _WHEEL = registry.inputs()["gnss"], registry.inputs()["speed"]
 _Entries = Iterator[tuple[int, str, Any]]  # stamp, topic, and one message refilled each time
 
 
@@ -39,7 +39,7 @@ class BagTopics:
     def append(self, chunk: Simulation) -> None:
         streams = self._imu(chunk), self._fixes(chunk), self._speeds(chunk), self._poses(chunk)
         for stamp_ns, topic, message in heapq.merge(*streams, key=lambda entry: entry[0]):
-            aid_messages.set_stamp(message.header, stamp_ns)
+            set_stamp(message.header, stamp_ns)
             self._bag.write(topic, stamp_ns, message)
 
     def _message(self, topic: str, message_type: str, frame_id: str) -> Any:
@@ -62,14 +62,14 @@ class BagTopics:
         for fix in chunk.fixes:
             message = self._message(_GNSS.topic, _GNSS.message_type, fix.frame_id)
             message.status.service = message.status.SERVICE_GPS
-            yield fix.stamp_ns, _GNSS.topic, aid_messages.fill(message, fix)
+            yield fix.stamp_ns, _GNSS.topic, _GNSS.to_message(message, fix)
 
     def _speeds(self, chunk: Simulation) -> _Entries:
         for speed in chunk.speeds:
             message = self._message(_WHEEL.topic, _WHEEL.message_type, "odom")
             message.child_frame_id = chunk.imu.frame_id
             message.pose.covariance[::7] = 1e12  # there is no pose, only a speed
-            aid_messages.fill(message, speed)
+            _WHEEL.to_message(message, speed)
             yield speed.stamp_ns, _WHEEL.topic, message
 
     def _poses(self, chunk: Simulation) -> _Entries:

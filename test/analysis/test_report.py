@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from ins_node.aids import common
+from ins_node.aids import registry
 from ins_node.analysis.report import track_plot
 from ins_node.analysis.report.outages import Outages
 from ins_node.analysis.report.recorder import Recorder
@@ -19,7 +19,7 @@ from ins_node.analysis.thinning import LogHistogram, Thinned
 from ins_node.cli import main
 from ins_node.cli.replay import _in_short
 from ins_node.config.parameters import Config
-from ins_node.measurements import GnssFix, ImuBlock
+from ins_node.measurements import GnssFix, ImuBlock, WheelSpeed
 from ins_node.navigator.core import Navigator
 from ins_node.navigator.output.solution import SOLUTION
 
@@ -177,7 +177,9 @@ def test_a_long_run_takes_no_more_room_and_keeps_its_extremes():
         rows["aid_stamp_ns"] = rows["stamp_ns"][:, None]
         for name in ("test_ratio", "position_e", "velocity_ned_mps", "sigma_position_ned_m"):
             rows[name] = random.random(rows[name].shape)
-        rows["test_ratio"][1234, common.WHEEL] = 77.0 if block == 21 else 0.5
+        rows["test_ratio"][1234, registry.by_measurement()[WheelSpeed][0].number] = (
+            77.0 if block == 21 else 0.5
+        )
         recorder.inputs.add(ImuBlock(rows["stamp_ns"], rows["rate_b"], rows["force_b"]))
         recorder.add(rows)
         if block % 10 > 6:  # the three phases of the rows that wait to be thinned

@@ -7,6 +7,7 @@ import pytest
 import yaml
 from scipy.spatial.transform import Rotation
 
+from ins_node.aids import registry
 from ins_node.cli import main
 from ins_node.cli import simulate as command
 from ins_node.config.parameter_file import read_parameter_file
@@ -14,7 +15,7 @@ from ins_node.config.parameters import Config
 from ins_node.formats.recording.reader import open_recording
 from ins_node.geometry import frames
 from ins_node.inertial.sensor import GRADES
-from ins_node.intake.messages import AID_INPUTS, IMU_TOPIC, IMU_TYPE
+from ins_node.intake.messages import IMU_TOPIC, IMU_TYPE
 from ins_node.measurements import GnssFix, ImuBlock, WheelSpeed
 from ins_node.simulator import simulate
 from ins_node.simulator.scenarios import SCENARIOS
@@ -86,9 +87,12 @@ def test_the_bag_has_the_nodes_topics_and_the_truth_in_map(rosbags, tmp_path):
     types = {topic: connection.msgtype for topic, connection in connections.items()}
     assert types.pop("/truth/pose") not in {
         IMU_TYPE,
-        *(a.message_type for a in AID_INPUTS.values()),
+        *(a.message_type for a in registry.inputs().values()),
     }
-    aids = {"/" + AID_INPUTS[k].topic: AID_INPUTS[k].message_type for k in ("gnss", "speed")}
+    aids = {
+        "/" + registry.inputs()[k].topic: registry.inputs()[k].message_type
+        for k in ("gnss", "speed")
+    }
     assert types == {"/" + IMU_TOPIC: IMU_TYPE} | aids
     assert entries[0][2].header.frame_id == "base_link"
 
@@ -107,7 +111,7 @@ def test_the_bag_writer_takes_bytes_and_latches(rosbags, tmp_path):
     from rosbags.typesys import Stores, get_typestore
 
     from ins_node.formats.bag_writer import write_bag
-    from ins_node.formats.messages.aid_messages import set_stamp
+    from ins_node.intake.messages import set_stamp
 
     with write_bag(tmp_path / "bag") as bag:
         bag.add_topic("/tf_static", "tf2_msgs/msg/TFMessage", latched=True)

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 from ins_node import measurements as m
+from ins_node.aids import registry
 from ins_node.errors import InsError
 from ins_node.formats.bag import compression, decoding
 from ins_node.formats.recording.reader import open_recording
@@ -27,7 +28,7 @@ typesys = pytest.importorskip("rosbags.typesys")
 
 START_NS, STEP_NS, DELAY_NS = 1_700_000_000 * 10**9, 50_000_000, 1234
 IMU, TF = messages.IMU_TYPE, decoding.TF_TYPE
-FIX, TWIST, ODOMETRY, _, PRESSURE, POSE = (aid.message_type for aid in messages.AID_INPUTS.values())
+FIX, TWIST, ODOMETRY, _, PRESSURE, POSE = (aid.message_type for aid in registry.inputs().values())
 
 
 def blank(store, name):
@@ -478,7 +479,9 @@ def test_real_bags_agree_with_rosbags(data, name, topics):
         wanted = [c for c in reader.connections if c.topic in kinds]
         for connection, receive_ns, payload in reader.messages(wanted):
             message = reader.deserialize(payload, connection.msgtype)
-            aid = messages.AID_INPUTS.get(kinds[connection.topic])
-            expected += flat(aid.convert(message) if aid else messages.imu(message, receive_ns))
+            aid = registry.inputs().get(kinds[connection.topic])
+            expected += flat(
+                aid.from_message(message) if aid else messages.imu(message, receive_ns)
+            )
     assert [row for x in recording.in_arrival_order() for row in flat(x)] == expected
     assert (recording.topics, recording.warnings) == (topics, [])

@@ -1,5 +1,7 @@
 """No sequence of measurements makes the engine raise, publish a NaN, or depend on its cut."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from driving import PLACE, assert_finite, changed, live, pick, run, simulated
@@ -59,7 +61,7 @@ def damaged(damages):
     return imu
 
 
-@settings(max_examples=300 if _compiled.COMPILED else 30)
+@settings(max_examples=300 if _compiled.has_numba() else 30)
 @given(
     parameters,
     st.booleans(),
@@ -82,7 +84,7 @@ def test_never_raises_and_stays_finite(parameters, placed, damages, events):
     Outputs(config, lambda *message: None).add(rows[::10].copy())
 
 
-@settings(max_examples=100 if _compiled.COMPILED else 10)
+@settings(max_examples=100 if _compiled.has_numba() else 10)
 @given(parameters, st.lists(damage, max_size=4), st.integers(1, 50))
 def test_the_cut_into_blocks_does_not_matter(parameters, damages, size):
     imu = damaged(damages)
@@ -100,7 +102,7 @@ def test_single_samples_give_the_same_rows_and_the_caller_may_keep_them():
         np.testing.assert_array_equal(kept[name], whole[name], name)
 
 
-@pytest.mark.skipif(not _compiled.COMPILED, reason="numba is absent or switched off")
+@pytest.mark.skipif(not _compiled.has_numba(), reason="numba is absent or switched off")
 def test_compiled_and_plain_python_agree():
     trip = simulated("drive", "consumer", 25, rate_hz=20, rest_s=4)
     measurements = [*trip.fixes, *trip.speeds, trip.imu]
@@ -113,3 +115,16 @@ def test_compiled_and_plain_python_agree():
     assert not np.array_equal(plain["covariance"], compiled["covariance"])  # both paths ran
     assert plain["position_e"] == pytest.approx(compiled["position_e"], abs=1e-6)
     assert plain["q_eb"] == pytest.approx(compiled["q_eb"], abs=1e-8)
+
+
+@pytest.mark.long
+def test_a_long_block_needs_little_memory_beyond_its_result():
+    imu = simulated("rest", "consumer", 600, rate_hz=200).imu
+    expected = run(live(imu, size=1500))[1]
+    navigator = Navigator()
+    tracemalloc.start()
+    rows = navigator.add(imu)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.1 * rows.nbytes
+    assert np.array_equal(rows["covariance"], expected["covariance"])

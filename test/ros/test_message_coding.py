@@ -12,7 +12,8 @@ from sensor_msgs.msg import Imu
 
 from ins_node import Config
 from ins_node import measurements as m
-from ins_node.formats.messages import aid_messages, cdr, imu
+from ins_node.aids import registry
+from ins_node.formats.messages import cdr, imu
 from ins_node.formats.messages.outputs import TOPICS, Outputs
 from ins_node.intake import messages
 from ins_node.ros.message_types import message_class
@@ -118,10 +119,10 @@ def test_packing_an_imu(absent):
     ],
 )
 def test_aids_survive_the_wire(aid):
-    entry = messages.AID_INPUTS[messages.AID_NAMES[type(aid)]]
+    entry = registry.by_measurement()[type(aid)][1]
     kind = message_class(entry.message_type)
-    back = entry.convert(
-        deserialize_message(serialize_message(aid_messages.fill(kind(), aid)), kind)
+    back = entry.from_message(
+        deserialize_message(serialize_message(entry.to_message(kind(), aid)), kind)
     )
     for got, sent in zip(dataclasses.astuple(back), dataclasses.astuple(aid)):
         assert got == pytest.approx(sent)

@@ -18,7 +18,7 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu, NavSatFix
 from tf2_msgs.msg import TFMessage
 
-from ins_node._compiled import COMPILED
+from ins_node._compiled import has_numba
 
 QUICK = {"publish.diagnostics.rate": 10}
 
@@ -239,7 +239,7 @@ def test_survives_a_killed_publisher(probe, ins, tmp_path):
     assert (probe.status["state"], probe.status["count.time_stepped_back"]) == ("navigating", "1")
 
 
-@pytest.mark.skipif(not COMPILED, reason="numba is absent or switched off")
+@pytest.mark.skipif(not has_numba(), reason="numba is absent or switched off")
 def test_a_first_start_does_not_wait_for_the_compiler(probe, ins, tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "empty"))
     node = ins("node", parameters=QUICK)

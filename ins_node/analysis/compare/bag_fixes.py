@@ -8,16 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from ins_node._types import Array
-from ins_node.aids.gnss import fix_event
+from ins_node.aids import registry
+from ins_node.aids.situation import POSITION, SENSOR
 from ins_node.errors import InsError
 from ins_node.formats.bag import decoding
 from ins_node.formats.bag.compression import DamagedError, require
 from ins_node.formats.bag.files import BagFiles
-from ins_node.geometry.vector import ZERO
-from ins_node.intake.messages import AID_INPUTS
-from ins_node.measurements import GnssFix
+from ins_node.navigator.aid_queue import measured_place
 
-_FIX = AID_INPUTS["gnss"]
+_FIX = next(given for e in registry.having(POSITION, SENSOR) if (given := e.source.input))
 
 
 def _chosen(path: Path, topics: list[str], named: str | None) -> str:
@@ -40,13 +39,13 @@ def read_fixes(path: Path, named: str | None, warn: Callable[[str], None]) -> di
     for storage in files.storages:
         for _, channel, payload in storage.messages(channels):
             try:
-                fix = _FIX.convert(decoding.decode(channel, payload))
+                fix = _FIX.from_message(decoding.decode(channel, payload))
             except (DamagedError, ValueError):
                 damaged += 1
                 continue
-            if isinstance(fix, GnssFix) and (usable := fix_event(fix, ZERO, 1.0)):
+            if place := measured_place(fix):
                 stamps_ns.append(fix.stamp_ns)
-                places.append(usable[1])
+                places.append(place)
     if damaged:
         warn(f"{damaged} of the messages on {topic} in {path} cannot be decoded.")
     if not places:

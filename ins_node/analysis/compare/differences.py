@@ -15,8 +15,7 @@ from ins_node.analysis.compare.series import QUATERNION, Series
 from ins_node.errors import InsError
 from ins_node.formats.trajectory_csv import ANGLES, PLACE, VELOCITY, seconds_text
 from ins_node.geometry.arrays import signed_deg, to_ecef, to_ned
-from ins_node.geometry.vector import conjugate, multiply
-from ins_node.navigator.output.odom import Q_ENU_NED, Q_FLU_FRD
+from ins_node.geometry.vector import Q_ENU_NED, Q_FLU_FRD, conjugate, multiply
 from ins_node.navigator.output.uncertainty import UNKNOWN_HEADING_SIGMA_RAD
 
 _GAP_STEPS = 5  # of the trajectory's usual step: a few lost rows are bridged, and a gap is not

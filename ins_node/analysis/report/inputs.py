@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ins_node.aids.gnss import fix_event
 from ins_node.analysis.thinning import LogHistogram, Thinned
-from ins_node.geometry.vector import ZERO
-from ins_node.measurements import GnssFix, ImuBlock, Measurement
+from ins_node.measurements import ImuBlock, Measurement
+from ins_node.navigator.aid_queue import measured_place
 
 
 class Inputs:
@@ -30,9 +29,9 @@ class Inputs:
             self._samples, self._last_ns = self._samples + len(measurement.stamp_ns), stamps_ns[-1:]
             self.intervals.add(np.arange(-len(interval_s), 0) + self._samples + 1, interval_s)
             self.interval_s.add(interval_s)
-        elif isinstance(measurement, GnssFix) and (usable := fix_event(measurement, ZERO, 1.0)):
+        elif place := measured_place(measurement):
             self._fix_count += 1
-            self._new_fixes.append((self._fix_count, *usable[1]))
+            self._new_fixes.append((self._fix_count, *place))
             if len(self._new_fixes) >= 1000:
                 self.fixes()
 

@@ -13,13 +13,13 @@ from ins_node.analysis.plotting import style
 from ins_node.analysis.report import input_plots, time_plots, track_plot
 from ins_node.analysis.report.markup import Html, document, note, plots, table, tag
 from ins_node.analysis.report.recorder import Recorder
-from ins_node.analysis.report.verdict import counted, duration, findings, fixed, rounded
+from ins_node.analysis.report.verdict import PLACERS, counted, duration, findings, fixed, rounded
 from ins_node.config.parameters import Config
 from ins_node.formats.trajectory_csv import seconds_text
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import vec
 
-_MOST_ALIGNMENTS = 20
+_MOST_ALIGNMENTS = 20  # rows in the table
 _COUNTS = ("received", "ignored", "used", "rejected", "resets")
 
 
@@ -68,7 +68,7 @@ def _track(run: Recorder) -> Iterator[Html]:
     )
     text += ", and a grey line is a lost position or an arbitrary heading."
     if len(run.outages.spans_s()):
-        text += " Orange marks GNSS outages: no fix came, or none was accepted."
+        text += f" Orange marks {PLACERS} outages: no fix came, or none was accepted."
     if len(run.leg_starts_s) > 1:
         text += " A dotted line marks each later alignment."
     yield note(text)

@@ -7,15 +7,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from ins_node._types import Array
-from ins_node.aids import common
+from ins_node.aids import registry
+from ins_node.aids.situation import NEVER_NS, NO_HEADING, POSITION, SENSOR
 from ins_node.analysis.report.inputs import Inputs
 from ins_node.analysis.report.outages import Outages
 from ins_node.analysis.thinning import LogHistogram, Thinned
 from ins_node.navigator.status import AlignmentResult
 
 STATES = ("roll", "pitch", "heading", "vel_north", "vel_east", "vel_down", "height")
-_BETWEEN_PASSES_S = 1.0
-_MOST_STARTS = 1000
+_BETWEEN_PASSES_S = 1.0  # a visible gap in the plots
+_MOST_STARTS = 1000  # as many as the navigator keeps
+_SOURCES = [entry.source.name for entry in registry.entries()]
+_PLACERS = [entry.number for entry in registry.having(POSITION, SENSOR)]
 
 
 class Recorder:
@@ -37,7 +40,7 @@ class Recorder:
         self.position_sigma = Thinned([1, 2])  # horizontal, vertical
         self.angle_sigma = Thinned([1, 2])  # tilt, heading
         self.gyro_bias, self.accel_bias = Thinned([1, 2, 3], 200), Thinned([1, 2, 3], 200)
-        self.test_ratios = {name: Thinned([1], 250) for name in common.AIDS}
+        self.test_ratios = {name: Thinned([1], 250) for name in _SOURCES}
         self.fix_innovations = [Thinned([1], 250) for _ in "ned"]
         self.fix_miss_m = LogHistogram()  # the horizontal size of those
         self.known_sigma_m = LogHistogram()  # horizontal, while the position is known
@@ -47,7 +50,7 @@ class Recorder:
         self.end_s = 0.0
         self._alignments_seen = 0
         self._pass_number, self._pass_start_ns, self._pass_start_s = -1, 0, 0.0
-        self._aid_stamp_ns = np.full(len(common.AIDS), common.NEVER_NS)
+        self._aid_stamp_ns = np.full(len(_SOURCES), NEVER_NS)
         self._angles_deg = np.zeros((0, 3))
 
     def add(self, rows: Array) -> None:
@@ -78,14 +81,14 @@ class Recorder:
         if len(self.leg_starts_s) < _MOST_STARTS:
             self.leg_starts_s.append(start_s)
         self.outages.begin(start_s)
-        self._aid_stamp_ns.fill(common.NEVER_NS)
+        self._aid_stamp_ns.fill(NEVER_NS)
 
     def _add_states(self, time_s: Array, rows: Array) -> None:
         angles_deg = np.concatenate([self._angles_deg, rows["roll_pitch_heading_deg"]])
         angles_deg[1:] -= 360.0 * np.cumsum(np.round(np.diff(angles_deg, axis=0) / 360.0), axis=0)
         angles_deg, self._angles_deg = angles_deg[-len(rows) :], angles_deg[-1:]
         angle_sigma, known = rows["sigma_roll_pitch_heading_deg"].T, rows["position_known"]
-        always, has_heading = np.ones(len(rows)), rows["heading_source"] != common.NO_HEADING
+        always, has_heading = np.ones(len(rows)), rows["heading_source"] != NO_HEADING
         values = *angles_deg.T, *rows["velocity_ned_mps"].T, rows["altitude_m"]
         sigmas = *angle_sigma, *rows["sigma_velocity_ned_mps"].T, rows["sigma_position_ned_m"][:, 2]
         meant = always, always, has_heading, known, known, known, known
@@ -114,10 +117,10 @@ class Recorder:
         """A row repeats each aid's latest report, so only those with a new stamp count."""
         stamps_ns = np.vstack([self._aid_stamp_ns, rows["aid_stamp_ns"]])
         is_new, self._aid_stamp_ns = stamps_ns[1:] > stamps_ns[:-1], stamps_ns[-1].copy()
-        for name, new, ratios in zip(common.AIDS, is_new.T, rows["test_ratio"].T):
+        for name, new, ratios in zip(_SOURCES, is_new.T, rows["test_ratio"].T):
             self.test_ratios[name].add(time_s[new], ratios[new])
-        fixed = is_new[:, common.FIX]
-        for series, metres in zip(self.fix_innovations, rows["fix_innovation_ned_m"][fixed].T):
+        fixed = is_new[:, _PLACERS].any(axis=1)
+        for series, metres in zip(self.fix_innovations, rows["position_innovation_ned_m"][fixed].T):
             series.add(time_s[fixed], metres)
-        self.fix_miss_m.add(np.hypot(*rows["fix_innovation_ned_m"][fixed, :2].T))
-        self.outages.add(time_s[fixed & (rows["test_ratio"][:, common.FIX] <= 1.0)])
+        self.fix_miss_m.add(np.hypot(*rows["position_innovation_ned_m"][fixed, :2].T))
+        self.outages.add(time_s[(is_new & (rows["test_ratio"] <= 1.0))[:, _PLACERS].any(axis=1)])

@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
+from ins_node.aids import registry
+from ins_node.aids.situation import BODY_VELOCITY, FROM_MOTION, HEADING_SOURCES, POSITION, SENSOR
 from ins_node.analysis.report.recorder import Recorder
 
-_POOR_HEADING_DEG = 10.0
+_POOR_HEADING_DEG = 10.0  # a metre of error for each six travelled
+PLACERS = " and ".join(entry.source.label for entry in registry.having(POSITION, SENSOR))
 _HEADING_SOURCES = {
     "gyrocompass": "The gyros found true north from the Earth's rotation",
     "given": "The heading was given, not measured",
-    "magnetometer": "The heading came from the magnetometer, so it is as good as its calibration",
-    "gnss": "The heading came from GNSS, as the vehicle moved",
-}
+    HEADING_SOURCES[FROM_MOTION]: f"The heading came from {PLACERS}, as the vehicle moved",
+} | {each.source.heading_source: each.source.heading_words for each in registry.entries()}
 
 
 class Finding(NamedTuple):
@@ -101,12 +103,19 @@ def _held_by(summary: dict[str, Any], run: Recorder) -> tuple[str, bool]:
         count, total_s = run.outages.count_and_total_s()
         spans_s = run.outages.spans_s()
         if not count or not len(spans_s):
-            return "GNSS held the position throughout.", True
+            return f"{PLACERS} held the position throughout.", True
         longest = duration(spans_s[0, 1] - spans_s[0, 0])
         lengths = longest if count == 1 else f"{duration(total_s)} in all, the longest {longest}"
-        return f"GNSS held the position, but for {counted(count, 'outage')} ({lengths}).", False
-    if summary["aids"].get("wheel_speed", {}).get("used"):
-        return "Dead reckoning by IMU and wheels, so the error grows with distance.", False
+        return (
+            f"{PLACERS} held the position, but for {counted(count, 'outage')} ({lengths}).",
+            False,
+        )
+    for _, source, _module in registry.having(BODY_VELOCITY, SENSOR):
+        if summary["aids"].get(source.name, {}).get("used"):
+            return (
+                f"Dead reckoning by IMU and {source.label}, so the error grows with distance.",
+                False,
+            )
     if summary["parameters"]["vehicle"] == "handheld":
         return "The IMU is assumed to stay near where it is, so its track is no measurement.", False
     return "The position rests on the IMU alone, so its error grows whenever it moves.", False
@@ -132,12 +141,12 @@ def _position(summary: dict[str, Any], run: Recorder) -> Finding:
             f"Fixes lay typically {rounded(miss_m)} m from where they were expected, at worst "
             f"{rounded(run.fix_miss_m.greatest)} m."
         )
-    fixes = summary["aids"].get("gnss_position", {})
-    if fixes.get("resets", 0) > 1 + len(summary["later_alignments"]):
+    placers = (summary["aids"].get(e.source.name, {}) for e in registry.having(POSITION, SENSOR))
+    if (jumps := sum(aid.get("resets", 0) for aid in placers)) > 1 + len(
+        summary["later_alignments"]
+    ):
         bounded = False
-        sentences.append(
-            f"It jumped to a fix {fixes['resets']} times, so its sigma may be too low."
-        )
+        sentences.append(f"It jumped to a fix {jumps} times, so its sigma may be too low.")
     if run.origin is None:
         sentences.append("The place on Earth is unknown: positions are metres from the start.")
     level = "bad" if not end["position_known"] else "good" if bounded else "caution"

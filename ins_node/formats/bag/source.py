@@ -6,6 +6,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 
+from ins_node.aids import registry
 from ins_node.config.text_file import unreadable
 from ins_node.errors import InsError
 from ins_node.formats.bag import decoding
@@ -23,7 +24,8 @@ from ins_node.formats.recording.stretch import (
 )
 from ins_node.formats.table.times import LATEST_NS
 from ins_node.intake import messages
-from ins_node.measurements import Aid, PoseReset, StaticTransform
+from ins_node.measurements import Aid, StaticTransform
+from ins_node.navigator.aid_queue import is_order
 
 
 class Bag:
@@ -47,7 +49,7 @@ class Bag:
         self.topics = choose_topics(path, self._counts, named, aids, warn)
         self.units: dict[str, str] = {}
         self.fraction_done = 0.0
-        types = {kind: aid.message_type for kind, aid in messages.AID_INPUTS.items()}
+        types = {kind: aid.message_type for kind, aid in registry.inputs().items()}
         self._kinds = {
             channel: kind
             for kind, topic in self.topics.items()
@@ -88,7 +90,7 @@ class Bag:
                     raise DamagedError
                 if kind != "imu":
                     message = decoding.decode(channel, payload)
-                    gatherer.add_aid(receive_ns, messages.AID_INPUTS[kind].convert(message))
+                    gatherer.add_aid(receive_ns, registry.inputs()[kind].from_message(message))
                 elif full := gatherer.add_imu(receive_ns, *decoding.unpack_imu(channel, payload)):
                     self.fraction_done = min(done / total, 1.0)
                     yield full
@@ -158,7 +160,7 @@ class _Gatherer:
         is_near = self.samples and receive_ns <= self.samples[-1][1] + REACH_NS
         if len(self._aids) >= MAX_AIDS_PER_BLOCK:
             self.overflowed = True
-        elif is_near or isinstance(aid, PoseReset):
+        elif is_near or is_order(aid):
             self._aids.append(Arrival(len(self.samples), receive_ns, aid))
         else:
             self._held.append((receive_ns, aid))

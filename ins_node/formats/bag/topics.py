@@ -6,21 +6,17 @@ import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 
+from ins_node.aids import registry
 from ins_node.errors import InsError
 from ins_node.formats.bag.storage import Channel
-from ins_node.intake.messages import AID_INPUTS, IMU_TOPIC, IMU_TYPE
+from ins_node.intake.messages import IMU_TOPIC, IMU_TYPE
 
 _INPUTS = {"imu": (IMU_TOPIC, IMU_TYPE)} | {
-    kind: (aid.topic, aid.message_type) for kind, aid in AID_INPUTS.items()
+    kind: (aid.topic, aid.message_type) for kind, aid in registry.inputs().items()
 }
 _OWN_OUTPUT = re.compile(r"/ins/(imu|pose|odometry|odometry_ned|odometry_ecef|path|fix)$")
-# These types carry many other things, so the name has to say what it is.
-_PLAIN_NAMES = {
-    "pose": re.compile(r"initialpose$"),
-    "velocity": re.compile(
-        r"^(?!.*(cmd_vel|wheel|odom|dvl)).*(gnss|gps|fix|(?<![a-z])vel(?!odyne))"
-    ),
-}
+# Some types carry many other things, so the name has to say what it is.
+_PLAIN_NAMES = {key: re.compile(given.topic_pattern) for key, given in registry.inputs().items()}
 
 
 def choose_topics(

@@ -9,13 +9,11 @@ from __future__ import annotations
 import struct
 from collections.abc import Mapping, Sequence
 
-from ins_node.formats.messages import imu
 from ins_node.intake.frames import Pose
 
 PREAMBLE = b"\x00\x01\x00\x00"
 Part = bytes | memoryview
 _STAMP, _COUNT = struct.Struct("<II"), struct.Struct("<I")
-unpack_imu = imu.unpack
 
 
 def stamp(stamp_ns: int) -> bytes:

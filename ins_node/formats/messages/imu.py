@@ -3,6 +3,8 @@
 The constants are plain integers, so kernels can use them.
 """
 
+# Kernels compile these in.
+
 from __future__ import annotations
 
 import struct

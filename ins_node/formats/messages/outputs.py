@@ -13,9 +13,8 @@ from ins_node.config.parameters import Config
 from ins_node.formats.messages import cdr, imu, payloads
 from ins_node.formats.messages.external_odom import ExternalOdom
 from ins_node.geometry import wgs84
-from ins_node.geometry.vector import ZERO, multiply, quat, vec
+from ins_node.geometry.vector import Q_ENU_NED, Q_FLU_FRD, ZERO, multiply, quat, vec
 from ins_node.intake.frames import Pose
-from ins_node.navigator.output.odom import Q_ENU_NED, Q_FLU_FRD
 from ins_node.navigator.startup import known
 
 

@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 
 from ins_node._compiled import entry, kernel
-from ins_node._types import Array, Quat, Record, Vec3
+from ins_node._records import Records
+from ins_node._types import Array, Quat, Vec3
 from ins_node.formats.messages import imu
 from ins_node.geometry.vector import (
     IDENTITY,
+    Q_ENU_NED,
+    Q_FLU_FRD,
     ZERO,
     axes,
     conjugate,
@@ -20,7 +23,8 @@ from ins_node.geometry.vector import (
     sub,
     vec,
 )
-from ins_node.navigator.output.odom import Q_ENU_NED, Q_FLU_FRD, map_pose
+from ins_node.navigator.output.odom import map_pose
+from ins_node.navigator.output.solution import Solution
 
 # One row of doubles for each; a pose with covariance is the start of an odometry.
 IMU, ODOMETRY, ODOMETRY_NED, ODOMETRY_ECEF, FIX, TF = range(6)
@@ -62,7 +66,7 @@ def _diagonal(out: Array, at: int, stride: int, variance: float) -> None:
 
 
 @kernel
-def _odometry(out: Array, row: Record, origin_e: Vec3, q_e_parent: Quat, q_b_child: Quat) -> None:
+def _odometry(out: Array, row: Solution, origin_e: Vec3, q_e_parent: Quat, q_b_child: Quat) -> None:
     q_parent_e, covariance = conjugate(q_e_parent), row["covariance"]
     q = multiply(multiply(q_parent_e, quat(row["q_eb"])), q_b_child)
     _pose(out, 0, rotate(q_parent_e, sub(vec(row["position_e"]), origin_e)), q)
@@ -76,7 +80,9 @@ def _odometry(out: Array, row: Record, origin_e: Vec3, q_e_parent: Quat, q_b_chi
 
 
 @entry
-def fill(rows: Array, index: int, wanted: int, out: Array) -> tuple[int, int, bool, float]:
+def fill(
+    rows: Records[Solution], index: int, wanted: int, out: Array
+) -> tuple[int, int, bool, float]:
     """Fill those rows of `out` whose bits are set in `wanted`.
 
     Returns what Python would be slow to fetch: the stamp, the pass, whether the place on Earth is

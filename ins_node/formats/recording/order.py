@@ -7,9 +7,10 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 from ins_node.formats.recording.stretch import Arrival, TimedStretch, samples
-from ins_node.measurements import Measurement, PoseReset
+from ins_node.measurements import Measurement
+from ins_node.navigator.aid_queue import is_order
 
-LOOK_AHEAD_NS = 5_000_000_000
+LOOK_AHEAD_NS = 5_000_000_000  # the longest aiding.window
 _LOOK_AHEAD_SAMPLES = 100_000  # 5 s at the highest rate; it bounds memory when time stands still
 
 
@@ -41,7 +42,7 @@ def _lap_with_aids_first(stretches: Iterator[TimedStretch]) -> Iterator[Measurem
             aids += (
                 Arrival(read + place, arrival_ns, aid)
                 for place, arrival_ns, aid in stretch.aids
-                if not isinstance(aid, PoseReset)
+                if not is_order(aid)
             )
             read += len(stretch.clock_ns)
         while waiting:
@@ -54,7 +55,7 @@ def _lap_with_aids_first(stretches: Iterator[TimedStretch]) -> Iterator[Measurem
             ):
                 break
             first, given = waiting.popleft(), end
-            resets = [arrival for arrival in first.aids if isinstance(arrival.aid, PoseReset)]
+            resets = [arrival for arrival in first.aids if is_order(arrival.aid)]
             yield from (aid for place, _, aid in resets if place == 0)
             while aids and (aids[0].samples_before < end or aids[0].arrival_ns <= horizon_ns):
                 yield aids.popleft().aid

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
+from ins_node.aids import registry
 from ins_node.errors import InsError
 from ins_node.formats.aid_csv import AidCsv
 from ins_node.formats.bag import Bag, is_bag
 from ins_node.formats.imu_csv import ImuCsv
 from ins_node.formats.recording import order, side_file
 from ins_node.formats.recording.stretch import TimedStretch, timed
-from ins_node.intake.messages import AID_INPUTS
 from ins_node.measurements import Measurement
 
 _OFF = "none"
@@ -20,8 +20,8 @@ _OFF = "none"
 class Recording:
     """Iterating gives the static transforms, then IMU blocks and aids, from the start each time.
 
-    An aid that arrived during a block, or up to 5 s after it, comes before that block. A
-    PoseReset comes exactly where it arrived, and nothing is moved across a step back in time.
+    An aid that arrived during a block, or up to 5 s after it, comes before that block. An
+    order comes exactly where it arrived, and nothing is moved across a step back in time.
     """
 
     def __init__(
@@ -75,25 +75,23 @@ class Recording:
 def open_recording(
     path: Path,
     *,
-    gnss: Path | None = None,
-    speed: Path | None = None,
-    mag: Path | None = None,
     topics: Mapping[str, str] | None = None,
     aids: Collection[str] | None = None,
+    **tables: Path | None,
 ) -> Recording:
     """Open an IMU table or a bag, and check its headers and topics.
 
-    `topics` maps "imu" or a key of AID_INPUTS to a topic, or to "none" to go without that aid.
-    `aids` are the keys wanted; None is all. A table given for an aid replaces the bag's topic.
+    `topics` maps "imu" or an input's key to a topic, or to "none" to go without that aid.
+    `aids` are the keys wanted; None is all. A table given under a key replaces the bag's topic.
     """
+    inputs = registry.inputs()
     named = {kind: topic for kind, topic in (topics or {}).items() if topic}
-    for kind in sorted({*named, *(aids or ())} - {"imu", *AID_INPUTS}):
-        raise InsError(f"There is no input {kind!r}. They are imu, {', '.join(AID_INPUTS)}.")
+    for kind in sorted({*named, *tables, *(aids or ())} - {"imu", *inputs}):
+        raise InsError(f"There is no input {kind!r}. They are imu, {', '.join(inputs)}.")
     if named.get("imu") == _OFF:
         raise InsError("--imu-topic cannot be none: navigation needs an IMU.")
-    wanted = [k for k in AID_INPUTS if (aids is None or k in aids) and named.get(k) != _OFF]
-    given = {"gnss": gnss, "speed": speed, "mag": mag}
-    files = {kind: Path(file) for kind, file in given.items() if file}
+    wanted = [k for k in inputs if (aids is None or k in aids) and named.get(k) != _OFF]
+    files = {kind: Path(file) for kind, file in tables.items() if file}
     recording = Recording(Path(path), {k: files[k] for k in wanted if k in files}, named, wanted)
     for kind in sorted(files.keys() - set(wanted)):
         recording.warnings.append(f"{files[kind]} was not read, since the {kind} aid is off.")

@@ -14,9 +14,9 @@ from ins_node.formats.recording import clock
 from ins_node.formats.recording.stretch import MAX_AIDS_PER_BLOCK, REACH_NS, Arrival, TimedStretch
 from ins_node.measurements import Aid
 
-_OTHER_CLOCK_NS = 86_400 * 10**9
-_EXAMPLE_ROWS, _EXAMPLE_BLOCKS = 20, 3
-_LONGEST_STRAY = 2
+_OTHER_CLOCK_NS = 86_400 * 10**9  # a day, as in the navigator
+_EXAMPLE_ROWS, _EXAMPLE_BLOCKS = 20, 3  # enough for some to be valid
+_LONGEST_STRAY = 2  # rows: aids are slow, so more is a change of clock
 
 
 def merged(

@@ -12,13 +12,14 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.formats.recording import clock
-from ins_node.measurements import Aid, ImuBlock, PoseReset
+from ins_node.measurements import Aid, ImuBlock
+from ins_node.navigator.aid_queue import is_order
 
-BLOCK_SAMPLES = 2000
-BLOCK_NS = 20_000_000_000
-MAX_AIDS_PER_BLOCK = 200_000
+BLOCK_SAMPLES = 2000  # few enough to stay in the cache, and enough to hide the cost of a call
+BLOCK_NS = 20_000_000_000  # bounds the aids that wait for a slow IMU's block
+MAX_AIDS_PER_BLOCK = 200_000  # as many as the navigator queues
 REACH_NS = 30_000_000_000  # an aid further than this from every IMU sample is of no use
-_LONGEST_STRAY = 10
+_LONGEST_STRAY = 10  # samples: more odd stamps in a row are a change of clock
 
 
 class Arrival(NamedTuple):
@@ -35,7 +36,7 @@ class Stretch:
 
 @dataclass(frozen=True)
 class TimedStretch:
-    """Short enough to be one block, within one lap, and with no PoseReset in its middle."""
+    """Short enough to be one block, within one lap, and with no order in its middle."""
 
     imu: ImuBlock
     aids: list[Arrival]
@@ -61,7 +62,7 @@ def timed(stretches: Iterable[Stretch]) -> Iterator[TimedStretch]:
     for span in clock.spans(stretches, lambda stretch: stretch.imu.stamp_ns, _LONGEST_STRAY):
         imu, aids = span.chunk.imu, span.chunk.aids
         places = [arrival.samples_before for arrival in aids]
-        resets = [place for place, _, aid in aids if isinstance(aid, PoseReset)]
+        resets = [place for place, _, aid in aids if is_order(aid)]
         start, end = span.start, span.start + len(span.clock_ns)
         while start < end:
             clock_ns = span.clock_ns[start - span.start :][:BLOCK_SAMPLES]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import math
+from typing import TypedDict
 
-import numpy as np
-
-from ins_node._compiled import kernel, record_type
-from ins_node._types import Quat, Record, Vec3
+from ins_node._compiled import kernel
+from ins_node._records import Floats3, Floats4
+from ins_node._types import Quat, Vec3
 from ins_node.geometry.vector import (
+    Q_ENU_NED,
+    Q_FLU_FRD,
     ZERO,
     add,
     conjugate,
@@ -22,19 +23,19 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial.estimator import point, q_eb
+from ins_node.navigator.hypothesis import Hypothesis
+from ins_node.navigator.output.solution import Solution
 
-Q_ENU_NED: Quat = (0.0, math.sqrt(0.5), math.sqrt(0.5), 0.0)
-Q_FLU_FRD: Quat = (0.0, 1.0, 0.0, 0.0)
 _LEVELLING_S = 2.0  # how slowly a correction of tilt passes from map -> odom on to base_link
 
-ODOM = record_type(
-    started=np.bool_,
-    stamp_ns=np.int64,
-    map_position=3,  # of base_link, as last seen
-    q_map_base=4,
-    odom_position=3,
-    q_map_odom=4,
-)
+
+class Odom(TypedDict):
+    started: bool
+    stamp_ns: int
+    map_position: Floats3  # of base_link, as last seen
+    q_map_base: Floats4
+    odom_position: Floats3
+    q_map_odom: Floats4
 
 
 @kernel
@@ -51,14 +52,14 @@ def map_pose(position_e: Vec3, q_e_b: Quat, origin_e: Vec3, q_e_origin: Quat) ->
 
 
 @kernel
-def _pose_now(hypothesis: Record) -> tuple[Vec3, Quat]:
-    estimator, context = hypothesis["estimator"], hypothesis["context"]
-    origin_e, q_e_origin = vec(context["origin_e"]), quat(context["q_e_origin"])
+def _pose_now(hypothesis: Hypothesis) -> tuple[Vec3, Quat]:
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    origin_e, q_e_origin = vec(situation["origin_e"]), quat(situation["q_e_origin"])
     return map_pose(point(estimator, ZERO)[0], q_eb(estimator), origin_e, q_e_origin)
 
 
 @kernel
-def _follow(odom: Record, position: Vec3, q: Quat) -> None:
+def _follow(odom: Odom, position: Vec3, q: Quat) -> None:
     moved = unrotate(quat(odom["q_map_odom"]), sub(position, vec(odom["map_position"])))
     store(odom["odom_position"], add(vec(odom["odom_position"]), moved))
     store(odom["map_position"], position)
@@ -66,14 +67,14 @@ def _follow(odom: Record, position: Vec3, q: Quat) -> None:
 
 
 @kernel
-def follow_motion(odom: Record, hypothesis: Record) -> None:
+def follow_motion(odom: Odom, hypothesis: Hypothesis) -> None:
     """Call it between a step and any correction, so that the two can be told apart."""
     position, q = _pose_now(hypothesis)
     _follow(odom, position, q)
 
 
 @kernel
-def absorb_corrections(odom: Record, hypothesis: Record) -> None:
+def absorb_corrections(odom: Odom, hypothesis: Hypothesis) -> None:
     """Put any jump since the last row into map -> odom, so that odom -> base_link has none."""
     position, q = _pose_now(hypothesis)
     if odom["started"]:
@@ -88,7 +89,7 @@ def absorb_corrections(odom: Record, hypothesis: Record) -> None:
 
 
 @kernel
-def write(row: Record, odom: Record, position: Vec3, q: Quat, held_back: Vec3) -> None:
+def write(row: Solution, odom: Odom, position: Vec3, q: Quat, held_back: Vec3) -> None:
     _follow(odom, position, q)
     w, x, y, z = quat(odom["q_map_odom"])
     keep = max(0.0, 1.0 - abs(row["stamp_ns"] - odom["stamp_ns"]) * 1e-9 / _LEVELLING_S)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from typing import Annotated, TypedDict
 
 import numpy as np
 
-from ins_node._compiled import kernel, record_type
-from ins_node._types import Array, Record, Vec3
-from ins_node.aids import common
+from ins_node._compiled import kernel
+from ins_node._records import Floats3
+from ins_node._types import Array, Vec3
+from ins_node.aids.contract import Doubt
+from ins_node.aids.situation import LOST, NO_HEADING, POSITION, ever_held
 from ins_node.geometry.vector import (
     ZERO,
     axes,
@@ -19,30 +22,25 @@ from ins_node.geometry.vector import (
     sub,
     vec,
 )
-from ins_node.inertial import mechanization
-from ins_node.inertial.error_model import (
-    ATTITUDE,
-    GNSS_DELAY,
-    MOVING,
-    POSITION,
-    VELOCITY,
-    add_outer,
-    add_skew,
-)
+from ins_node.inertial import mechanization, states
 from ins_node.inertial.estimator import local_axes, point, q_eb
-from ins_node.inertial.linalg import copy_matrix, product, transposed
+from ins_node.inertial.linalg import copy_matrix, corner, product, transposed
+from ins_node.inertial.states import ATTITUDE, MOVING, VELOCITY, add_along, add_skew
+from ins_node.navigator import hooks
+from ins_node.navigator.hypothesis import Hypothesis
 
 UNKNOWN_HEADING_SIGMA_RAD = math.pi / math.sqrt(3.0)  # of a heading that could be any
-LEAST_VARIANCE = 1e-18
-_ASTRAY_S = 2.0
+LEAST_VARIANCE = 1e-18  # keeps every published covariance positive definite
+_ASTRAY_S = 2.0  # how long the leader can go the wrong way before positions correct it
 
-UNCERTAINTY = record_type(
-    stale=np.bool_,
-    covariance=(9, 9),  # position and rotation in ECEF axes, then velocity in b
-    sigma_position_ned_m=3,
-    sigma_velocity_ned_mps=3,
-    rotation_covariance_n=(3, 3),
-)
+
+class Uncertainty(TypedDict):
+    stale: bool
+    of_aids: Doubt
+    covariance: Annotated[Array, 9, 9]  # position and rotation in ECEF axes, then velocity in b
+    sigma_position_ned_m: Floats3
+    sigma_velocity_ned_mps: Floats3
+    rotation_covariance_n: Annotated[Array, 3, 3]
 
 
 @kernel
@@ -54,47 +52,45 @@ def along(covariance: Array, at: int, a: Vec3, b: Vec3) -> float:
 
 
 @kernel
-def refresh(doubt: Record, hypothesis: Record, spread_rad: float) -> None:
-    estimator, context = hypothesis["estimator"], hypothesis["context"]
+def refresh(doubt: Uncertainty, hypothesis: Hypothesis, spread_rad: float) -> None:
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
     r_e, v_e, lever_e = point(estimator, ZERO)
     v_imu_e = mechanization.get_ecef(estimator["strapdown"])[1]
     vehicle, north_east_down = axes(q_eb(estimator)), local_axes(estimator)
     rows = np.zeros((9, MOVING))
     add_skew(rows, 0, ATTITUDE, lever_e)
     for i in range(3):
-        rows[i, POSITION + i] = 1.0
+        rows[i, states.POSITION + i] = 1.0
         rows[3 + i, ATTITUDE + i] = -1.0
         store(rows[6 + i], vehicle[i], VELOCITY)
         store(rows[6 + i], cross(v_imu_e, vehicle[i]), ATTITUDE)
-    covariance = product(rows, transposed(product(rows, estimator["covariance"])))
+    covariance = product(
+        rows, transposed(product(rows, corner(estimator["covariance"], MOVING, MOVING)))
+    )
+    more = doubt["of_aids"]
+    store(more["position_ned_m2"], ZERO)
+    more["lag_s2"] = more["tilt_rad2"] = more["heading_rad2"] = 0.0
+    hooks.add_doubts(hypothesis, more)
 
     down = north_east_down[2]
-    # While headings compete, the leader may be driving off the wrong way between fixes.
+    # While headings compete, the leader may be driving off the wrong way between positions.
     heading_variance, drift_e = spread_rad**2, scale(v_e, spread_rad)
     swing_e = scale(drift_e, _ASTRAY_S)
-    if context["heading_source"] == common.NO_HEADING and spread_rad == 0.0:
+    if situation["heading_source"] == NO_HEADING and spread_rad == 0.0:
         heading_variance = UNKNOWN_HEADING_SIGMA_RAD**2
-        # With no fixes, the whole track could lie in any direction from the origin.
-        if context["georeferenced"] and not hypothesis["gnss"]["holding"]:
-            swing_e, drift_e = sub(r_e, vec(context["origin_e"])), v_e
-    elif context["heading_source"] == common.FROM_MAGNETOMETER:
-        heading_variance += (
-            hypothesis["magnetometer"]["sigma_rad"] ** 2
-        )  # no averaging removes a bent field
-    add_outer(covariance, 3, 3, down, scale(down, heading_variance))
-    # Where the IMU's clock and the receiver's disagree, either may be the wrong one.
-    lag_e = scale(v_e, float(estimator["estimate"][GNSS_DELAY]))
-    add_outer(covariance, 0, 0, lag_e, lag_e)
-    lost_variance = 0.5 * context["lost_sigma_m"] ** 2
-    lost_speed = hypothesis["gravity"]["lost_speed_mps"] if context["tethered"] else 0.0
-    tilt_variance = hypothesis["gravity"]["tilt_variance"] if context["tethered"] else 0.0
+        # With no sensor of position, the whole track could lie in any direction from the origin.
+        if situation["georeferenced"] and not ever_held(situation, POSITION):
+            swing_e, drift_e = sub(r_e, vec(situation["origin_e"])), v_e
+    add_along(covariance, 3, down, heading_variance + more["heading_rad2"])
+    add_along(covariance, 0, v_e, more["lag_s2"])
+    lost_variance = 0.5 * situation["lost_sigma_m"] ** 2
+    lost_speed = situation["lost_speed_mps"] if situation["position"] == LOST else 0.0
     for i in range(3):
         axis_e = north_east_down[i]
         level = 1.0 if i < 2 else 0.0
         extra = lost_variance + level * dot(swing_e, swing_e)
-        extra += hypothesis["gnss"]["lasting_sigma_m"][i] ** 2
-        add_outer(covariance, 0, 0, axis_e, scale(axis_e, extra))
-        add_outer(covariance, 3, 3, axis_e, scale(axis_e, level * tilt_variance))
+        add_along(covariance, 0, axis_e, extra + more["position_ned_m2"][i])
+        add_along(covariance, 3, axis_e, level * more["tilt_rad2"])
         covariance[6 + i, 6 + i] += lost_speed**2
         variance = along(estimator["covariance"], VELOCITY, axis_e, axis_e) + lost_speed**2
         variance += level * dot(drift_e, drift_e)

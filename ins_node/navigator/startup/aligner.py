@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ins_node._types import Array
-from ins_node.aids import common
 from ins_node.config.parameters import Config
 from ins_node.geometry import wgs84
 from ins_node.inertial import north, rest
 from ins_node.inertial.rest import BIN_NS, RestWatch, Span
 from ins_node.intake.notices import Notices
+from ins_node.navigator.startup import travel
 from ins_node.navigator.timeline import Timeline
 
 _SECOND_NS = 1_000_000_000
@@ -27,6 +27,7 @@ class _Policy:
     patience_s: float  # after this long without enough rest, start roughly
 
 
+# A second levels a MEMS IMU as well as its bias allows; north needs a fit over 20 s or more.
 _LEVELLING = _Policy(least_rest_s=1.0, discard_bins=2, patience_s=3.0)
 _GYROCOMPASSING = _Policy(least_rest_s=20.0, discard_bins=rest.DRIFT_BINS + 4, patience_s=60.0)
 
@@ -66,6 +67,11 @@ class Aligner:
     def progress(self) -> float:
         return min(1.0, (self._now_ns - self._rest_ns) / self._duration_ns)
 
+    @property
+    def kept(self) -> int:
+        """Samples that may yet be navigated through."""
+        return sum(len(part) for each in self._recent for part in each)
+
     def add(self, samples: Array, events: Timeline) -> Outcome | None:
         stamps = samples["stamp_ns"]
         if self._first_ns is None:
@@ -92,7 +98,7 @@ class Aligner:
         self._watch.close_bin()
         self._recent.append([])
         recent_events = events.between(now_ns - 10 * _SECOND_NS, now_ns)
-        fixes = recent_events[recent_events["aid"] == common.FIX]
+        fixes = travel.positions(recent_events)
         if self.first_fix is None and len(fixes):
             self.first_fix = fixes[:1].copy()
         span, verdict = self._watch.span(self._rest_ns), None
@@ -101,7 +107,7 @@ class Aligner:
             lately = Span(span.edges[-2:])
         if len(span.edges) > 1:
             shaken = rest.driven_off(span) if self._seeks_north else rest.stirred(span)
-            travelling = _speed_shows_travel(recent_events, now_ns) or _fixes_show_travel(fixes)
+            travelling = travel.speed_shows(recent_events, now_ns) or travel.positions_show(fixes)
             waited_s = (now_ns - self._first_ns) * 1e-9
             complete = now_ns - self._rest_ns >= self._duration_ns
             if not self._plausible(lately):
@@ -110,7 +116,7 @@ class Aligner:
                 before = Span(span.edges[: -policy.discard_bins])
                 rested = len(before.edges) > 1 and before.duration_s >= policy.least_rest_s
                 # Fixes are slow to show travel: a short quiet span before it may be a cruise.
-                if rested and (self._seeks_north or not _fixes_show_travel(fixes)):
+                if rested and (self._seeks_north or not travel.positions_show(fixes)):
                     verdict = before, True, True
                 elif waited_s >= (1.0 if travelling else policy.patience_s):
                     verdict = lately, False, False
@@ -145,27 +151,3 @@ class Aligner:
         self.fault = f"Cannot align: the acceleration is {force:.2f} m/s^2, not about 9.8. {cure}"
         self._notices.add("no_gravity", self.fault)
         return False
-
-
-def _speed_shows_travel(events: Array, now_ns: int) -> bool:
-    """Wheels and GNSS show the motion that a smooth ride hides from the IMU."""
-    if not len(events):
-        return False
-    fresh = events[events["stamp_ns"] > now_ns - _SECOND_NS]
-    speeds = fresh[fresh["aid"] == common.WHEEL]["value"][-5:, 0]
-    if len(speeds) and abs(np.median(speeds)) > 0.03:
-        return True
-    velocities = fresh[fresh["aid"] == common.GNSS_VELOCITY]
-    speeds = np.hypot(*velocities["value"][:, :2].T)
-    return bool(len(speeds) and np.all(speeds > 0.3 + 4 * velocities["sigma"][:, 0]))
-
-
-def _fixes_show_travel(fixes: Array) -> bool:
-    if len(fixes) < 3:
-        return False
-    # Steady progress, in both halves of the track: one stray fix or one jump is not travel.
-    ends = fixes[[0, len(fixes) // 2, -1]]
-    first, middle, last = (np.array(wgs84.to_ecef(lat, lon, 0.0)) for lat, lon, _ in ends["value"])
-    limit_m = 0.3 + 3 * float(ends["sigma"][:, :2].max())
-    one, two = middle - first, last - middle
-    return bool(min(np.linalg.norm(one), np.linalg.norm(two)) > limit_m and one @ two > 0)

@@ -7,30 +7,31 @@ import math
 
 import numpy as np
 from transforms3d.euler import euler2mat, mat2euler
-from transforms3d.quaternions import quat2mat
+from transforms3d.quaternions import mat2quat, quat2mat
 
-from ins_node._compiled import new_record
 from ins_node._types import Array
-from ins_node.aids import common, gnss, magnetometer
-from ins_node.config.parameters import Config
+from ins_node.aids import registry
+from ins_node.aids.situation import FROM_GYROCOMPASS, HEADING, NO_HEADING, POSITION, SENSOR
+from ins_node.config.parameters import Config, aid_setup, new_rig
 from ins_node.geometry import wgs84
-from ins_node.geometry.vector import vec
+from ins_node.geometry.vector import quat, vec
 from ins_node.inertial import alignment, north
-from ins_node.inertial.error_model import ATTITUDE, GYRO, VELOCITY
 from ins_node.inertial.rest import BIN_S, Mean, Span
 from ins_node.inertial.sensor import GRADES
 from ins_node.inertial.start import Start
+from ins_node.inertial.states import ATTITUDE, GYRO, VELOCITY
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notices
-from ins_node.navigator.hypothesis import HYPOTHESIS, configure_aids
+from ins_node.navigator.hypothesis import Hypothesis, new_hypotheses
 from ins_node.navigator.startup.aligner import Outcome, seeks_north
 from ins_node.navigator.startup.known import Heading, Known, Place
+from ins_node.navigator.supervisor import decide, position
 
 _NOWHERE_LATITUDE_RAD = math.radians(45.0)  # a local frame borrows the gravity of this latitude
 _ARBITRARY_HEADING_RAD = math.pi / 2  # so that base_link starts with a yaw of zero in map
 _ROUGH_TILT_RAD = math.radians(6.0)  # what 1 m/s^2 of unseen acceleration does
-_STILL_MPS = 1e-4
-_HISTORY_STEPS = 30
+_STILL_MPS = 1e-4  # no base is stiller
+_HISTORY_STEPS = 30  # points in the report's plot
 _LEVELLING_S = 5.0  # a base that sways is level with its recent past only
 
 
@@ -47,7 +48,7 @@ class Initializer:
         self._earth_rate = wgs84.OMEGA if self._place.georeferenced else 0.0
         self.found_north = False
 
-    def given(self, first_sample: Array) -> Array:
+    def given(self, first_sample: Array) -> Hypothesis:
         initial = self._config.initial
         roll, pitch = alignment.level(first_sample["accel"] @ self._c_pb)
         tilt_sigma = math.radians(initial.tilt_sigma)
@@ -65,7 +66,7 @@ class Initializer:
         start.widen(VELOCITY, initial.velocity_sigma)
         return self._finish(start, first_sample, at_rest=False)
 
-    def aligned(self, outcome: Outcome, first_fix: Array | None, events: Array) -> Array:
+    def aligned(self, outcome: Outcome, first_fix: Array | None, events: Array) -> Hypothesis:
         """`events` are those of the alignment's last seconds."""
         if not self._place.georeferenced and first_fix is not None and outcome.at_rest:
             lat, lon, height = vec(first_fix["value"][0])
@@ -131,7 +132,7 @@ class Initializer:
         recent = span.last(_LEVELLING_S)
         force_p, rate_p = recent.mean("velocity_p"), span.mean("angle_p")
         roll, pitch = alignment.level(force_p.value @ self._c_pb)
-        self._heading = self._heading or self._magnetic_heading(roll, pitch, events)
+        self._heading = self._heading or self._measured_heading(roll, pitch, events)
         self._check_grade(rate_p)
         start = self._start(roll, pitch, why_not)
         start.levelled(force_p, recent.duration_s)
@@ -159,7 +160,7 @@ class Initializer:
         start.widen(VELOCITY, max(found.sway_mps, _STILL_MPS))
         sigma_rad = math.sqrt(start.covariance[ATTITUDE + 2, ATTITUDE + 2])
         north_part, east_part, _ = (found.c_np @ self._c_pb)[:, 0]
-        heading = Heading(math.atan2(east_part, north_part), sigma_rad, common.FROM_GYROCOMPASS)
+        heading = Heading(math.atan2(east_part, north_part), sigma_rad, FROM_GYROCOMPASS)
         if (given := self._heading) is not None:
             apart_rad = abs(math.remainder(given.angle_rad - heading.angle_rad, math.tau))
             if apart_rad > 4 * math.hypot(given.sigma_rad, sigma_rad):
@@ -180,7 +181,7 @@ class Initializer:
         force_p = span.average("velocity_i") @ quat2mat(span.edges["q_ip"][-1])
         start = self._start(*alignment.level(force_p @ self._c_pb), "the vehicle was moving")
         start.widen(ATTITUDE, (_ROUGH_TILT_RAD, _ROUGH_TILT_RAD, 0.0))
-        start.widen(VELOCITY, (gnss.UNKNOWN_SPEED_MPS, gnss.UNKNOWN_SPEED_MPS, 2.0))
+        start.widen(VELOCITY, (position.UNKNOWN_SPEED_MPS, position.UNKNOWN_SPEED_MPS, 2.0))
         return start
 
     def _check_grade(self, rate_p: Mean) -> None:
@@ -195,41 +196,42 @@ class Initializer:
                 "imu.grade and imu.gyro_bias allow. The figures of 'consumer' are used instead.",
             )
 
-    def _magnetic_heading(self, roll: float, pitch: float, events: Array) -> Heading | None:
-        fields_p = events[events["aid"] == common.MAGNETOMETER]["value"]
-        if not len(fields_p):
-            return None
-        field_level = euler2mat(roll, pitch, 0.0) @ self._c_pb.T @ np.median(fields_p, axis=0)
-        if not magnetometer.shows_north(vec(field_level)):
-            return None
-        settings = self._config.magnetometer
-        miss_rad = magnetometer.heading_error(vec(field_level), math.radians(settings.declination))
-        sigma_rad = math.radians(settings.heading_sigma) / math.sqrt(len(fields_p))
-        return Heading(-miss_rad, sigma_rad, common.FROM_MAGNETOMETER)
+    def _measured_heading(self, roll: float, pitch: float, events: Array) -> Heading | None:
+        q_level_p = quat(mat2quat(euler2mat(roll, pitch, 0.0) @ self._c_pb.T))
+        for number, source, module in registry.having(HEADING, SENSOR):
+            values = [vec(value) for value in events[events["source"] == number]["value"]]
+            own = getattr(self._config, module.name, None)
+            if (
+                values
+                and source.first_heading
+                and (found := source.first_heading(values, q_level_p, own))
+            ):
+                return Heading(*found, registry.heading_sources().index(source.heading_source))
+        return None
 
     def _start(self, roll: float, pitch: float, why_no_north: str) -> Start:
         """For a heading that did not come from the gyros."""
         if self._heading is None:
             # The map is then defined by this heading, so within the filter it is exact.
-            self._heading = Heading(_ARBITRARY_HEADING_RAD, 1e-6, common.NO_HEADING)
+            self._heading = Heading(_ARBITRARY_HEADING_RAD, 1e-6, NO_HEADING)
             self._notices.add(
                 "no_heading",
                 f"The heading is arbitrary, since {why_no_north} and initial.heading "
-                "is not set. It stays so until GNSS, a magnetometer or initialpose gives north.",
+                f"is not set. It stays so until {registry.labels(POSITION, HEADING)} gives north.",
             )
         c_np = euler2mat(roll, pitch, self._heading.angle_rad) @ self._c_pb.T
         start = Start(self._sensor, self._place.lla, self._place.sigma_m, self._earth_rate, c_np)
         start.widen(ATTITUDE, (0.0, 0.0, self._heading.sigma_rad))
-        if self._heading.source == common.NO_HEADING or not self._earth_rate:
+        if self._heading.source == NO_HEADING or not self._earth_rate:
             start.unknown_earth_rate()
         return start
 
-    def _finish(self, start: Start, first_sample: Array, at_rest: bool) -> Array:
+    def _finish(self, start: Start, first_sample: Array, at_rest: bool) -> Hypothesis:
         assert self._heading is not None
         config, place = self._config, self._place
-        hypotheses = new_record(HYPOTHESIS)
-        estimator, context = hypotheses[0]["estimator"], hypotheses[0]["context"]
-        estimator["q_pb"], estimator["base_p"] = self._mounting.q_pb, self._mounting.base_p
+        hypothesis = new_hypotheses()[0]
+        estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+        estimator["q_pb"][:], estimator["base_p"][:] = self._mounting.q_pb, self._mounting.base_p
         estimator["interval_s"] = 0.01
         estimator["history"]["instant"] = config.imu.sampling == "instant"
         estimator["history"]["runge_kutta"] = config.mechanization.scheme == "runge_kutta"
@@ -239,9 +241,14 @@ class Initializer:
             c_eb = quat2mat(wgs84.q_en(*start.lla[:2])) @ start.c_np @ self._c_pb
             start.lla = wgs84.to_geodetic(vec(wgs84.to_ecef(*start.lla) - c_eb @ place.lever_b))
         start.write(estimator, first_sample["gyro"])
-        configure_aids(hypotheses[0], config)
-        common.set_origin(context, place.origin_lla or start.lla)
-        context["georeferenced"] = place.georeferenced
-        context["heading_source"] = self._heading.source
-        context["at_rest"] = at_rest and config.aiding.enabled
-        return hypotheses
+        for module in registry.modules():
+            if module.configure:
+                module.configure(
+                    hypothesis["aids"][module.name], aid_setup(config, module, new_rig(config))
+                )
+        position.set_origin(situation, place.origin_lla or start.lla)
+        situation["georeferenced"] = place.georeferenced
+        situation["stays_put"] = config.vehicle == "handheld"
+        situation["position_limit_m"][:] = config.position_limits_m
+        decide.begin(situation, self._heading.source, at_rest and config.aiding.enabled)
+        return hypothesis

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ins_node._types import Record, Vec3
-from ins_node.aids import common
+from ins_node._types import Vec3
+from ins_node.aids.situation import FROM_USER, Situation
 from ins_node.config.parameters import Config
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import norm, vec
+from ins_node.navigator.output.solution import Solution
 
 _UNSEEN_SPEED_MPS = 1.0  # the least that a vehicle is assumed to move during a gap
 
@@ -57,17 +58,17 @@ def from_parameters(config: Config) -> Known:
         place = Place(vec(np.array(lla)), (sigma, sigma, sigma), True)
     if initial.heading is not None:
         sigma_rad = math.radians(initial.heading_sigma)
-        heading = Heading(math.radians(initial.heading), sigma_rad, common.FROM_USER)
+        heading = Heading(math.radians(initial.heading), sigma_rad, FROM_USER)
     return Known(place, heading)
 
 
-def from_solution(last: Record, context: Record, position_known: bool) -> Known:
+def from_solution(last: Solution, situation: Situation, position_known: bool) -> Known:
     """`map` stays where it is. A lost position starts again from its origin."""
-    origin_lla, georeferenced = vec(context["origin_lla"]), bool(context["georeferenced"])
+    origin_lla, georeferenced = vec(situation["origin_lla"]), bool(situation["georeferenced"])
     lla, sigma_m = wgs84.to_geodetic(vec(last["position_e"])), vec(last["sigma_position_ned_m"])
     if not position_known:
         lla = origin_lla
-        sigma_m = vec(np.full(3, 2 * max(context["position_limit_m"]) if georeferenced else 1e-3))
+        sigma_m = vec(np.full(3, 2 * max(situation["position_limit_m"]) if georeferenced else 1e-3))
     heading = Heading(
         math.radians(last["roll_pitch_heading_deg"][2]),
         math.radians(last["sigma_roll_pitch_heading_deg"][2]),

@@ -5,30 +5,32 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ins_node._types import Array, Record
-from ins_node.aids.common import HEADING_SOURCES
+from ins_node._types import Array
+from ins_node.aids import registry
 from ins_node.config.parameters import Config
 from ins_node.geometry.vector import vec
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notices
+from ins_node.navigator.hypothesis import Hypothesis
+from ins_node.navigator.output.solution import Solution
 from ins_node.navigator.startup.aligner import Aligner
 from ins_node.navigator.startup.initial import Initializer
 from ins_node.navigator.startup.known import Known
 from ins_node.navigator.status import AlignmentResult
 from ins_node.navigator.timeline import Timeline
 
-_RECENT_S = 5.0  # of magnetometer readings
+_RECENT_S = 5.0  # of measured headings: no longer than the levelling that they rest on
 
 
 @dataclass(frozen=True)
 class Started:
-    state: Array
+    state: Hypothesis
     samples: Array  # the state holds at the first
     method: str
     duration_s: float = 0.0
     history: tuple[tuple[float, ...], ...] = ()
 
-    def result(self, first_solution: Record) -> AlignmentResult:
+    def result(self, first_solution: Solution) -> AlignmentResult:
         stamp_ns = int(first_solution["stamp_ns"])
         return AlignmentResult(
             stamp_ns,
@@ -36,7 +38,7 @@ class Started:
             round(self.duration_s, 9),
             *vec(first_solution["roll_pitch_heading_deg"]),
             float(first_solution["sigma_roll_pitch_heading_deg"][2]),
-            HEADING_SOURCES[first_solution["heading_source"]],
+            registry.heading_sources()[first_solution["heading_source"]],
             stamp_ns,
             self.history,
         )

@@ -1,4 +1,4 @@
-"""Heading from GNSS and motion, from any initial error.
+"""Heading from positions and motion, from any initial error.
 
 The filter is linear only near the truth, so a bank of copies runs side by side, each facing
 another way. Those that fit the measurements badly are dropped, and those that agree are merged.
@@ -8,61 +8,64 @@ The best one speaks for all.
 from __future__ import annotations
 
 import math
+from typing import TypedDict
 
-import numpy as np
-
-from ins_node._compiled import kernel, kernel_or, record_type
-from ins_node._types import Array, Record
-from ins_node.aids import common
+from ins_node._compiled import kernel
+from ins_node._records import Records
+from ins_node._types import Array
+from ins_node.aids.situation import ACQUIRING, FROM_MOTION, LOST, NO_HEADING, SEARCHING
 from ins_node.geometry.vector import axes, conjugate, dot, multiply, vec, wrap
 from ins_node.inertial import mechanization, relocation, update
-from ins_node.inertial.error_model import ATTITUDE, POSITION, VELOCITY
-from ins_node.inertial.estimator import horizontal_sigma, local_axes, q_eb, variance_along
+from ins_node.inertial.estimator import (
+    Estimator,
+    horizontal_sigma,
+    local_axes,
+    q_eb,
+    variance_along,
+)
+from ins_node.inertial.states import ATTITUDE, POSITION, VELOCITY
+from ins_node.navigator.hypothesis import Hypothesis, copy_words
+from ins_node.navigator.supervisor import modes
 
-SIZE = 8
+SIZE = 8  # so that one starts within 23 degrees of the truth, where the filter is linear
 _SPACING_RAD = math.tau / SIZE
 # In units of log-likelihood
-_HOPELESS, _CLEAR_LEAD, _FORWARD_IS_LIKELIER = 25.0, 4.0, 4.0
+_HOPELESS = 25.0  # this far behind, it is dropped
+_CLEAR_LEAD = 4.0  # needed to take over, so that the output does not flicker between equals
+_FORWARD_IS_LIKELIER = 4.0  # vehicles mostly travel the way they face
 _DOUBT = 3.0  # real errors are correlated, so the evidence is worth this many times less
-_SAME_RAD, _FOUND_RAD = math.radians(5.0), math.radians(12.0)
-_SEARCH_SOURCES = (common.NO_HEADING, common.FROM_GNSS)
-
-BANK = record_type(
-    stamp_ns=np.int64,
-    count=np.int64,  # the first hypothesis is the leader
-    searching=np.bool_,
-    spread_rad=float,  # of the others' headings about the leader's
-)
+_SAME_RAD = math.radians(5.0)  # two this close will converge
+_FOUND_RAD = math.radians(12.0)  # two sigmas are then within the linear range
+_COURSE_MPS = 1.0  # slower, the direction of travel says little
 
 
-def _copy_numpy(to: Array, source: Array) -> None:
-    to[...] = source
-
-
-@kernel_or(_copy_numpy)
-def copy_words(to: Array, source: Array) -> None:
-    """Copies a hypothesis as plain words, which compiles far quicker than a record does."""
-    for i in range(len(source)):
-        to[i] = source[i]
+class Bank(TypedDict):
+    stamp_ns: int
+    count: int  # the first hypothesis is the leader
+    searching: bool
+    spread_rad: float  # of the others' headings about the leader's
 
 
 @kernel
-def _spawn(bank: Record, hypotheses: Array, words: Array) -> None:
-    estimator, context = hypotheses[0]["estimator"], hypotheses[0]["context"]
-    from_gnss = bool(context["acquiring"])  # else velocity is the vehicle's own, and turns with it
+def _spawn(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
+    estimator, situation = hypotheses[0]["estimator"], hypotheses[0]["situation"]
+    from_earth = situation["position"] == ACQUIRING  # else velocity turns with the vehicle
     v_e = mechanization.get_ecef(estimator["strapdown"])[1]
     sigma_mps = horizontal_sigma(estimator, VELOCITY)
     north, east, _ = local_axes(estimator)
     forward = axes(q_eb(estimator))[0]
     first_rad = 0.0
-    on_course = from_gnss and math.hypot(dot(v_e, north), dot(v_e, east)) > 3.0 * sigma_mps + 1.0
+    on_course = (
+        from_earth and math.hypot(dot(v_e, north), dot(v_e, east)) > 3.0 * sigma_mps + _COURSE_MPS
+    )
     if on_course:
         course_rad = math.atan2(dot(v_e, east), dot(v_e, north))
         first_rad = course_rad - math.atan2(dot(forward, east), dot(forward, north))
-    context["acquiring"], context["heading_source"] = False, common.NO_HEADING
+    situation["heading_source"] = NO_HEADING
+    modes.happen(situation, modes.VELOCITY_FOUND)
     estimator["log_likelihood"] = 0.0
-    # Where the antenna is, is known better than where that puts the IMU.
-    lever_m2 = dot(vec(estimator["base_p"]), vec(estimator["base_p"])) + context["antenna_m2"]
+    # Where the sensor is, is known better than where that puts the IMU.
+    lever_m2 = dot(vec(estimator["base_p"]), vec(estimator["base_p"])) + situation["lever_m2"]
     for i in range(POSITION, POSITION + 3):
         estimator["covariance"][i, i] += 2.0 * lever_m2
     for i in range(SIZE - 1, -1, -1):
@@ -70,7 +73,7 @@ def _spawn(bank: Record, hypotheses: Array, words: Array) -> None:
         copy = hypotheses[i]["estimator"]
         relocation.turn(copy, first_rad + i * _SPACING_RAD)
         relocation.set_heading_sigma(copy, 0.5 * _SPACING_RAD)
-        if from_gnss:
+        if from_earth:
             update.reset_velocity(copy, v_e, sigma_mps)
     if on_course:
         estimator["log_likelihood"] = _FORWARD_IS_LIKELIER
@@ -78,13 +81,13 @@ def _spawn(bank: Record, hypotheses: Array, words: Array) -> None:
 
 
 @kernel
-def _apart_rad(one: Record, other: Record) -> float:
+def _apart_rad(one: Estimator, other: Estimator) -> float:
     w, x, y, z = multiply(q_eb(one), conjugate(q_eb(other)))
     return wrap(2.0 * math.atan2(dot((x, y, z), local_axes(one)[2]), w))
 
 
 @kernel
-def _prune(bank: Record, hypotheses: Array, words: Array) -> None:
+def _prune(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
     best = 0
     for i in range(1, bank["count"]):
         margin = _CLEAR_LEAD if best == 0 else 0.0
@@ -109,16 +112,16 @@ def _prune(bank: Record, hypotheses: Array, words: Array) -> None:
 
 
 @kernel
-def tick(bank: Record, hypotheses: Array, words: Array) -> None:
-    context = hypotheses[0]["context"]
-    source = context["heading_source"]
+def tick(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
+    situation = hypotheses[0]["situation"]
+    source = situation["heading_source"]
     if bank["searching"] and (
-        context["tethered"] or context["acquiring"] or source not in _SEARCH_SOURCES
+        situation["position"] in (LOST, ACQUIRING) or source not in (NO_HEADING, FROM_MOTION)
     ):
-        # Another aid has settled the heading, or the fixes have gone and it stays unknown.
+        # Another aid has settled the heading, or the positions have gone and it stays unknown.
         bank["count"], bank["searching"], bank["spread_rad"] = 1, False, 0.0
     if not bank["searching"]:
-        if not context["wants_heading_search"]:
+        if situation["heading"] != SEARCHING:
             return
         _spawn(bank, hypotheses, words)
     _prune(bank, hypotheses, words)
@@ -126,7 +129,8 @@ def tick(bank: Record, hypotheses: Array, words: Array) -> None:
     variance = variance_along(leader, ATTITUDE, local_axes(leader)[2]) + bank["spread_rad"] ** 2
     if variance < _FOUND_RAD**2:
         for i in range(bank["count"]):
-            hypotheses[i]["context"]["heading_source"] = common.FROM_GNSS
+            hypotheses[i]["situation"]["heading_source"] = FROM_MOTION
+            modes.happen(hypotheses[i]["situation"], modes.FOUND)
         bank["searching"] = bank["count"] > 1
     elif bank["count"] == 1 and variance > (1.5 * _SPACING_RAD) ** 2:
         bank["searching"] = False  # and start over

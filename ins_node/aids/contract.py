@@ -1,0 +1,163 @@
+"""What an aid's file declares. docs/adding-an-aid.md goes through it with an example."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated, Any, Generic, NamedTuple, TypedDict, TypeVar
+
+from ins_node._compiled import kernel
+from ins_node._records import Floats3
+from ins_node._types import Array, Quat, Vec3
+from ins_node.aids.situation import Situation
+from ins_node.geometry.vector import ZERO
+from ins_node.inertial.estimator import Estimator
+from ins_node.intake.measurements import Aid
+from ins_node.intake.mounting import Rig
+
+_Parameters = TypeVar("_Parameters")
+_State = TypeVar("_State", bound="AidState")
+_Measurement = TypeVar("_Measurement", bound=Aid)
+
+
+class AidState(TypedDict):
+    """The base of an aid's own memory."""
+
+    at: int  # the place of its first error state in the filter; 0 until they are in use
+
+
+class Reading(NamedTuple):
+    """A measurement once screened, in SI units. Its source's role says how `value` begins."""
+
+    value: tuple[float, ...]
+    sigma: tuple[float, ...] = ()
+    lever_b: Vec3 = ZERO  # where the sensor sits, from base_link
+
+
+class Event(TypedDict):
+    """A Reading as kernels get it. An assumption gets zeros, or the one that it follows."""
+
+    stamp_ns: int
+    source: int
+    value: Annotated[Array, "values"]
+    sigma: Annotated[Array, "values"]
+    lever_b: Floats3
+
+
+class Doubt(TypedDict):
+    """Errors that the covariance does not hold, as variances to be added to the output's."""
+
+    position_ned_m2: Floats3
+    lag_s2: float  # of time, which errs along the track
+    tilt_rad2: float
+    heading_rad2: float
+
+
+@dataclass(frozen=True)
+class Setup(Generic[_Parameters]):
+    """An aid's own parameters, and what it may know of the rest."""
+
+    parameters: _Parameters
+    vehicle: str
+    aiding: bool
+    map_frame: str
+    rig: Rig
+    frame_ids: dict[type, str]  # the latest of each kind of measurement
+
+
+class ErrorState(NamedTuple):
+    """It is reported under its name, as offset + factor * value, once it has been revealed."""
+
+    name: str
+    sigma: float  # at the start
+    variance_per_s: float = 0.0
+    factor: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class Table(Generic[_Measurement]):
+    """A CSV file of measurements. Each column's name leads to its other names."""
+
+    flag: str
+    help: str
+    required: Mapping[str, Sequence[str]]
+    optional: Mapping[str, Sequence[str]]
+    units: Mapping[str, Mapping[str, float]]  # by column: the factor for each unit it may state
+    convert: Callable[[int, Mapping[str, float]], _Measurement]  # a stamp and a row
+
+
+@dataclass(frozen=True)
+class Input(Generic[_Measurement, _Parameters]):
+    """How a source's measurements arrive."""
+
+    key: str  # as in --KEY-topic, and the launch argument KEY_topic
+    measurement: type[_Measurement]
+    topic: str
+    message_type: str
+    _: KW_ONLY
+    from_message: Callable[[Any], _Measurement]
+    fill_message: Callable[[Any, _Measurement], None]  # all but the header
+    screen: Callable[[_Measurement, Setup[_Parameters]], Reading | None]  # None is useless
+    useless: str  # what those look like, for the warning
+    wanted: Callable[[Setup[_Parameters]], bool]
+    values: int = 3  # the most in a Reading
+    spacing_ns: int = 0  # closer measurements are left out
+    table: Table[_Measurement] | None = None
+    topic_pattern: str = ""  # what a bag's topic must match, where its type does not say enough
+    launch_argument: str = ""  # in place of KEY_topic
+    switch: str = ""  # a parameter that naming its file or topic turns on
+
+    def to_message(self, message: Any, measurement: _Measurement) -> Any:
+        """Fills and returns a blank message, of rclpy or of rosbags."""
+        header = message.header
+        header.stamp.sec, header.stamp.nanosec = divmod(int(measurement.stamp_ns), 10**9)
+        header.frame_id = getattr(measurement, "frame_id", header.frame_id)
+        self.fill_message(message, measurement)
+        return message
+
+
+@dataclass(frozen=True)
+class Source(Generic[_State]):
+    """One stream of measurements, with its own record in diagnostics."""
+
+    name: str
+    kind: int
+    role: int
+    _: KW_ONLY
+    # Kernels. `prepare` runs once for each measurement, and returns False if it says nothing.
+    # `observe` fills the rows, and runs again if the supervisor moves the solution.
+    observe: Callable[[Estimator, Situation, _State, Event], None]
+    prepare: Callable[[Estimator, Situation, _State, Event], bool] | None = None
+    rows: int = 3  # the most that it fills
+    gate: float  # in sigmas
+    label: str = ""  # what users call it, in sentences
+    input: Input[Any, Any] | None = None
+    follows: str = ""  # an assumption that comes with each measurement of this source
+    # For the role HEADING: its name as a heading source, a sentence for the report, and the
+    # heading and sigma that it gives at rest from some values and the IMU's level attitude.
+    heading_source: str = ""
+    heading_words: str = ""
+    first_heading: Callable[[Sequence[Vec3], Quat, Any], tuple[float, float] | None] | None = None
+
+
+@dataclass(frozen=True)
+class Module(Generic[_State, _Parameters]):
+    """An aid: sources that share parameters, memory and error states."""
+
+    name: str  # of its group of parameters
+    state: type[_State]
+    sources: Sequence[Source[_State]]
+    _: KW_ONLY
+    parameters: type[_Parameters] | None = None
+    configure: Callable[[_State, Setup[_Parameters]], None] | None = None
+    error_states: Sequence[ErrorState] = ()
+    # Kernels: for each raw gyro and accelerometer sample, and for each new output covariance
+    watch: Callable[[_State, Vec3, Vec3], None] | None = None
+    doubt: Callable[[Estimator, Situation, _State, Doubt], None] | None = None
+
+
+@kernel
+def age_s(estimator: Estimator, event: Event) -> float:
+    """How long before the last IMU sample a measurement was taken: less than one interval."""
+    return float(estimator["stamp_ns"] - event["stamp_ns"]) * 1e-9

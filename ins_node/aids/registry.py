@@ -1,0 +1,77 @@
+"""The list of aids. Topics, flags, parameters, the filter's layout and reports follow from it."""
+
+from __future__ import annotations
+
+from functools import cache
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from ins_node.aids.contract import Input, Module, Source
+from ins_node.aids.situation import ASSUMPTION, HEADING_SOURCES
+from ins_node.errors import InsError
+
+_MODULES: list[Module[Any, Any]] = []
+
+
+class Entry(NamedTuple):
+    """A source, with its number in the filter and the aid that it belongs to."""
+
+    number: int
+    source: Source[Any]
+    module: Module[Any, Any]
+
+
+def register(file: str) -> None:
+    """Add the aid that an importable file declares as MODULE."""
+    if modules.cache_info().currsize:
+        raise InsError(f"Register {file} before importing Config or Navigator, which it shapes.")
+    _MODULES.append(import_module(file).MODULE)
+
+
+@cache
+def modules() -> tuple[Module[Any, Any], ...]:
+    return tuple(_MODULES)
+
+
+@cache
+def entries() -> tuple[Entry, ...]:
+    """Measurements with one stamp are fused in this order. Assumptions come last."""
+    pairs = [(source, module) for module in modules() for source in module.sources]
+    pairs.sort(key=lambda pair: pair[0].kind == ASSUMPTION)
+    return tuple(Entry(number, *pair) for number, pair in enumerate(pairs))
+
+
+def having(role: int, kind: int) -> list[Entry]:
+    return [each for each in entries() if (each.source.role, each.source.kind) == (role, kind)]
+
+
+@cache
+def inputs() -> dict[str, Input[Any, Any]]:
+    return {given.key: given for each in entries() if (given := each.source.input)}
+
+
+@cache
+def by_measurement() -> dict[type, tuple[Entry, Input[Any, Any]]]:
+    return {given.measurement: (each, given) for each in entries() if (given := each.source.input)}
+
+
+@cache
+def heading_sources() -> tuple[str, ...]:
+    named = (each.source.heading_source for each in entries() if each.source.heading_source)
+    return tuple(dict.fromkeys([*HEADING_SOURCES, *named]))
+
+
+def labels(*roles: int) -> str:
+    """What users call the sensors and orders with these roles, as `a, b or c`."""
+    sources = (each.source for each in entries() if each.source.kind != ASSUMPTION)
+    *others, last = dict.fromkeys(each.label for each in sources if each.role in roles)
+    return f"{', '.join(others)} or {last}" if others else last
+
+
+register("ins_node.aids.gnss")
+register("ins_node.aids.wheels")
+register("ins_node.aids.magnetometer")
+register("ins_node.aids.barometer")
+register("ins_node.aids.initial_pose")
+register("ins_node.aids.standstill")
+register("ins_node.aids.gravity")

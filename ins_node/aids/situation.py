@@ -1,0 +1,103 @@
+"""What the supervisor has concluded. Aids read it, and only the supervisor writes it."""
+
+from __future__ import annotations
+
+from typing import Annotated, TypedDict
+
+from ins_node._compiled import kernel
+from ins_node._records import Floats3, Floats4, Ints, Records
+from ins_node._types import Array
+from ins_node.inertial.estimator import Estimator, seconds_since
+
+# How often assumptions act and the covariance moves on: short beside any manoeuvre
+EPOCH_NS = 100_000_000
+EPOCH_S = EPOCH_NS * 1e-9
+NEVER_NS = -(2**62)
+
+# The kinds of source. An order is the user's word, and is never tested.
+SENSOR, ORDER, ASSUMPTION = range(3)
+
+# The roles: what a source observes, and so what the first values of its measurements mean.
+(
+    POSITION,  # on the Earth: latitude and longitude in radians, and height or NaN
+    HEIGHT,  # relative to an offset among the aid's own error states
+    VELOCITY,  # over the Earth, north-east-down
+    BODY_VELOCITY,  # forward-right-down, so it says nothing of heading
+    HEADING,  # from true north. The first sigma is the error that no averaging removes
+    TURNING,  # the rate of turn
+    REST,  # that the vehicle stands still
+    TILT,  # roll and pitch, through staying near one place while the position is lost
+    OTHER,  # anything else: it is tested and fused, and resets nothing
+) = ROLES = range(9)
+
+# The modes. navigator/supervisor/modes.py has their transitions.
+MODES = (
+    *("unknown", "acquiring", "tracked", "coasting", "lost"),
+    *("arbitrary", "searching", "known"),
+    *("moving", "at_rest"),
+    *("waiting", "trusted", "doubted"),
+)
+UNKNOWN, ACQUIRING, TRACKED, COASTING, LOST = range(5)
+ARBITRARY, SEARCHING, KNOWN = range(5, 8)
+MOVING, AT_REST = range(8, 10)
+WAITING, TRUSTED, DOUBTED = range(10, 13)
+
+OUTCOMES = ("none", "used", "rejected", "reset")
+USED, REJECTED, RESET = 1, 2, 3
+# Released names and numbers. The registry adds those of further aids.
+HEADING_SOURCES = ("none", "gyrocompass", "given", "magnetometer", "gnss")
+NO_HEADING, FROM_GYROCOMPASS, FROM_USER, FROM_MOTION = 0, 1, 2, 4
+
+
+class Standing(TypedDict):
+    """The record of one source."""
+
+    mode: int
+    outcome: int  # of its latest measurement, as are the next three
+    stamp_ns: int
+    test_ratio: float  # the normalised innovation over the gate: above 1 is rejected
+    innovation: Annotated[Array, "rows"]  # measured minus predicted
+    counts: Annotated[Ints, len(OUTCOMES)]
+    rejecting_since_ns: int
+
+
+class Situation(TypedDict):
+    position: int  # these three are modes
+    heading: int
+    motion: int
+    heading_source: int
+    georeferenced: bool
+    origin_lla: Floats3
+    origin_e: Floats3
+    q_e_origin: Floats4  # north-east-down at the origin
+    stays_put: bool  # it is held in the hand, so it goes nowhere and never cruises
+    # By role: when a sensor was last heard, and last believed
+    heard_ns: Annotated[Ints, len(ROLES)]
+    held_ns: Annotated[Ints, len(ROLES)]
+    body_speed_mps: float  # as last measured
+    lever_m2: float  # the square of the distance from base_link to the sensor of position
+    placed_ns: int  # when the solution last jumped to a sensor of position
+    locked_out_ns: int  # when it last did so after rejecting that sensor
+    left_rest_ns: int
+    lost_ns: int
+    anchor_e: Floats3  # where the position was lost
+    lost_sigma_m: float  # uncertainty of position that the covariance no longer holds
+    lost_speed_mps: float
+    position_limit_m: Annotated[Array, 2]  # with the IMU alone, and once it has had help
+    standings: Annotated[Records[Standing], "sources"]
+
+
+@kernel
+def held(estimator: Estimator, situation: Situation, role: int, within_s: float) -> bool:
+    """Whether a sensor with this role was believed lately."""
+    return seconds_since(estimator, situation["held_ns"][role]) < within_s
+
+
+@kernel
+def heard(estimator: Estimator, situation: Situation, role: int, within_s: float) -> bool:
+    return seconds_since(estimator, situation["heard_ns"][role]) < within_s
+
+
+@kernel
+def ever_held(situation: Situation, role: int) -> bool:
+    return bool(situation["held_ns"][role] != NEVER_NS)

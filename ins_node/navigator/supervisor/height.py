@@ -1,0 +1,34 @@
+"""Height from a sensor that knows only its changes."""
+
+from __future__ import annotations
+
+from ins_node._compiled import kernel
+from ins_node.aids.situation import (
+    POSITION,
+    RESET,
+    WAITING,
+    ever_held,
+)
+from ins_node.inertial import states, update
+from ins_node.navigator.hypothesis import Hypothesis
+from ins_node.navigator.supervisor import verdicts
+
+_PATIENCE_S = 10.0  # longer than a gust or a slammed door
+
+
+@kernel
+def take(hypothesis: Hypothesis, source: int) -> None:
+    """Where the sensor and the solution part, it is the sensor's offset that is reset."""
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    moved = (
+        ever_held(situation, POSITION) and situation["placed_ns"] == situation["heard_ns"][POSITION]
+    )
+    first = situation["standings"][source]["mode"] == WAITING
+    if not (first or moved or verdicts.locked_out(hypothesis, source, _PATIENCE_S)):
+        verdicts.try_fuse(hypothesis, source)
+        return
+    verdicts.note(hypothesis, source, RESET, 0.0)
+    gain = update.no_gain(estimator)
+    for i in range(states.CORE, estimator["size"]):
+        gain[0, i] = estimator["rows"]["jacobian"][0, i]
+    update.apply(estimator, gain)

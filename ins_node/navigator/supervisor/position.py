@@ -1,0 +1,210 @@
+"""Position: taking hold of a sensor, obeying the user, and giving it up for lost."""
+
+from __future__ import annotations
+
+import math
+
+from ins_node._compiled import kernel
+from ins_node._types import Vec3
+from ins_node.aids.contract import Event
+from ins_node.aids.situation import (
+    ACQUIRING,
+    AT_REST,
+    BODY_VELOCITY,
+    EPOCH_S,
+    FROM_GYROCOMPASS,
+    FROM_USER,
+    LOST,
+    NO_HEADING,
+    POSITION,
+    RESET,
+    TILT,
+    Situation,
+    ever_held,
+    held,
+)
+from ins_node.geometry import wgs84
+from ins_node.geometry.vector import (
+    ZERO,
+    dot,
+    norm,
+    quat,
+    rotate,
+    store,
+    store_quat,
+    sub,
+    vec,
+)
+from ins_node.inertial import mechanization, relocation, rows, states, update
+from ins_node.inertial.estimator import (
+    Estimator,
+    horizontal_sigma,
+    local_axes,
+    point,
+    seconds_since,
+    variance_along,
+)
+from ins_node.navigator import hooks
+from ins_node.navigator.hooks import GATES
+from ins_node.navigator.hypothesis import Hypothesis
+from ins_node.navigator.supervisor import modes, verdicts
+
+UNKNOWN_SPEED_MPS = 20.0  # one sigma of a road vehicle's
+# Rejected positions are believed after a while. Near ones mean an overconfident filter; far ones
+# are more likely the sensor's fault, and get as long as a passage through a city's canyon.
+_NEAR_M, _NEAR_PATIENCE_S, FAR_PATIENCE_S = 15.0, 2.0, 25.0
+_AGAIN_S = 40.0  # a second lock-out this soon shows that the first jump mended nothing
+_SUSPECT_TILT_RAD = math.radians(2.0)  # enough to have caused it
+_ASTRAY_MPS = 0.3  # a slower velocity does no harm by pointing the wrong way
+_UNSURE_MPS = 5.0  # a velocity this uncertain is better found afresh
+_ACQUIRED_MPS, _ACQUIRING_S = 0.5, 3.0  # good enough to search from; three slow fixes give that
+_UNHEARD_S = 4.0  # a few intervals of the slowest sensor
+_UNAIDED_S = 5.0  # likewise, before the position can be lost
+_UNSEEN_SPEED_MPS = 10.0  # how fast a lost vehicle may be going, one sigma
+_REACH_M = 1.0  # of an arm
+
+_observe = hooks.observer(POSITION, TILT)
+
+
+@kernel
+def set_origin(situation: Situation, lla: Vec3) -> None:
+    store(situation["origin_lla"], lla)
+    store(situation["origin_e"], wgs84.to_ecef(lla[0], lla[1], lla[2]))
+    store_quat(situation["q_e_origin"], wgs84.q_en(lla[0], lla[1]))
+
+
+@kernel
+def limit_m(situation: Situation) -> float:
+    helped = ever_held(situation, POSITION) or ever_held(situation, BODY_VELOCITY)
+    return float(situation["position_limit_m"][1 if helped else 0])
+
+
+@kernel
+def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    situation["lever_m2"] = dot(vec(event["lever_b"]), vec(event["lever_b"]))
+    first, doubt_velocity = not ever_held(situation, POSITION), situation["position"] == LOST
+    adrift = doubt_velocity or situation["lost_sigma_m"] > 0.0 or not situation["georeferenced"]
+    if not (adrift or (first and situation["heading_source"] == NO_HEADING)):
+        if verdicts.try_fuse(hypothesis, source):
+            modes.happen(situation, modes.MEASURED)
+            return
+        if not first:  # else the position configured was only rough
+            miss_m = norm(vec(estimator["rows"]["residual"]))
+            near = miss_m < _NEAR_M + GATES[source] * event["sigma"][0]
+            if not verdicts.locked_out(
+                hypothesis, source, _NEAR_PATIENCE_S if near else FAR_PATIENCE_S
+            ):
+                return
+            _suspect_attitude(estimator, situation)
+            doubt_velocity = True
+    _jump(hypothesis, source, event, doubt_velocity)
+
+
+@kernel
+def _suspect_attitude(estimator: Estimator, situation: Situation) -> None:
+    again = seconds_since(estimator, situation["locked_out_ns"]) < _AGAIN_S
+    situation["locked_out_ns"] = estimator["stamp_ns"]
+    if again and situation["heading_source"] != FROM_GYROCOMPASS:
+        situation["heading_source"] = NO_HEADING
+        modes.happen(situation, modes.DISPROVED)
+        for axis_e in local_axes(estimator)[:2]:
+            states.add_along(estimator["covariance"], states.ATTITUDE, axis_e, _SUSPECT_TILT_RAD**2)
+
+
+@kernel
+def _jump(hypothesis: Hypothesis, source: int, event: Event, doubt_velocity: bool) -> None:
+    """Where velocity is in doubt, let the next positions find it."""
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    lat, lon, height = vec(event["value"])
+    if math.isnan(height):
+        height = wgs84.vertical(point(estimator, vec(event["lever_b"]))[0])[1]
+    if not situation["georeferenced"]:
+        rows.clear(estimator)
+        relocation.correct_gravity(estimator, (lat, lon, height))
+    verdicts.note(hypothesis, source, RESET, 0.0)
+    relocation.move_to(estimator, (lat, lon, height), wgs84.OMEGA)
+    modes.happen(situation, modes.MEASURED)
+    v_e = mechanization.get_ecef(estimator["strapdown"])[1]
+    if not held(estimator, situation, BODY_VELOCITY, 1.0):
+        astray = situation["heading_source"] == NO_HEADING and norm(v_e) > _ASTRAY_MPS
+        if doubt_velocity or astray or horizontal_sigma(estimator, states.VELOCITY) > _UNSURE_MPS:
+            update.reset_velocity(estimator, v_e, UNKNOWN_SPEED_MPS)
+            modes.happen(situation, modes.JUMPED_BLIND)
+    update.begin(estimator)
+    _observe(hypothesis, source, event)
+    update.reset(estimator, states.POSITION)
+    if not situation["georeferenced"]:
+        set_origin(situation, wgs84.to_geodetic(point(estimator, ZERO)[0]))
+    situation["georeferenced"], situation["lost_sigma_m"] = True, 0.0
+    situation["placed_ns"] = estimator["stamp_ns"]
+
+
+@kernel
+def obey(hypothesis: Hypothesis, source: int, event: Event) -> None:
+    """An order gives north, east and heading in map_ned."""
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    verdicts.note(hypothesis, source, RESET, 0.0)
+    north_m, east_m, turn_rad = vec(estimator["rows"]["residual"])
+    miss_e = rotate(quat(situation["q_e_origin"]), (north_m, east_m, 0.0))
+    target_e = sub(point(estimator, ZERO)[0], miss_e)
+    relocation.turn(estimator, -turn_rad)
+    relocation.set_heading_sigma(estimator, float(event["sigma"][2]))
+    relocation.move_to(estimator, wgs84.to_geodetic(target_e), estimator["strapdown"]["earth_rate"])
+    update.begin(estimator)
+    r_e, _, lever_e = point(estimator, ZERO)
+    for row, axis_e in enumerate(local_axes(estimator)):
+        rows.position_row(estimator, row, axis_e, sub(r_e, target_e), lever_e, event["sigma"][0])
+    update.reset(estimator, states.POSITION)
+    situation["heading_source"], situation["lost_sigma_m"] = FROM_USER, 0.0
+    modes.happen(situation, modes.PLACED)
+    modes.happen(situation, modes.FOUND)
+
+
+@kernel
+def _unbounded(estimator: Estimator, situation: Situation) -> bool:
+    for role in (POSITION, BODY_VELOCITY):
+        if held(estimator, situation, role, _UNAIDED_S):
+            return False
+    if situation["stays_put"] or situation["motion"] == AT_REST:
+        return situation["stays_put"]
+    height_m = math.sqrt(variance_along(estimator, states.POSITION, local_axes(estimator)[2]))
+    return max(horizontal_sigma(estimator, states.POSITION), height_m) > limit_m(situation)
+
+
+@kernel
+def give_up_if_unbounded(hypothesis: Hypothesis, source: int, event: Event) -> None:
+    """Anchor the assumption that holds the tilt from here on."""
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    if not _unbounded(estimator, situation):
+        return
+    r_e, v_e, _ = mechanization.get_ecef(estimator["strapdown"])
+    sigma_m = math.hypot(situation["lost_sigma_m"], horizontal_sigma(estimator, states.POSITION))
+    situation["lost_sigma_m"] = max(sigma_m, _REACH_M) if situation["stays_put"] else sigma_m
+    if not situation["stays_put"]:
+        situation["lost_speed_mps"] = math.hypot(norm(v_e), _UNSEEN_SPEED_MPS)
+        # From here on, velocity is relative to that of the moment.
+        update.reset_velocity(
+            estimator, ZERO, max(horizontal_sigma(estimator, states.VELOCITY), 1.0)
+        )
+    store(situation["anchor_e"], r_e)
+    situation["lost_ns"] = estimator["stamp_ns"]
+    update.begin(estimator)
+    _observe(hypothesis, source, event)
+    update.reset(estimator, states.POSITION)
+    verdicts.note(hypothesis, source, RESET, 0.0)
+    modes.happen(situation, modes.GAVE_UP)
+
+
+@kernel
+def review(estimator: Estimator, situation: Situation) -> bool:
+    """Once an epoch. Returns False while the velocity is still being found."""
+    if situation["position"] == LOST and situation["lost_ns"] != estimator["stamp_ns"]:
+        situation["lost_sigma_m"] += situation["lost_speed_mps"] * EPOCH_S
+    if situation["position"] == ACQUIRING:
+        unsure = horizontal_sigma(estimator, states.VELOCITY) > _ACQUIRED_MPS
+        if unsure and seconds_since(estimator, situation["placed_ns"]) < _ACQUIRING_S:
+            return False
+    if not held(estimator, situation, POSITION, _UNHEARD_S):
+        modes.happen(situation, modes.UNHEARD)
+    return True

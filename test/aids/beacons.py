@@ -1,0 +1,85 @@
+"""An aid from outside the package: ranges to five beacons at known places in map_ned."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ins_node._compiled import kernel
+from ins_node.aids import columns
+from ins_node.aids.contract import AidState, ErrorState, Input, Module, Reading, Source, Table
+from ins_node.aids.situation import OTHER, SENSOR
+from ins_node.config.schema import number
+from ins_node.geometry.vector import ZERO, add, norm, quat, rotate, scale, sub, vec
+from ins_node.inertial import rows
+from ins_node.inertial.estimator import point
+from ins_node.intake import messages
+from ins_node.intake.measurements import Aid
+
+PLACES = (
+    (400.0, 0.0, -90.0),
+    (-300.0, 200.0, -10.0),
+    (0.0, 500.0, -200.0),
+    (100.0, -400.0, 50.0),
+    (50.0, 50.0, -300.0),
+)
+NAMES = [f"range_{letter}" for letter in "abcde"]
+
+
+@dataclass(frozen=True)
+class Ranges(Aid):
+    ranges_m: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Parameters:
+    sigma: float = number(1.0, 1e-3, 100, "m", "Noise of a range.")
+
+
+def screen(ranges, setup):
+    usable = len(ranges.ranges_m) == len(PLACES) and all(0 < r < 1e5 for r in ranges.ranges_m)
+    return Reading(ranges.ranges_m, (setup.parameters.sigma,)) if usable else None
+
+
+@kernel
+def observe(estimator, situation, state, event):
+    r_e, _, lever_e = point(estimator, ZERO)
+    for row in range(len(PLACES)):
+        beacon_e = add(
+            vec(situation["origin_e"]), rotate(quat(situation["q_e_origin"]), PLACES[row])
+        )
+        away_e = sub(r_e, beacon_e)
+        miss_m = norm(away_e) + estimator["estimate"][state["at"]] - event["value"][row]
+        axis_e = scale(away_e, 1.0 / norm(away_e))
+        jacobian = rows.position_row(
+            estimator, row, axis_e, scale(axis_e, miss_m), lever_e, event["sigma"][0]
+        )
+        jacobian[state["at"]] = 1.0
+
+
+INPUT = Input(
+    "beacons",
+    Ranges,
+    "beacons/ranges",
+    "sensor_msgs/msg/JointState",
+    from_message=lambda m: Ranges(messages.stamp_ns(m.header), tuple(m.position)),
+    fill_message=lambda message, ranges: setattr(message, "position", ranges.ranges_m),
+    screen=screen,
+    useless="not five ranges",
+    wanted=lambda setup: True,
+    values=len(PLACES),
+    table=Table(
+        "ranges",
+        "ranges to beacons",
+        dict.fromkeys(NAMES, ()),
+        {},
+        dict.fromkeys(NAMES, columns.METRES),
+        lambda stamp_ns, row: Ranges(stamp_ns, tuple(row[name] for name in NAMES)),
+    ),
+)
+MODULE = Module(
+    "beacons",
+    AidState,
+    [Source("beacon_ranges", SENSOR, OTHER, observe=observe, rows=5, gate=5.0, input=INPUT)],
+    parameters=Parameters,
+    error_states=[ErrorState("range_offset_m", 5.0)],
+)
