@@ -15,6 +15,7 @@ from ins_node.aids.contract import (
     Reading,
     Setup,
     Source,
+    Table,
 )
 from ins_node.aids.situation import (
     HEIGHT,
@@ -37,6 +38,7 @@ from ins_node.intake.measurements import Aid
 _WEATHER_M2_PER_S = 0.01  # about 0.7 hPa in an hour
 _CLIMB_M2_PER_M = 0.05  # air warmer or colder than the standard's stretches every climb
 _CLIMB_M = 5.0  # a smaller change of height may be only noise
+_PASCALS = {"pa": 1.0, "hpa": 100.0, "mbar": 100.0, "kpa": 1e3, "bar": 1e5, "inhg": 3386.389}
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,14 @@ _INPUT: Input[Pressure, Parameters] = Input(
     useless="NaN, or not in pascals",
     wanted=lambda setup: setup.parameters.enabled and setup.aiding,
     spacing_ns=200_000_000,  # closer readings share their gusts
+    table=Table(
+        "pressure",
+        "air pressure",
+        {"pressure": ["fluid_pressure", "air_pressure", "static_pressure"]},
+        {},
+        {"pressure": _PASCALS},
+        lambda stamp_ns, row: Pressure(stamp_ns, row["pressure"]),
+    ),
 )
 MODULE = Module(
     "barometer",

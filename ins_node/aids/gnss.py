@@ -144,6 +144,12 @@ def _fill_velocity(message: Any, velocity: GnssVelocity) -> None:
     messages.set_variances(message.twist.covariance, 7, velocity.sigma_enu_mps)
 
 
+def _velocity_of_row(stamp_ns: int, row: columns.Row) -> GnssVelocity:
+    sigma = columns.sigma(row, "sigma_velocity")
+    velocity = row["vel_east"], row["vel_north"], -row.get("vel_down", math.nan)
+    return GnssVelocity(stamp_ns, velocity, (sigma, sigma, 2 * sigma) if sigma else None)
+
+
 def _antenna_b(setup: Setup[Parameters]) -> Vec3:
     return setup.rig.lever_b(setup.frame_ids.get(GnssFix, ""), setup.parameters.lever_arm)
 
@@ -280,6 +286,14 @@ _VELOCITIES: Input[GnssVelocity, Parameters] = Input(
     screen=_screen_velocity,
     useless="NaN, or a sigma over 100 m/s",
     wanted=lambda setup: setup.parameters.enabled,
+    table=Table(
+        "gnss-velocity",
+        "GNSS velocity",
+        {"vel_north": ["vn", "vel_n"], "vel_east": ["ve", "vel_e"]},
+        {"vel_down": ["vd", "vel_d"], "sigma_velocity": []},
+        dict.fromkeys(["vel_north", "vel_east", "vel_down", "sigma_velocity"], columns.SPEEDS),
+        _velocity_of_row,
+    ),
     topic_pattern=r"^(?!.*(cmd_vel|wheel|odom|dvl)).*(gnss|gps|fix|(?<![a-z])vel(?!odyne))",
 )
 MODULE = Module(
