@@ -118,6 +118,8 @@ MODULE = Module(
             rows=1,
             gate=5.0,
             label="a barometer",
+            noise_parameter="barometer.height_sigma",
+            advice="Shield the barometer from wind and fans.",
             input=_INPUT,
         )
     ],

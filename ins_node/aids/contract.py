@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Annotated, Any, Generic, NamedTuple, TypedDict, TypeVar
 
 from ins_node._compiled import kernel
@@ -63,6 +63,15 @@ class Setup(Generic[_Parameters]):
     map_frame: str
     rig: Rig
     frame_ids: dict[type, str]  # the latest of each kind of measurement
+    memory: dict[str, Any] = field(default_factory=dict)  # for `screen`, and so for `findings`
+
+
+class Finding(NamedTuple):
+    """A fault, in a message that names its cause and its cure."""
+
+    cause: str
+    message: str
+    active: bool = True  # else it is over, or allowed for
 
 
 class ErrorState(NamedTuple):
@@ -73,6 +82,7 @@ class ErrorState(NamedTuple):
     variance_per_s: float = 0.0
     factor: float = 1.0
     offset: float = 0.0
+    rare_sigma: float = 0.0  # takes the place of `sigma` once the data have disproved that
 
 
 @dataclass(frozen=True)
@@ -132,6 +142,8 @@ class Source(Generic[_State]):
     rows: int = 3  # the most that it fills
     gate: float  # in sigmas
     label: str = ""  # what users call it, in sentences
+    advice: str = ""  # what to check when it disagrees with the rest
+    noise_parameter: str = ""  # what to raise when it scatters more than it states
     input: Input[Any, Any] | None = None
     follows: str = ""  # an assumption that comes with each measurement of this source
     # For the role HEADING: its name as a heading source, a sentence for the report, and the
@@ -155,6 +167,8 @@ class Module(Generic[_State, _Parameters]):
     # Kernels: for each raw gyro and accelerometer sample, and for each new output covariance
     watch: Callable[[_State, Vec3, Vec3], None] | None = None
     doubt: Callable[[Estimator, Situation, _State, Doubt], None] | None = None
+    # The faults that it has seen in its own input
+    findings: Callable[[Estimator, _State, Setup[_Parameters]], Iterable[Finding]] | None = None
 
 
 @kernel

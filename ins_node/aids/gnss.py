@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from ins_node.aids.contract import (
     Doubt,
     ErrorState,
     Event,
+    Finding,
     Input,
     Module,
     Reading,
@@ -30,14 +32,17 @@ from ins_node.aids.situation import (
     VELOCITY,
     Situation,
     ever_held,
+    noise_in_use,
 )
 from ins_node.config.schema import flag, number, vector
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
+    add,
     add_scaled,
     cross,
     dot,
-    rotate,
+    norm,
+    scale,
     store,
     sub,
     vec,
@@ -45,7 +50,9 @@ from ins_node.geometry.vector import (
 from ins_node.inertial import mechanization, rows, states
 from ins_node.inertial.estimator import (
     Estimator,
+    horizontal_sigma,
     local_axes,
+    look_back,
     point,
     seconds_since,
 )
@@ -53,6 +60,10 @@ from ins_node.intake import messages
 from ins_node.intake.measurements import Aid
 
 _DELAY_SIGMA_S = 0.05  # between the receiver's stamps and the IMU's: a serial line's latency
+_RARE_DELAY_SIGMA_S = 0.4  # of fixes that a slow driver stamps on arrival
+_NOTABLE_DELAY_S = 0.25  # well beyond a serial line's
+_MOVING_MPS = 0.2  # slower, a receiver may rightly hold its fix
+_SMOOTHING_S = 0.4  # short beside a manoeuvre
 _GATE = 6.0  # sigmas: wide, since multipath gives the errors long tails
 _LEAST_SIGMA_M, _LEAST_SIGMA_MPS = 0.02, 0.02  # no antenna is placed or timed better
 _USELESS_SIGMA_M, _USELESS_SIGMA_MPS = 1e3, 100.0  # drivers mark a missing value with more
@@ -90,16 +101,25 @@ class Parameters:
     correlation_time: float = number(
         60.0, 0, 1e6, "s", "How long the errors of fixes last. 0 takes them as independent."
     )
+    delay: float | None = number(
+        None, -1e10, 1e10, "s", "How late fixes and velocities are stamped; estimated when unset."
+    )
 
 
 class State(AidState):
     correlation_time_s: float
     lasting_sigma_m: Floats3  # of error that averaging cannot remove
     wandered_ns: int
+    finds_delay: bool
+    last_lla: Floats3
+    repeated_m: float  # travelled while the fix has stayed the same
+    frozen: bool
+    was_frozen: bool
 
 
 def _configure(state: State, setup: Setup[Parameters]) -> None:
     state["correlation_time_s"] = setup.parameters.correlation_time
+    state["finds_delay"] = setup.parameters.delay is None
 
 
 def _fix_of_message(message: Any) -> GnssFix:
@@ -181,18 +201,57 @@ def _screen_velocity(velocity: GnssVelocity, setup: Setup[Parameters]) -> Readin
     return Reading((north, east, down), sigmas, _antenna_b(setup))
 
 
+def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> Iterator[Finding]:
+    if state["was_frozen"]:
+        message = (
+            "The GNSS receiver seems frozen: it repeats one fix exactly while the vehicle moves. "
+            "Such fixes are rejected. Check its driver."
+        )
+        yield Finding("gnss_frozen", message, bool(state["frozen"]))
+    if at := state["at"]:
+        delay_s, variance = estimator["estimate"][at], estimator["covariance"][at, at]
+        if abs(delay_s) > _NOTABLE_DELAY_S + 2.0 * math.sqrt(max(variance, 0.0)):
+            message = (
+                f"The fixes are stamped {delay_s:.2f} s late, which is allowed for. Set gnss.delay "
+                f"to {delay_s:.2f} to have that from the start."
+            )
+            yield Finding("gnss_delay", message, active=False)
+
+
 @kernel
-def _wander(estimator: Estimator, situation: Situation, state: State, fix: Event) -> bool:
+def _prepare(estimator: Estimator, situation: Situation, state: State, fix: Event) -> bool:
+    standing = situation["standings"][fix["source"]]
+    speed_mps = norm(mechanization.get_ecef(estimator["strapdown"])[1])
+    if fix["value"][0] != state["last_lla"][0] or fix["value"][1] != state["last_lla"][1]:
+        state["repeated_m"] = 0.0
+    elif speed_mps > _MOVING_MPS + 3.0 * horizontal_sigma(estimator, states.VELOCITY):
+        state["repeated_m"] += speed_mps * seconds_since(estimator, standing["stamp_ns"])
+    store(state["last_lla"], vec(fix["value"]))
+    # A repeat brings no news. Once it is far behind the vehicle, it is a fault as well.
+    state["frozen"] = state["repeated_m"] > 1.0 + 3.0 * fix["sigma"][0]
+    state["was_frozen"] = state["was_frozen"] or state["frozen"]
+    if state["repeated_m"]:
+        estimator["rows"]["objection"] = 1.01
+    elif state["correlation_time_s"]:
+        level, up = (
+            math.sqrt(noise_in_use(standing["level"])),
+            math.sqrt(noise_in_use(standing["vertical"])),
+        )
+        north_m, east_m, up_m = vec(fix["sigma"])
+        _wander(estimator, situation, state, (north_m * level, east_m * level, up_m * up))
+    return True
+
+
+@kernel
+def _wander(estimator: Estimator, situation: Situation, state: State, lasting_m: Vec3) -> None:
     """Let position follow the lasting error, which would else be taken for heading and bias.
 
     A parked vehicle stays put, and catches up when it leaves.
     """
-    before_m, lasting_m = vec(state["lasting_sigma_m"]), vec(fix["sigma"])
-    if not state["correlation_time_s"]:
-        return True
+    before_m = vec(state["lasting_sigma_m"])
     store(state["lasting_sigma_m"], lasting_m)
     if not ever_held(situation, POSITION):
-        return True
+        return
     faded = 0.0
     if situation["motion"] != AT_REST:
         elapsed_s = seconds_since(estimator, max(state["wandered_ns"], situation["placed_ns"]))
@@ -201,7 +260,6 @@ def _wander(estimator: Estimator, situation: Situation, state: State, fix: Event
     for i, axis_e in enumerate(local_axes(estimator)):
         variance = 2.0 * faded * lasting_m[i] ** 2 + max(before_m[i] - lasting_m[i], 0.0) ** 2
         states.add_along(estimator["covariance"], states.POSITION, axis_e, variance)
-    return True
 
 
 @kernel
@@ -211,12 +269,15 @@ def _observe_fix(estimator: Estimator, situation: Situation, state: State, fix: 
     count = 2 if math.isnan(height) else 3
     place_e = wgs84.to_ecef(lat, lon, height if count == 3 else wgs84.vertical(r_e)[1])
     ago_s = age_s(estimator, fix) + float(estimator["estimate"][state["at"]])
-    miss_e = sub(add_scaled(r_e, v_e, -ago_s), place_e)
+    bend_e, change_e = look_back(estimator, ago_s)
+    miss_e = sub(add(add_scaled(r_e, v_e, -ago_s), bend_e), place_e)
     north_east_down = local_axes(estimator)
     for row in range(count):
         axis_e, sigma_m = north_east_down[row], float(fix["sigma"][row])
         jacobian = rows.position_row(estimator, row, axis_e, miss_e, lever_e, sigma_m)
-        jacobian[state["at"]] = -dot(axis_e, v_e)
+        store(jacobian, scale(axis_e, -ago_s), states.VELOCITY)
+        estimator["rows"]["slope"][row] = speed_mps = dot(axis_e, add(v_e, change_e))
+        jacobian[state["at"]] = -speed_mps if state["finds_delay"] else 0.0
 
 
 @kernel
@@ -224,24 +285,34 @@ def _observe_velocity(
     estimator: Estimator, situation: Situation, state: State, velocity: Event
 ) -> None:
     _, v_e, _ = point(estimator, vec(velocity["lever_b"]))
-    _, v_imu_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
+    v_imu_e = mechanization.get_ecef(estimator["strapdown"])[1]
     north_east_down = local_axes(estimator)
-    force_e = rotate(q_ep, vec(estimator["force_p"]))
-    accel_e = add_scaled(force_e, north_east_down[2], wgs84.STANDARD_GRAVITY)
     ago_s = age_s(estimator, velocity) + float(estimator["estimate"][state["at"]])
+    then_e = add(v_e, look_back(estimator, ago_s)[1])
+    # The acceleration at that time, as a mean over enough of it to leave vibration out
+    later_s = max(ago_s - _SMOOTHING_S / 2, 0.0)
+    gain_e = sub(look_back(estimator, later_s)[1], look_back(estimator, later_s + _SMOOTHING_S)[1])
+    spacing_s = max(
+        seconds_since(estimator, situation["standings"][velocity["source"]]["stamp_ns"]), 0.01
+    )
     for row in range(2 if math.isnan(velocity["value"][2]) else 3):
+        estimator["rows"]["sharing"][row] = max(
+            1.0, estimator["knob"][14 if row < 2 else 15] / spacing_s
+        )
         axis_e = north_east_down[row]
-        miss = dot(axis_e, add_scaled(v_e, accel_e, -ago_s)) - float(velocity["value"][row])
+        miss = dot(axis_e, then_e) - float(velocity["value"][row])
         jacobian = rows.set_row(estimator, row, miss, float(velocity["sigma"][row]))
         store(jacobian, axis_e, states.VELOCITY)
         store(jacobian, cross(axis_e, sub(v_e, v_imu_e)), states.ATTITUDE)
+        jacobian[state["at"]] = -dot(axis_e, gain_e) / _SMOOTHING_S if state["finds_delay"] else 0.0
 
 
 @kernel
 def _doubt(estimator: Estimator, situation: Situation, state: State, doubt: Doubt) -> None:
     if state["at"]:
         # Where the IMU's clock and the receiver's disagree, either may be the wrong one.
-        doubt["lag_s2"] += estimator["estimate"][state["at"]] ** 2
+        # A long delay is the receiver's.
+        doubt["lag_s2"] += min(abs(estimator["estimate"][state["at"]]), _NOTABLE_DELAY_S) ** 2
         for i in range(3):
             doubt["position_ned_m2"][i] += state["lasting_sigma_m"][i] ** 2
 
@@ -304,11 +375,14 @@ MODULE = Module(
             "gnss_position",
             SENSOR,
             POSITION,
-            prepare=_wander,
+            prepare=_prepare,
             observe=_observe_fix,
             gate=_GATE,
             label="GNSS",
             input=_FIXES,
+            noise_parameter="gnss.default_sigma",
+            advice="The fixes may have jumped, as they do near buildings. If not, "
+            "check gnss.lever_arm, gnss.delay and imu.grade.",
         ),
         Source(
             "gnss_velocity",
@@ -318,10 +392,13 @@ MODULE = Module(
             gate=_GATE,
             label="GNSS",
             input=_VELOCITIES,
+            noise_parameter="gnss.default_velocity_sigma",
+            advice="It must be east-north-up, in m/s.",
         ),
     ],
     parameters=Parameters,
     configure=_configure,
-    error_states=[ErrorState("gnss_delay_s", _DELAY_SIGMA_S)],
+    error_states=[ErrorState("gnss_delay_s", _DELAY_SIGMA_S, rare_sigma=_RARE_DELAY_SIGMA_S)],
     doubt=_doubt,
+    findings=_findings,
 )

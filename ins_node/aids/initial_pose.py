@@ -57,12 +57,11 @@ class PoseReset(Aid):
 
 def _of_message(message: Any) -> PoseReset:
     pose, covariance = message.pose.pose, message.pose.covariance
-    w, x, y, z = messages.wxyz(pose.orientation)
     return PoseReset(
         messages.stamp_ns(message.header),
         float(pose.position.x),
         float(pose.position.y),
-        math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z),
+        messages.yaw(pose.orientation),
         messages.sigma(max(covariance[0], covariance[7])),
         messages.sigma(covariance[35]),
         messages.frame_name(message.header.frame_id),
@@ -71,9 +70,7 @@ def _of_message(message: Any) -> PoseReset:
 
 def _fill(message: Any, reset: PoseReset) -> None:
     pose, covariance = message.pose.pose, message.pose.covariance
-    messages.set_xyz(pose.position, (reset.east_m, reset.north_m, 0.0))
-    pose.orientation.w = math.cos(reset.yaw_rad / 2)
-    pose.orientation.z = math.sin(reset.yaw_rad / 2)
+    messages.set_level_pose(pose, reset.east_m, reset.north_m, reset.yaw_rad)
     covariance[0] = covariance[7] = (reset.sigma_position_m or 0.0) ** 2
     covariance[35] = (reset.sigma_yaw_rad or 0.0) ** 2
 

@@ -156,7 +156,7 @@ def _observe(estimator: Estimator, situation: Situation, state: State, field: Ev
     sigma_rad = math.hypot(state["sigma_rad"], _DELAY_S * norm(vec(estimator["rate_p"])))
     rows.heading_row(estimator, _heading_error(field_n, state["declination_rad"]), sigma_rad)
     spacing_s = seconds_since(estimator, situation["standings"][field["source"]]["stamp_ns"])
-    estimator["rows"]["sharing"] = max(1.0, _ERROR_MEMORY_S / max(spacing_s, 0.01))
+    estimator["rows"]["sharing"][0] = max(1.0, _ERROR_MEMORY_S / max(spacing_s, 0.01))
     if not _undisturbed(estimator, state, field_n):
         estimator["rows"]["objection"] = 1.01
 
@@ -196,6 +196,7 @@ _SOURCE = Source(
     rows=1,
     gate=4.0,
     label="a magnetometer",
+    advice="Check its calibration, magnetometer.declination and initial.heading.",
     input=_INPUT,
     heading_source="magnetometer",
     heading_words="The heading came from the magnetometer, so it is as good as its calibration",

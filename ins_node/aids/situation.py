@@ -22,7 +22,7 @@ SENSOR, ORDER, ASSUMPTION = range(3)
     POSITION,  # on the Earth: latitude and longitude in radians, and height or NaN
     HEIGHT,  # relative to an offset among the aid's own error states
     VELOCITY,  # over the Earth, north-east-down
-    BODY_VELOCITY,  # forward-right-down, so it says nothing of heading
+    BODY_VELOCITY,  # forward-right-down, and the rate of turn clockwise or NaN
     HEADING,  # from true north. The first sigma is the error that no averaging removes
     TURNING,  # the rate of turn
     REST,  # that the vehicle stands still
@@ -35,18 +35,43 @@ MODES = (
     *("unknown", "acquiring", "tracked", "coasting", "lost"),
     *("arbitrary", "searching", "known"),
     *("moving", "at_rest"),
-    *("waiting", "trusted", "doubted"),
+    *("waiting", "trusted", "doubted", "distrusted", "silent"),
 )
 UNKNOWN, ACQUIRING, TRACKED, COASTING, LOST = range(5)
 ARBITRARY, SEARCHING, KNOWN = range(5, 8)
 MOVING, AT_REST = range(8, 10)
-WAITING, TRUSTED, DOUBTED = range(10, 13)
+WAITING, TRUSTED, DOUBTED, DISTRUSTED, SILENT = range(10, 15)
 
 OUTCOMES = ("none", "used", "rejected", "reset")
 USED, REJECTED, RESET = 1, 2, 3
 # Released names and numbers. The registry adds those of further aids.
 HEADING_SOURCES = ("none", "gyrocompass", "given", "magnetometer", "gnss")
 NO_HEADING, FROM_GYROCOMPASS, FROM_USER, FROM_MOTION = 0, 1, 2, 4
+
+
+class Channel(TypedDict):
+    """How one part of a source, level or vertical, has agreed with the filter."""
+
+    agreed_ns: int
+    confirmed_s: float  # since the solution last gave in to it
+    odds_s: float  # how long it has been disagreeing; 0 for a lone outlier
+    longest_odds_s: float
+    credit_s: float  # how long the filter may hold out against it
+    miss: float  # the size of its innovation, while it disagrees
+    noise_factor: float  # its variance as measured, over that stated
+    most_noise_factor: float
+    sigma: float  # as stated
+
+
+class Turn(TypedDict):
+    """The latest second of travel, as a sensor of velocity in the body and the gyros saw it."""
+
+    stamp_ns: int  # of its end
+    duration_s: float
+    distance_m: float
+    measured_rad: float  # clockwise
+    gyro_rad: float
+    swept_rad: float  # either way, by either
 
 
 class Standing(TypedDict):
@@ -58,7 +83,19 @@ class Standing(TypedDict):
     test_ratio: float  # the normalised innovation over the gate: above 1 is rejected
     innovation: Annotated[Array, "rows"]  # measured minus predicted
     counts: Annotated[Ints, len(OUTCOMES)]
-    rejecting_since_ns: int
+    level: Channel
+    vertical: Channel
+    disagrees: bool  # with the filter, in its latest measurement
+    probation_s: float  # it must agree for this long before it is fused again
+    term_s: float  # what that starts from again, each time that it fails
+    relapses: float
+    # For measuring its noise: see supervisor/noise.py
+    left: Annotated[Array, "rows"]
+    change: Annotated[Array, "rows"]
+    pairs: int
+    zigzags: float
+    jitter_s2: float
+    jitter_in_use_s2: float  # of late
 
 
 class Situation(TypedDict):
@@ -74,10 +111,11 @@ class Situation(TypedDict):
     # By role: when a sensor was last heard, and last believed
     heard_ns: Annotated[Ints, len(ROLES)]
     held_ns: Annotated[Ints, len(ROLES)]
-    body_speed_mps: float  # as last measured
+    body_speed_mps: float  # as last measured, with that of turning at a radius of a metre
     lever_m2: float  # the square of the distance from base_link to the sensor of position
     placed_ns: int  # when the solution last jumped to a sensor of position
-    locked_out_ns: int  # when it last did so after rejecting that sensor
+    conceded_ns: int  # when it last did so while travelling, after a dispute
+    turn: Turn
     left_rest_ns: int
     lost_ns: int
     anchor_e: Floats3  # where the position was lost
@@ -101,3 +139,9 @@ def heard(estimator: Estimator, situation: Situation, role: int, within_s: float
 @kernel
 def ever_held(situation: Situation, role: int) -> bool:
     return bool(situation["held_ns"][role] != NEVER_NS)
+
+
+@kernel
+def noise_in_use(channel: Channel) -> float:
+    """The factor on its stated variance. Measuring a right one can give up to twice as much."""
+    return max(1.0, channel["noise_factor"] - 1.0)

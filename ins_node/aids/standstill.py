@@ -31,7 +31,6 @@ from ins_node.aids.situation import (
     REST,
     TURNING,
     Situation,
-    heard,
     held,
 )
 from ins_node.config.schema import flag
@@ -150,7 +149,7 @@ def _has_stopped(estimator: Estimator, situation: Situation, state: State) -> bo
     state["wary_s"] = max(0.0, state["wary_s"] - EPOCH_S)
     if situation["position"] == ACQUIRING:
         return False
-    if heard(estimator, situation, BODY_VELOCITY, _FRESH_S):
+    if held(estimator, situation, BODY_VELOCITY, _FRESH_S):
         stopped = situation["body_speed_mps"] < _STOPPED_MPS
         return stopped and speed < 3.0 * sigma + _SURELY_STILL_MPS
     if situation["motion"] == AT_REST or situation["position"] == LOST or situation["stays_put"]:

@@ -7,16 +7,18 @@ the filter estimates all three.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from ins_node._compiled import kernel
-from ins_node._types import Array
-from ins_node.aids import columns
+from ins_node._types import Array, Vec3
+from ins_node.aids import columns, odometry
 from ins_node.aids.contract import (
     AidState,
     ErrorState,
     Event,
+    Finding,
     Input,
     Module,
     Reading,
@@ -35,6 +37,7 @@ from ins_node.aids.situation import (
 )
 from ins_node.config.schema import flag, number
 from ins_node.geometry.vector import (
+    Q_FLU_FRD,
     ZERO,
     axes,
     cross,
@@ -42,7 +45,9 @@ from ins_node.geometry.vector import (
     exp,
     multiply,
     norm,
+    quat,
     rotate,
+    unrotate,
     vec,
 )
 from ins_node.inertial import mechanization, rows, states
@@ -54,6 +59,7 @@ from ins_node.inertial.estimator import (
     seconds_since,
 )
 from ins_node.intake import messages
+from ins_node.intake.frames import Pose
 from ins_node.intake.measurements import Aid
 
 _MOUNT_SIGMA_RAD = math.radians(5.0)  # of an IMU mounted by eye
@@ -61,23 +67,36 @@ _MOUNT_WANDER_RAD2_PER_S = math.radians(0.02) ** 2  # camber and wind make a veh
 _AXLE_SIGMA_M = 0.5  # base_link is often the body's middle, and not the axle's
 _SCALE_SIGMA = 0.02  # wear, load and pressure change a tyre's radius
 _MOUNT_PITCH, _MOUNT_YAW, _AXLE_OFFSET, _SCALE = range(4)  # the error states
+_FASTEST_MPS = 200.0  # faster than any train
 _GATE = 5.0  # sigmas
 # A crawling vehicle errs by an encoder's tick and a share of its speed, not by the sigmas set.
 _CRAWL_SIGMA_MPS, _CRAWL_SPEED_SHARE, _CRAWL_SLIP_SHARE = 0.003, 0.08, 0.03
 _UNKNOWN_LEVER_M = 0.02  # no IMU is placed better, and turning makes that a speed
 _SPEED_SHARE = 0.015  # tyres creep under load, for longer than one reading lasts
 _REVEALING_MPS = 2.0  # slower, the IMU alone cannot show its own mounting
+_STEP_MPS2 = (3.0, 20.0)  # a change of speed between these is a step; beyond, an outlier
+_RARE_SCALE_SIGMA = 0.15  # the radius of another wheel
+_TWIST_FAULTS = {
+    odometry.UNFILLED: "stays zero while its pose moves, so the pose is used",
+    odometry.IN_PARENT: "is in the axes of its frame_id, so it is turned into child_frame_id's",
+}
 _BROUGHT_S = 0.25  # speeds this recent bring the constraint with them
 
 
 @dataclass(frozen=True)
 class WheelSpeed(Aid):
-    """The forward speed of base_link, negative in reverse. Few vehicles have the other two."""
+    """The forward speed of base_link, negative in reverse. Few vehicles have the other two.
+
+    With a `child_frame_id` that the transforms know, all are in that frame instead.
+    """
 
     speed_mps: float
     sigma_mps: float | None = None
     left_mps: float = 0.0
     up_mps: float = 0.0
+    turn_rad_per_s: float | None = None  # to the left
+    pose: Vec3 | None = None  # x, y and yaw in the odometry's own frame
+    child_frame_id: str = ""
 
 
 @dataclass(frozen=True)
@@ -92,6 +111,7 @@ class State(AidState):
     slip_sigma_mps: float
     speed_sigma_mps: float
     distance_m: float
+    last_mps: float
 
 
 def _configure(state: State, setup: Setup[Parameters]) -> None:
@@ -103,12 +123,20 @@ def _configure(state: State, setup: Setup[Parameters]) -> None:
 def _of_message(message: Any) -> WheelSpeed:
     forward, left, up = messages.xyz(message.twist.twist.linear)
     sigma = messages.sigma(message.twist.covariance[0])
-    return WheelSpeed(messages.stamp_ns(message.header), forward, sigma, left, up)
+    x, y, _ = messages.xyz(message.pose.pose.position)
+    pose = x, y, messages.yaw(message.pose.pose.orientation)
+    turn, child = float(message.twist.twist.angular.z), messages.frame_name(message.child_frame_id)
+    stamp_ns = messages.stamp_ns(message.header)
+    return WheelSpeed(
+        stamp_ns, forward, sigma, left, up, turn or None, pose if any(pose) else None, child
+    )
 
 
 def _fill(message: Any, speed: WheelSpeed) -> None:
     messages.set_xyz(message.twist.twist.linear, (speed.speed_mps, speed.left_mps, speed.up_mps))
-    message.pose.pose.orientation.w = 1.0
+    message.twist.twist.angular.z = float(speed.turn_rad_per_s or 0.0)
+    message.child_frame_id = speed.child_frame_id or message.child_frame_id
+    messages.set_level_pose(message.pose.pose, *speed.pose or ZERO)
     message.twist.covariance[0] = (speed.sigma_mps or 0.0) ** 2
 
 
@@ -118,21 +146,45 @@ def _of_row(stamp_ns: int, row: columns.Row) -> WheelSpeed:
 
 
 def _screen(speed: WheelSpeed, setup: Setup[Parameters]) -> Reading | None:
-    velocity_b = speed.speed_mps, -speed.left_mps, -speed.up_mps
     sigma_mps = speed.sigma_mps or 0.0
-    if not (math.hypot(*velocity_b) < 200 and 0 <= sigma_mps < 100):  # faster than any train
+    size_mps = math.hypot(speed.speed_mps, speed.left_mps, speed.up_mps)
+    if not (size_mps < _FASTEST_MPS and 0 <= sigma_mps < 100):
         return None
-    return Reading(velocity_b, (sigma_mps,))
+    check = setup.memory.get("twist") or setup.memory.setdefault("twist", odometry.TwistCheck())
+    level, turn = check.best(
+        speed.stamp_ns,
+        complex(speed.speed_mps, speed.left_mps),
+        speed.turn_rad_per_s or 0.0,
+        speed.pose,
+    )
+    if not math.hypot(level.real, level.imag) < _FASTEST_MPS:
+        return None
+    child = (speed.child_frame_id and setup.rig.in_base(speed.child_frame_id)) or Pose()
+    velocity_b = unrotate(Q_FLU_FRD, rotate(child.q, (level.real, level.imag, speed.up_mps)))
+    clockwise = -rotate(child.q, (0.0, 0.0, turn))[2]
+    return Reading((*velocity_b, clockwise), (sigma_mps,), unrotate(Q_FLU_FRD, child.translation))
+
+
+def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> Iterator[Finding]:
+    if (check := setup.memory.get("twist")) and check.fault:
+        message = f"The wheel odometry's twist {_TWIST_FAULTS[check.fault]}. Mend its driver."
+        yield Finding("wheel_twist", message, active=False)
 
 
 @kernel
 def _row(
-    estimator: Estimator, at: int, axis: int, measured_mps: float, sigma_mps: float, learn: bool
+    estimator: Estimator,
+    at: int,
+    speed: Event,
+    axis: int,
+    measured_mps: float,
+    sigma_mps: float,
+    learn: bool,
 ) -> Array:
     """The velocity of the fixed axle along the vehicle's forward, right or down axis."""
     pitch, yaw, axle_m = vec(estimator["estimate"], at)
     vehicle = axes(multiply(q_eb(estimator), exp((0.0, pitch, yaw))))
-    axis_e, v_e = vehicle[axis], point(estimator, ZERO)[1]
+    axis_e, v_e = vehicle[axis], point(estimator, vec(speed["lever_b"]))[1]
     q_ep = mechanization.get_ecef(estimator["strapdown"])[2]
     # The smoothed rate, since noise in a Jacobian biases the estimate.
     swing = dot(axis_e, cross(rotate(q_ep, vec(estimator["smooth_rate_p"])), vehicle[0]))
@@ -154,18 +206,29 @@ def _sigma(estimator: Estimator, crawl_mps: float, stated_mps: float) -> float:
 
 
 @kernel
-def _travel_blind(estimator: Estimator, situation: Situation, state: State, speed: Event) -> bool:
-    """With no positions to learn the scale and the mounting from, their doubt goes to position."""
-    if ever_held(situation, POSITION):
-        return True
+def _prepare(estimator: Estimator, situation: Situation, state: State, speed: Event) -> bool:
     elapsed_s = seconds_since(estimator, situation["standings"][speed["source"]]["stamp_ns"])
-    step_m = abs(speed["value"][0]) * min(elapsed_s, 1.0)
+    forward_mps = float(speed["value"][0])
+    step_mps, state["last_mps"] = abs(forward_mps - state["last_mps"]), forward_mps
+    noise_mps = _GATE * _SPEED_SHARE * abs(forward_mps)
+    if _STEP_MPS2[0] * elapsed_s + noise_mps < step_mps < _STEP_MPS2[1] * elapsed_s:
+        # An IMU that is not much quicker than the wheels may miss a step between its samples.
+        missed_mps = step_mps * min(1.0, estimator["interval_s"] / elapsed_s) ** 2
+        forward_e = axes(q_eb(estimator))[0]
+        states.add_along(estimator["covariance"], states.VELOCITY, forward_e, missed_mps**2)
+    if not ever_held(situation, POSITION):
+        _travel_blind(estimator, state, abs(forward_mps) * min(elapsed_s, 1.0))
+    return True
+
+
+@kernel
+def _travel_blind(estimator: Estimator, state: State, step_m: float) -> None:
+    """With no positions to learn the scale and the mounting from, their doubt goes to position."""
     state["distance_m"] += step_m
     for i, axis_e in enumerate(local_axes(estimator)):
         share = _MOUNT_SIGMA_RAD if i == 2 else _SCALE_SIGMA
         variance = 2.0 * share**2 * step_m * state["distance_m"]
         states.add_along(estimator["covariance"], states.POSITION, axis_e, variance)
-    return True
 
 
 @kernel
@@ -173,8 +236,14 @@ def _observe_speed(estimator: Estimator, situation: Situation, state: State, spe
     forward_mps, at = float(speed["value"][0]), state["at"]
     sigma_mps = _sigma(estimator, _CRAWL_SPEED_SHARE * forward_mps, state["speed_sigma_mps"])
     sigma_mps = math.hypot(max(sigma_mps, speed["sigma"][0]), _SPEED_SHARE * forward_mps)
+    skid_mps = min(
+        abs(forward_mps),
+        estimator["knob"][13]
+        * abs(unrotate(quat(estimator["q_pb"]), vec(estimator["smooth_rate_p"]))[2]),
+    )
+    sigma_mps = math.hypot(sigma_mps, skid_mps)
     scaled_mps = forward_mps * (1.0 + float(estimator["estimate"][at + _SCALE]))
-    jacobian = _row(estimator, at, 0, scaled_mps, sigma_mps, False)
+    jacobian = _row(estimator, at, speed, 0, scaled_mps, sigma_mps, False)
     if ever_held(situation, POSITION):
         jacobian[at + _SCALE] = -forward_mps
 
@@ -190,7 +259,7 @@ def _observe_slip(estimator: Estimator, situation: Situation, state: State, spee
     sigma_mps = _sigma(estimator, _CRAWL_SLIP_SHARE * speed_mps, state["slip_sigma_mps"])
     learn = ever_held(situation, POSITION) or speed_mps > _REVEALING_MPS
     for axis in range(1, 3):
-        _row(estimator, state["at"], axis, float(speed["value"][axis]), sigma_mps, learn)
+        _row(estimator, state["at"], speed, axis, float(speed["value"][axis]), sigma_mps, learn)
 
 
 _INPUT: Input[WheelSpeed, Parameters] = Input(
@@ -203,6 +272,7 @@ _INPUT: Input[WheelSpeed, Parameters] = Input(
     screen=_screen,
     useless="NaN, over 200 m/s, or a sigma over 100 m/s",
     wanted=lambda setup: setup.parameters.enabled and setup.vehicle != "handheld",
+    values=4,
     spacing_ns=35_000_000,  # closer speeds share their errors, so add nothing
     table=Table(
         "speed",
@@ -222,10 +292,13 @@ MODULE = Module(
             "wheel_speed",
             SENSOR,
             BODY_VELOCITY,
-            prepare=_travel_blind,
+            prepare=_prepare,
             observe=_observe_speed,
             gate=_GATE,
             label="wheels",
+            noise_parameter="wheel.speed_sigma",
+            advice="The wheels may spin or skid, or the vehicle may be carried. If not, "
+            "check the odometry's scale and sign, and imu.mount_rpy.",
             input=_INPUT,
         ),
         Source(
@@ -236,15 +309,17 @@ MODULE = Module(
             observe=_observe_slip,
             gate=_GATE,
             follows="wheel_speed",
+            advice="The vehicle may slide or be carried. If not, check vehicle and imu.mount_rpy.",
         ),
     ],
     parameters=Parameters,
     configure=_configure,
+    findings=_findings,
     error_states=[
         # The angles are to be added to those of imu.mount_rpy.
         ErrorState("mount_pitch_deg", _MOUNT_SIGMA_RAD, factor=math.degrees(1.0)),
         ErrorState("mount_yaw_deg", _MOUNT_SIGMA_RAD, _MOUNT_WANDER_RAD2_PER_S, math.degrees(1.0)),
         ErrorState("axle_ahead_m", _AXLE_SIGMA_M),
-        ErrorState("wheel_scale", _SCALE_SIGMA, offset=1.0),
+        ErrorState("wheel_scale", _SCALE_SIGMA, offset=1.0, rare_sigma=_RARE_SCALE_SIGMA),
     ],
 )

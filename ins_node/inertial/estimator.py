@@ -13,8 +13,10 @@ from ins_node._records import Floats3, Floats4
 from ins_node._types import Array, Quat, Vec3
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
+    ZERO,
     Matrix3,
     add,
+    add_scaled,
     axes,
     cross,
     dot,
@@ -29,6 +31,8 @@ from ins_node.geometry.vector import (
 from ins_node.inertial import increments, mechanization
 from ins_node.inertial.states import GYRO, GYRO_SCALE
 
+RECENT_SLOTS, SLOT_NS = 13, 100_000_000  # the longest delay that is found, a second, and more
+
 
 class Rows(TypedDict):
     """One measurement, as an aid fills it in: see `rows`."""
@@ -36,7 +40,9 @@ class Rows(TypedDict):
     count: int
     residual: Annotated[Array, "rows"]  # predicted minus measured
     variance: Annotated[Array, "rows"]
-    sharing: float  # this many measurements share one error, so each gets that much less weight
+    slope: Annotated[Array, "rows"]  # how fast each measured value is changing, per second
+    jitter_s2: float  # the variance of the stamp, which errs along that slope
+    sharing: Annotated[Array, "rows"]  # this many share one error, so each gets less weight
     objection: float  # the aid's own test ratio: above 1, the measurement is rejected
     jacobian: Annotated[Array, "rows", "states"]
 
@@ -49,6 +55,9 @@ class Estimator(TypedDict):
     size: int  # of the error states in use
     estimate: Annotated[Array, "states"]  # of those after the ninth; the strapdown holds the rest
     noise: Annotated[Array, "states"]  # added to each variance per second
+    usual_sigma: Annotated[Array, "states"]  # of an aid's state at first, and if that is disproved
+    rare_sigma: Annotated[Array, "states"]
+    knob: Annotated[Array, 24]
     vibration_coupling: float
     turning_noise: float
     swinging_noise: float
@@ -60,6 +69,15 @@ class Estimator(TypedDict):
     interval_s: float
     smooth_rate_p: Floats3
     scatter: Annotated[Array, 6]  # from sample to sample, of each gyro and accelerometer
+    # How much the vehicle has been turning and accelerating: running means and variances
+    slow_rate_p: Floats3
+    rate_activity: Floats3
+    slow_accel_e: Floats3
+    accel_activity: float
+    # Velocity gained, by the IMU alone: in all, and in each recent slot of time
+    gained_e: Floats3
+    recent_e: Annotated[Array, RECENT_SLOTS, 3]
+    newest_slot: int
     # Integrals since the last propagation
     pending_s: float
     pending_force_e: Floats3
@@ -130,3 +148,19 @@ def horizontal_sigma(estimator: Estimator, block: int) -> float:
 @kernel
 def seconds_since(estimator: Estimator, stamp_ns: int) -> float:
     return (float(estimator["stamp_ns"]) - float(stamp_ns)) * 1e-9
+
+
+@kernel
+def look_back(estimator: Estimator, ago_s: float) -> tuple[Vec3, Vec3]:
+    """What acceleration adds to r - v * ago_s, and to v, to give their values at that time."""
+    bend_e, change_e, slot = ZERO, ZERO, estimator["newest_slot"]
+    for back in range(RECENT_SLOTS):
+        near_s = max(seconds_since(estimator, (slot - back + 1) * SLOT_NS), 0.0)
+        far_s = max(seconds_since(estimator, (slot - back) * SLOT_NS), near_s + 1e-3)
+        if near_s >= ago_s:
+            break
+        end_s, gain_e = min(far_s, ago_s), vec(estimator["recent_e"][(slot - back) % RECENT_SLOTS])
+        share = (end_s - near_s) / (far_s - near_s)
+        bend_e = add_scaled(bend_e, gain_e, share * (ago_s - 0.5 * (near_s + end_s)))
+        change_e = add_scaled(change_e, gain_e, -share)
+    return bend_e, change_e

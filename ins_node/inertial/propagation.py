@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ins_node._compiled import kernel
 from ins_node._types import Vec3
+from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     ZERO,
     add,
@@ -16,18 +19,36 @@ from ins_node.geometry.vector import (
     scale,
     store,
     sub,
+    unrotate,
     vec,
 )
 from ins_node.inertial import increments, mechanization
 from ins_node.inertial.error_model import integrated_dynamics, transition_change
-from ins_node.inertial.estimator import Estimator, corrected_rate, local_axes, locate
+from ins_node.inertial.estimator import (
+    RECENT_SLOTS,
+    SLOT_NS,
+    Estimator,
+    corrected_rate,
+    local_axes,
+    locate,
+)
 from ins_node.inertial.linalg import transform
 from ins_node.inertial.sensor import SensorModel
-from ins_node.inertial.states import ACCEL, ATTITUDE, GYRO, MOVING, POSITION, VELOCITY, add_outer
+from ins_node.inertial.states import (
+    ACCEL,
+    ATTITUDE,
+    GYRO,
+    MOVING,
+    POSITION,
+    VELOCITY,
+    add_outer,
+)
 
-# What a vehicle may do unseen while samples are missing, one sigma
-_GAP_ANGULAR_ACCEL = 1.0  # rad/s^2
-_GAP_JERK = 5.0  # m/s^3
+# While samples are missing, a vehicle may do what it has been seen to do, and at least this:
+_GAP_YAW_ACCEL, _GAP_TILT_ACCEL = 0.1, 0.02  # rad/s^2: a touch of the wheel; a dip in the road
+_GAP_JERK = 1.0  # m/s^3: a touch of the brake
+_MANOEUVRE_S = 1.5  # readings this far apart say little of those between
+_ACTIVITY_MEMORY_S = 60.0  # many manoeuvres
 _VIBRATION_MEMORY_S = 0.5  # tens of samples, and quick enough to follow the road
 _SMOOTHING_S = 0.1  # removes vibration from the rate, and keeps a turn
 # Turning brings errors that no state holds: axes that are not square, scales that are not linear.
@@ -56,6 +77,7 @@ def begin(estimator: Estimator, stamp_ns: int, gyro: Vec3, accel: Vec3) -> None:
     force = add(accel, vec(estimator["estimate"], ACCEL))
     increments.begin(estimator["history"], rate, force)
     estimator["stamp_ns"] = estimator["began_ns"] = stamp_ns
+    estimator["newest_slot"] = stamp_ns // SLOT_NS - 1
     store(estimator["rate_p"], rate)
     store(estimator["force_p"], force)
     locate(estimator)
@@ -79,7 +101,9 @@ def step(estimator: Estimator, stamp_ns: int, gyro: Vec3, accel: Vec3, invented:
         for k, weight in enumerate((dt_s, rate[j] * dt_s)):
             total = pending_axes[k, j]
             store(total, add_scaled(vec(total), sensor_axes[j], weight))
-    if not invented:
+    if invented:
+        _bridge(estimator, rate, force, dt_s)
+    else:
         _measure_vibration(estimator, rate, dt_s)
         estimator["interval_s"] = dt_s
     _gather_noise(estimator, rate, dt_s, invented)
@@ -103,6 +127,59 @@ def _measure_vibration(estimator: Estimator, rate: Vec3, dt_s: float) -> None:
 
 
 @kernel
+def _bridge(estimator: Estimator, rate: Vec3, force: Vec3, dt_s: float) -> None:
+    """The readings may have bent away from the straight line across a gap, or changed at any time.
+
+    The sample is the mean of those at its two ends.
+    """
+    pending, last_rate, last_force = (
+        estimator["pending_variance"],
+        estimator["rate_p"],
+        estimator["force_p"],
+    )
+    down_p = unrotate(mechanization.get_ecef(estimator["strapdown"])[2], local_axes(estimator)[2])
+    unseen_s2, bend_s2 = (
+        dt_s**2 * min(dt_s / _MANOEUVRE_S, 1.0) * estimator["knob"][0],
+        dt_s**2 / 4.0,
+    )
+    for i in range(3):
+        least = math.hypot(_GAP_TILT_ACCEL, _GAP_YAW_ACCEL * down_p[i]) * bend_s2
+        pending[i] += least**2 + estimator["rate_activity"][i] * unseen_s2
+        pending[i] += ((rate[i] - last_rate[i]) * dt_s) ** 2 / 3.0
+        pending[3 + i] += (_GAP_JERK * bend_s2) ** 2 + estimator["accel_activity"] * unseen_s2
+        pending[3 + i] += ((force[i] - last_force[i]) * dt_s) ** 2 / 3.0
+
+
+@kernel
+def _remember_motion(estimator: Estimator, r_e: Vec3, dt_s: float) -> None:
+    up_e, height_m = wgs84.vertical(r_e)
+    fall_mps = wgs84.gravity(up_e[2], height_m) * dt_s
+    gain_e = add_scaled(vec(estimator["pending_force_e"]), up_e, -fall_mps)
+    store(estimator["gained_e"], add(vec(estimator["gained_e"]), gain_e))
+    last = (estimator["stamp_ns"] - int(0.5e9 * min(dt_s, SLOT_NS * 1e-9))) // SLOT_NS
+    slots = max(1, round(dt_s * 1e9 / SLOT_NS))
+    for slot in range(last - min(slots, RECENT_SLOTS) + 1, last + 1):
+        recent = estimator["recent_e"][slot % RECENT_SLOTS]
+        before_e = ZERO if slot > estimator["newest_slot"] else vec(recent)
+        store(recent, add_scaled(before_e, gain_e, 1.0 / slots))
+    estimator["newest_slot"] = last
+
+    quick = min(1.0, dt_s / _MANOEUVRE_S)
+    age_s = (estimator["stamp_ns"] - estimator["began_ns"]) * 1e-9
+    slow = min(1.0, dt_s / min(max(age_s, _MANOEUVRE_S), _ACTIVITY_MEMORY_S))
+    for i in range(3):
+        stray = estimator["smooth_rate_p"][i] - estimator["slow_rate_p"][i]
+        estimator["slow_rate_p"][i] += quick * stray
+        estimator["rate_activity"][i] += slow * (stray * stray - estimator["rate_activity"][i])
+    slow_e = vec(estimator["slow_accel_e"])
+    stray_e = sub(scale(gain_e, 1.0 / dt_s), slow_e)
+    store(estimator["slow_accel_e"], add_scaled(slow_e, stray_e, quick))
+    # Per level axis. A short interval's mean is mostly vibration, so it counts for less.
+    stray = 0.5 * dot(stray_e, stray_e) * min(1.0, dt_s * 1e9 / SLOT_NS)
+    estimator["accel_activity"] += slow * (stray - estimator["accel_activity"])
+
+
+@kernel
 def _gather_noise(estimator: Estimator, rate: Vec3, dt_s: float, invented: bool) -> None:
     """Errors of angle and velocity beyond the datasheet's noise, about the sensor's axes."""
     pending, scatter, noise = (
@@ -113,9 +190,6 @@ def _gather_noise(estimator: Estimator, rate: Vec3, dt_s: float, invented: bool)
     aliased_s = dt_s if invented else float(estimator["vibration_coupling"]) * dt_s
     angle_variance = estimator["turning_noise"] * dot(rate, rate) * dt_s
     velocity_variance = estimator["swinging_noise"] * dot(rate, rate) * dt_s
-    if invented:  # the readings may have bent away from the straight line across the gap
-        angle_variance += (_GAP_ANGULAR_ACCEL * dt_s * dt_s / 4.0) ** 2
-        velocity_variance = (_GAP_JERK * dt_s * dt_s / 4.0) ** 2
     for i in range(3):
         shaken = scatter[i] * aliased_s**2 - noise[ATTITUDE] * dt_s
         pending[i] += max(shaken, 0.0) + angle_variance
@@ -132,6 +206,7 @@ def propagate(estimator: Estimator) -> None:
     strapdown, covariance = estimator["strapdown"], estimator["covariance"]
     locate(estimator)
     r_e, _, q_ep = mechanization.get_ecef(strapdown)
+    _remember_motion(estimator, r_e, dt_s)
     integrated = integrated_dynamics(
         r_e,
         float(strapdown["earth_rate"]),

@@ -50,6 +50,8 @@ def _move(estimator: Estimator, turn_e: Quat, new_r_e: Vec3, earth_rate: float) 
     # The gyro offsets had absorbed whatever was wrong in the Earth's rate.
     shift_p = sub(earth_rate_p(estimator, q_ep), old_earth_p)
     store(estimate, add(vec(estimate, GYRO), shift_p), GYRO)
+    for gain_e in estimator["recent_e"]:
+        store(gain_e, rotate(turn_e, vec(gain_e)))
     change = np.zeros((MOVING, MOVING))
     for block in (ATTITUDE, VELOCITY, POSITION):
         update.add_turn(change, block, turn_e)

@@ -16,7 +16,10 @@ def clear(estimator: Estimator) -> None:
     rows["jacobian"].fill(0.0)
     rows["residual"].fill(0.0)
     rows["variance"].fill(1.0)
-    rows["count"], rows["sharing"], rows["objection"] = 0, 1.0, 0.0
+    rows["slope"].fill(0.0)
+    rows["jitter_s2"] = 0.0
+    rows["sharing"].fill(1.0)
+    rows["count"], rows["objection"] = 0, 0.0
 
 
 @kernel

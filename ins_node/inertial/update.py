@@ -44,13 +44,14 @@ def begin(estimator: Estimator) -> None:
 
 
 @kernel
-def add_state(estimator: Estimator, sigma: float, variance_per_s: float) -> None:
+def add_state(estimator: Estimator, sigma: float, variance_per_s: float, rare_sigma: float) -> None:
     """Bring one more error state into use, as if it had been there all along."""
     at, covariance = int(estimator["size"]), estimator["covariance"]
     for i in range(at):
         covariance[i, at] = covariance[at, i] = 0.0
     covariance[at, at] = sigma**2 + variance_per_s * seconds_since(estimator, estimator["began_ns"])
     estimator["estimate"][at], estimator["noise"][at] = 0.0, variance_per_s
+    estimator["usual_sigma"][at], estimator["rare_sigma"][at] = sigma, rare_sigma
     estimator["size"] = at + 1
 
 
@@ -58,6 +59,18 @@ def add_state(estimator: Estimator, sigma: float, variance_per_s: float) -> None
 def no_gain(estimator: Estimator) -> Array:
     """A transposed gain of zeros, to be filled in."""
     return np.zeros((estimator["rows"]["count"], estimator["size"]))
+
+
+@kernel
+def noise_of(estimator: Estimator) -> Array:
+    """The covariance of the measurement's own error."""
+    rows = estimator["rows"]
+    noise = np.zeros((rows["count"], rows["count"]))
+    for i in range(len(noise)):
+        noise[i, i] = rows["variance"][i]
+        for j in range(len(noise) if rows["jitter_s2"] else 0):
+            noise[i, j] += rows["jitter_s2"] * rows["slope"][i] * rows["slope"][j]
+    return noise
 
 
 @kernel
@@ -69,9 +82,8 @@ def weigh(estimator: Estimator) -> tuple[Array, float, float]:
         rows["residual"],
     )
     add_product(projected, jacobian, estimator["covariance"], 1.0)
-    inverse = product(jacobian, transposed(projected))
-    for i in range(len(inverse)):
-        inverse[i, i] += rows["variance"][i]
+    inverse = noise_of(estimator)
+    add_product(inverse, jacobian, transposed(projected), 1.0)
     determinant, squared = invert(inverse), 0.0
     for i in range(len(inverse)):
         for j in range(len(inverse)):
@@ -82,22 +94,25 @@ def weigh(estimator: Estimator) -> tuple[Array, float, float]:
 
 
 @kernel
-def apply(estimator: Estimator, gain: Array) -> None:
-    """Correct the solution. Joseph's form holds for any gain, so resets go through here too."""
+def apply(estimator: Estimator, gain: Array) -> Array:
+    """Correct the solution, and return the errors removed.
+
+    Joseph's form holds for any gain, so resets go through here too.
+    """
     rows, (count, size) = estimator["rows"], gain.shape
     jacobian, columns = corner(rows["jacobian"], count, size), transposed(gain)
     half = corner(estimator["covariance"], size, size)
     add_product(half, columns, product(jacobian, half), -1.0)
     half = transposed(half)
     remainder = product(jacobian, half)
-    noise, residual = np.zeros((count, count)), np.empty((1, count))
+    residual = np.empty((1, count))
     for i in range(count):
-        noise[i, i], residual[0, i] = rows["variance"][i], rows["residual"][i]
-    add_product(remainder, noise, gain, -1.0)
+        residual[0, i] = rows["residual"][i]
+    add_product(remainder, noise_of(estimator), gain, -1.0)
     add_product(half, columns, remainder, -1.0)
     symmetrize(estimator["covariance"], half)
 
-    error = product(residual, gain)[0]
+    error: Array = product(residual, gain)[0]
     strapdown, estimate = estimator["strapdown"], estimator["estimate"]
     r_e, v_e, q_ep = mechanization.get_ecef(strapdown)
     r_e, v_e = sub(r_e, vec(error, POSITION)), sub(v_e, vec(error, VELOCITY))
@@ -105,6 +120,7 @@ def apply(estimator: Estimator, gain: Array) -> None:
     for i in range(MOVING, size):
         estimate[i] -= error[i]
     estimator["corrected"] = True
+    return error
 
 
 @kernel
@@ -117,7 +133,7 @@ def add_turn(change: Array, block: int, turn: Quat) -> None:
 
 
 @kernel
-def fuse(estimator: Estimator, gain: Array, parked: bool) -> None:
+def fuse(estimator: Estimator, gain: Array, parked: bool) -> Array:
     """Apply an optimal gain, and carry the covariance to the corrected solution.
 
     A heading error swings velocity and position with it. Moving that swing along with them, as
@@ -126,7 +142,7 @@ def fuse(estimator: Estimator, gain: Array, parked: bool) -> None:
     correction of a `parked` vehicle is no travel, so heading does not swing it.
     """
     r_e, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
-    apply(estimator, gain)
+    error = apply(estimator, gain)
     new_r_e, new_v_e, new_q_ep = mechanization.get_ecef(estimator["strapdown"])
     change = np.zeros((MOVING, MOVING))
     if not parked:
@@ -137,6 +153,7 @@ def fuse(estimator: Estimator, gain: Array, parked: bool) -> None:
     yaw = scale(down, 2.0 * math.atan2(dot((x, y, z), down), w))
     add_turn(change, ATTITUDE, exp(yaw))
     transform(estimator["covariance"], estimator["size"], change)
+    return error
 
 
 @kernel

@@ -29,6 +29,11 @@ def wxyz(quaternion: Any) -> Quat:
     return (float(quaternion.w), *xyz(quaternion))
 
 
+def yaw(quaternion: Any) -> float:
+    w, x, y, z = wxyz(quaternion)
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
 def sigma(variance: float) -> float | None:
     """Zero, negative and NaN variances all mean that the driver does not know."""
     return math.sqrt(variance) if variance > 0 else None
@@ -76,3 +81,8 @@ def set_xyz(vector: Any, values: Vec3) -> None:
 def set_variances(covariance: Any, stride: int, sigmas: Vec3 | None) -> None:
     for i, each in enumerate(sigmas or ()):
         covariance[i * stride] = each**2
+
+
+def set_level_pose(pose: Any, x_m: float, y_m: float, yaw_rad: float) -> None:
+    set_xyz(pose.position, (x_m, y_m, 0.0))
+    pose.orientation.w, pose.orientation.z = math.cos(yaw_rad / 2), math.sin(yaw_rad / 2)

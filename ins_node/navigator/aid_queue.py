@@ -46,7 +46,7 @@ def _default_setup(source: int) -> Setup[Any]:
 class AidQueue:
     def __init__(self, config: Config, rig: Rig, notices: Notices) -> None:
         self._window_ns, self._notices = config.aiding.window * 1e9, notices
-        self._setups = {each.name: aid_setup(config, each, rig) for each in registry.modules()}
+        self.setups = {each.name: aid_setup(config, each, rig) for each in registry.modules()}
         self._inputs, self._wanted = registry.by_measurement(), wanted_inputs(config)
         self.arrived: deque[Aid] = deque(maxlen=MAX_QUEUED)
         self.received: Counter[int] = Counter()  # by a source's number
@@ -79,7 +79,7 @@ class AidQueue:
             stamp_ns = now_ns + 1 if order else int(measurement.stamp_ns)
             if spacing_ns and stamp_ns // spacing_ns == self._last_ns.get(source, 0) // spacing_ns:
                 continue
-            setup = self._setups[entry.module.name]
+            setup = self.setups[entry.module.name]
             setup.frame_ids[given.measurement] = getattr(measurement, "frame_id", "")
             reading = given.screen(measurement, setup)
             if reading is None:

@@ -11,14 +11,14 @@ import numpy as np
 from ins_node._records import Records, new_records
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import OUTCOMES, POSITION, Standing
+from ins_node.aids.situation import NEVER_NS, OUTCOMES, POSITION, Standing
 from ins_node.config.parameters import Config, new_rig
 from ins_node.inertial.mechanization import POLE_MESSAGE
 from ins_node.intake import timing
 from ins_node.intake.imu import PIECE, ImuIntake
 from ins_node.intake.measurements import ImuBlock, Measurement, StaticTransform
 from ins_node.intake.messages import frame_name
-from ins_node.intake.notices import Notices
+from ins_node.intake.notices import Notice, Notices
 from ins_node.intake.values import Screen
 from ins_node.navigator import loop, status
 from ins_node.navigator.aid_queue import AidQueue
@@ -29,6 +29,7 @@ from ins_node.navigator.output.writing import Output
 from ins_node.navigator.startup import known
 from ins_node.navigator.startup.stage import Started, Startup
 from ins_node.navigator.status import AlignmentResult, Status
+from ins_node.navigator.supervisor import findings, health
 
 _LOST = (
     "The position became more uncertain than aiding.position_limit, and counts as lost until "
@@ -37,6 +38,7 @@ _LOST = (
 _MAX_ALIGNMENTS = 1000  # bounds memory where it aligns again and again
 _TAIL_SAMPLES = 8  # no more than the timing holds back of an even stream
 _SAME_MOUNTING_RAD = math.radians(1.0)  # a smaller change only refines it
+_RECURRING_NS = 3_000_000_000  # a fault seen this recently is going on, even at a slow rate
 _NO_SAMPLES = np.zeros(0)
 _LONG_GAP = "The IMU was silent for longer than imu.max_gap, so it aligns again."
 _DIVERGED = (
@@ -54,7 +56,7 @@ class Navigator:
 
     def __init__(self, config: Config | None = None) -> None:
         self.config = config = config or Config()
-        self.notices = Notices()
+        self._notices = Notices()
         self.alignments: list[AlignmentResult] = []
         self._rig = new_rig(config)
         self.frames = self._rig.frames
@@ -62,13 +64,13 @@ class Navigator:
         imu = config.imu
         self._intake = ImuIntake(
             Screen(imu.gyro_unit, imu.accel_unit, imu.gyro_range, imu.accel_range),
-            self.notices,
+            self._notices,
             stamp_source=imu.stamp_source,
             rate_hz=imu.rate,
             max_gap_s=imu.max_gap,
             ignore_covariance=imu.ignore_covariance,
         )
-        self._aids = AidQueue(config, self._rig, self.notices)
+        self._aids = AidQueue(config, self._rig, self._notices)
         self._imu_frame = ""
         self._used = self._pass_number = 0
         self._earlier_counts = np.zeros((SOURCES, len(OUTCOMES)), int)
@@ -91,7 +93,7 @@ class Navigator:
             if frame_name(measurement.child) == self.config.frames.base_link:
                 self.note_other_parent(frame_name(measurement.parent))
         else:
-            self.notices.add("bad_transform", "Static transforms that are no pose were ignored.")
+            self._notices.add("bad_transform", "Static transforms that are no pose were ignored.")
         return self._store.take()
 
     def add_sample(
@@ -109,7 +111,7 @@ class Navigator:
         """Someone else gives base_link a parent in TF, where it can have only one."""
         tf, frames = self.config.publish.tf, self.config.frames
         if tf.enabled and tf.mode == "full":
-            self.notices.add(
+            self._notices.add(
                 "base_has_parent",
                 f"In TF, {frames.base_link} already has the parent {parent}, which clashes with "
                 f"the node's own. If another node publishes {frames.odom}, set publish.tf.mode to "
@@ -119,6 +121,12 @@ class Navigator:
     def realign(self) -> None:
         """Align again from the next sample. `map` stays, and so does the position if known."""
         self._align_again()
+
+    @property
+    def notices(self) -> Notices:
+        """All that has been found so far, by cause."""
+        self._take_findings()
+        return self._notices
 
     @property
     def alignment(self) -> AlignmentResult | None:
@@ -132,19 +140,28 @@ class Navigator:
         standings = new_records(Standing, SOURCES, **LENGTHS)
         if isinstance(stage, Engine):
             standings, latest = stage.leader["situation"]["standings"], stage.latest
-            estimates = status.estimates(stage.leader)
+            estimates = status.estimates(stage.leader) | findings.learnt(stage.leader, self.config)
         elif isinstance(stage, Startup):
             state, progress = "aligning" if stage.begun else "waiting", stage.aligner.progress
             fault = fault or stage.aligner.fault
         else:
             fault, progress = POLE_MESSAGE, 0.0
         counts, aids = self._earlier_counts + _counts(standings), self._aids
+        heading_source = "none" if latest is None else _heading_source(latest)
+        placed = latest is not None and bool(latest["position_known"])
+        faults = self._take_findings() | {
+            cause: notice.message
+            for cause, notice in self._notices.items()
+            if cause.endswith(health.SERIOUS)
+            and abs(self._notices.now_ns - notice.last_ns) < _RECURRING_NS
+        }
+        verdict = health.now(state, fault, progress, faults, placed, heading_source)
         return Status(
             state="refused" if fault else state,
             fault=fault,
             alignment_progress=progress,
-            heading_source="none" if latest is None else _heading_source(latest),
-            position_known=latest is not None and bool(latest["position_known"]),
+            heading_source=heading_source,
+            position_known=placed,
             at_rest=latest is not None and bool(latest["at_rest"]),
             input_rate_hz=self._intake.timing.rate_hz,
             mounting_source=self._rig.mounting.source,
@@ -159,15 +176,28 @@ class Navigator:
                 if aids.received[i] or counts[i].any()
             },
             estimates=estimates,
+            level=verdict.level,
+            message=verdict.message,
+            faults=faults,
         )
 
+    def _take_findings(self) -> dict[str, str]:
+        """Add the supervisor's findings to the notices. Returns those that are going on."""
+        if not isinstance(self._stage, Engine):
+            return {}
+        leader, mounting = self._stage.leader, self._rig.mounting
+        found = list(findings.findings(leader, self.config, mounting, self._aids.setups))
+        self._notices.update({cause: Notice(message, 1, NEVER_NS) for cause, message, _ in found})
+        return {cause: message for cause, message, active in found if active}
+
     def _enter(self, stage: Startup | Engine | None) -> None:
+        self._take_findings()
         if isinstance(self._stage, Engine):
             self._earlier_counts += _counts(self._stage.leader["situation"]["standings"])
         self._stage = stage
 
     def _start_afresh(self) -> None:
-        self._enter(Startup(self.config, known.from_parameters(self.config), self.notices, False))
+        self._enter(Startup(self.config, known.from_parameters(self.config), self._notices, False))
         self._now_ns: int | None = None
         self._output = new_records(Output)
         self._output[0]["pass_number"] = self._pass_number
@@ -177,14 +207,14 @@ class Navigator:
         if isinstance(stage, Engine):
             position_known = bool(stage.latest["position_known"]) and not diverged
             if not position_known:
-                self.notices.add(
+                self._notices.add(
                     "back_to_origin", "The position was lost, so it starts again from the origin."
                 )
             before = known.from_solution(stage.latest, stage.leader["situation"], position_known)
             before = known.Known(before.place, None) if diverged else before
-            startup = Startup(self.config, before, self.notices, True)
+            startup = Startup(self.config, before, self._notices, True)
         elif isinstance(stage, Startup):
-            startup = Startup(self.config, stage.known, self.notices, stage.repeated)
+            startup = Startup(self.config, stage.known, self._notices, stage.repeated)
         else:
             return self._start_afresh()
         startup.gap_from_ns = self._now_ns if gap else None
@@ -205,7 +235,7 @@ class Navigator:
             _SAME_MOUNTING_RAD / 2
         )
         if not alike and self.config.alignment.method != "given":
-            self.notices.add("mounting_changed", "The IMU's mounting changed, so it aligns again.")
+            self._notices.add("mounting_changed", "The IMU's mounting changed, so it aligns again.")
             self._start_afresh()
 
     def _take(self, runs: Iterable[tuple[Array, int]]) -> Array:
@@ -215,10 +245,10 @@ class Navigator:
                 tail = follows == timing.STEPPED_BACK and len(samples) <= _TAIL_SAMPLES
                 self._process(samples, NO_REWIND_NS if tail else self._admit(samples))
             if follows == timing.LONG_GAP:
-                self.notices.add("long_gap", _LONG_GAP)
+                self._notices.add("long_gap", _LONG_GAP)
                 self._align_again(gap=True)
             elif follows == timing.STEPPED_BACK:
-                self.notices.add("time_stepped_back", "Time stepped back, so all starts afresh.")
+                self._notices.add("time_stepped_back", "Time stepped back, so all starts afresh.")
                 self._pass_number += 1
                 self._aids.clear()
                 self._start_afresh()
@@ -232,7 +262,7 @@ class Navigator:
         return self._aids.admit(now_ns, isinstance(self._stage, Engine))
 
     def _process(self, samples: Array, rewind_ns: int) -> None:
-        self._now_ns = samples["stamp_ns"].item(-1)
+        self._now_ns = self._notices.now_ns = samples["stamp_ns"].item(-1)
         if self._stage is not None:
             invented = np.count_nonzero(samples["invented"]) if len(samples) > 1 else 0
             self._used += len(samples) - int(invented)
@@ -260,23 +290,23 @@ class Navigator:
     def _navigate(self, engine: Engine, samples: Array, rewind_ns: int) -> Array:
         """Returns the samples that are left."""
         rows = engine.run(samples, self._aids.events, rewind_ns, self._store)
-        self.notices.add("position_lost", _LOST, engine.losses)
+        self._notices.add("position_lost", _LOST, engine.losses)
         if engine.has_heading and self.alignments[-1].heading_source == "none":
             self._note_heading(rows[np.flatnonzero(rows["heading_source"])[0]])
         if engine.trouble == loop.AT_POLE:
             self._stop_at_pole()
         elif engine.trouble == loop.DIVERGED:
-            self.notices.add("diverged", _DIVERGED)
+            self._notices.add("diverged", _DIVERGED)
             self._align_again(diverged=True)
             return samples[samples["stamp_ns"] > engine.leader["estimator"]["stamp_ns"]]
         return _NO_SAMPLES
 
     def _stop_at_pole(self) -> None:
-        self.notices.add("ned_at_pole", POLE_MESSAGE)
+        self._notices.add("ned_at_pole", POLE_MESSAGE)
         self._enter(None)
 
     def _note_heading(self, found: Solution) -> None:
-        self.notices.pop("no_heading", None)
+        self._notices.pop("no_heading", None)
         # Every correction since the start has gone into map -> odom, as a turn about up.
         change_deg = self._odom_yaw_deg - _yaw_deg(found["q_map_odom"])
         self.alignments[-1] = dataclasses.replace(

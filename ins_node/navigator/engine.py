@@ -16,7 +16,7 @@ from ins_node.navigator import loop
 from ins_node.navigator.hypothesis import HYPOTHESIS, Hypothesis
 from ins_node.navigator.output.solution import RowStore, Solution
 from ins_node.navigator.output.writing import Output
-from ins_node.navigator.supervisor import heading_search
+from ins_node.navigator.supervisor.bank import SIZE, Bank
 from ins_node.navigator.timeline import Timeline
 
 NO_REWIND_NS = 2**63 - 1
@@ -27,9 +27,9 @@ class Engine:
         """`initial` holds at the first sample. `output` lives on from one engine to the next."""
         self._aiding, self._output = config.aiding.enabled, output
         slots = math.ceil(config.aiding.window * 1e9 / EPOCH_NS) + 4
-        self._banks = new_records(heading_search.Bank, slots)
-        self._all = np.zeros((slots, heading_search.SIZE + 1), HYPOTHESIS)
-        self._words = self._all.view(np.int64).reshape(slots, heading_search.SIZE + 1, -1)
+        self._banks = new_records(Bank, slots)
+        self._all = np.zeros((slots, SIZE + 1), HYPOTHESIS)
+        self._words = self._all.view(np.int64).reshape(slots, SIZE + 1, -1)
         self._all[0, 0] = initial
         self._hypotheses: Records[Hypothesis] = self._all[0]
         # Back to the snapshot before the oldest measurement that is still welcome

@@ -62,8 +62,8 @@ def _observing(entry: Entry) -> Iterator[str]:
         yield f'    if {memory}["at"] == 0:'
         yield f'        {memory}["at"] = h["estimator"]["size"]'
         for state in entry.module.error_states:
-            figures = f"{float(state.sigma)!r}, {float(state.variance_per_s)!r}"
-            yield f'        add_state(h["estimator"], {figures})'
+            figures = tuple(map(float, (state.sigma, state.variance_per_s, state.rare_sigma)))
+            yield f'        add_state(h["estimator"], {str(figures)[1:-1]})'
     yield f"    {_named(entry.source.observe)}({_SHARED}, {memory}, event)"
 
 

@@ -12,6 +12,7 @@ from ins_node.aids.contract import Event
 from ins_node.aids.situation import Situation
 from ins_node.inertial.estimator import Estimator
 from ins_node.inertial.states import CORE
+from ins_node.navigator.supervisor.records import Memory
 
 SOURCES = len(registry.entries())
 STATES = CORE + sum(len(module.error_states) for module in registry.modules())
@@ -30,6 +31,7 @@ else:
 
 class Hypothesis(TypedDict):
     situation: Situation
+    supervisor: Memory
     aids: Memories
     estimator: Estimator
 

@@ -16,11 +16,11 @@ from ins_node.inertial.estimator import Estimator
 from ins_node.inertial.states import VELOCITY
 from ins_node.intake.samples import Sample
 from ins_node.navigator import hooks
-from ins_node.navigator.hypothesis import Hypothesis, copy_words
+from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.output import odom, writing
 from ins_node.navigator.output.solution import Solution
-from ins_node.navigator.supervisor import decide, heading_search
-from ins_node.navigator.supervisor.heading_search import Bank
+from ins_node.navigator.supervisor import decide, disputes, heading_search
+from ins_node.navigator.supervisor.bank import DISPUTE, Bank, copy_bank
 
 RUNNING, AT_POLE, DIVERGED = range(3)
 _FASTEST_MPS, _HIGHEST_M = 2e4, 1e6  # beyond any vehicle, and where the Earth model ends
@@ -38,14 +38,6 @@ def _trouble(estimator: Estimator) -> int:
 
 
 @kernel
-def _copy_bank(to: Bank, to_words: Array, bank: Bank, words: Array) -> None:
-    to["stamp_ns"], to["count"] = bank["stamp_ns"], bank["count"]
-    to["searching"], to["spread_rad"] = bank["searching"], bank["spread_rad"]
-    for i in range(bank["count"]):
-        copy_words(to_words[i], words[i])
-
-
-@kernel
 def _rewind(banks: Records[Bank], words: Array, before_ns: int) -> None:
     """Go back to the newest snapshot before a time, and forget all later ones."""
     newest = 0
@@ -56,7 +48,7 @@ def _rewind(banks: Records[Bank], words: Array, before_ns: int) -> None:
             newest == 0 or banks[slot]["stamp_ns"] > banks[newest]["stamp_ns"]
         ):
             newest = slot
-    _copy_bank(banks[0], words[0], banks[newest], words[newest])
+    copy_bank(banks[0], words[0], banks[newest], words[newest])
 
 
 @kernel
@@ -69,7 +61,7 @@ def _save(banks: Records[Bank], words: Array) -> None:
             break
         if banks[slot]["stamp_ns"] < banks[chosen]["stamp_ns"]:
             chosen = slot
-    _copy_bank(banks[chosen], words[chosen], banks[0], words[0])
+    copy_bank(banks[chosen], words[chosen], banks[0], words[0])
 
 
 @kernel
@@ -82,6 +74,17 @@ def _first_after(rows: Records[Sample] | Records[Event], stamp_ns: int) -> int:
         else:
             low = middle + 1
     return low
+
+
+@kernel
+def _consider(
+    bank: Bank, hypotheses: Records[Hypothesis], words: Array, source: int, event: Event
+) -> None:
+    for i in range(bank["count"]):
+        decide.consider(hypotheses[i], source, event)
+    for each in (source, hooks.FOLLOWERS[source]):
+        if each >= 0:
+            disputes.consider(bank, hypotheses, words, each, event)
 
 
 @entry
@@ -115,7 +118,7 @@ def run(
         if mechanization.near_pole(leader["estimator"]["strapdown"]):
             return 0, AT_POLE, 0, False
         odom.absorb_corrections(output["odom"], leader)
-        writing.write_row(rows[0], output, leader, 0.0)
+        writing.write_row(rows[0], output, bank, hypotheses)
         _save(banks, words)
         written = 1
     elif rewind_ns <= bank["stamp_ns"]:
@@ -130,25 +133,27 @@ def run(
             odom.absorb_corrections(output["odom"], leader)
         for i in range(bank["count"]):
             propagation.step(hypotheses[i]["estimator"], stamp_ns, gyro, accel, sample["invented"])
-            hooks.watch(hypotheses[i], gyro, accel)
+            decide.watch(hypotheses[i], gyro, accel, (stamp_ns - bank["stamp_ns"]) * 1e-9)
         epoch = sample["invented"] or stamp_ns // EPOCH_NS != bank["stamp_ns"] // EPOCH_NS
         bank["stamp_ns"] = stamp_ns
         updating = epoch or (due < len(events) and events[due]["stamp_ns"] <= stamp_ns)
         if k >= first_new and updating:
             odom.follow_motion(output["odom"], leader)
         while due < len(events) and events[due]["stamp_ns"] <= stamp_ns:
-            for i in range(bank["count"]):
-                decide.consider(hypotheses[i], events[due]["source"], events[due])
+            _consider(bank, hypotheses, words[0], events[due]["source"], events[due])
             due += 1
         if epoch:
             for i in range(bank["count"]):
                 propagation.propagate(hypotheses[i]["estimator"])
-                if aiding:
-                    for source in hooks.AT_EPOCH:
-                        decide.consider(hypotheses[i], source, blank)
-                    decide.review(hypotheses[i])
             if aiding:
-                heading_search.tick(bank, hypotheses, words[0])
+                for source in hooks.AT_EPOCH:
+                    _consider(bank, hypotheses, words[0], source, blank)
+                for i in range(bank["count"]):
+                    decide.review(hypotheses[i])
+                if bank["question"] == DISPUTE:
+                    disputes.review(bank, hypotheses, words[0])
+                else:
+                    heading_search.tick(bank, hypotheses, words[0])
                 _save(banks, words)
         trouble = _trouble(leader["estimator"])
         if trouble != RUNNING:
@@ -157,7 +162,7 @@ def run(
             doubt["stale"] = doubt["stale"] or updating
             if leader["estimator"]["corrected"]:
                 odom.absorb_corrections(output["odom"], leader)
-            writing.write_row(rows[written], output, leader, bank["spread_rad"])
+            writing.write_row(rows[written], output, bank, hypotheses)
             written += 0 if sample["invented"] else 1
     losses = 0
     for k in range(written):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import OUTCOMES, Standing
+from ins_node.aids.situation import MODES, OUTCOMES, Standing
 from ins_node.navigator.hypothesis import Hypothesis
 
 _REVEALED = 0.9  # of its first sigma: an error state this sure has been informed by some aid
@@ -35,7 +35,7 @@ class AlignmentResult:
 
 @dataclass(frozen=True)
 class AidReport:
-    """The same record for every aid. The last three describe its latest measurement."""
+    """The same record for every aid. `outcome` and the next two describe its latest measurement."""
 
     received: int
     ignored: int  # never reached the filter: invalid, too late or on another clock
@@ -45,6 +45,7 @@ class AidReport:
     outcome: str  # none, used, rejected or reset
     innovation: tuple[float, ...]  # three values, or more for a larger measurement
     test_ratio: float  # above 1 is an outlier
+    standing: str = "waiting"  # or trusted, doubted, distrusted or silent
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,9 @@ class Status:
     samples_dropped: int
     aids: dict[str, AidReport]  # those that have acted or received anything
     estimates: dict[str, tuple[float, float]]  # of the vehicle: value and sigma
+    level: str = "ok"  # or warn or error
+    message: str = ""  # the reason for that level
+    faults: dict[str, str] = field(default_factory=dict)  # those going on now: messages by cause
 
 
 def aid_report(
@@ -70,7 +74,8 @@ def aid_report(
     _, used, rejected, resets = (int(count) for count in counts)
     outcome, ratio = OUTCOMES[standing["outcome"]], float(standing["test_ratio"])
     innovation = tuple(standing["innovation"][: max(rows, 3)].tolist())
-    return AidReport(received, ignored, used, rejected, resets, outcome, innovation, ratio)
+    mode = MODES[standing["mode"]] if standing["mode"] else "waiting"
+    return AidReport(received, ignored, used, rejected, resets, outcome, innovation, ratio, mode)
 
 
 def estimates(hypothesis: Hypothesis) -> dict[str, tuple[float, float]]:

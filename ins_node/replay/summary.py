@@ -10,6 +10,7 @@ from ins_node._types import Array
 from ins_node.formats.recording.reader import Recording
 from ins_node.navigator.core import Navigator
 from ins_node.navigator.status import AlignmentResult
+from ins_node.navigator.supervisor import health
 
 FORMAT_VERSION = 1
 _MANY_REJECTED = 0.02  # a share that no gate reaches by chance
@@ -35,17 +36,25 @@ def summarize(navigator: Navigator, recording: Recording, last: Array) -> dict[s
     warnings = [*recording.warnings, *(notice.message for notice in navigator.notices.values())]
     for name, aid in status.aids.items():
         tried = aid.used + aid.rejected + aid.resets
-        if aid.received and aid.rejected > _MANY_REJECTED * tried:
+        said = any(
+            cause.startswith(name)
+            for cause in navigator.notices
+            if cause.endswith(("_distrusted", "_axes"))
+        )
+        if aid.received and not said and aid.rejected > _MANY_REJECTED * tried:
             warnings.append(f"Of {tried} measurements of {name}, {aid.rejected} were rejected.")
         elif aid.received > aid.ignored and not tried and navigator.config.aiding.enabled:
             warnings.append(f"No measurement of {name} could be used while navigating.")
     if status.state != "navigating":
         warnings.append("The recording ended during a repeated alignment.")
+    gravest = health.of_faults({cause: each.message for cause, each in navigator.notices.items()})
+    level, message = gravest or (status.level, status.message)
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,
         "inputs": [str(path) for path in recording.paths],
         "topics": recording.topics,
+        "verdict": {"level": level, "message": message},
         "alignment": _alignment(navigator.alignments[0]),
         "later_alignments": [_alignment(result) for result in navigator.alignments[1:]],
         "end": {
@@ -54,6 +63,8 @@ def summarize(navigator: Navigator, recording: Recording, last: Array) -> dict[s
             "sigma_position_ned": last["sigma_position_ned_m"].tolist(),
             "position_known": bool(last["position_known"]),
             "heading_source": status.heading_source,
+            "level": status.level,
+            "message": status.message,
         },
         "samples": {
             "read": status.samples_read,

@@ -10,10 +10,17 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from ins_node.intake.messages import IMU_TYPE
 from ins_node.navigator.core import Navigator
 from ins_node.navigator.status import AlignmentResult, Status
+from ins_node.navigator.supervisor import health
 from ins_node.ros import qos
+from ins_node.ros.fault_log import FaultLog
 from ins_node.ros.inputs import Input
 
 _FIRST_SILENCE_S, _LATER_SILENCE_S = 3.0, 2.0  # longer than discovery; as long as imu.max_gap
+_LEVELS = {
+    health.OK: DiagnosticStatus.OK,
+    health.WARN: DiagnosticStatus.WARN,
+    health.ERROR: DiagnosticStatus.ERROR,
+}
 
 
 def _values(status: Status) -> dict[str, object]:
@@ -51,7 +58,7 @@ class Diagnostics:
         self._heard_at = time.monotonic()
         self._publish_at = 0.0
         self._samples_read = 0
-        self._causes_logged: set[str] = set()
+        self._fault_log = FaultLog(node.get_logger())
         self._alignment: AlignmentResult | None = None
         self._headline_logged = ""
 
@@ -104,11 +111,8 @@ class Diagnostics:
         )
 
     def _log(self, status: Status, complaint: str | None) -> None:
-        logger, notices = self._node.get_logger(), self._navigator.notices
-        for cause, notice in notices.items():
-            if cause not in self._causes_logged:
-                logger.warning(notice.message)
-        self._causes_logged = set(notices)
+        logger = self._node.get_logger()
+        self._fault_log.update(self._navigator.notices, status.faults, time.monotonic())
         if (result := self._navigator.alignment) is not None and result is not self._alignment:
             self._alignment = result
             logger.info(
@@ -131,16 +135,6 @@ def _text(value: object) -> str:
 
 
 def _headline(status: Status, complaint: str | None) -> tuple[Any, str]:
-    if status.fault:
-        return DiagnosticStatus.ERROR, status.fault
-    if complaint:
+    if complaint and status.level != health.ERROR:
         return DiagnosticStatus.WARN, complaint
-    if status.state == "waiting":
-        return DiagnosticStatus.WARN, "Waiting for IMU data."
-    if status.state == "aligning":
-        return DiagnosticStatus.WARN, f"Aligning, {status.alignment_progress:.0%}. Keep still."
-    if not status.position_known:
-        return DiagnosticStatus.WARN, "The position is lost (aiding.position_limit); tilt is good."
-    if status.heading_source == "none":
-        return DiagnosticStatus.OK, "Navigating, with an arbitrary heading."
-    return DiagnosticStatus.OK, f"Navigating, with the heading from: {status.heading_source}."
+    return _LEVELS[status.level], status.message

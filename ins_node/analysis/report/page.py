@@ -20,7 +20,7 @@ from ins_node.geometry import wgs84
 from ins_node.geometry.vector import vec
 
 _MOST_ALIGNMENTS = 20  # rows in the table
-_COUNTS = ("received", "ignored", "used", "rejected", "resets")
+_COUNTS = ("received", "ignored", "used", "rejected", "resets", "standing")
 
 
 def write_report(path: Path, summary: dict[str, Any], run: Recorder) -> None:

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 from ins_node.aids import registry
 from ins_node.aids.situation import BODY_VELOCITY, FROM_MOTION, HEADING_SOURCES, POSITION, SENSOR
 from ins_node.analysis.report.recorder import Recorder
+from ins_node.navigator.supervisor import health
 
 _POOR_HEADING_DEG = 10.0  # a metre of error for each six travelled
+_LEVELS = {health.OK: "good", health.WARN: "caution", health.ERROR: "bad"}
 PLACERS = " and ".join(entry.source.label for entry in registry.having(POSITION, SENSOR))
 _HEADING_SOURCES = {
     "gyrocompass": "The gyros found true north from the Earth's rotation",
@@ -46,12 +48,12 @@ def counted(count: int, noun: str) -> str:
 
 
 def findings(summary: dict[str, Any], run: Recorder) -> list[Finding]:
-    return [
-        _alignment(summary, run),
-        _heading(summary, run),
-        _position(summary, run),
-        _input(summary),
-    ]
+    level, message = summary["verdict"]["level"], summary["verdict"]["message"]
+    solution = [_heading(summary, run), _position(summary, run)]
+    if level == health.ERROR:  # the IMU itself is in doubt, and so is all that rests on it
+        solution = [each._replace(level="bad") for each in solution]
+    verdict = Finding("Verdict", _LEVELS[level], [message])
+    return [verdict, _alignment(summary, run), *solution, _input(summary)]
 
 
 def _alignment(summary: dict[str, Any], run: Recorder) -> Finding:

@@ -8,7 +8,7 @@ from typing import Annotated, TypedDict
 import numpy as np
 
 from ins_node._compiled import kernel
-from ins_node._records import Floats3
+from ins_node._records import Floats3, Records
 from ins_node._types import Array, Vec3
 from ins_node.aids.contract import Doubt
 from ins_node.aids.situation import LOST, NO_HEADING, POSITION, ever_held
@@ -28,6 +28,8 @@ from ins_node.inertial.linalg import copy_matrix, corner, product, transposed
 from ins_node.inertial.states import ATTITUDE, MOVING, VELOCITY, add_along, add_skew
 from ins_node.navigator import hooks
 from ins_node.navigator.hypothesis import Hypothesis
+from ins_node.navigator.supervisor import doubts
+from ins_node.navigator.supervisor.bank import Bank
 
 UNKNOWN_HEADING_SIGMA_RAD = math.pi / math.sqrt(3.0)  # of a heading that could be any
 LEAST_VARIANCE = 1e-18  # keeps every published covariance positive definite
@@ -36,7 +38,7 @@ _ASTRAY_S = 2.0  # how long the leader can go the wrong way before positions cor
 
 class Uncertainty(TypedDict):
     stale: bool
-    of_aids: Doubt
+    more: Doubt
     covariance: Annotated[Array, 9, 9]  # position and rotation in ECEF axes, then velocity in b
     sigma_position_ned_m: Floats3
     sigma_velocity_ned_mps: Floats3
@@ -52,7 +54,8 @@ def along(covariance: Array, at: int, a: Vec3, b: Vec3) -> float:
 
 
 @kernel
-def refresh(doubt: Uncertainty, hypothesis: Hypothesis, spread_rad: float) -> None:
+def refresh(doubt: Uncertainty, bank: Bank, hypotheses: Records[Hypothesis]) -> None:
+    hypothesis, spread_rad = hypotheses[0], bank["spread_rad"]
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
     r_e, v_e, lever_e = point(estimator, ZERO)
     v_imu_e = mechanization.get_ecef(estimator["strapdown"])[1]
@@ -67,10 +70,11 @@ def refresh(doubt: Uncertainty, hypothesis: Hypothesis, spread_rad: float) -> No
     covariance = product(
         rows, transposed(product(rows, corner(estimator["covariance"], MOVING, MOVING)))
     )
-    more = doubt["of_aids"]
+    more = doubt["more"]
     store(more["position_ned_m2"], ZERO)
     more["lag_s2"] = more["tilt_rad2"] = more["heading_rad2"] = 0.0
     hooks.add_doubts(hypothesis, more)
+    apart_mps = doubts.add(bank, hypotheses, more)
 
     down = north_east_down[2]
     # While headings compete, the leader may be driving off the wrong way between positions.
@@ -84,7 +88,7 @@ def refresh(doubt: Uncertainty, hypothesis: Hypothesis, spread_rad: float) -> No
     add_along(covariance, 3, down, heading_variance + more["heading_rad2"])
     add_along(covariance, 0, v_e, more["lag_s2"])
     lost_variance = 0.5 * situation["lost_sigma_m"] ** 2
-    lost_speed = situation["lost_speed_mps"] if situation["position"] == LOST else 0.0
+    lost_speed = situation["lost_speed_mps"] if situation["position"] == LOST else apart_mps
     for i in range(3):
         axis_e = north_east_down[i]
         level = 1.0 if i < 2 else 0.0

@@ -6,10 +6,10 @@ import math
 from typing import TypedDict
 
 from ins_node._compiled import kernel
-from ins_node._records import Floats3
+from ins_node._records import Floats3, Records
 from ins_node._types import Array, Quat, Vec3
 from ins_node.aids import registry
-from ins_node.aids.situation import AT_REST, POSITION, SENSOR
+from ins_node.aids.situation import AT_REST, POSITION, SENSOR, TRACKED
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     ZERO,
@@ -40,6 +40,7 @@ from ins_node.navigator.output import odom, uncertainty
 from ins_node.navigator.output.odom import map_pose, swap_ned_enu
 from ins_node.navigator.output.solution import Solution
 from ins_node.navigator.output.uncertainty import LEAST_VARIANCE, UNKNOWN_HEADING_SIGMA_RAD, along
+from ins_node.navigator.supervisor.bank import Bank
 from ins_node.navigator.supervisor.position import limit_m
 
 _PLAY_M = 0.005  # what standstill's corrections move a parked base by
@@ -88,11 +89,11 @@ def _steadied(output: Output, r_e: Vec3, at_rest: bool) -> Vec3:
 
 
 @kernel
-def write_row(row: Solution, output: Output, hypothesis: Hypothesis, spread_rad: float) -> None:
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+def write_row(row: Solution, output: Output, bank: Bank, hypotheses: Records[Hypothesis]) -> None:
+    estimator, situation = hypotheses[0]["estimator"], hypotheses[0]["situation"]
     doubt = output["doubt"]
     if doubt["stale"]:
-        uncertainty.refresh(doubt, hypothesis, spread_rad)
+        uncertainty.refresh(doubt, bank, hypotheses)
     r_e, v_e, _ = point(estimator, ZERO)
     q_ep, q_pb = mechanization.get_ecef(estimator["strapdown"])[2], quat(estimator["q_pb"])
     q_e_b = multiply(q_ep, q_pb)
@@ -116,7 +117,9 @@ def write_row(row: Solution, output: Output, hypothesis: Hypothesis, spread_rad:
     store(row["gyro_bias_rad_per_s"], scale(vec(estimator["estimate"], GYRO), -1.0))
     store(row["accel_bias_mps2"], scale(vec(estimator["estimate"], ACCEL), -1.0))
     row["heading_source"], row["at_rest"] = situation["heading_source"], at_rest
-    worst_m = max(math.hypot(sigma_m[0], sigma_m[1]), sigma_m[2])
+    worst_m = max(
+        math.hypot(sigma_m[0], sigma_m[1]), 0.0 if situation["position"] == TRACKED else sigma_m[2]
+    )
     row["position_known"] = worst_m <= limit_m(situation)
 
     store(row["position_e"], shown_e)

@@ -250,5 +250,5 @@ class Initializer:
         situation["georeferenced"] = place.georeferenced
         situation["stays_put"] = config.vehicle == "handheld"
         situation["position_limit_m"][:] = config.position_limits_m
-        decide.begin(situation, self._heading.source, at_rest and config.aiding.enabled)
+        decide.begin(hypothesis, self._heading.source, at_rest and config.aiding.enabled)
         return hypothesis

@@ -7,10 +7,11 @@ import numpy as np
 from ins_node._types import Array
 from ins_node.aids import registry
 from ins_node.aids.situation import BODY_VELOCITY, POSITION, SENSOR, VELOCITY
-from ins_node.geometry import wgs84
+from ins_node.geometry.arrays import to_ecef
 
 _FRESH_NS = 1_000_000_000
 _ROLLING_MPS = 0.03  # above an encoder's jitter at rest
+_PIVOTING_RAD_PER_S = 0.005  # likewise
 _DRIFTING_MPS, _DRIFTING_M = 0.3, 0.3  # a parked receiver wanders this much beyond its sigma
 
 
@@ -27,9 +28,10 @@ def speed_shows(events: Array, now_ns: int) -> bool:
     if not len(events):
         return False
     fresh = events[events["stamp_ns"] > now_ns - _FRESH_NS]
-    speeds = _of(fresh, BODY_VELOCITY)["value"][-5:, 0]
-    if len(speeds) and abs(np.median(speeds)) > _ROLLING_MPS:
-        return True
+    if len(in_body := _of(fresh, BODY_VELOCITY)["value"][-5:, :4]):
+        forward, right, _, turning = np.median(np.nan_to_num(in_body), axis=0)
+        if np.hypot(forward, right) > _ROLLING_MPS or abs(turning) > _PIVOTING_RAD_PER_S:
+            return True
     velocities = _of(fresh, VELOCITY)
     speeds = np.hypot(*velocities["value"][:, :2].T)
     return bool(len(speeds) and np.all(speeds > _DRIFTING_MPS + 4 * velocities["sigma"][:, 0]))
@@ -38,11 +40,11 @@ def speed_shows(events: Array, now_ns: int) -> bool:
 def positions_show(fixes: Array) -> bool:
     if len(fixes) < 3:
         return False
+    latitude_deg, longitude_deg = np.degrees(fixes["value"][:, :2].T)
+    places = to_ecef(latitude_deg, longitude_deg, np.zeros(len(fixes)))
+    # The positions may scatter more than they state. Second differences have 2.9 sigmas.
+    scatter_m = float(np.median(np.linalg.norm(np.diff(places, 2, axis=0), axis=1))) / 2.9
+    limit_m = _DRIFTING_M + max(3 * float(fixes["sigma"][:, :2].max()), 6 * scatter_m)
     # Steady progress, in both halves of the track: one stray fix or one jump is not travel.
-    ends = fixes[[0, len(fixes) // 2, -1]]
-    first, middle, last = (
-        np.array(wgs84.to_ecef(lat, lon, 0.0)) for lat, lon in ends["value"][:, :2]
-    )
-    limit_m = _DRIFTING_M + 3 * float(ends["sigma"][:, :2].max())
-    one, two = middle - first, last - middle
+    one, two = np.diff(places[[0, len(fixes) // 2, -1]], axis=0)
     return bool(min(np.linalg.norm(one), np.linalg.norm(two)) > limit_m and one @ two > 0)

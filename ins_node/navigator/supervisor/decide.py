@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ins_node._compiled import kernel
+from ins_node._types import Vec3
 from ins_node.aids.contract import Event
 from ins_node.aids.situation import (
     ACQUIRING,
@@ -19,6 +20,8 @@ from ins_node.aids.situation import (
     ORDER,
     POSITION,
     REST,
+    SENSOR,
+    SILENT,
     TILT,
     UNKNOWN,
     VELOCITY,
@@ -26,20 +29,56 @@ from ins_node.aids.situation import (
     Situation,
     ever_held,
 )
-from ins_node.inertial import update
+from ins_node.inertial import states, update
 from ins_node.inertial.estimator import (
     Estimator,
+    seconds_since,
 )
 from ins_node.navigator import hooks
 from ins_node.navigator.hooks import FOLLOWERS, KINDS, ROLES
 from ins_node.navigator.hypothesis import Hypothesis
-from ins_node.navigator.supervisor import heading, height, modes, position, velocity, verdicts
+from ins_node.navigator.supervisor import (
+    axes_check,
+    heading,
+    height,
+    modes,
+    noise,
+    position,
+    track_check,
+    velocity,
+    verdicts,
+)
 
+KNOBS = [
+    0.5,
+    1.0,
+    0.1,
+    0.05,
+    10.0,
+    9.0,
+    3.0,
+    200.0,
+    1e4,
+    1e3,
+    1.0,
+    2.5,
+    5e-4,
+    1.0,
+    1.0,
+    20.0,
+    0.005,
+    0.5,
+]
+_SILENT_S = 5.0  # several intervals of the slowest sensor
 _observe = hooks.observer()
 
 
-def begin(situation: Situation, heading_source: int, at_rest: bool) -> None:
+def begin(hypothesis: Hypothesis, heading_source: int, at_rest: bool) -> None:
     """Set the modes with which navigation starts."""
+    situation, memory = hypothesis["situation"], hypothesis["supervisor"]
+    memory["wander"]["stated"][:] = hypothesis["estimator"]["noise"][states.GYRO : states.GYRO + 6]
+    memory["track"]["stamp_ns"] = memory["axes"]["stamp_ns"] = NEVER_NS
+    hypothesis["estimator"]["knob"][: len(KNOBS)] = KNOBS
     situation["position"], situation["heading"], situation["motion"] = UNKNOWN, ARBITRARY, MOVING
     situation["heading_source"] = heading_source
     if heading_source != NO_HEADING:
@@ -47,7 +86,7 @@ def begin(situation: Situation, heading_source: int, at_rest: bool) -> None:
     if at_rest:
         modes.happen(situation, modes.STOPPED)
     situation["heard_ns"][:] = situation["held_ns"][:] = NEVER_NS
-    situation["placed_ns"] = situation["locked_out_ns"] = situation["lost_ns"] = NEVER_NS
+    situation["placed_ns"] = situation["conceded_ns"] = situation["lost_ns"] = NEVER_NS
     for source in range(len(KINDS)):
         standing = situation["standings"][source]
         standing["mode"], standing["stamp_ns"] = WAITING, NEVER_NS
@@ -61,6 +100,34 @@ def _applies(estimator: Estimator, situation: Situation, source: int) -> bool:
     if role == BODY_VELOCITY and KINDS[source] == ASSUMPTION:
         return situation["motion"] != AT_REST and mode not in (LOST, ACQUIRING)
     return not (role == HEIGHT and estimator["strapdown"]["hold_altitude"])
+
+
+@kernel
+def _cross_check(hypothesis: Hypothesis, source: int, event: Event) -> None:
+    """Hold the rows against what is known without the filter: other sensors, and measured noise."""
+    estimator, memory, role = hypothesis["estimator"], hypothesis["supervisor"], ROLES[source]
+    standing = hypothesis["situation"]["standings"][source]
+    if KINDS[source] == SENSOR:
+        noise.apply(estimator, standing)
+        if role == POSITION:
+            track_check.add_position(estimator, memory["track"], standing, event)
+        elif role == VELOCITY:
+            track_check.add_velocity(estimator, memory["track"], event)
+        elif role == BODY_VELOCITY:
+            axes_check.add(hypothesis, event)
+    if role == BODY_VELOCITY and memory["axes"]["fault"] in (
+        axes_check.TURNED,
+        axes_check.REVERSED,
+    ):
+        estimator["rows"]["objection"] = 1.01
+
+
+@kernel
+def watch(hypothesis: Hypothesis, gyro: Vec3, accel: Vec3, dt_s: float) -> None:
+    """After each IMU sample."""
+    hooks.watch(hypothesis, gyro, accel)
+    if hypothesis["supervisor"]["axes"]["stamp_ns"] != NEVER_NS:
+        axes_check.watch(hypothesis["estimator"], hypothesis["supervisor"]["axes"], dt_s)
 
 
 @kernel
@@ -79,6 +146,7 @@ def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
                 velocity.leave_rest(estimator, situation)
             return
         _observe(hypothesis, source, event)
+        _cross_check(hypothesis, source, event)
         if role == REST:
             goes_on = velocity.take_rest(hypothesis, source)
         elif estimator["rows"]["count"] == 0:
@@ -87,16 +155,15 @@ def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
             position.obey(hypothesis, source, event)
         elif role == POSITION:
             position.take(hypothesis, source, event)
-        elif role == HEIGHT:
+        elif role == HEIGHT and KINDS[source] == SENSOR:
             height.take(hypothesis, source)
-        elif role == VELOCITY:
-            velocity.take_over_earth(hypothesis, source)
-        elif role == BODY_VELOCITY:
-            goes_on = velocity.take_in_body(hypothesis, source, event)
+        elif role in (VELOCITY, BODY_VELOCITY):
+            goes_on = velocity.take(hypothesis, source, event)
         elif role == HEADING:
             heading.take(hypothesis, source, event)
         else:
             verdicts.try_fuse(hypothesis, source)
+        verdicts.settle_vertical(hypothesis, source)
         source, following = FOLLOWERS[source] if goes_on else -1, True
 
 
@@ -104,5 +171,17 @@ def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
 def review(hypothesis: Hypothesis) -> None:
     """Once an epoch, after the assumptions."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    noise.learn_biases(estimator, hypothesis["supervisor"]["wander"])
+    noise.allow_the_rare(estimator, False)
+    for source in range(len(KINDS)):
+        standing = situation["standings"][source]
+        if (
+            standing["mode"] not in (WAITING, SILENT)
+            and seconds_since(estimator, standing["stamp_ns"]) > _SILENT_S
+        ):
+            modes.happen_to(standing, modes.FELL_SILENT)
+            standing["disagrees"], standing["probation_s"] = False, 0.0
+            for channel in (standing["level"], standing["vertical"]):
+                channel["odds_s"] = channel["miss"] = 0.0
     if position.review(estimator, situation):
         heading.review(estimator, situation)

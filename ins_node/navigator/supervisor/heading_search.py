@@ -8,7 +8,6 @@ The best one speaks for all.
 from __future__ import annotations
 
 import math
-from typing import TypedDict
 
 from ins_node._compiled import kernel
 from ins_node._records import Records
@@ -26,8 +25,8 @@ from ins_node.inertial.estimator import (
 from ins_node.inertial.states import ATTITUDE, POSITION, VELOCITY
 from ins_node.navigator.hypothesis import Hypothesis, copy_words
 from ins_node.navigator.supervisor import modes
+from ins_node.navigator.supervisor.bank import NO_QUESTION, SEARCH, SIZE, Bank, swap
 
-SIZE = 8  # so that one starts within 23 degrees of the truth, where the filter is linear
 _SPACING_RAD = math.tau / SIZE
 # In units of log-likelihood
 _HOPELESS = 25.0  # this far behind, it is dropped
@@ -37,13 +36,6 @@ _DOUBT = 3.0  # real errors are correlated, so the evidence is worth this many t
 _SAME_RAD = math.radians(5.0)  # two this close will converge
 _FOUND_RAD = math.radians(12.0)  # two sigmas are then within the linear range
 _COURSE_MPS = 1.0  # slower, the direction of travel says little
-
-
-class Bank(TypedDict):
-    stamp_ns: int
-    count: int  # the first hypothesis is the leader
-    searching: bool
-    spread_rad: float  # of the others' headings about the leader's
 
 
 @kernel
@@ -77,7 +69,7 @@ def _spawn(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
             update.reset_velocity(copy, v_e, sigma_mps)
     if on_course:
         estimator["log_likelihood"] = _FORWARD_IS_LIKELIER
-    bank["count"], bank["searching"] = SIZE, True
+    bank["count"], bank["question"] = SIZE, SEARCH
 
 
 @kernel
@@ -95,9 +87,7 @@ def _prune(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
         if hypotheses[i]["estimator"]["log_likelihood"] > to_beat:
             best = i
     if best != 0:
-        for to, source in ((SIZE, 0), (0, best), (best, SIZE)):  # through the spare slot
-            copy_words(words[to], words[source])
-        hypotheses[0]["estimator"]["corrected"] = True
+        swap(hypotheses, words, best)
     leader, kept, weights, squares = hypotheses[0]["estimator"], 1, 1.0, 0.0
     for i in range(1, bank["count"]):
         other = hypotheses[i]["estimator"]
@@ -115,12 +105,12 @@ def _prune(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
 def tick(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
     situation = hypotheses[0]["situation"]
     source = situation["heading_source"]
-    if bank["searching"] and (
+    if bank["question"] == SEARCH and (
         situation["position"] in (LOST, ACQUIRING) or source not in (NO_HEADING, FROM_MOTION)
     ):
         # Another aid has settled the heading, or the positions have gone and it stays unknown.
-        bank["count"], bank["searching"], bank["spread_rad"] = 1, False, 0.0
-    if not bank["searching"]:
+        bank["count"], bank["question"], bank["spread_rad"] = 1, NO_QUESTION, 0.0
+    if bank["question"] != SEARCH:
         if situation["heading"] != SEARCHING:
             return
         _spawn(bank, hypotheses, words)
@@ -131,6 +121,6 @@ def tick(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
         for i in range(bank["count"]):
             hypotheses[i]["situation"]["heading_source"] = FROM_MOTION
             modes.happen(hypotheses[i]["situation"], modes.FOUND)
-        bank["searching"] = bank["count"] > 1
+        bank["question"] = SEARCH if bank["count"] > 1 else NO_QUESTION
     elif bank["count"] == 1 and variance > (1.5 * _SPACING_RAD) ** 2:
-        bank["searching"] = False  # and start over
+        bank["question"] = NO_QUESTION  # and start over

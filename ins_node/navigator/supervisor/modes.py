@@ -18,12 +18,14 @@ from ins_node.aids.situation import MODES, Situation, Standing
     SOUGHT,  # positions are coming, and the heading is arbitrary or very unsure
     FOUND,
     ABANDONED,  # the positions stopped before it was found
-    DISPROVED,  # the filter was locked out twice in short order
+    DISPROVED,  # a dispute was lost that no smaller error explains
     STOPPED,
     MOVED,
     AGREED,  # a source's measurement was believed
-    DISAGREED,
-) = _HAPPENINGS = range(14)
+    DISAGREED,  # it was rejected, or the source is on probation
+    PERSISTED,  # it has disagreed for seconds
+    FELL_SILENT,
+) = _HAPPENINGS = range(16)
 
 TRANSITIONS = (
     # In these modes, this leads to that one.
@@ -44,8 +46,10 @@ TRANSITIONS = (
     ("at_rest", MOVED, "moving"),
     ("at_rest", JUMPED_BLIND, "moving"),
     #
-    ("waiting doubted", AGREED, "trusted"),
-    ("waiting trusted", DISAGREED, "doubted"),
+    ("waiting doubted distrusted silent", AGREED, "trusted"),
+    ("waiting trusted silent", DISAGREED, "doubted"),
+    ("doubted", PERSISTED, "distrusted"),
+    ("trusted doubted distrusted", FELL_SILENT, "silent"),
 )
 
 _NEXT = np.tile(np.arange(len(MODES)), (len(_HAPPENINGS), 1))

@@ -18,7 +18,10 @@ from ins_node.aids.situation import (
     NO_HEADING,
     POSITION,
     RESET,
+    REST,
     TILT,
+    VELOCITY,
+    WAITING,
     Situation,
     ever_held,
     held,
@@ -45,22 +48,24 @@ from ins_node.inertial.estimator import (
     variance_along,
 )
 from ins_node.navigator import hooks
-from ins_node.navigator.hooks import GATES
+from ins_node.navigator.hooks import ROLES
 from ins_node.navigator.hypothesis import Hypothesis
-from ins_node.navigator.supervisor import modes, verdicts
+from ins_node.navigator.supervisor import modes, noise, verdicts
 
 UNKNOWN_SPEED_MPS = 20.0  # one sigma of a road vehicle's
-# Rejected positions are believed after a while. Near ones mean an overconfident filter; far ones
-# are more likely the sensor's fault, and get as long as a passage through a city's canyon.
-_NEAR_M, _NEAR_PATIENCE_S, FAR_PATIENCE_S = 15.0, 2.0, 25.0
-_AGAIN_S = 40.0  # a second lock-out this soon shows that the first jump mended nothing
-_SUSPECT_TILT_RAD = math.radians(2.0)  # enough to have caused it
+# How wrong a filter that loses a dispute may be, at most: beyond these it is no longer linear.
+_SUSPECT_TILT_RAD, _SUSPECT_HEADING_RAD = math.radians(3.0), math.radians(20.0)
+_DRIFT_S = 2.0  # about how long it takes an error to grow through the gate
+_ERRING_M = 20.0  # a heading error has had about this far to act
+_CREEP_MPS = 0.1  # what rest may have hidden
+_PROBATION_S = 2.0  # a few positions
 _ASTRAY_MPS = 0.3  # a slower velocity does no harm by pointing the wrong way
 _UNSURE_MPS = 5.0  # a velocity this uncertain is better found afresh
 _ACQUIRED_MPS, _ACQUIRING_S = 0.5, 3.0  # good enough to search from; three slow fixes give that
 _UNHEARD_S = 4.0  # a few intervals of the slowest sensor
 _UNAIDED_S = 5.0  # likewise, before the position can be lost
 _UNSEEN_SPEED_MPS = 10.0  # how fast a lost vehicle may be going, one sigma
+_UNKNOWN_HEIGHT_M = 100.0  # one sigma of the hills that an outage may hide
 _REACH_M = 1.0  # of an arm
 
 _observe = hooks.observer(POSITION, TILT)
@@ -85,31 +90,95 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
     situation["lever_m2"] = dot(vec(event["lever_b"]), vec(event["lever_b"]))
     first, doubt_velocity = not ever_held(situation, POSITION), situation["position"] == LOST
     adrift = doubt_velocity or situation["lost_sigma_m"] > 0.0 or not situation["georeferenced"]
-    if not (adrift or (first and situation["heading_source"] == NO_HEADING)):
-        if verdicts.try_fuse(hypothesis, source):
-            modes.happen(situation, modes.MEASURED)
-            return
-        if not first:  # else the position configured was only rough
-            miss_m = norm(vec(estimator["rows"]["residual"]))
-            near = miss_m < _NEAR_M + GATES[source] * event["sigma"][0]
-            if not verdicts.locked_out(
-                hypothesis, source, _NEAR_PATIENCE_S if near else FAR_PATIENCE_S
-            ):
-                return
-            _suspect_attitude(estimator, situation)
-            doubt_velocity = True
-    _jump(hypothesis, source, event, doubt_velocity)
+    standing = situation["standings"][source]
+    if first and situation["georeferenced"]:
+        hypothesis["supervisor"]["first_miss_m"] = _miss_m(estimator, event)
+    unplaced = adrift or (first and situation["heading_source"] == NO_HEADING)
+    if unplaced and estimator["rows"]["objection"] <= 1.0:
+        _jump(hypothesis, source, event, doubt_velocity)
+        return
+    strained = standing["test_ratio"] > verdicts.AGREEING
+    if verdicts.try_fuse(hypothesis, source):
+        modes.happen(situation, modes.MEASURED)
+    elif first:  # the position configured was only rough
+        _jump(hypothesis, source, event, False)
+        return
+    # Rest is only assumed, so it yields to positions that pull away from it without a leap.
+    strained = strained and verdicts.AGREEING < standing["test_ratio"] < 2.0
+    if (
+        strained
+        and situation["motion"] == AT_REST
+        and not held(estimator, situation, BODY_VELOCITY, 1.0)
+    ):
+        _suspend(hypothesis, REST)
+        modes.happen(situation, modes.MOVED)
+        miss_m = norm(vec(estimator["rows"]["residual"]))
+        _widen(estimator, miss_m, _CREEP_MPS, estimator["knob"][16], 0.0)
 
 
 @kernel
-def _suspect_attitude(estimator: Estimator, situation: Situation) -> None:
-    again = seconds_since(estimator, situation["locked_out_ns"]) < _AGAIN_S
-    situation["locked_out_ns"] = estimator["stamp_ns"]
-    if again and situation["heading_source"] != FROM_GYROCOMPASS:
+def _miss_m(estimator: Estimator, event: Event) -> float:
+    r_e = mechanization.get_ecef(estimator["strapdown"])[0]
+    place_e = wgs84.to_ecef(event["value"][0], event["value"][1], wgs84.vertical(r_e)[1])
+    return norm(sub(place_e, r_e))
+
+
+@kernel
+def _suspend(hypothesis: Hypothesis, role: int) -> None:
+    for source in range(len(ROLES)):
+        standing = hypothesis["situation"]["standings"][source]
+        if ROLES[source] == role and standing["mode"] != WAITING:
+            verdicts.put_on_probation(standing, _PROBATION_S)
+
+
+@kernel
+def _widen(
+    estimator: Estimator, position_m: float, speed_mps: float, tilt_rad: float, heading_rad: float
+) -> None:
+    covariance = estimator["covariance"]
+    for i, axis_e in enumerate(local_axes(estimator)):
+        states.add_along(covariance, states.POSITION, axis_e, position_m**2)
+        states.add_along(covariance, states.VELOCITY, axis_e, speed_mps**2)
+        states.add_along(
+            covariance, states.ATTITUDE, axis_e, (tilt_rad if i < 2 else heading_rad) ** 2
+        )
+
+
+@kernel
+def believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
+    """Take a disputed position as true, and doubt all that could have led away from it."""
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    level = situation["standings"][source]["level"]
+    miss_m, drift_s = level["miss"], _DRIFT_S + level["odds_s"]
+    speed_mps = min(2.0 * miss_m / drift_s, UNKNOWN_SPEED_MPS)
+    tilt_rad = min(speed_mps / drift_s / wgs84.STANDARD_GRAVITY, _SUSPECT_TILT_RAD)
+    heading_rad = min(miss_m / _ERRING_M, _SUSPECT_HEADING_RAD)
+    if situation["heading_source"] in (FROM_GYROCOMPASS, NO_HEADING):
+        heading_rad = 0.0
+    update.begin(estimator)
+    _observe(hypothesis, source, event)
+    noise.apply(estimator, situation["standings"][source])
+    travelling = norm(mechanization.get_ecef(estimator["strapdown"])[1]) > miss_m  # in a second
+    noise.allow_the_rare(estimator, travelling)
+    _widen(estimator, 0.0, speed_mps, tilt_rad, heading_rad)
+    for role in (VELOCITY, BODY_VELOCITY, REST):  # they may be what held it back
+        _suspend(hypothesis, role)
+    modes.happen(situation, modes.MOVED)
+    _jump(hypothesis, source, event, False)
+
+
+@kernel
+def forget_heading(estimator: Estimator, situation: Situation) -> None:
+    """No smaller error explains the positions."""
+    if situation["heading_source"] != FROM_GYROCOMPASS:
         situation["heading_source"] = NO_HEADING
         modes.happen(situation, modes.DISPROVED)
-        for axis_e in local_axes(estimator)[:2]:
-            states.add_along(estimator["covariance"], states.ATTITUDE, axis_e, _SUSPECT_TILT_RAD**2)
+        _widen(estimator, 0.0, 0.0, _SUSPECT_TILT_RAD, 0.0)
+        update.reset_velocity(
+            estimator, mechanization.get_ecef(estimator["strapdown"])[1], UNKNOWN_SPEED_MPS
+        )
+        modes.happen(situation, modes.JUMPED_BLIND)
+        situation["placed_ns"] = estimator["stamp_ns"]
 
 
 @kernel
@@ -133,7 +202,16 @@ def _jump(hypothesis: Hypothesis, source: int, event: Event, doubt_velocity: boo
             modes.happen(situation, modes.JUMPED_BLIND)
     update.begin(estimator)
     _observe(hypothesis, source, event)
+    noise.apply(estimator, situation["standings"][source])
     update.reset(estimator, states.POSITION)
+    if estimator["rows"]["count"] < 3:  # a reset shrinks no sigma that it did not measure
+        variance = 0.5 * situation["lost_sigma_m"] ** 2
+        states.add_along(
+            estimator["covariance"],
+            states.POSITION,
+            local_axes(estimator)[2],
+            min(variance, _UNKNOWN_HEIGHT_M**2),
+        )
     if not situation["georeferenced"]:
         set_origin(situation, wgs84.to_geodetic(point(estimator, ZERO)[0]))
     situation["georeferenced"], situation["lost_sigma_m"] = True, 0.0
@@ -155,6 +233,7 @@ def obey(hypothesis: Hypothesis, source: int, event: Event) -> None:
     r_e, _, lever_e = point(estimator, ZERO)
     for row, axis_e in enumerate(local_axes(estimator)):
         rows.position_row(estimator, row, axis_e, sub(r_e, target_e), lever_e, event["sigma"][0])
+    estimator["rows"]["count"] = 2 if situation["georeferenced"] else 3  # it gives no height
     update.reset(estimator, states.POSITION)
     situation["heading_source"], situation["lost_sigma_m"] = FROM_USER, 0.0
     modes.happen(situation, modes.PLACED)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from ins_node._compiled import kernel
 from ins_node.aids.contract import Event
 from ins_node.aids.situation import (
@@ -9,12 +11,13 @@ from ins_node.aids.situation import (
     AT_REST,
     BODY_VELOCITY,
     LOST,
-    POSITION,
     SENSOR,
+    TRACKED,
+    VELOCITY,
     Situation,
     ever_held,
-    held,
 )
+from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     norm,
     vec,
@@ -25,60 +28,73 @@ from ins_node.inertial.estimator import (
     local_axes,
 )
 from ins_node.navigator import hooks
-from ins_node.navigator.hooks import FOLLOWERS, KINDS
+from ins_node.navigator.hooks import FOLLOWERS, KINDS, ROLES
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.supervisor import modes, verdicts
-from ins_node.navigator.supervisor.position import FAR_PATIENCE_S
 
-_TRACKED_S = 2.0  # a position this recent shows that the filter is right
-_PATIENCE_S = 5.0  # longer than a receiver's glitch
-_SKID_S = 3.0  # longer than wheels spin or skid
+_PROBATION_S = 0.5  # several measurements, so that it is not let back in by a passing match
+_DISPUTED_S = 0.3  # likewise, before it is left out
+_SUSPECT_TILT_RAD = math.radians(3.0)  # beyond this the filter is no longer linear
 _STILL_S = 2.0  # longer than a bump
-_FRESH_S = 0.5  # a few intervals of a sensor of speed
 # A gentle start gains this speed before it shows, and tilts as the gyros would in this time.
 _MISSED_MPS, _MISSED_S = 0.03, 30.0
 
-_observe = hooks.observer(BODY_VELOCITY)
+_observe = hooks.observer(VELOCITY, BODY_VELOCITY)
 
 
 @kernel
-def take_over_earth(hypothesis: Hypothesis, source: int) -> None:
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    # While the positions are being rejected, so may the velocity be, for as long.
-    patience_s = _PATIENCE_S if held(estimator, situation, POSITION, _TRACKED_S) else FAR_PATIENCE_S
-    if not verdicts.try_fuse(hypothesis, source) and verdicts.locked_out(
-        hypothesis, source, patience_s
-    ):
-        verdicts.note_reset(hypothesis, source)
-        update.reset(estimator, states.VELOCITY)
-        modes.happen(situation, modes.MOVED)
-
-
-@kernel
-def take_in_body(hypothesis: Hypothesis, source: int, event: Event) -> bool:
+def take(hypothesis: Hypothesis, source: int, event: Event) -> bool:
     """Returns whether the assumption that follows it has yet to act."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    sensor, first = KINDS[source] == SENSOR, False
-    if sensor:
-        situation["body_speed_mps"] = norm(vec(event["value"]))
-        first = situation["position"] in (LOST, ACQUIRING) or not ever_held(
+    standing = situation["standings"][source]
+    if KINDS[source] == SENSOR and ROLES[source] == BODY_VELOCITY:
+        turning = abs(event["value"][3])
+        situation["body_speed_mps"] = norm(vec(event["value"])) + (
+            0.0 if math.isnan(turning) else turning
+        )
+        unknown = situation["position"] in (LOST, ACQUIRING) or not ever_held(
             situation, BODY_VELOCITY
         )
-    if not first and (
-        verdicts.try_fuse(hypothesis, source)
-        or held(estimator, situation, POSITION, _TRACKED_S)
-        or not verdicts.locked_out(hypothesis, source, _SKID_S)
-    ):
-        return True
-    verdicts.note_reset(hypothesis, source)
+        if unknown and standing["probation_s"] == 0.0 and estimator["rows"]["objection"] <= 1.0:
+            _reset(hypothesis, source, event)
+            return False
+    verdicts.try_fuse(hypothesis, source)
+    if standing["level"]["odds_s"] >= _DISPUTED_S and standing["disagrees"]:
+        verdicts.put_on_probation(standing, _PROBATION_S)
+    return (
+        standing["probation_s"] == 0.0
+    )  # what carries or spins the wheels undoes the assumption too
+
+
+@kernel
+def believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
+    """Take a disputed velocity as true, and doubt the tilt that could have led away from it."""
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    level = situation["standings"][source]["level"]
+    tilt_rad = min(
+        level["miss"] / (1.0 + level["odds_s"]) / wgs84.STANDARD_GRAVITY, _SUSPECT_TILT_RAD
+    )
+    for axis_e in local_axes(estimator)[:2]:
+        states.add_along(estimator["covariance"], states.ATTITUDE, axis_e, tilt_rad**2)
+    modes.happen(situation, modes.MOVED)
+    _reset(hypothesis, source, event)
+
+
+@kernel
+def _reset(hypothesis: Hypothesis, source: int, event: Event) -> None:
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
     # Twice, since how velocity is tied to attitude and mounting depends on the new velocity.
-    for _ in range(2 if sensor else 1):
+    for turn in range(2):
         update.begin(estimator)
-        for each in (source, FOLLOWERS[source]):
-            _observe(hypothesis, each, event)
+        _observe(hypothesis, source, event)
+        if turn == 0:
+            verdicts.note_reset(hypothesis, source)
+        if FOLLOWERS[source] >= 0 and ROLES[FOLLOWERS[source]] == BODY_VELOCITY:
+            _observe(hypothesis, FOLLOWERS[source], event)
+            situation["standings"][FOLLOWERS[source]]["probation_s"] = 0.0
         update.reset(estimator, states.VELOCITY)
-    modes.happen(situation, modes.VELOCITY_FOUND)
-    return False
+    if KINDS[source] == SENSOR:
+        modes.happen(situation, modes.VELOCITY_FOUND)
 
 
 @kernel
@@ -88,8 +104,11 @@ def take_rest(hypothesis: Hypothesis, source: int) -> bool:
     if estimator["rows"]["count"] == 0 or verdicts.try_fuse(hypothesis, source):
         modes.happen(situation, modes.STOPPED)
         return True
-    sure = situation["stays_put"] or held(estimator, situation, BODY_VELOCITY, _FRESH_S)
-    if sure and verdicts.locked_out(hypothesis, source, _STILL_S):
+    if (
+        situation["stays_put"]
+        and situation["position"] != TRACKED
+        and verdicts.locked_out(hypothesis, source, _STILL_S)
+    ):
         verdicts.note_reset(hypothesis, source)
         update.reset(estimator, states.VELOCITY)
     leave_rest(estimator, situation)

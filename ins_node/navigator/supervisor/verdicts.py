@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ins_node._compiled import kernel
 from ins_node._types import Array
 from ins_node.aids.situation import (
+    ASSUMPTION,
     AT_REST,
     BODY_VELOCITY,
-    DOUBTED,
+    EPOCH_S,
     HEADING,
+    HEIGHT,
+    LOST,
     POSITION,
     REJECTED,
     RESET,
@@ -18,43 +23,60 @@ from ins_node.aids.situation import (
     TURNING,
     USED,
     VELOCITY,
+    Channel,
+    Standing,
+    held,
 )
 from ins_node.geometry.vector import (
     ZERO,
     dot,
+    norm,
     scale,
     store,
     vec,
 )
 from ins_node.inertial import states, update
 from ins_node.inertial.estimator import (
+    Estimator,
     local_axes,
     seconds_since,
 )
 from ins_node.navigator.hooks import GATES, KINDS, ROLES
 from ins_node.navigator.hypothesis import Hypothesis
-from ins_node.navigator.supervisor import modes
+from ins_node.navigator.supervisor import modes, noise
 
 _LARGEST_RATIO = 1e6  # keeps it finite in reports
-_FORGOTTEN_S = 10.0  # after this much silence, a rejection is a new one
+_FORGOTTEN_S = 5.0  # after this much silence, a disagreement is a new one
+PERSISTENT_S = 2.0  # a disagreement this long is no glitch, and is reported
+AGREEING = 0.6  # a test ratio of about three sigmas: a source on probation must do this well
+# How long the filter may hold out against a source that has leapt away from it: as long as a
+# passage between tall buildings for a position, and as long as a skid or a carry for a velocity.
+_MOST_CREDIT_S, _MOST_VELOCITY_CREDIT_S = 25.0, 15.0
+_LEAST_CREDIT_S = 0.8  # against one that has drifted away: the filter is then the likelier culprit
+_EARNED_S = 45.0  # a track that was taken on trust has full credit once it is confirmed this long
+_LEAP_RATIO = 4.0  # a first test ratio this far above 1 is a leap: no drift gets there in one step
+_DRIFT_MPS2, _LEAP_MPS2 = 0.1, 0.6  # a velocity parts from the filter's at these rates
+_VERTICAL = 2  # the row, where there are three
 
 
 @kernel
 def note(hypothesis: Hypothesis, source: int, outcome: int, test_ratio: float) -> None:
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
     standing, now_ns = situation["standings"][source], estimator["stamp_ns"]
-    again = (
-        standing["mode"] == DOUBTED
-        and seconds_since(estimator, standing["stamp_ns"]) <= _FORGOTTEN_S
-    )
-    # A measurement that its own aid objects to says nothing against the filter.
-    if not again or estimator["rows"]["objection"] > 1.0:
-        standing["rejecting_since_ns"] = now_ns
     if KINDS[source] == SENSOR:
         situation["heard_ns"][ROLES[source]] = now_ns
         if outcome != REJECTED:
             situation["held_ns"][ROLES[source]] = now_ns
+            if ROLES[source] == POSITION and estimator["rows"]["count"] > _VERTICAL:
+                situation["held_ns"][HEIGHT] = now_ns
+    if outcome == RESET:
+        standing["disagrees"], standing["probation_s"], standing["pairs"] = False, 0.0, -1
+        for channel in (standing["level"], standing["vertical"]):
+            channel["agreed_ns"], channel["odds_s"], channel["miss"] = now_ns, 0.0, 0.0
+            channel["confirmed_s"] = 0.0 if ROLES[source] == POSITION else channel["confirmed_s"]
     modes.happen_to(standing, modes.DISAGREED if outcome == REJECTED else modes.AGREED)
+    if standing["level"]["odds_s"] >= PERSISTENT_S:
+        modes.happen_to(standing, modes.PERSISTED)
     innovation, residual = standing["innovation"], estimator["rows"]["residual"]
     for row in range(len(residual)):
         innovation[row] = -residual[row]
@@ -63,47 +85,149 @@ def note(hypothesis: Hypothesis, source: int, outcome: int, test_ratio: float) -
 
 
 @kernel
+def _tally(
+    estimator: Estimator, channel: Channel, role: int, elapsed_s: float, ratio: float, miss: float
+) -> None:
+    """Keep the account of a disagreement, and of the evidence that the source is its cause."""
+    if ratio <= 1.0:
+        channel["agreed_ns"], channel["miss"] = estimator["stamp_ns"], 0.0
+        channel["confirmed_s"] += elapsed_s
+        channel["odds_s"] = max(0.0, min(channel["odds_s"], 1.5 * PERSISTENT_S) - 2.0 * elapsed_s)
+        return
+    since_s, leap = seconds_since(estimator, channel["agreed_ns"]), 0.0
+    if channel["miss"] > 0.0 or channel["odds_s"] > 0.0:
+        channel["odds_s"] += elapsed_s
+    else:
+        channel["credit_s"] = _LEAST_CREDIT_S
+        if role == POSITION and since_s < _FORGOTTEN_S:
+            earned = min(channel["confirmed_s"] / _EARNED_S, 1.0) ** 2
+            leap = earned * _MOST_CREDIT_S * min((ratio - 1.0) / _LEAP_RATIO, 1.0)
+    if role != POSITION and since_s < PERSISTENT_S:
+        parting = miss / max(since_s, 0.5)  # over less time, the gate's own width would pass for it
+        leap = _MOST_VELOCITY_CREDIT_S * min((parting - _DRIFT_MPS2) / _LEAP_MPS2, 1.0)
+    channel["credit_s"], channel["miss"] = max(channel["credit_s"], leap), miss
+    channel["longest_odds_s"] = max(channel["longest_odds_s"], channel["odds_s"])
+
+
+@kernel
 def test(hypothesis: Hypothesis, source: int) -> tuple[Array, float]:
-    """The gain and the test ratio. How well it fits also counts among the hypotheses."""
+    """The gain and the test ratio. Where only the vertical row is bad, it is left out."""
     estimator, gate, role = hypothesis["estimator"], GATES[source], ROLES[source]
-    measured = estimator["rows"]
+    measured, standing = estimator["rows"], hypothesis["situation"]["standings"][source]
     gain, squared, log_spread = update.weigh(estimator)
+    if measured["objection"] > 1.0:  # what its own aid objects to says nothing about the filter
+        return gain, min(max(math.sqrt(squared) / gate, measured["objection"]), _LARGEST_RATIO)
+    elapsed_s = seconds_since(estimator, standing["stamp_ns"])
+    elapsed_s = elapsed_s if elapsed_s < _FORGOTTEN_S else EPOCH_S
+    miss = vec(measured["residual"])
     if role in (POSITION, VELOCITY, BODY_VELOCITY):  # these alone depend on the way it faces
+        if (
+            KINDS[source] == ASSUMPTION
+        ):  # not all hypotheses make it, so making it must earn nothing
+            for row in range(measured["count"]):
+                log_spread -= math.log(measured["variance"][row])
         estimator["log_likelihood"] -= 0.5 * (min(squared, gate**2) + log_spread)
-    if measured["sharing"] > 1.0:
-        for row in range(measured["count"]):
-            measured["variance"][row] *= measured["sharing"]
+        if measured["count"] == _VERTICAL + 1:
+            whole = squared
+            if squared > gate**2 or standing["vertical"]["odds_s"] > 0.0:
+                measured["count"] = _VERTICAL
+                gain, squared, _ = update.weigh(estimator)
+            if squared <= gate**2:
+                ratio = math.sqrt(max(whole - squared, 0.0)) / gate
+                if standing["vertical"]["odds_s"] > 0.0:
+                    ratio /= AGREEING
+                _tally(
+                    estimator, standing["vertical"], role, elapsed_s, ratio, abs(miss[_VERTICAL])
+                )
+            miss = miss[0], miss[1], 0.0
+    ratio = min(math.sqrt(squared) / gate, _LARGEST_RATIO)
+    _tally(estimator, standing["level"], role, elapsed_s, ratio, norm(miss))
+    standing["disagrees"] = ratio > 1.0
+    if standing["probation_s"] > 0.0:
+        _serve_probation(standing, ratio, elapsed_s)
+    else:
+        standing["relapses"] *= 1.0 - elapsed_s / _EARNED_S
+    shared = False
+    for row in range(measured["count"]):
+        measured["variance"][row] *= measured["sharing"][row]
+        shared = shared or measured["sharing"][row] > 1.0
+    if shared:
         gain = update.weigh(estimator)[0]
-    return gain, min(max(math.sqrt(squared) / gate, measured["objection"]), _LARGEST_RATIO)
+    return gain, ratio
+
+
+@kernel
+def put_on_probation(standing: Standing, least_s: float) -> None:
+    """Each relapse doubles the time for which it must agree."""
+    if standing["probation_s"] == 0.0:
+        standing["probation_s"] = min(least_s * 2.0 ** standing["relapses"], _EARNED_S)
+        standing["relapses"] += 1.0
+        standing["term_s"] = standing["probation_s"]
+
+
+@kernel
+def _serve_probation(standing: Standing, ratio: float, elapsed_s: float) -> None:
+    if ratio <= AGREEING:
+        standing["probation_s"] = max(0.0, standing["probation_s"] - elapsed_s)
+    elif ratio > 1.0:
+        standing["probation_s"] = max(standing["probation_s"], standing["term_s"])
 
 
 @kernel
 def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
-    """Fuse the rows, unless they are an outlier."""
+    """Fuse the rows, unless they are an outlier or their source is on probation."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    standing, role = situation["standings"][source], ROLES[source]
+    learns = KINDS[source] == SENSOR and role != HEADING and estimator["rows"]["objection"] <= 1.0
+    if learns:
+        noise.learn_source(estimator, standing)
     gain, ratio = test(hypothesis, source)
-    note(hypothesis, source, USED if ratio <= 1.0 else REJECTED, ratio)
-    if ratio > 1.0:
+    believed = ratio <= 1.0 and standing["probation_s"] == 0.0
+    note(hypothesis, source, USED if believed else REJECTED, ratio)
+    if not believed:
         return False
-    if ROLES[source] == TURNING:  # a parked robot must not creep while its biases settle
+    if role == TURNING:  # a parked robot must not creep while its biases settle
         for row in range(len(gain)):
             store(gain[row], ZERO, states.POSITION)
-    elif ROLES[source] == HEADING:  # whatever bends it must not tilt the solution
+    elif role == HEADING:  # whatever bends it must not tilt the solution
         down = local_axes(estimator)[2]
         turn, gain = dot(vec(gain[0]), down), update.no_gain(estimator)
         store(gain[0], scale(down, turn), states.ATTITUDE)
-    update.fuse(estimator, gain, ROLES[source] == POSITION and situation["motion"] == AT_REST)
+    before = np.empty(6)
+    for i in range(6):
+        before[i] = estimator["covariance"][states.GYRO + i, states.GYRO + i]
+    error = update.fuse(estimator, gain, role == POSITION and situation["motion"] == AT_REST)
+    if learns:
+        noise.note_fused(estimator, standing, error)
+    # The failings of an assumption must not be learnt as the IMU's.
+    if situation["position"] != LOST and (role in (POSITION, VELOCITY, TURNING)):
+        noise.note_biases(estimator, hypothesis["supervisor"]["wander"], before, error)
     return True
 
 
 @kernel
 def locked_out(hypothesis: Hypothesis, source: int, patience_s: float) -> bool:
-    standing = hypothesis["situation"]["standings"][source]
-    since_s = seconds_since(hypothesis["estimator"], standing["rejecting_since_ns"])
-    return standing["mode"] == DOUBTED and since_s >= patience_s
+    return hypothesis["situation"]["standings"][source]["level"]["odds_s"] >= patience_s
 
 
 @kernel
 def note_reset(hypothesis: Hypothesis, source: int) -> None:
     """The solution gives in to a measurement that has been tested."""
     note(hypothesis, source, RESET, hypothesis["situation"]["standings"][source]["test_ratio"])
+
+
+@kernel
+def settle_vertical(hypothesis: Hypothesis, source: int) -> None:
+    """Let in a vertical row that has outlasted the filter's credit, unless a sensor refutes it."""
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    channel, role = situation["standings"][source]["vertical"], ROLES[source]
+    refuted = role != POSITION and held(estimator, situation, HEIGHT, _FORGOTTEN_S)
+    if channel["miss"] > 0.0 and channel["odds_s"] > channel["credit_s"] and not refuted:
+        covariance, down = estimator["covariance"], local_axes(estimator)[2]
+        miss_m = channel["miss"] * (1.0 if role == POSITION else channel["odds_s"])
+        states.add_along(covariance, states.POSITION, down, miss_m**2)
+        states.add_along(covariance, states.VELOCITY, down, (miss_m / channel["odds_s"]) ** 2)
+        wander = hypothesis["supervisor"]["wander"]
+        for i in range(3, 6):  # a bias may have caused it
+            covariance[states.GYRO + i, states.GYRO + i] += wander["stated"][i] * _EARNED_S
+        channel["odds_s"] = channel["confirmed_s"] = channel["miss"] = 0.0

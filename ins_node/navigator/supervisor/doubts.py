@@ -1,0 +1,67 @@
+"""What the open questions add to the published variance, so that it covers both answers."""
+
+from __future__ import annotations
+
+import math
+
+from ins_node._compiled import kernel
+from ins_node._records import Records
+from ins_node.aids.contract import Doubt
+from ins_node.aids.situation import (
+    FROM_USER,
+    HEADING,
+    POSITION,
+)
+from ins_node.geometry.vector import (
+    conjugate,
+    dot,
+    multiply,
+    norm,
+    sub,
+)
+from ins_node.inertial import mechanization
+from ins_node.inertial.estimator import (
+    local_axes,
+)
+from ins_node.navigator.hooks import HEADINGS, ROLES
+from ins_node.navigator.hypothesis import Hypothesis
+from ins_node.navigator.supervisor import axes_check, verdicts
+from ins_node.navigator.supervisor.bank import DISPUTE, Bank
+
+_SHARE = 0.1  # of a squared disagreement: the other answer is then within 3.2 sigmas
+# With the IMU's axes in doubt, the heading could be any, and turns feign this much tilt.
+_ANY_HEADING_RAD2, _CONTRADICTED_TILT_RAD2 = math.pi**2 / 3.0, math.radians(3.0) ** 2
+
+
+@kernel
+def add(bank: Bank, hypotheses: Records[Hypothesis], doubt: Doubt) -> float:
+    """Returns the sigma to add to the velocity's."""
+    estimator, position_m2 = hypotheses[0]["estimator"], doubt["position_ned_m2"]
+    if hypotheses[0]["supervisor"]["axes"]["fault"] != axes_check.SOUND:
+        doubt["heading_rad2"] += _ANY_HEADING_RAD2
+        doubt["tilt_rad2"] += _CONTRADICTED_TILT_RAD2
+    for source in range(len(ROLES)):
+        standing = hypotheses[0]["situation"]["standings"][source]
+        level, vertical = standing["level"], standing["vertical"]
+        if ROLES[source] == POSITION:
+            position_m2[2] += _SHARE * vertical["miss"] ** 2 if vertical["odds_s"] else 0.0
+            for i in range(2 if level["odds_s"] and bank["question"] != DISPUTE else 0):
+                position_m2[i] += _SHARE * standing["innovation"][i] ** 2
+        yields = hypotheses[0]["situation"]["heading_source"] in (HEADINGS[source], FROM_USER)
+        if ROLES[source] == HEADING and yields and level["odds_s"] >= verdicts.PERSISTENT_S:
+            doubt["heading_rad2"] += _SHARE * level["miss"] ** 2
+    if bank["question"] != DISPUTE:
+        return 0.0
+    r_e, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
+    other_r_e, other_v_e, other_q_ep = mechanization.get_ecef(
+        hypotheses[1]["estimator"]["strapdown"]
+    )
+    _, x, y, z = multiply(other_q_ep, conjugate(q_ep))
+    for i, axis_e in enumerate(local_axes(estimator)):
+        position_m2[i] += bank["share"] * dot(sub(other_r_e, r_e), axis_e) ** 2
+        turn_rad2 = bank["share"] * (2.0 * dot((x, y, z), axis_e)) ** 2
+        if i < 2:
+            doubt["tilt_rad2"] += turn_rad2
+        else:
+            doubt["heading_rad2"] += turn_rad2
+    return math.sqrt(bank["share"]) * norm(sub(other_v_e, v_e))

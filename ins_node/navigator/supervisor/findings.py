@@ -1,0 +1,181 @@
+"""What the supervisor has found, in words: the cause of each fault, and what mends it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from transforms3d.euler import quat2euler
+
+from ins_node.aids import registry
+from ins_node.aids.contract import Finding, Setup, Source
+from ins_node.aids.situation import (
+    ASSUMPTION,
+    BODY_VELOCITY,
+    DISTRUSTED,
+    POSITION,
+    SENSOR,
+    VELOCITY,
+    WAITING,
+    Standing,
+    noise_in_use,
+)
+from ins_node.config.parameters import Config
+from ins_node.intake.mounting import Mounting
+from ins_node.navigator.hypothesis import Hypothesis
+from ins_node.navigator.supervisor import axes_check, track_check
+from ins_node.navigator.supervisor.verdicts import PERSISTENT_S
+
+# Factors on a stated sigma. The first is worth reporting, and the second a warning.
+_NOTABLE, _FAULTY = 1.5, 5.0
+_NOTABLE_JITTER_S = 0.05  # more than a scheduler adds
+_ELSEWHERE_M = 1e3  # nobody misjudges where they start by this much
+_SQUARE_DEG = 10.0  # a mounting this near a right angle is one
+_WRONG_AXES = {
+    track_check.SWAPPED: "its first two axes are swapped, as in north-east-down",
+    track_check.NEGATED: "its level axes point the opposite way",
+    track_check.IN_BODY: "it is in the vehicle's axes",
+    track_check.SCALED: "it is too large, as in knots or km/h",
+}
+_BIASES = (("gyro", "gyros", "deg/h", 0), ("accel", "accelerometers", "mg", 3))
+# With any of these, nothing that is published can be relied on.
+GRAVE_CAUSES = ("imu_turned", "imu_reversed", "gyro_opposed")
+
+
+def findings(
+    hypothesis: Hypothesis, config: Config, mounting: Mounting, setups: Mapping[str, Setup[Any]]
+) -> Iterator[Finding]:
+    """The gravest come first."""
+    yield from _axes(hypothesis, mounting)
+    yield from _track(hypothesis)
+    for module in registry.modules():
+        if module.findings:
+            state = hypothesis["aids"][module.name]
+            yield from module.findings(hypothesis["estimator"], state, setups[module.name])
+    for number, source, _ in registry.entries():
+        if source.advice:
+            yield from _standing(hypothesis, source, hypothesis["situation"]["standings"][number])
+    if (miss_m := hypothesis["supervisor"]["first_miss_m"]) > _ELSEWHERE_M:
+        message = (
+            f"The first position lies {miss_m / 1e3:.1f} km from the place where navigation "
+            "began, so `map` is that far away. Check initial.latitude and initial.longitude, and "
+            "that they are not swapped."
+        )
+        yield Finding("initial_place", message, active=False)
+    for name, noun, unit, at in _BIASES:
+        stated = getattr(config.sensor, f"{name}_bias_instability")
+        if (factor := _wander_factor(hypothesis, at)) > _FAULTY:
+            message = (
+                f"The biases of the {noun} wander faster than imu.grade says, which is allowed for. "
+                f"Set imu.{name}_bias_instability to {factor * stated:.3g} ({unit}) to have that "
+                "from the start."
+            )
+            yield Finding(f"{name}_bias_wanders", message, active=False)
+
+
+def learnt(hypothesis: Hypothesis, config: Config) -> dict[str, tuple[float, float]]:
+    """The noise figures that differ from those stated. Each is known to about a fifth."""
+    found = {}
+    for number, source, _ in registry.entries():
+        standing = hypothesis["situation"]["standings"][number]
+        if (factor := math.sqrt(noise_in_use(standing["level"]))) > _NOTABLE:
+            found[f"{source.name}_sigma"] = factor * standing["level"]["sigma"]
+        if (jitter_s := math.sqrt(standing["jitter_in_use_s2"])) > _NOTABLE_JITTER_S:
+            found[f"{source.name}_jitter_s"] = jitter_s
+    for name, _noun, _unit, at in _BIASES:
+        if (factor := _wander_factor(hypothesis, at)) > _NOTABLE:
+            figure = f"{name}_bias_instability"
+            found[figure] = factor * getattr(config.sensor, figure)
+    return {name: (float(value), float(value) / 5) for name, value in found.items()}
+
+
+def _wander_factor(hypothesis: Hypothesis, at: int) -> float:
+    wander = hypothesis["supervisor"]["wander"]
+    stated = float(wander["stated"][at])
+    return math.sqrt(wander["most"][at : at + 3].max() / stated) if stated else 1.0
+
+
+def _standing(hypothesis: Hypothesis, source: Source[Any], standing: Standing) -> Iterator[Finding]:
+    level, vertical = standing["level"], standing["vertical"]
+    subject = f"Measurements of {source.name}"
+    if source.kind == ASSUMPTION:
+        subject = f"The constraints of {source.name}"
+    for channel, part, cause in ((level, "", "distrusted"), (vertical, " vertically", "vertical")):
+        if channel["longest_odds_s"] >= PERSISTENT_S:
+            message = (
+                f"{subject} disagreed{part} with {_others(hypothesis, source)}, and were rejected "
+                f"for {channel['longest_odds_s']:.0f} s. {source.advice}"
+            )
+            active = (
+                standing["mode"] == DISTRUSTED
+                if channel is level
+                else channel["odds_s"] >= PERSISTENT_S
+            )
+            yield Finding(f"{source.name}_{cause}", message, bool(active))
+    # At a crawl, a speed is taken to be several times better than stated.
+    faulty = _FAULTY * (4.0 if source.role == BODY_VELOCITY else 1.0)
+    if (factor := math.sqrt(level["most_noise_factor"])) > faulty:
+        message = (
+            f"{subject} scatter up to {factor:.0f} times as much as stated, which is allowed for. "
+            f"Have the driver state a true covariance, or raise {source.noise_parameter}."
+        )
+        yield Finding(f"{source.name}_noisy", message, active=False)
+    if (jitter_s := math.sqrt(standing["jitter_in_use_s2"])) > _NOTABLE_JITTER_S:
+        message = (
+            f"The stamps of {source.name} jitter by about {jitter_s:.2f} s, which is allowed for. "
+            "Have the driver stamp them with the time of measurement, and not of arrival."
+        )
+        yield Finding(f"{source.name}_jitter", message, active=False)
+
+
+def _others(hypothesis: Hypothesis, source: Source[Any]) -> str:
+    standings = hypothesis["situation"]["standings"]
+    witnesses = (
+        other.label
+        for number, other, _ in registry.entries()
+        if other.kind == SENSOR and other.role in (POSITION, BODY_VELOCITY)
+        if standings[number]["mode"] != WAITING and other.label != source.label
+    )
+    return " and ".join(["the IMU", *witnesses])
+
+
+def _track(hypothesis: Hypothesis) -> Iterator[Finding]:
+    level, vertical = hypothesis["supervisor"]["track"]["verdict"]
+    for _, source, _module in registry.having(VELOCITY, SENSOR):
+        start = f"The velocity of {source.name} contradicts the positions"
+        if level in _WRONG_AXES:
+            message = f"{start}: {_WRONG_AXES[level]}. It is rejected. {source.advice}"
+            yield Finding(f"{source.name}_axes", message)
+        elif vertical > track_check.SOUND:
+            message = f"{start} vertically, so that part is rejected. {source.advice}"
+            yield Finding(f"{source.name}_axes", message)
+
+
+def _axes(hypothesis: Hypothesis, mounting: Mounting) -> Iterator[Finding]:
+    check = hypothesis["supervisor"]["axes"]
+    if not check["faults_seen"]:
+        return
+    sensor = registry.labels(BODY_VELOCITY)
+    roll, pitch, yaw = map(math.degrees, quat2euler(mounting.imu.q))
+
+    def rpy(turn_deg: float) -> str:
+        square_deg = 90 * round(turn_deg / 90)
+        turn_deg = square_deg if abs(turn_deg - square_deg) < _SQUARE_DEG else turn_deg
+        return f"[{round(roll)}, {round(pitch)}, {round(math.remainder(yaw + turn_deg, 360))}]"
+
+    along, across = check["turned_sums"]
+    messages = {
+        axes_check.TURNED: "The IMU is not mounted as configured: it feels the accelerations of "
+        f"the {sensor} in another direction. Set imu.mount_rpy to "
+        f"{rpy(math.degrees(math.atan2(across, along)))}.",
+        axes_check.REVERSED: f"The IMU feels accelerations opposite to those of the {sensor}. "
+        "Either the speed lacks its sign in reverse, or the accelerations have the wrong sign, or "
+        f"the IMU faces backwards, which imu.mount_rpy {rpy(180)} mends.",
+        axes_check.GYRO_OPPOSED: f"The gyro and the {sensor} report turns of opposite sign. Check "
+        "the sign of the gyro's z axis and of the odometry's rate of turn. An IMU that only seems "
+        "to be upside down has the sign of its accelerations wrong.",
+    }
+    for cause, (fault, message) in zip(GRAVE_CAUSES, messages.items()):
+        if check["faults_seen"] & 1 << fault:
+            yield Finding(cause, message, bool(check["fault"] == fault))
