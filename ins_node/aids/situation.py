@@ -116,6 +116,7 @@ class Situation(TypedDict):
     placed_ns: int  # when the solution last jumped to a sensor of position
     conceded_ns: int  # when it last did so while travelling, after a dispute
     turn: Turn
+    constrained_ns: int  # when velocity in the body was last fused, measured or assumed
     left_rest_ns: int
     lost_ns: int
     anchor_e: Floats3  # where the position was lost

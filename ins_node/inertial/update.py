@@ -133,7 +133,7 @@ def add_turn(change: Array, block: int, turn: Quat) -> None:
 
 
 @kernel
-def fuse(estimator: Estimator, gain: Array, parked: bool) -> Array:
+def fuse(estimator: Estimator, gain: Array, parked: bool, how: int) -> Array:
     """Apply an optimal gain, and carry the covariance to the corrected solution.
 
     A heading error swings velocity and position with it. Moving that swing along with them, as
@@ -145,13 +145,17 @@ def fuse(estimator: Estimator, gain: Array, parked: bool) -> Array:
     error = apply(estimator, gain)
     new_r_e, new_v_e, new_q_ep = mechanization.get_ecef(estimator["strapdown"])
     change = np.zeros((MOVING, MOVING))
-    if not parked:
+    if not (parked or how & 1):
         add_skew(change, VELOCITY, ATTITUDE, sub(new_v_e, v_e))
         add_skew(change, POSITION, ATTITUDE, sub(new_r_e, r_e))
     w, x, y, z = multiply(new_q_ep, conjugate(q_ep))
     down = local_axes(estimator)[2]
     yaw = scale(down, 2.0 * math.atan2(dot((x, y, z), down), w))
-    add_turn(change, ATTITUDE, exp(yaw))
+    turn = (w, x, y, z) if how & 2 else exp(yaw)
+    add_turn(change, ATTITUDE, turn)
+    if how & 4:
+        add_turn(change, VELOCITY, turn)
+        add_turn(change, POSITION, turn)
     transform(estimator["covariance"], estimator["size"], change)
     return error
 

@@ -14,7 +14,7 @@ from ins_node._types import Vec3
 from ins_node.aids import registry
 from ins_node.aids.contract import Doubt, Event
 from ins_node.aids.registry import Entry
-from ins_node.aids.situation import ASSUMPTION, REST
+from ins_node.aids.situation import ASSUMPTION, BODY_VELOCITY, REST
 from ins_node.inertial.update import add_state
 from ins_node.navigator.hypothesis import Hypothesis
 
@@ -27,6 +27,11 @@ KINDS = tuple(source.kind for source in _SOURCES)
 ROLES = tuple(source.role for source in _SOURCES)
 GATES = tuple(float(source.gate) for source in _SOURCES)
 FOLLOWERS = tuple(_FOLLOWS.index(s.name) if s.name in _FOLLOWS else -1 for s in _SOURCES)
+# A sensor of velocity in the body and the assumption that follows it stand and fall together.
+_PAIRS = [
+    (n, f) for n, f in enumerate(FOLLOWERS) if f >= 0 and ROLES[n] == ROLES[f] == BODY_VELOCITY
+]
+PARTNERS = tuple(dict(_PAIRS + [(f, n) for n, f in _PAIRS]).get(n, n) for n in range(len(_SOURCES)))
 HEADINGS = tuple(registry.heading_sources().index(s.heading_source or "none") for s in _SOURCES)
 # The assumptions that act by themselves at each epoch. Rest is first, since others ask for it.
 AT_EPOCH = tuple(

@@ -18,6 +18,7 @@ from ins_node.aids.situation import (
 )
 from ins_node.geometry.vector import (
     dot,
+    scale,
     store,
     sub,
     vec,
@@ -34,6 +35,7 @@ _LONGEST_JITTER_S = 0.5  # stamps cannot wander further and stay in order
 _USUAL_JITTER_S = 0.1  # where this much would be lost in the noise, nothing is learnt of it
 _MEMORY = 30.0  # measurements: the variance is then known to about a third
 _OUTLIER = 12.0  # one measurement counts as this many times the present variance at most
+_TILT_MEMORY_S = 30.0  # how long a steady acceleration lasts
 _FOLLOWS_S = 2.5  # measurements further apart than this are not compared
 
 
@@ -96,7 +98,9 @@ def learn_source(estimator: Estimator, standing: Standing) -> None:
     most = _OUTLIER * 4.0 ** max(
         standing["zigzags"] - 1.0, 0.0
     )  # the more there are, the less of an outlier
-    if standing["zigzags"] > 1.0 and wild:  # it is the sensor's noise, and no dispute
+    if (
+        standing["zigzags"] > 1.0 and wild and 16.0 * seen > level["miss"] ** 2
+    ):  # it is the sensor's noise, and no dispute
         level["odds_s"] = 0.0
     if speed2 * _USUAL_JITTER_S**2 > 0.1 * white:
         along = (
@@ -144,6 +148,9 @@ def note_biases(estimator: Estimator, wander: Wander, before: Array, error: Arra
 def learn_biases(estimator: Estimator, wander: Wander) -> None:
     """Once an epoch."""
     covariance, noise, knob = estimator["covariance"], estimator["noise"], estimator["knob"]
+    keep = 1.0 - EPOCH_S / _TILT_MEMORY_S
+    store(wander["turned_e"], scale(vec(wander["turned_e"]), keep))
+    wander["turn_expected"] *= keep * keep
     keep = 1.0 - EPOCH_S / knob[4]
     for i in range(6):
         at, stated = states.GYRO + i, wander["stated"][i]

@@ -153,13 +153,15 @@ def believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
     speed_mps = min(2.0 * miss_m / drift_s, UNKNOWN_SPEED_MPS)
     tilt_rad = min(speed_mps / drift_s / wgs84.STANDARD_GRAVITY, _SUSPECT_TILT_RAD)
     heading_rad = min(miss_m / _ERRING_M, _SUSPECT_HEADING_RAD)
-    if situation["heading_source"] in (FROM_GYROCOMPASS, NO_HEADING):
+    # The heading is suspect where the vehicle has travelled, or seems to have been put elsewhere.
+    own_mps = norm(mechanization.get_ecef(estimator["strapdown"])[1])
+    suspect = own_mps > _ASTRAY_MPS or level["credit_s"] > 2.0 * verdicts.PERSISTENT_S
+    if not suspect or situation["heading_source"] in (FROM_GYROCOMPASS, NO_HEADING):
         heading_rad = 0.0
     update.begin(estimator)
     _observe(hypothesis, source, event)
     noise.apply(estimator, situation["standings"][source])
-    travelling = norm(mechanization.get_ecef(estimator["strapdown"])[1]) > miss_m  # in a second
-    noise.allow_the_rare(estimator, travelling)
+    noise.allow_the_rare(estimator, own_mps > miss_m)  # a second's delay explains it
     _widen(estimator, 0.0, speed_mps, tilt_rad, heading_rad)
     for role in (VELOCITY, BODY_VELOCITY, REST):  # they may be what held it back
         _suspend(hypothesis, role)

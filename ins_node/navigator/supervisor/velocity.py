@@ -28,7 +28,7 @@ from ins_node.inertial.estimator import (
     local_axes,
 )
 from ins_node.navigator import hooks
-from ins_node.navigator.hooks import FOLLOWERS, KINDS, ROLES
+from ins_node.navigator.hooks import FOLLOWERS, KINDS, PARTNERS, ROLES
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.supervisor import modes, verdicts
 
@@ -55,15 +55,17 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> bool:
         unknown = situation["position"] in (LOST, ACQUIRING) or not ever_held(
             situation, BODY_VELOCITY
         )
-        if unknown and standing["probation_s"] == 0.0 and estimator["rows"]["objection"] <= 1.0:
+        if (
+            unknown
+            and not verdicts.suspended(situation, source)
+            and estimator["rows"]["objection"] <= 1.0
+        ):
             _reset(hypothesis, source, event)
             return False
     verdicts.try_fuse(hypothesis, source)
     if standing["level"]["odds_s"] >= _DISPUTED_S and standing["disagrees"]:
         verdicts.put_on_probation(standing, _PROBATION_S)
-    return (
-        standing["probation_s"] == 0.0
-    )  # what carries or spins the wheels undoes the assumption too
+    return True
 
 
 @kernel
@@ -77,7 +79,11 @@ def believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
     for axis_e in local_axes(estimator)[:2]:
         states.add_along(estimator["covariance"], states.ATTITUDE, axis_e, tilt_rad**2)
     modes.happen(situation, modes.MOVED)
-    _reset(hypothesis, source, event)
+    # A constraint that came with a measurement is believed together with it.
+    measured = event["stamp_ns"] != 0 and event["source"] == PARTNERS[source] != source
+    if measured:
+        verdicts.note_reset(hypothesis, source)
+    _reset(hypothesis, PARTNERS[source] if measured else source, event)
 
 
 @kernel

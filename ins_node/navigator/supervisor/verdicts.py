@@ -29,6 +29,7 @@ from ins_node.aids.situation import (
 )
 from ins_node.geometry.vector import (
     ZERO,
+    add,
     dot,
     norm,
     scale,
@@ -38,10 +39,11 @@ from ins_node.geometry.vector import (
 from ins_node.inertial import states, update
 from ins_node.inertial.estimator import (
     Estimator,
+    horizontal_sigma,
     local_axes,
     seconds_since,
 )
-from ins_node.navigator.hooks import GATES, KINDS, ROLES
+from ins_node.navigator.hooks import GATES, KINDS, PARTNERS, ROLES
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.supervisor import modes, noise
 
@@ -86,7 +88,7 @@ def note(hypothesis: Hypothesis, source: int, outcome: int, test_ratio: float) -
 
 @kernel
 def _tally(
-    estimator: Estimator, channel: Channel, role: int, elapsed_s: float, ratio: float, miss: float
+    estimator: Estimator, channel: Channel, source: int, elapsed_s: float, ratio: float, miss: float
 ) -> None:
     """Keep the account of a disagreement, and of the evidence that the source is its cause."""
     if ratio <= 1.0:
@@ -94,7 +96,7 @@ def _tally(
         channel["confirmed_s"] += elapsed_s
         channel["odds_s"] = max(0.0, min(channel["odds_s"], 1.5 * PERSISTENT_S) - 2.0 * elapsed_s)
         return
-    since_s, leap = seconds_since(estimator, channel["agreed_ns"]), 0.0
+    since_s, leap, role = seconds_since(estimator, channel["agreed_ns"]), 0.0, ROLES[source]
     if channel["miss"] > 0.0 or channel["odds_s"] > 0.0:
         channel["odds_s"] += elapsed_s
     else:
@@ -102,6 +104,8 @@ def _tally(
         if role == POSITION and since_s < _FORGOTTEN_S:
             earned = min(channel["confirmed_s"] / _EARNED_S, 1.0) ** 2
             leap = earned * _MOST_CREDIT_S * min((ratio - 1.0) / _LEAP_RATIO, 1.0)
+    if KINDS[source] == ASSUMPTION:  # it is not always tested
+        since_s = channel["odds_s"]
     if role != POSITION and since_s < PERSISTENT_S:
         parting = miss / max(since_s, 0.5)  # over less time, the gate's own width would pass for it
         leap = _MOST_VELOCITY_CREDIT_S * min((parting - _DRIFT_MPS2) / _LEAP_MPS2, 1.0)
@@ -137,11 +141,11 @@ def test(hypothesis: Hypothesis, source: int) -> tuple[Array, float]:
                 if standing["vertical"]["odds_s"] > 0.0:
                     ratio /= AGREEING
                 _tally(
-                    estimator, standing["vertical"], role, elapsed_s, ratio, abs(miss[_VERTICAL])
+                    estimator, standing["vertical"], source, elapsed_s, ratio, abs(miss[_VERTICAL])
                 )
             miss = miss[0], miss[1], 0.0
     ratio = min(math.sqrt(squared) / gate, _LARGEST_RATIO)
-    _tally(estimator, standing["level"], role, elapsed_s, ratio, norm(miss))
+    _tally(estimator, standing["level"], source, elapsed_s, ratio, norm(miss))
     standing["disagrees"] = ratio > 1.0
     if standing["probation_s"] > 0.0:
         _serve_probation(standing, ratio, elapsed_s)
@@ -174,6 +178,12 @@ def _serve_probation(standing: Standing, ratio: float, elapsed_s: float) -> None
 
 
 @kernel
+def suspended(situation: Situation, source: int) -> bool:
+    standings = situation["standings"]
+    return standings[source]["probation_s"] + standings[PARTNERS[source]]["probation_s"] > 0.0
+
+
+@kernel
 def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
     """Fuse the rows, unless they are an outlier or their source is on probation."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
@@ -182,7 +192,7 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
     if learns:
         noise.learn_source(estimator, standing)
     gain, ratio = test(hypothesis, source)
-    believed = ratio <= 1.0 and standing["probation_s"] == 0.0
+    believed = ratio <= 1.0 and not suspended(situation, source)
     note(hypothesis, source, USED if believed else REJECTED, ratio)
     if not believed:
         return False
@@ -196,7 +206,19 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
     before = np.empty(6)
     for i in range(6):
         before[i] = estimator["covariance"][states.GYRO + i, states.GYRO + i]
-    error = update.fuse(estimator, gain, role == POSITION and situation["motion"] == AT_REST)
+    how = int(estimator["knob"][18]) if role in (POSITION, VELOCITY) else 0
+    if how & 8 and seconds_since(estimator, situation["constrained_ns"]) < 1.0:
+        how = 0
+    if role == BODY_VELOCITY:
+        situation["constrained_ns"] = estimator["stamp_ns"]
+    tilt_rad = horizontal_sigma(estimator, states.ATTITUDE)
+    error = update.fuse(estimator, gain, role == POSITION and situation["motion"] == AT_REST, how)
+    if situation["position"] != LOST:
+        wander = hypothesis["supervisor"]["wander"]
+        store(wander["turned_e"], add(vec(wander["turned_e"]), vec(error, states.ATTITUDE)))
+        wander["turn_expected"] += max(
+            tilt_rad**2 - horizontal_sigma(estimator, states.ATTITUDE) ** 2, 0.0
+        )
     if learns:
         noise.note_fused(estimator, standing, error)
     # The failings of an assumption must not be learnt as the IMU's.
