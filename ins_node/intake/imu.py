@@ -42,10 +42,15 @@ class ImuIntake:
         self._first_ns: int | None = None
         self._fault: str | None = None
         self.timing = Timing(max_gap_s, notices)
-        self.read = 0
+        self._count = 0
         self._one_bytes = bytearray(_ONE.size)
         values = np.frombuffer(self._one_bytes, np.float64, 6, 8).reshape(2, 1, 3)
         self._one = np.frombuffer(self._one_bytes, np.int64, 1), values[0], values[1]
+
+    @property
+    def read(self) -> int:
+        """Samples so far. One that may be a spike counts once that is settled."""
+        return self._count - self._screen.waiting
 
     @property
     def fault(self) -> str | None:
@@ -61,7 +66,7 @@ class ImuIntake:
             raise InsError("An ImuBlock needs n stamps, and n rows of three for gyro and accel.")
         if count and stamp_ns.dtype.kind not in "iu":
             raise InsError("An ImuBlock's stamps are integer nanoseconds.")
-        earlier, self.read, self._fault = self.read, self.read + count, None
+        earlier, self._count, self._fault = self._count, self._count + count, None
         if block.marked_absent and not self._ignore_covariance:
             return self._refuse("imu_marked_absent", _ABSENT, count)
         if self._stamp_source == "receive":
@@ -91,10 +96,11 @@ class ImuIntake:
         _ONE.pack_into(self._one_bytes, 0, stamp_ns, *readings)
         if self._stamp_source != "header":
             return self.add(ImuBlock(*self._one))
-        self.read, self._fault = self.read + 1, None
+        self._count, self._fault = self._count + 1, None
         return self.timing.add(self._screen.add(*self._one, self._notices))
 
     def flush(self) -> Iterator[tuple[Array, int]]:
+        self._screen.flush(self._notices)
         return self.timing.add(np.zeros(0, SAMPLE), final=True)
 
     def _refuse(self, cause: str, message: str, count: int) -> Iterator[tuple[Array, int]]:

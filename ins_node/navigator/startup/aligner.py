@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
 from dataclasses import dataclass
 
@@ -10,11 +9,10 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.config.parameters import Config
-from ins_node.geometry import wgs84
 from ins_node.inertial import north, rest
 from ins_node.inertial.rest import BIN_NS, RestWatch, Span
 from ins_node.intake.notices import Notices
-from ins_node.navigator.startup import travel
+from ins_node.navigator.startup import travel, weight
 from ins_node.navigator.timeline import Timeline
 
 _SECOND_NS = 1_000_000_000
@@ -58,6 +56,7 @@ class Aligner:
         self._watch = RestWatch(config.imu.sampling)
         self._recent: deque[list[Array]] = deque([[]], maxlen=self._policy.discard_bins + 3)
         self._first_ns: int | None = None
+        self._weightless_ns: int | None = None  # since when gravity has not been felt
         self._rest_ns = self._edge_ns = self._now_ns = 0
         self.first_fix: Array | None = None
         self.fault: str | None = None
@@ -132,22 +131,13 @@ class Aligner:
         return verdict
 
     def _plausible(self, span: Span) -> bool:
-        """Whether the accelerometers feel gravity."""
-        force = float(np.linalg.norm(span.average("velocity_i")))
-        size = math.sqrt(float(span.average("force_squared")))
-        g, unit = wgs84.STANDARD_GRAVITY, self._config.imu.accel_unit
-        self.fault = None
-        least = (0.7 if span.duration_s >= 1.0 else 0.3) * g  # a jolt can weigh on a short span
-        if max(force, float(np.linalg.norm(span.average("velocity_p")))) > least and size < 3 * g:
+        if weight.feels_gravity(span):
+            self.fault, self._weightless_ns = None, None
             return True
-        if unit == "m/s^2" and abs(force - 1.0) < 0.25:
-            cure = "If it is in g, set imu.accel_unit to g."
-        elif unit == "g" and abs(force / g - g) < 0.25 * g:
-            cure = "If it is in m/s^2 already, set imu.accel_unit to m/s^2."
-        elif force < 0.3 * g:
-            cure = "The driver seems to remove gravity: use its raw topic, with gravity included."
-        else:
-            cure = "Check imu.accel_unit, and keep the vehicle still."
-        self.fault = f"Cannot align: the acceleration is {force:.2f} m/s^2, not about 9.8. {cure}"
-        self._notices.add("no_gravity", self.fault)
+        if self._weightless_ns is None:
+            self._weightless_ns = self._now_ns
+        lasted_s = (self._now_ns - self._weightless_ns) * 1e-9
+        self.fault = weight.why_not(span, self._config.imu.accel_unit, lasted_s)
+        if self.fault:
+            self._notices.add("no_gravity", self.fault)
         return False
