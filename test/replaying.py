@@ -21,8 +21,8 @@ class InMemory:
     warnings: tuple = ()
     fraction_done: float = 0.0
 
-    def __iter__(self):
-        return iter(self.measurements)
+    def with_arrivals(self, config):
+        return ((measurement, None) for measurement in self.measurements)
 
 
 @pytest.fixture(scope="session")

@@ -107,6 +107,8 @@ class Input(Generic[_Measurement, _Parameters]):
     topic_pattern: str = ""  # what a bag's topic must match, where its type does not say enough
     launch_argument: str = ""  # in place of KEY_topic
     switch: str = ""  # a parameter that naming its file or topic turns on
+    delay_s: Callable[[Setup[_Parameters]], float] | None = None  # by which it is stamped late
+    delay_parameter: str = ""  # the one that sets that, for the warning about clocks
 
     def to_message(self, message: Any, measurement: _Measurement) -> Any:
         """Fills and returns a blank message, of rclpy or of rosbags."""

@@ -14,6 +14,7 @@ from ins_node.config.parameters import Config, aid_setup, new_rig, wanted_inputs
 from ins_node.intake.measurements import Aid
 from ins_node.intake.mounting import Rig
 from ins_node.intake.notices import Notices
+from ins_node.navigator.clock_watch import ClockWatch, Stamped, explain
 from ins_node.navigator.engine import NO_REWIND_NS
 from ins_node.navigator.hypothesis import EVENT, LENGTHS
 from ins_node.navigator.timeline import Timeline
@@ -43,12 +44,26 @@ def _default_setup(source: int) -> Setup[Any]:
     return aid_setup(Config(), registry.entries()[source].module, new_rig(Config()))
 
 
+def delays_ns(config: Config) -> dict[str, int]:
+    """By how much each input is known to be stamped late, by its key."""
+    rig = new_rig(config)
+    return {
+        given.key: round(given.delay_s(aid_setup(config, entry.module, rig)) * 1e9)
+        if given.delay_s
+        else 0
+        for entry, given in registry.by_measurement().values()
+    }
+
+
 class AidQueue:
     def __init__(self, config: Config, rig: Rig, notices: Notices) -> None:
         self._window_ns, self._notices = config.aiding.window * 1e9, notices
         self._setups = {each.name: aid_setup(config, each, rig) for each in registry.modules()}
         self._inputs, self._wanted = registry.by_measurement(), wanted_inputs(config)
-        self.arrived: deque[Aid] = deque(maxlen=MAX_QUEUED)
+        self._delays_ns = delays_ns(config)
+        self._clocks = {key: ClockWatch(round(self._window_ns)) for key in self._wanted}
+        self._doubted: set[str] = set()  # the clocks that may be holding measurements
+        self._arrived: deque[Stamped] = deque(maxlen=MAX_QUEUED)
         self.received: Counter[int] = Counter()  # by a source's number
         self.ignored: Counter[int] = Counter()
         self.clear()
@@ -60,23 +75,48 @@ class AidQueue:
         self._early_orders: dict[int, Reading] = {}
         self._last_ns: dict[int, int] = {}
 
-    def add(self, measurement: Aid) -> None:
+    @property
+    def arrived(self) -> bool:
+        """Whether there is anything for `admit` to look at."""
+        return bool(self._arrived or self._doubted)
+
+    def add(self, measurement: Aid, arrival_ns: int | None = None) -> None:
+        """`arrival_ns` is the IMU's latest stamp when it arrived, where that is known."""
         entry, given = self._inputs[type(measurement)]
-        if given.key in self._wanted:
-            self.received[entry.number] += 1
-            if len(self.arrived) == MAX_QUEUED:
-                self._overflow(entry.number)
-            self.arrived.append(measurement)
+        source, key = entry.number, given.key
+        if key not in self._wanted:
+            return
+        self.received[source] += 1
+        stamp_ns = int(measurement.stamp_ns) - self._delays_ns[key]
+        passed = [(stamp_ns, measurement)]
+        if arrival_ns is not None and entry.source.kind != ORDER:
+            clock, arrival_ns = self._clocks[key], int(arrival_ns)
+            if abs(stamp_ns - arrival_ns) <= _OTHER_CLOCK_NS:
+                passed, refused = clock.add(passed[0], arrival_ns)
+                if clock.offset_ns is not None:
+                    delay_s = self._delays_ns[key] * 1e-9
+                    because = explain(clock.offset_ns * 1e-9, delay_s, given.delay_parameter)
+                    self._ignore(source, "clock_offset", because, refused)
+                elif clock.holding:
+                    self._doubted.add(key)
+        for stamped in passed:
+            if len(self._arrived) == MAX_QUEUED:
+                self._overflow(source)
+            self._arrived.append(stamped)
 
     def admit(self, now_ns: int, navigating: bool) -> int:
         """Queue what has arrived, as of the IMU's time. Returns the oldest stamp among it."""
         rewind_ns = NO_REWIND_NS
         self.events.now_ns = now_ns
-        while self.arrived:
-            measurement = self.arrived.popleft()
+        if self._doubted:
+            for key in sorted(self._doubted):
+                self._arrived += self._clocks[key].overdue(now_ns)
+            self._doubted = {key for key in self._doubted if self._clocks[key].holding}
+        while self._arrived:
+            stamp_ns, measurement = self._arrived.popleft()
             entry, given = self._inputs[type(measurement)]
             source, order, spacing_ns = entry.number, entry.source.kind == ORDER, given.spacing_ns
-            stamp_ns = now_ns + 1 if order else int(measurement.stamp_ns)
+            stamp_ns = now_ns + 1 if order else stamp_ns
             if spacing_ns and stamp_ns // spacing_ns == self._last_ns.get(source, 0) // spacing_ns:
                 continue
             setup = self._setups[entry.module.name]
@@ -124,7 +164,8 @@ class AidQueue:
     def _overflow(self, source: int) -> None:
         self._ignore(source, "overflow", f"more than {MAX_QUEUED} were waiting for the IMU.")
 
-    def _ignore(self, source: int, cause: str, because: str) -> None:
-        self.ignored[source] += 1
+    def _ignore(self, source: int, cause: str, because: str, count: int = 1) -> None:
+        self.ignored[source] += count
         name = registry.entries()[source].source.name
-        self._notices.add(f"{name}_{cause}", f"Measurements of {name} were ignored: {because}")
+        message = f"Measurements of {name} were ignored: {because}"
+        self._notices.add(f"{name}_{cause}", message, count)

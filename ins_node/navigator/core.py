@@ -75,8 +75,11 @@ class Navigator:
         self._stage: Startup | Engine | None = None  # None has stopped at a pole
         self._start_afresh()
 
-    def add(self, measurement: Measurement) -> Array:
-        """Returns the solutions that this completes: none, unless it is an ImuBlock."""
+    def add(self, measurement: Measurement, *, arrival_ns: int | None = None) -> Array:
+        """Returns the solutions that this completes: none, unless it is an ImuBlock.
+
+        `arrival_ns` is the IMU's latest stamp when an aid arrived. It shows offsets between clocks.
+        """
         if isinstance(measurement, ImuBlock):
             self._see_frame(measurement.frame_id)
             runs = self._intake.add(measurement)
@@ -85,7 +88,7 @@ class Navigator:
                 self._store.reserve(len(measurement.stamp_ns) + waiting + 2 * timing.MAX_BURST)
             return self._take(runs)
         if not isinstance(measurement, StaticTransform):
-            self._aids.add(measurement)
+            self._aids.add(measurement, arrival_ns)
         elif self.frames.add(measurement):
             self._update_mounting()
             if frame_name(measurement.child) == self.config.frames.base_link:

@@ -42,10 +42,10 @@ def _open_export(kind: str, path: Path, config: Config, warn: Callable[[str], No
 def _solutions(
     navigator: Navigator, recording: Recording, recorder: Recorder | None
 ) -> Iterator[Array]:
-    for measurement in recording:
+    for measurement, arrival_ns in recording.with_arrivals(navigator.config):
         if recorder:
             recorder.inputs.add(measurement)
-        yield navigator.add(measurement)
+        yield navigator.add(measurement, arrival_ns=arrival_ns)
     yield navigator.flush()
 
 

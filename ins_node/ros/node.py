@@ -14,6 +14,8 @@ from tf2_msgs.msg import TFMessage
 from ins_node.aids import registry
 from ins_node.config.parameters import wanted_inputs
 from ins_node.formats.messages import imu as imu_layout
+from ins_node.formats.recording.fixed_edges import frames_of
+from ins_node.formats.recording.stretch import on_imu_clock
 from ins_node.intake import messages
 from ins_node.measurements import Aid, ImuBlock
 from ins_node.navigator.core import Navigator
@@ -23,7 +25,7 @@ from ins_node.ros.diagnostics import Diagnostics
 from ins_node.ros.inputs import Input
 from ins_node.ros.message_types import message_class
 from ins_node.ros.publishers import Publishers
-from ins_node.ros.tf_watch import TfWatch
+from ins_node.ros.tf_watch import LISTEN_S, TfWatch
 
 _TF_PATIENCE_S = 1.0  # discovery of a latched topic takes less
 
@@ -39,6 +41,8 @@ class InsNode:
         awaits_tf = config.alignment.method == "given" and config.imu.mount_rpy is None
         self._held: list[ImuBlock] | None = [] if awaits_tf else None
         self._held_since = 0.0
+        self._imu_ns: int | None = None  # the latest sample's time, against which aids arrive
+        self._imu_frame = ""
 
     def connect(self, compiler: Compiler) -> None:
         node, config = self._node, self.config
@@ -76,9 +80,14 @@ class InsNode:
         if isinstance(message, bytes):
             quick = self._held is None and not self._needs_arrival_time
             if quick and (sample := imu_layout.unpack(message)):
+                self._imu_ns, _, self._imu_frame = sample
                 return self._publishers.publish(self._navigator.add_sample(*sample))
             message = deserialize_message(message, Imu)
-        block = messages.imu(message, self._node.get_clock().now().nanoseconds)
+        receive_ns = self._node.get_clock().now().nanoseconds
+        block = messages.imu(message, receive_ns)
+        times_ns = int(block.stamp_ns[0]), receive_ns
+        self._imu_ns = on_imu_clock(times_ns, self.config.imu.stamp_source)
+        self._imu_frame = block.frame_id
         if self._held is None:
             self._publishers.publish(self._navigator.add(block))
         else:
@@ -92,20 +101,25 @@ class InsNode:
         mounting = self._navigator.frames.lookup(
             self.config.frames.base_link, self._held[0].frame_id
         )
-        if mounting is not None or time.monotonic() > self._held_since + _TF_PATIENCE_S:
+        patience_s = LISTEN_S if self._tf_watch.listening else _TF_PATIENCE_S
+        if mounting is not None or time.monotonic() > self._held_since + patience_s:
             held, self._held = self._held, None
             for block in held:
                 self._publishers.publish(self._navigator.add(block))
 
     def _on_aid(self, convert: Callable[[Any], Aid]) -> Callable[[Any], None]:
         def take(message: Any) -> None:
-            self._navigator.add(convert(message))
+            aid = convert(message)
+            self._navigator.add(aid, arrival_ns=self._imu_ns)
+            for frame in frames_of(aid):
+                self._tf_watch.seek(frame)
 
         return take
 
     def _on_static(self, message: Any) -> None:
         for transform in messages.static_transforms(message):
             self._navigator.add(transform)
+            self._tf_watch.edges.add_static(transform)
 
     def _on_realign(self, request: Any, response: Any) -> Any:
         self._navigator.realign()
@@ -116,8 +130,9 @@ class InsNode:
     def tick(self) -> None:
         """Housekeeping, a few times a second."""
         self._compiler.poll()
-        self._release_held()
+        self._tf_watch.seek(self._imu_frame)
         self._tf_watch.poll()
+        self._release_held()
         for each in self._inputs:
             each.follow_publishers()
         external, frames = self._publishers.outputs.external_odom, self.config.frames

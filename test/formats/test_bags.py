@@ -14,6 +14,7 @@ from contextlib import closing, suppress
 import numpy as np
 import pytest
 
+from ins_node import Config
 from ins_node import measurements as m
 from ins_node.aids import registry
 from ins_node.errors import InsError
@@ -485,3 +486,69 @@ def test_real_bags_agree_with_rosbags(data, name, topics):
             )
     assert [row for x in recording.in_arrival_order() for row in flat(x)] == expected
     assert (recording.topics, recording.warnings) == (topics, [])
+
+
+def on_tf(parent, child, steps, x=lambda step: 1.0):
+    names = {"header.frame_id": parent, "child_frame_id": child, "transform.rotation.w": 1}
+    return [Entry("/tf", TF, at, names | {"transform.translation.x": x(at)}) for at in steps]
+
+
+def edges_of(measurements):
+    return {(x.parent, x.child) for x in measurements if isinstance(x, m.StaticTransform)}
+
+
+@pytest.mark.parametrize("form", ["mcap", "mcap message", "sqlite3", "ros1"])
+def test_fixed_edges_on_tf_place_the_sensors_and_nothing_else(bag, form):
+    steps = range(5, 100, 5)
+    (static,) = on_tf("plate", "imu_link", [0])
+    entries = [
+        *imus(range(100)),
+        Entry("/fix", FIX, 50, {"header.frame_id": "antenna"}),
+        dataclasses.replace(static, topic="/tf_static"),
+        *on_tf("map", "odom", steps),
+        *on_tf("odom", "base_link", steps),
+        *on_tf("base_link", "wheel", steps),
+        *on_tf("base_link", "mast", steps),
+        *on_tf("mast", "plate", steps),
+        *on_tf("mast", "antenna", [7]),
+    ]
+    recording = open_recording(bag(entries, form))
+    expected = {
+        ("base_link", "mast"),
+        ("mast", "plate"),
+        ("plate", "imu_link"),
+        ("mast", "antenna"),
+    }
+    assert (edges_of(recording), recording.warnings) == (expected, [])
+
+
+def test_a_joint_that_moves_late_is_no_mounting(bag):
+    joint = on_tf("base_link", "imu_link", range(0, 600, 4), lambda step: float(step > 500))
+    recording = open_recording(bag(imus(range(600)) + joint))
+    assert edges_of(recording) == set()
+    assert "imu_link moves in base_link" in recording.warnings[0]
+
+
+def test_edges_on_tf_must_lie_below_the_base_that_is_configured(bag):
+    edges = on_tf("odom", "body", [1, 2]) + on_tf("body", "imu_link", [1, 2])
+    recording = open_recording(bag(imus(range(5)) + edges))
+    assert edges_of(recording) == set()
+    config = Config.from_parameters({"frames.base_link": "body"})
+    assert edges_of(x for x, _ in recording.with_arrivals(config)) == {("body", "imu_link")}
+
+
+def test_a_busy_tf_is_not_decoded_without_need(bag, monkeypatch):
+    decode, decoded = decoding.decode, []
+    monkeypatch.setattr(decoding, "decode", lambda c, p: decoded.append(c.topic) or decode(c, p))
+    list(open_recording(bag(imus(range(400)) + on_tf("odom", "base_link", range(400)))))
+    assert "/tf" not in decoded
+
+
+@pytest.mark.parametrize(
+    ("stamp_source", "expected_ns"),
+    [("header", time_ns(7)), ("receive", time_ns(7) + DELAY_NS), ("rate", None)],
+)
+def test_an_aid_comes_with_the_imus_time_at_its_arrival(bag, stamp_source, expected_ns):
+    recording = open_recording(bag([*imus(range(20)), Entry("/fix", FIX, 7.5, stamp=367)]))
+    config = Config.from_parameters({"imu.stamp_source": stamp_source, "imu.rate": 20})
+    assert [arrival_ns for _, arrival_ns in recording.with_arrivals(config)] == [expected_ns, None]

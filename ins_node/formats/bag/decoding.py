@@ -33,7 +33,7 @@ def _typestore(encoding: str) -> Any:
 def decode(channel: Channel, payload: bytes) -> Any:
     store = _typestore(channel.encoding)
     deserialize = store.deserialize_ros1 if channel.encoding == "ros1" else store.deserialize_cdr
-    payload = _unpacked(channel, payload)
+    payload = unpacked(channel, payload)
     try:
         return deserialize(payload, channel.message_type)
     except Exception as error:  # generated code, which fails in many ways on bad bytes
@@ -67,7 +67,7 @@ def imu_block(samples: list[tuple[int, int, bytes]], kind: ImuKind) -> ImuBlock:
     )
 
 
-def _unpacked(channel: Channel, payload: bytes) -> bytes:
+def unpacked(channel: Channel, payload: bytes) -> bytes:
     """rosbag2 can compress each message by itself."""
     is_packed = channel.encoding == "cdr" and payload.startswith(ZSTD_MAGIC)
     return decompress(payload, "zstd") if is_packed else payload

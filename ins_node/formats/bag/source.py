@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterator, Mapping
+from itertools import islice
 from pathlib import Path
 
 from ins_node.aids import registry
+from ins_node.config.parameters import Frames
 from ins_node.config.text_file import unreadable
 from ins_node.errors import InsError
-from ins_node.formats.bag import decoding
+from ins_node.formats.bag import decoding, moving_tf
 from ins_node.formats.bag.compression import DamagedError, require
 from ins_node.formats.bag.files import BagFiles
 from ins_node.formats.bag.storage import USED_WHAT_IS_LEFT, Channel, Message
 from ins_node.formats.bag.topics import choose_topics
+from ins_node.formats.recording.fixed_edges import FixedEdges, frames_of
 from ins_node.formats.recording.stretch import (
     BLOCK_NS,
     BLOCK_SAMPLES,
@@ -26,6 +29,8 @@ from ins_node.formats.table.times import LATEST_NS
 from ins_node.intake import messages
 from ins_node.measurements import Aid, StaticTransform
 from ins_node.navigator.aid_queue import is_order
+
+_FIRST_MESSAGES = 5  # of a topic: enough for one that is not damaged to show its frame
 
 
 class Bag:
@@ -59,6 +64,38 @@ class Bag:
         for topic, _, encoding in self._kinds:
             if encoding not in decoding.ENCODINGS:
                 raise InsError(f"{topic} in {path} is serialized as {encoding!r:.40}, not as CDR.")
+
+    def fixed_on_tf(self, static: list[StaticTransform], frames: Frames) -> list[StaticTransform]:
+        """What /tf adds to the static transforms, to place the sensors."""
+        channels = [c for c in self._counts if c.message_type == decoding.TF_TYPE]
+        channels = [c for c in channels if c.topic.endswith("/tf")]
+        own = [c for c in channels if self.topics["imu"].startswith(c.topic.removesuffix("tf"))]
+        if not channels:
+            return []
+        edges = FixedEdges(frames)
+        for edge in static:
+            edges.add_static(edge)
+        start_ns, sensors = self._sensor_frames()
+        return moving_tf.fixed_transforms(
+            lambda: self._messages(own or channels), start_ns, edges, sensors, self._warn
+        )
+
+    def _sensor_frames(self) -> tuple[int, set[str]]:
+        """When the IMU begins, and the frames in the first messages of each input."""
+        start_ns, frames = 0, set()
+        for channel, kind in self._kinds.items():
+            for receive_ns, _, payload in islice(self._messages([channel]), _FIRST_MESSAGES):
+                try:
+                    message = decoding.decode(channel, payload)
+                    if kind == "imu":
+                        start_ns = receive_ns
+                        frames.add(messages.frame_name(message.header.frame_id))
+                    else:
+                        frames.update(frames_of(registry.inputs()[kind].from_message(message)))
+                except (DamagedError, ValueError):
+                    continue  # it is counted when the stream is read
+                break
+        return start_ns, frames
 
     def static_transforms(self) -> list[StaticTransform]:
         """The last word on each frame, wherever in the bag it is."""
@@ -161,7 +198,8 @@ class _Gatherer:
         if len(self._aids) >= MAX_AIDS_PER_BLOCK:
             self.overflowed = True
         elif is_near or is_order(aid):
-            self._aids.append(Arrival(len(self.samples), receive_ns, aid))
+            imu_ns = self.samples[-1][:2] if self.samples else None
+            self._aids.append(Arrival(len(self.samples), receive_ns, aid, imu_ns))
         else:
             self._held.append((receive_ns, aid))
             while self._held[0][0] < receive_ns - REACH_NS:

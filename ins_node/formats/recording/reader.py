@@ -6,13 +6,15 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
 from ins_node.aids import registry
+from ins_node.config.parameters import Config
 from ins_node.errors import InsError
 from ins_node.formats.aid_csv import AidCsv
 from ins_node.formats.bag import Bag, is_bag
 from ins_node.formats.imu_csv import ImuCsv
 from ins_node.formats.recording import order, side_file
-from ins_node.formats.recording.stretch import TimedStretch, timed
-from ins_node.measurements import Measurement
+from ins_node.formats.recording.stretch import Arrival, TimedStretch, on_imu_clock, timed
+from ins_node.measurements import ImuBlock, Measurement
+from ins_node.navigator.aid_queue import delays_ns
 
 _OFF = "none"
 
@@ -42,29 +44,41 @@ class Recording:
             for kind in sorted(topics.keys() & set(aids) - files.keys()):
                 raise InsError(f"--{kind}-topic needs a bag, and {path} is not one.")
             self._source = ImuCsv(path, topics.get("imu"), self._warn)
-        self._tables = [AidCsv(k, file, topics.get(k), self._warn) for k, file in files.items()]
+        self._tables = {k: AidCsv(k, file, topics.get(k), self._warn) for k, file in files.items()}
         self.topics: dict[str, str] = self._source.topics
         self.units: dict[str, str] = self._source.units
         self.paths: list[Path] = [*self._source.paths, *files.values()]
 
     def __iter__(self) -> Iterator[Measurement]:
-        return self._read(order.aids_first)
+        return (measurement for measurement, _ in self.with_arrivals(Config()))
+
+    def with_arrivals(self, config: Config) -> Iterator[tuple[Measurement, int | None]]:
+        """As iterating, for these frames and delays, and with `arrival_ns` for the navigator."""
+        return self._read(order.aids_first, config)
 
     def in_arrival_order(self) -> Iterator[Measurement]:
         """The same measurements with no look-ahead: blocks are cut at each aid."""
-        return self._read(order.as_arrived)
+        return (measurement for measurement, _ in self._read(order.as_arrived, Config()))
 
     def _read(
-        self, ordered: Callable[[Iterable[TimedStretch]], Iterator[Measurement]]
-    ) -> Iterator[Measurement]:
+        self,
+        ordered: Callable[[Iterable[TimedStretch]], Iterator[ImuBlock | Arrival]],
+        config: Config,
+    ) -> Iterator[tuple[Measurement, int | None]]:
         self.fraction_done = 0.0
-        yield from self._source.static_transforms()
-        stretches = timed(self._source.stretches())
-        for table in self._tables:
-            stretches = side_file.merged(stretches, table, self._warn)
-        for measurement in ordered(stretches):
+        edges = self._source.static_transforms()
+        if isinstance(self._source, Bag):
+            edges += self._source.fixed_on_tf(edges, config.frames)
+        yield from ((edge, None) for edge in edges)
+        stretches, delays = timed(self._source.stretches()), delays_ns(config)
+        for key, table in self._tables.items():
+            stretches = side_file.merged(stretches, table, delays[key], self._warn)
+        for item in ordered(stretches):
             self.fraction_done = self._source.fraction_done
-            yield measurement
+            if isinstance(item, ImuBlock):
+                yield item, None
+            else:
+                yield item.aid, on_imu_clock(item.imu_ns, config.imu.stamp_source)
         self.fraction_done = 1.0
 
     def _warn(self, sentence: str) -> None:

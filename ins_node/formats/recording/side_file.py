@@ -20,9 +20,10 @@ _LONGEST_STRAY = 2  # rows: aids are slow, so more is a change of clock
 
 
 def merged(
-    stretches: Iterable[TimedStretch], table: AidCsv, warn: Callable[[str], None]
+    stretches: Iterable[TimedStretch], table: AidCsv, delay_ns: int, warn: Callable[[str], None]
 ) -> Iterator[TimedStretch]:
-    cursor = _Cursor(table)
+    """A row is due `delay_ns` before its stamp, which stays as it is."""
+    cursor = _Cursor(table, delay_ns)
     lap, used, imu_start_ns = 0, 0, None
     for stretch, following in itertools.pairwise(itertools.chain(stretches, [None])):
         assert stretch is not None
@@ -66,14 +67,14 @@ def _with_aids(stretch: TimedStretch, due_ns: Array, aids: list[Aid]) -> TimedSt
 class _Cursor:
     """A place in the table, which moves on within one lap at a time."""
 
-    def __init__(self, table: AidCsv) -> None:
-        self._table = table
+    def __init__(self, table: AidCsv, delay_ns: int) -> None:
+        self._table, self._delay_ns = table, delay_ns
         self._span: clock.Span[dict[str, Array]] | None = None
         self._row = 0
         self.overflowed = False
         self._rewind()
         assert self._span  # a table with no rows is an error
-        self.first_ns: int = int(self._span.clock_ns[0])
+        self.first_ns: int = int(self._span.clock_ns[0]) + delay_ns
         self._examples: list[Aid] = table.measurements(
             self._span.chunk, slice(_EXAMPLE_ROWS * _EXAMPLE_BLOCKS)
         )
@@ -117,7 +118,9 @@ class _Cursor:
             self._rewind()
 
     def _rewind(self) -> None:
-        self._spans = clock.spans(self._table, lambda rows: rows["time"], _LONGEST_STRAY)
+        self._spans = clock.spans(
+            self._table, lambda rows: rows["time"] - self._delay_ns, _LONGEST_STRAY
+        )
         self._lap = 0
         self._advance()
 

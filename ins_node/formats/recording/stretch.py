@@ -26,6 +26,8 @@ class Arrival(NamedTuple):
     samples_before: int  # within the stretch
     arrival_ns: int
     aid: Aid
+    # The stamp and the time of arrival of the IMU's latest sample then. A table cannot tell.
+    imu_ns: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,14 @@ class TimedStretch:
         return self.clock_ns if self.imu.receive_ns is None else self.imu.receive_ns
 
 
+def on_imu_clock(imu_ns: tuple[int, int] | None, stamp_source: str) -> int | None:
+    """A sample's time as the navigator takes it. Times counted from a rate are no clock."""
+    if imu_ns is None or stamp_source == "rate":
+        return None
+    stamp_ns, receive_ns = imu_ns
+    return receive_ns if stamp_source == "receive" else stamp_ns
+
+
 def samples(block: ImuBlock, start: int, stop: int) -> ImuBlock:
     return dataclasses.replace(
         block,
@@ -62,7 +72,7 @@ def timed(stretches: Iterable[Stretch]) -> Iterator[TimedStretch]:
     for span in clock.spans(stretches, lambda stretch: stretch.imu.stamp_ns, _LONGEST_STRAY):
         imu, aids = span.chunk.imu, span.chunk.aids
         places = [arrival.samples_before for arrival in aids]
-        resets = [place for place, _, aid in aids if is_order(aid)]
+        resets = [arrival.samples_before for arrival in aids if is_order(arrival.aid)]
         start, end = span.start, span.start + len(span.clock_ns)
         while start < end:
             clock_ns = span.clock_ns[start - span.start :][:BLOCK_SAMPLES]
@@ -72,7 +82,7 @@ def timed(stretches: Iterable[Stretch]) -> Iterator[TimedStretch]:
             own = aids[bisect_right(places, start) if start else 0 : bisect_right(places, stop)]
             yield TimedStretch(
                 samples(imu, start, stop),
-                [Arrival(place - start, at_ns, aid) for place, at_ns, aid in own],
+                [Arrival(place - start, at_ns, aid, imu_ns) for place, at_ns, aid, imu_ns in own],
                 clock_ns[: stop - start],
                 span.lap,
             )
