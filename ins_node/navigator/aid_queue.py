@@ -92,8 +92,11 @@ class AidQueue:
         if arrival_ns is not None and entry.source.kind != ORDER:
             clock, arrival_ns = self._clocks[key], int(arrival_ns)
             if abs(stamp_ns - arrival_ns) <= _OTHER_CLOCK_NS:
+                suspected = clock.offset_ns is None
                 passed, refused = clock.add(passed[0], arrival_ns)
                 if clock.offset_ns is not None:
+                    if suspected and not clock.was_on_time:
+                        refused += self._withdraw(source, type(measurement))
                     delay_s = self._delays_ns[key] * 1e-9
                     because = explain(clock.offset_ns * 1e-9, delay_s, given.delay_parameter)
                     self._ignore(source, "clock_offset", because, refused)
@@ -152,6 +155,18 @@ class AidQueue:
         self._start_ns = start_ns
         while self._early_orders:
             self._insert(start_ns + 1, *self._early_orders.popitem())
+
+    def _withdraw(self, source: int, kind: type) -> int:
+        """Take back what waits for its stamp: before the IMU began, nothing could judge it."""
+        before = len(self._arrived) + self.events.count
+        others = (each for each in self._arrived if type(each[1]) is not kind)
+        self._arrived = deque(others, MAX_QUEUED)
+        if (now_ns := self.events.now_ns) is not None:
+            rows = self.events.buffer[: self.events.count]
+            self.events = Timeline(EVENT, _MEMORY_NS)
+            self.events.now_ns = now_ns
+            self.events.extend(rows[(rows["source"] != source) | (rows["stamp_ns"] <= now_ns)])
+        return before - len(self._arrived) - self.events.count
 
     def _insert(self, stamp_ns: int, source: int, reading: Reading) -> None:
         value, sigma, lever_b = reading

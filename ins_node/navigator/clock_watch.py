@@ -37,6 +37,10 @@ class ClockWatch:
     def holding(self) -> bool:
         return bool(self._held)
 
+    @property
+    def was_on_time(self) -> bool:
+        return self._sound_ns is not None
+
     def add(self, stamped: Stamped, arrival_ns: int) -> tuple[list[Stamped], int]:
         """Returns the measurements that may go on, and how many are on another clock."""
         offset_ns, stalled = stamped[0] - arrival_ns, arrival_ns == self._arrival_ns
@@ -49,7 +53,7 @@ class ClockWatch:
             return passed, 0
         if self.offset_ns is not None:
             return [], 1
-        needed_ns = _AT_FIRST_NS if self._sound_ns is None else _LATER_NS
+        needed_ns = _LATER_NS if self.was_on_time else _AT_FIRST_NS
         until_ns = arrival_ns + needed_ns + _PATIENCE_NS
         self._held.append((min(until_ns, stamped[0]) if offset_ns > 0 else until_ns, stamped))
         if not stalled:

@@ -42,10 +42,10 @@ def heard(measurements, offset_s=lambda aid: 0, aids_first=False):
         if isinstance(each, ImuBlock):
             pairs.append((each, None))
             imu_ns = int(each.stamp_ns[-1])
-        elif imu_ns is not None:
+        else:
             pairs.append((shifted(each, offset_s(each)), imu_ns))
     if aids_first:
-        pairs.sort(key=lambda pair: pair[1] is None)
+        pairs.sort(key=lambda pair: isinstance(pair[0], ImuBlock))
     navigator = Navigator()
     rows = [navigator.add(each, arrival_ns=arrival_ns) for each, arrival_ns in pairs]
     return navigator, join([*rows, navigator.flush()])
@@ -61,7 +61,8 @@ def test_an_offset_is_named_and_nothing_is_fused(trip, delay, aids_first, offset
     assert f"set some.delay to {value}" in said(navigator)
     assert ("GPS time is 18 s" in said(navigator)) == (abs(offset_s) == 18)
     report = navigator.status.aids["gnss_position"]
-    assert report.ignored == report.received
+    # Live, the fix that came before the IMU is already in the past, where it does no harm.
+    assert report.received - report.ignored == (offset_s < 0 and not aids_first)
     assert np.isnan(rows["latitude_deg"]).all()
 
 
