@@ -11,13 +11,22 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
 def load(name: str) -> Any:
-    """truth or score"""
+    """One of its modules. Those that it imports from there must be loaded first."""
     if name not in sys.modules:
         spec = importlib.util.spec_from_file_location(name, SHARED / f"{name}.py")
         assert spec is not None and spec.loader is not None
         sys.modules[name] = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(sys.modules[name])
     return sys.modules[name]
+
+
+def own_copy(name: str) -> Any:
+    """Of a module, whose constants may then be changed."""
+    spec = importlib.util.spec_from_file_location(name, SHARED / f"{name}.py")
+    assert spec is not None and spec.loader is not None
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
 
 
 def present() -> bool:
