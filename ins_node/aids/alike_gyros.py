@@ -46,13 +46,13 @@ def _vertical_and_sigma(estimator: Estimator) -> tuple[Vec3, float]:
         axis_p = unrotate(q_ep, axis_e)
         squares += dot(vec(estimator["estimate"], states.GYRO), axis_p) ** 2
         squares += variance_along(estimator, states.GYRO, axis_p)
-    return unrotate(q_ep, down), estimator["knob"][19] * math.sqrt(squares / 2.0)
+    return unrotate(q_ep, down), _MARGIN * math.sqrt(squares / 2.0)
 
 
 @kernel
 def _narrows(estimator: Estimator, situation: Situation, state: AidState, _: Event) -> bool:
     down_p, sigma = _vertical_and_sigma(estimator)
-    return variance_along(estimator, states.GYRO, down_p) > estimator["knob"][20] * sigma**2
+    return variance_along(estimator, states.GYRO, down_p) > _GAIN * sigma**2
 
 
 @kernel

@@ -31,6 +31,7 @@ from ins_node.geometry.vector import (
 from ins_node.inertial import mechanization, rows, states
 from ins_node.inertial.estimator import (
     Estimator,
+    seconds_since,
 )
 from ins_node.intake import messages
 from ins_node.intake.measurements import Aid
@@ -78,7 +79,11 @@ def _observe(estimator: Estimator, situation: Situation, state: State, pressure:
     jacobian = rows.set_row(estimator, 0, miss_m, float(pressure["sigma"][0]))
     store(jacobian, up_e, states.POSITION)
     jacobian[offset] = 1.0
-    if situation["standings"][pressure["source"]]["outcome"] == RESET:
+    standing = situation["standings"][pressure["source"]]
+    estimator["rows"]["sharing"][0] = estimator["knob"][21] / seconds_since(
+        estimator, min(standing["stamp_ns"], estimator["stamp_ns"] - 10**8)
+    )
+    if standing["outcome"] == RESET:
         state["climbed_from_m"] = state["height_m"]
     state["height_m"], climb_m = height_m, abs(height_m - state["climbed_from_m"])
     if climb_m > _CLIMB_M:

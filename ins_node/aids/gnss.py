@@ -297,7 +297,8 @@ def _observe_velocity(
     )
     for row in range(2 if math.isnan(velocity["value"][2]) else 3):
         estimator["rows"]["sharing"][row] = max(
-            1.0, estimator["knob"][14 if row < 2 else 15] / spacing_s
+            1.0,
+            min(estimator["knob"][14 if row < 2 else 15], state["correlation_time_s"]) / spacing_s,
         )
         axis_e = north_east_down[row]
         miss = dot(axis_e, then_e) - float(velocity["value"][row])
@@ -327,6 +328,8 @@ _FIXES: Input[GnssFix, Parameters] = Input(
     screen=_screen_fix,
     useless="no fix, NaN, latitude and longitude 0, or a sigma over 1 km",
     wanted=lambda setup: setup.parameters.enabled,
+    delay_s=lambda setup: setup.parameters.delay or 0.0,
+    delay_parameter="gnss.delay",
     table=Table(
         "gnss",
         "fixes",
@@ -357,6 +360,8 @@ _VELOCITIES: Input[GnssVelocity, Parameters] = Input(
     screen=_screen_velocity,
     useless="NaN, or a sigma over 100 m/s",
     wanted=lambda setup: setup.parameters.enabled,
+    delay_s=lambda setup: setup.parameters.delay or 0.0,
+    delay_parameter="gnss.delay",
     table=Table(
         "gnss-velocity",
         "GNSS velocity",

@@ -17,7 +17,6 @@ from ins_node.aids.contract import (
 from ins_node.aids.situation import (
     ASSUMPTION,
     AT_REST,
-    BODY_VELOCITY,
     EPOCH_S,
     HEIGHT,
     LOST,
@@ -33,25 +32,21 @@ from ins_node.inertial import mechanization, rows, states
 from ins_node.inertial.estimator import (
     Estimator,
     local_axes,
+    seconds_since,
     variance_along,
 )
 
 _CLIMB_MEMORY_S = 30.0  # how long a climb goes on
-_UNMEASURED_S = 5.0  # several intervals of the slowest sensor
 
 
 @kernel
 def _unmeasured(estimator: Estimator, situation: Situation, state: AidState, _: Event) -> bool:
     if situation["motion"] == AT_REST or situation["position"] == LOST:
         return False  # those hold the height themselves
-    if held(estimator, situation, HEIGHT, _UNMEASURED_S) or held(
-        estimator, situation, BODY_VELOCITY, _UNMEASURED_S
-    ):
-        return False
-    return bool(
-        variance_along(estimator, states.VELOCITY, local_axes(estimator)[2])
-        > estimator["knob"][3] ** 2
-    )
+    measured = held(
+        estimator, situation, HEIGHT, _CLIMB_MEMORY_S
+    )  # over less, the IMU knows better
+    return not measured and seconds_since(estimator, situation["constrained_ns"]) > _CLIMB_MEMORY_S
 
 
 @kernel

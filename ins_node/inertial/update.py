@@ -133,29 +133,26 @@ def add_turn(change: Array, block: int, turn: Quat) -> None:
 
 
 @kernel
-def fuse(estimator: Estimator, gain: Array, parked: bool, how: int) -> Array:
+def fuse(estimator: Estimator, gain: Array, swings: bool) -> Array:
     """Apply an optimal gain, and carry the covariance to the corrected solution.
 
-    A heading error swings velocity and position with it. Moving that swing along with them, as
-    an invariant filter does, keeps wheels and rest from seeming to reveal the heading. Tilt
-    errors are tied to the sensor's biases, so they turn with any change of heading. The
-    correction of a `parked` vehicle is no travel, so heading does not swing it.
+    Where velocity is tied to the body, a heading error `swings` velocity and position with it.
+    Moving that swing along with them, as an invariant filter does, keeps wheels and rest from
+    seeming to reveal the heading. Where it is not, that would make the noise of positions seem
+    like manoeuvres that reveal it. Tilt errors are tied to the sensor's biases, so they turn with
+    any change of heading.
     """
     r_e, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
     error = apply(estimator, gain)
     new_r_e, new_v_e, new_q_ep = mechanization.get_ecef(estimator["strapdown"])
     change = np.zeros((MOVING, MOVING))
-    if not (parked or how & 1):
+    if swings:
         add_skew(change, VELOCITY, ATTITUDE, sub(new_v_e, v_e))
         add_skew(change, POSITION, ATTITUDE, sub(new_r_e, r_e))
     w, x, y, z = multiply(new_q_ep, conjugate(q_ep))
     down = local_axes(estimator)[2]
     yaw = scale(down, 2.0 * math.atan2(dot((x, y, z), down), w))
-    turn = (w, x, y, z) if how & 2 else exp(yaw)
-    add_turn(change, ATTITUDE, turn)
-    if how & 4:
-        add_turn(change, VELOCITY, turn)
-        add_turn(change, POSITION, turn)
+    add_turn(change, ATTITUDE, exp(yaw))
     transform(estimator["covariance"], estimator["size"], change)
     return error
 

@@ -53,9 +53,9 @@ KNOBS = [
     0.5,
     1.0,
     0.1,
-    0.05,
+    0.0,
     10.0,
-    9.0,
+    6.0,
     3.0,
     200.0,
     1e4,
@@ -64,10 +64,14 @@ KNOBS = [
     2.5,
     5e-4,
     1.0,
-    1.0,
+    5.0,
     20.0,
     0.005,
     0.5,
+    0,
+    0,
+    0,
+    2.0,
 ]
 _SILENT_S = 5.0  # several intervals of the slowest sensor
 _observe = hooks.observer()
@@ -86,7 +90,9 @@ def begin(hypothesis: Hypothesis, heading_source: int, at_rest: bool) -> None:
     if at_rest:
         modes.happen(situation, modes.STOPPED)
     situation["heard_ns"][:] = situation["held_ns"][:] = NEVER_NS
-    situation["placed_ns"] = situation["conceded_ns"] = situation["lost_ns"] = NEVER_NS
+    situation["constrained_ns"] = situation["placed_ns"] = situation["conceded_ns"] = situation[
+        "lost_ns"
+    ] = NEVER_NS
     for source in range(len(KINDS)):
         standing = situation["standings"][source]
         standing["mode"], standing["stamp_ns"] = WAITING, NEVER_NS

@@ -18,7 +18,6 @@ from ins_node.geometry.vector import (
     multiply,
     norm,
     sub,
-    vec,
 )
 from ins_node.inertial import mechanization
 from ins_node.inertial.estimator import (
@@ -42,10 +41,7 @@ def add(bank: Bank, hypotheses: Records[Hypothesis], doubt: Doubt) -> float:
         doubt["heading_rad2"] += _ANY_HEADING_RAD2
         doubt["tilt_rad2"] += _CONTRADICTED_TILT_RAD2
     # A tilt that was corrected by far more than the filter thought possible may be acceleration.
-    wander = hypotheses[0]["supervisor"]["wander"]
-    turned_e = vec(wander["turned_e"])
-    tilted_rad2 = dot(turned_e, turned_e) - dot(turned_e, local_axes(estimator)[2]) ** 2
-    doubt["tilt_rad2"] += _SHARE * max(tilted_rad2 - 9.0 * wander["turn_expected"], 0.0)
+    doubt["tilt_rad2"] += _SHARE * hypotheses[0]["supervisor"]["wander"]["tilt_excess_rad2"]
     for source in range(len(ROLES)):
         standing = hypotheses[0]["situation"]["standings"][source]
         level, vertical = standing["level"], standing["vertical"]

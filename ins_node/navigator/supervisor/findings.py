@@ -67,8 +67,8 @@ def findings(
         stated = getattr(config.sensor, f"{name}_bias_instability")
         if (factor := _wander_factor(hypothesis, at)) > _FAULTY:
             message = (
-                f"The biases of the {noun} wander faster than imu.grade says, which is allowed for. "
-                f"Set imu.{name}_bias_instability to {factor * stated:.3g} ({unit}) to have that "
+                f"The biases of the {noun} wander faster than imu.grade says, which is allowed "
+                f"for. Set imu.{name}_bias_instability to {factor * stated:.3g} ({unit}) to have that "
                 "from the start."
             )
             yield Finding(f"{name}_bias_wanders", message, active=False)

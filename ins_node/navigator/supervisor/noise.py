@@ -26,6 +26,7 @@ from ins_node.geometry.vector import (
 from ins_node.inertial import states
 from ins_node.inertial.estimator import (
     Estimator,
+    local_axes,
     seconds_since,
 )
 from ins_node.navigator.supervisor.records import Wander
@@ -148,10 +149,12 @@ def note_biases(estimator: Estimator, wander: Wander, before: Array, error: Arra
 def learn_biases(estimator: Estimator, wander: Wander) -> None:
     """Once an epoch."""
     covariance, noise, knob = estimator["covariance"], estimator["noise"], estimator["knob"]
-    keep = 1.0 - EPOCH_S / _TILT_MEMORY_S
+    keep, turned_e = 1.0 - EPOCH_S / knob[4], vec(wander["turned_e"])
+    tilted_rad2 = dot(turned_e, turned_e) - dot(turned_e, local_axes(estimator)[2]) ** 2
+    faded_rad2 = wander["tilt_excess_rad2"] * (1.0 - EPOCH_S / _TILT_MEMORY_S)
+    wander["tilt_excess_rad2"] = max(tilted_rad2 - 9.0 * wander["turn_expected"], faded_rad2)
     store(wander["turned_e"], scale(vec(wander["turned_e"]), keep))
     wander["turn_expected"] *= keep * keep
-    keep = 1.0 - EPOCH_S / knob[4]
     for i in range(6):
         at, stated = states.GYRO + i, wander["stated"][i]
         surprise = wander["corrected"][i] ** 2 / (

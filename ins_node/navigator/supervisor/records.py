@@ -15,8 +15,9 @@ class Wander(TypedDict):
     most: Annotated[Array, 6]  # the greatest that was learnt
     corrected: Annotated[Array, 6]  # the sum of recent corrections
     expected: Annotated[Array, 6]  # the variance of that sum, if the filter is right
-    turned_e: Floats3  # the same for the attitude, by all sources and over a longer time
+    turned_e: Floats3  # the same for the attitude, by all sources
     turn_expected: float
+    tilt_excess_rad2: float  # how far that sum has lately gone beyond its bounds
 
 
 class Axes(TypedDict):

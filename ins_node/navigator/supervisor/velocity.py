@@ -63,7 +63,11 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> bool:
             _reset(hypothesis, source, event)
             return False
     verdicts.try_fuse(hypothesis, source)
-    if standing["level"]["odds_s"] >= _DISPUTED_S and standing["disagrees"]:
+    if (
+        standing["level"]["odds_s"] >= _DISPUTED_S
+        and standing["disagrees"]
+        and not standing["probation_s"]
+    ):
         verdicts.put_on_probation(standing, _PROBATION_S)
     return True
 

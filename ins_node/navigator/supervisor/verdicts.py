@@ -9,6 +9,7 @@ import numpy as np
 from ins_node._compiled import kernel
 from ins_node._types import Array
 from ins_node.aids.situation import (
+    ACQUIRING,
     ASSUMPTION,
     AT_REST,
     BODY_VELOCITY,
@@ -20,10 +21,12 @@ from ins_node.aids.situation import (
     REJECTED,
     RESET,
     SENSOR,
+    TRACKED,
     TURNING,
     USED,
     VELOCITY,
     Channel,
+    Situation,
     Standing,
     held,
 )
@@ -58,6 +61,8 @@ _LEAST_CREDIT_S = 0.8  # against one that has drifted away: the filter is then t
 _EARNED_S = 45.0  # a track that was taken on trust has full credit once it is confirmed this long
 _LEAP_RATIO = 4.0  # a first test ratio this far above 1 is a leap: no drift gets there in one step
 _DRIFT_MPS2, _LEAP_MPS2 = 0.1, 0.6  # a velocity parts from the filter's at these rates
+_TIED_S = 1.0  # several intervals of a velocity in the body
+_WALKING_MPS = 0.3  # a velocity this far off has not come back, whatever the filter's sigma
 _VERTICAL = 2  # the row, where there are three
 
 
@@ -148,7 +153,10 @@ def test(hypothesis: Hypothesis, source: int) -> tuple[Array, float]:
     _tally(estimator, standing["level"], source, elapsed_s, ratio, norm(miss))
     standing["disagrees"] = ratio > 1.0
     if standing["probation_s"] > 0.0:
-        _serve_probation(standing, ratio, elapsed_s)
+        # A filter that is unsure agrees with anything, and positions will soon make it sure.
+        vague = norm(miss) > max(_WALKING_MPS, 3.0 * standing["level"]["sigma"])
+        vague = vague and hypothesis["situation"]["position"] in (TRACKED, ACQUIRING)
+        _serve_probation(standing, ratio, elapsed_s * (0.1 if vague else 1.0))
     else:
         standing["relapses"] *= 1.0 - elapsed_s / _EARNED_S
     shared = False
@@ -163,10 +171,9 @@ def test(hypothesis: Hypothesis, source: int) -> tuple[Array, float]:
 @kernel
 def put_on_probation(standing: Standing, least_s: float) -> None:
     """Each relapse doubles the time for which it must agree."""
-    if standing["probation_s"] == 0.0:
-        standing["probation_s"] = min(least_s * 2.0 ** standing["relapses"], _EARNED_S)
-        standing["relapses"] += 1.0
-        standing["term_s"] = standing["probation_s"]
+    standing["term_s"] = min(least_s * 2.0 ** standing["relapses"], _EARNED_S)
+    standing["relapses"] += 0.0 if standing["probation_s"] else 1.0
+    standing["probation_s"] = standing["term_s"]
 
 
 @kernel
@@ -206,13 +213,14 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
     before = np.empty(6)
     for i in range(6):
         before[i] = estimator["covariance"][states.GYRO + i, states.GYRO + i]
-    how = int(estimator["knob"][18]) if role in (POSITION, VELOCITY) else 0
-    if how & 8 and seconds_since(estimator, situation["constrained_ns"]) < 1.0:
-        how = 0
+    tied = (
+        situation["motion"] != AT_REST
+        and seconds_since(estimator, situation["constrained_ns"]) < _TIED_S
+    )
     if role == BODY_VELOCITY:
         situation["constrained_ns"] = estimator["stamp_ns"]
     tilt_rad = horizontal_sigma(estimator, states.ATTITUDE)
-    error = update.fuse(estimator, gain, role == POSITION and situation["motion"] == AT_REST, how)
+    error = update.fuse(estimator, gain, tied or role not in (POSITION, VELOCITY))
     if situation["position"] != LOST:
         wander = hypothesis["supervisor"]["wander"]
         store(wander["turned_e"], add(vec(wander["turned_e"]), vec(error, states.ATTITUDE)))
