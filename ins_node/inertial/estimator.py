@@ -38,6 +38,7 @@ class Rows(TypedDict):
     variance: Annotated[Array, "rows"]
     sharing: float  # this many measurements share one error, so each gets that much less weight
     objection: float  # the aid's own test ratio: above 1, the measurement is rejected
+    travel: float  # of a tether: from 0 for turning in place to 1 for moving about
     jacobian: Annotated[Array, "rows", "states"]
 
 

@@ -15,6 +15,7 @@ from ins_node.aids.situation import (
     REJECTED,
     RESET,
     SENSOR,
+    TILT,
     TURNING,
     USED,
     VELOCITY,
@@ -26,7 +27,7 @@ from ins_node.geometry.vector import (
     store,
     vec,
 )
-from ins_node.inertial import states, update
+from ins_node.inertial import states, tethered, update
 from ins_node.inertial.estimator import (
     local_axes,
     seconds_since,
@@ -92,6 +93,8 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
         down = local_axes(estimator)[2]
         turn, gain = dot(vec(gain[0]), down), update.no_gain(estimator)
         store(gain[0], scale(down, turn), states.ATTITUDE)
+    elif ROLES[source] == TILT:
+        gain = tethered.gain(estimator)
     update.fuse(estimator, gain, ROLES[source] == POSITION and situation["motion"] == AT_REST)
     return True
 
