@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 from driving import PURE, run, said
+from scipy.spatial.transform import Rotation
 
 from benchmarks import field_trials as trials
 from ins_node.measurements import ImuBlock
 
 pytestmark = pytest.mark.usefixtures("shared")
 VQF_INCLINATION = {"02": 0.43, "07": 1.02, "16": 0.54}
+# Slow and fast translation, taps, a vibrating phone, and a magnet nearby
+VQF_IN_TRAVEL = {"10": 0.299, "15": 0.471, "25": 0.382, "27": 0.370, "29": 1.063}
 
 
 @pytest.mark.parametrize(("duration", "tolerance"), [(300, 0.05), (60, 0.25)])
@@ -61,6 +64,42 @@ def test_car_outages(vehicle, limit_m):
 def test_handheld_inclination(trial):
     assert trials.handheld(trial, {"vehicle": "handheld"})[0] < VQF_INCLINATION[trial]
     assert trials.handheld(trial, {})[0] < 1.5 * VQF_INCLINATION[trial]
+
+
+def handheld_errors(name, from_s=0):
+    """Of tilt and of heading, and the sigma of tilt, in degrees, with the IMU alone."""
+    blocks = trials.read(f"{name}/imu.csv.gz")
+    whole = [np.concatenate([getattr(b, f) for b in blocks]) for f in ("stamp_ns", "gyro", "accel")]
+    kept = whole[0] >= whole[0][0] + from_s * 10**9
+    rows = run([ImuBlock(*(column[kept] for column in whole))], {"vehicle": "handheld"})[1]
+    times, optical = rows["stamp_ns"] / 1e9, trials.read_table(f"{name}/reference.csv.gz")
+    optical = optical[(optical["time"] >= times[0]) & (optical["time"] <= times[-1])]
+    rows = rows[np.searchsorted(times, optical["time"] - 1e-4)]
+    angles = rows["roll_pitch_heading_deg"] * [1, -1, -1] + [0, 0, 90]
+    true = Rotation.from_quat(np.column_stack([optical[f"q{axis}"] for axis in "xyzw"]))
+    x, y, z, w = (Rotation.from_euler("xyz", angles, degrees=True) * true.inv()).as_quat().T
+    tilt, heading = 2 * np.arcsin(np.hypot(x, y)), np.unwrap(2 * np.arctan2(z, w))
+    return np.degrees(tilt), np.degrees(heading), rows["sigma_roll_pitch_heading_deg"][:, 1]
+
+
+@pytest.mark.long
+def test_handheld_inclination_on_every_kind_of_motion():
+    found, peer = {}, VQF_INCLINATION | VQF_IN_TRAVEL
+    for trial, vqf in peer.items():
+        tilt, _, sigma = handheld_errors(f"handheld_{trial}")
+        found[trial] = np.sqrt(np.mean(tilt**2))
+        assert found[trial] < 1.15 * vqf, trial
+        assert np.mean(tilt > 3 * sigma) < 0.01, trial
+    assert sum(found.values()) < sum(peer.values())
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("from_s", [0, 20, 40, 60])
+def test_a_walk_that_starts_in_motion(from_s):
+    tilt, heading, sigma = handheld_errors("tumvi_room1", from_s)
+    assert np.sqrt(np.mean(tilt**2)) < 1.31  # VQF's, from the start
+    assert np.mean(tilt > 3 * sigma) < 0.01
+    assert np.ptp(heading) < 20
 
 
 @pytest.mark.long
