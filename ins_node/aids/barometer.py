@@ -39,6 +39,7 @@ from ins_node.intake.measurements import Aid
 _WEATHER_M2_PER_S = 0.01  # about 0.7 hPa in an hour
 _CLIMB_M2_PER_M = 0.05  # air warmer or colder than the standard's stretches every climb
 _CLIMB_M = 5.0  # a smaller change of height may be only noise
+_GUST_S = 2.0  # how long the errors of moving air last
 _PASCALS = {"pa": 1.0, "hpa": 100.0, "mbar": 100.0, "kpa": 1e3, "bar": 1e5, "inhg": 3386.389}
 
 
@@ -80,9 +81,8 @@ def _observe(estimator: Estimator, situation: Situation, state: State, pressure:
     store(jacobian, up_e, states.POSITION)
     jacobian[offset] = 1.0
     standing = situation["standings"][pressure["source"]]
-    estimator["rows"]["sharing"][0] = estimator["knob"][21] / seconds_since(
-        estimator, min(standing["stamp_ns"], estimator["stamp_ns"] - 10**8)
-    )
+    spacing_s = max(seconds_since(estimator, standing["stamp_ns"]), 0.1)
+    estimator["rows"]["sharing"][0] = max(1.0, _GUST_S / spacing_s)
     if standing["outcome"] == RESET:
         state["climbed_from_m"] = state["height_m"]
     state["height_m"], climb_m = height_m, abs(height_m - state["climbed_from_m"])

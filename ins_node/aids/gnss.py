@@ -63,6 +63,8 @@ _DELAY_SIGMA_S = 0.05  # between the receiver's stamps and the IMU's: a serial l
 _RARE_DELAY_SIGMA_S = 0.4  # of fixes that a slow driver stamps on arrival
 _NOTABLE_DELAY_S = 0.25  # well beyond a serial line's
 _MOVING_MPS = 0.2  # slower, a receiver may rightly hold its fix
+# How long errors of velocity last: the receiver filters it, and the vertical most of all.
+_VELOCITY_ERRORS_S = (5.0, 5.0, 20.0)
 _SMOOTHING_S = 0.4  # short beside a manoeuvre
 _GATE = 6.0  # sigmas: wide, since multipath gives the errors long tails
 _LEAST_SIGMA_M, _LEAST_SIGMA_MPS = 0.02, 0.02  # no antenna is placed or timed better
@@ -296,10 +298,8 @@ def _observe_velocity(
         seconds_since(estimator, situation["standings"][velocity["source"]]["stamp_ns"]), 0.01
     )
     for row in range(2 if math.isnan(velocity["value"][2]) else 3):
-        estimator["rows"]["sharing"][row] = max(
-            1.0,
-            min(estimator["knob"][14 if row < 2 else 15], state["correlation_time_s"]) / spacing_s,
-        )
+        lasting_s = min(_VELOCITY_ERRORS_S[row], state["correlation_time_s"])
+        estimator["rows"]["sharing"][row] = max(1.0, lasting_s / spacing_s)
         axis_e = north_east_down[row]
         miss = dot(axis_e, then_e) - float(velocity["value"][row])
         jacobian = rows.set_row(estimator, row, miss, float(velocity["sigma"][row]))

@@ -85,6 +85,7 @@ class Standing(TypedDict):
     counts: Annotated[Ints, len(OUTCOMES)]
     level: Channel
     vertical: Channel
+    strain: Floats3  # the running mean of its level innovation, in test ratios
     disagrees: bool  # with the filter, in its latest measurement
     probation_s: float  # it must agree for this long before it is fused again
     term_s: float  # what that starts from again, each time that it fails
@@ -93,7 +94,7 @@ class Standing(TypedDict):
     left: Annotated[Array, "rows"]
     change: Annotated[Array, "rows"]
     pairs: int
-    zigzags: float
+    outliers: float  # of late
     jitter_s2: float
     jitter_in_use_s2: float  # of late
 

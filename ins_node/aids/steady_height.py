@@ -36,6 +36,8 @@ from ins_node.inertial.estimator import (
     variance_along,
 )
 
+_WANDER_M2_PER_S = 1.0  # stairs and lifts: ten metres in a few minutes
+_HILLS_M2_PER_M = 0.1  # and hills: ten metres in a kilometre
 _CLIMB_MEMORY_S = 30.0  # how long a climb goes on
 
 
@@ -54,9 +56,7 @@ def _observe(estimator: Estimator, situation: Situation, state: AidState, _: Eve
     v_e, down = mechanization.get_ecef(estimator["strapdown"])[1], local_axes(estimator)[2]
     # A climb that the IMU is sure of is let through.
     sure = max(dot(v_e, down) ** 2 - 4.0 * variance_along(estimator, states.VELOCITY, down), 0.0)
-    wander_m2_per_s = (
-        estimator["knob"][1] + estimator["knob"][2] * norm(v_e) + 2.0 * _CLIMB_MEMORY_S * sure
-    )
+    wander_m2_per_s = _WANDER_M2_PER_S + _HILLS_M2_PER_M * norm(v_e) + 2.0 * _CLIMB_MEMORY_S * sure
     jacobian = rows.set_row(estimator, 0, dot(v_e, down), math.sqrt(wander_m2_per_s / EPOCH_S))
     store(jacobian, down, states.VELOCITY)
 

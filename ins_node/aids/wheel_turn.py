@@ -43,7 +43,7 @@ from ins_node.inertial.estimator import (
 _CURVATURE_SIGMA = 0.02  # rad/m: radii 1 % apart on a track of half a metre
 _CURVATURE_WANDER = 1e-5**2  # (rad/m)^2 per second, as load and pressure change
 _SKID_SHARE = 0.3  # of the turn: a skid-steered vehicle errs by this much
-_LEAST_RAD2_PER_M = 2e-3**2  # on a smooth floor; the measured scatter is used where it is more
+_LEAST_RAD2_PER_M = 5e-4**2  # on a smooth floor; the measured scatter is used where it is more
 _SCATTER_MEMORY = 20.0  # stretches
 _CREEP_RAD_PER_S = math.radians(0.015)  # a parked base turns this much
 _TRACKED_S = 5.0  # several intervals of the slowest sensor
@@ -92,13 +92,11 @@ def _observe(estimator: Estimator, situation: Situation, state: State, _: Event)
     skid_rad = _SKID_SHARE * turn["swept_rad"]
     if distance_m > 0.01:
         seen = (0.5 * (miss_rad - state["last_miss_rad"]) ** 2 - skid_rad**2) / distance_m
-        usual = max(state["scatter_rad2_per_m"], estimator["knob"][12] ** 2)
+        usual = max(state["scatter_rad2_per_m"], _LEAST_RAD2_PER_M)
         seen = min(max(seen, 0.0), 25.0 * usual)  # five sigmas, so that one slip counts little
         state["scatter_rad2_per_m"] += (seen - state["scatter_rad2_per_m"]) / _SCATTER_MEMORY
     state["last_miss_rad"] = miss_rad
-    variance = (
-        max(state["scatter_rad2_per_m"], estimator["knob"][12] ** 2) * distance_m + skid_rad**2
-    )
+    variance = max(state["scatter_rad2_per_m"], _LEAST_RAD2_PER_M) * distance_m + skid_rad**2
     variance += (
         estimator["noise"][states.ATTITUDE] * duration_s
         + (0.0 if distance_m else _CREEP_RAD_PER_S * duration_s) ** 2

@@ -73,6 +73,7 @@ _GATE = 5.0  # sigmas
 _CRAWL_SIGMA_MPS, _CRAWL_SPEED_SHARE, _CRAWL_SLIP_SHARE = 0.003, 0.08, 0.03
 _UNKNOWN_LEVER_M = 0.02  # no IMU is placed better, and turning makes that a speed
 _SPEED_SHARE = 0.015  # tyres creep under load, for longer than one reading lasts
+_SKID_M = 1.0  # in a turn, wheels err by a tenth of a metre per radian, and for a hundred readings
 _REVEALING_MPS = 2.0  # slower, the IMU alone cannot show its own mounting
 _STEP_MPS2 = (3.0, 20.0)  # a change of speed between these is a step; beyond, an outlier
 _RARE_SCALE_SIGMA = 0.15  # the radius of another wheel
@@ -236,11 +237,8 @@ def _observe_speed(estimator: Estimator, situation: Situation, state: State, spe
     forward_mps, at = float(speed["value"][0]), state["at"]
     sigma_mps = _sigma(estimator, _CRAWL_SPEED_SHARE * forward_mps, state["speed_sigma_mps"])
     sigma_mps = math.hypot(max(sigma_mps, speed["sigma"][0]), _SPEED_SHARE * forward_mps)
-    skid_mps = min(
-        abs(forward_mps),
-        estimator["knob"][13]
-        * abs(unrotate(quat(estimator["q_pb"]), vec(estimator["smooth_rate_p"]))[2]),
-    )
+    turning = unrotate(quat(estimator["q_pb"]), vec(estimator["smooth_rate_p"]))[2]
+    skid_mps = min(abs(forward_mps), _SKID_M * abs(turning))
     sigma_mps = math.hypot(sigma_mps, skid_mps)
     scaled_mps = forward_mps * (1.0 + float(estimator["estimate"][at + _SCALE]))
     jacobian = _row(estimator, at, speed, 0, scaled_mps, sigma_mps, False)

@@ -44,6 +44,7 @@ class Rows(TypedDict):
     jitter_s2: float  # the variance of the stamp, which errs along that slope
     sharing: Annotated[Array, "rows"]  # this many share one error, so each gets less weight
     objection: float  # the aid's own test ratio: above 1, the measurement is rejected
+    travel: float  # of a tether: from 0 for turning in place to 1 for moving about
     jacobian: Annotated[Array, "rows", "states"]
 
 
@@ -57,7 +58,7 @@ class Estimator(TypedDict):
     noise: Annotated[Array, "states"]  # added to each variance per second
     usual_sigma: Annotated[Array, "states"]  # of an aid's state at first, and if that is disproved
     rare_sigma: Annotated[Array, "states"]
-    knob: Annotated[Array, 24]
+    knob: Annotated[Array, 8]
     vibration_coupling: float
     turning_noise: float
     swinging_noise: float
@@ -67,6 +68,8 @@ class Estimator(TypedDict):
     rate_p: Floats3  # the last sample, corrected
     force_p: Floats3
     interval_s: float
+    last_gyro: Floats3  # as it came
+    frozen_s: float
     smooth_rate_p: Floats3
     scatter: Annotated[Array, 6]  # from sample to sample, of each gyro and accelerometer
     # How much the vehicle has been turning and accelerating: running means and variances

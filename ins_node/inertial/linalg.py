@@ -59,6 +59,19 @@ def symmetrize(out: Array, a: Array) -> None:
             out[i, j] = out[j, i] = 0.5 * (a[i, j] + a[j, i])
 
 
+def _inner_numpy(a: Array, b: Array) -> float:
+    return float(a[: len(b)] @ b)
+
+
+@kernel_or(_inner_numpy)
+def inner(a: Array, b: Array) -> float:
+    """Of `b` with the start of `a`."""
+    total = 0.0
+    for i in range(len(b)):
+        total += a[i] * b[i]
+    return total
+
+
 @kernel
 def product(a: Array, b: Array) -> Array:
     out = np.zeros((a.shape[0], b.shape[1]))

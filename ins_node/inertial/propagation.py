@@ -47,6 +47,8 @@ from ins_node.inertial.states import (
 # While samples are missing, a vehicle may do what it has been seen to do, and at least this:
 _GAP_YAW_ACCEL, _GAP_TILT_ACCEL = 0.1, 0.02  # rad/s^2: a touch of the wheel; a dip in the road
 _GAP_JERK = 1.0  # m/s^3: a touch of the brake
+_NOISY_RAD2_PER_S2 = 1e-10  # below any real gyro's scatter, and above an ideal one's
+_LEAST_FREEZE_S, _LONGEST_FREEZE_S = 0.2, 3.0  # coarse steps repeat for less; more is not linear
 _MANOEUVRE_S = 1.5  # readings this far apart say little of those between
 _ACTIVITY_MEMORY_S = 60.0  # many manoeuvres
 _VIBRATION_MEMORY_S = 0.5  # tens of samples, and quick enough to follow the road
@@ -104,6 +106,7 @@ def step(estimator: Estimator, stamp_ns: int, gyro: Vec3, accel: Vec3, invented:
     if invented:
         _bridge(estimator, rate, force, dt_s)
     else:
+        _watch_for_freezing(estimator, rate, force, gyro, dt_s)
         _measure_vibration(estimator, rate, dt_s)
         estimator["interval_s"] = dt_s
     _gather_noise(estimator, rate, dt_s, invented)
@@ -138,16 +141,28 @@ def _bridge(estimator: Estimator, rate: Vec3, force: Vec3, dt_s: float) -> None:
         estimator["force_p"],
     )
     down_p = unrotate(mechanization.get_ecef(estimator["strapdown"])[2], local_axes(estimator)[2])
-    unseen_s2, bend_s2 = (
-        dt_s**2 * min(dt_s / _MANOEUVRE_S, 1.0) * estimator["knob"][0],
-        dt_s**2 / 4.0,
-    )
+    # The mean over the gap strays about half as much in variance as one reading does.
+    unseen_s2, bend_s2 = 0.5 * dt_s**2 * min(dt_s / _MANOEUVRE_S, 1.0), dt_s**2 / 4.0
     for i in range(3):
         least = math.hypot(_GAP_TILT_ACCEL, _GAP_YAW_ACCEL * down_p[i]) * bend_s2
         pending[i] += least**2 + estimator["rate_activity"][i] * unseen_s2
         pending[i] += ((rate[i] - last_rate[i]) * dt_s) ** 2 / 3.0
         pending[3 + i] += (_GAP_JERK * bend_s2) ** 2 + estimator["accel_activity"] * unseen_s2
         pending[3 + i] += ((force[i] - last_force[i]) * dt_s) ** 2 / 3.0
+
+
+@kernel
+def _watch_for_freezing(
+    estimator: Estimator, rate: Vec3, force: Vec3, gyro: Vec3, dt_s: float
+) -> None:
+    """A noisy IMU that repeats its rates exactly is blind, and that is as bad as a gap."""
+    if gyro != vec(estimator["last_gyro"]):
+        store(estimator["last_gyro"], gyro)
+        if estimator["frozen_s"] > _LEAST_FREEZE_S:
+            _bridge(estimator, rate, force, min(estimator["frozen_s"], _LONGEST_FREEZE_S))
+        estimator["frozen_s"] = 0.0
+    elif estimator["frozen_s"] or min(vec(estimator["scatter"])) > _NOISY_RAD2_PER_S2:
+        estimator["frozen_s"] += dt_s
 
 
 @kernel

@@ -30,6 +30,8 @@ from ins_node.navigator.supervisor import decide, position
 _NOWHERE_LATITUDE_RAD = math.radians(45.0)  # a local frame borrows the gravity of this latitude
 _ARBITRARY_HEADING_RAD = math.pi / 2  # so that base_link starts with a yaw of zero in map
 _ROUGH_TILT_RAD = math.radians(6.0)  # what 1 m/s^2 of unseen acceleration does
+_SWELL_S = 3.0  # a lull in a swell is shorter
+_SWELL_PER_SCATTER = 20.0  # near its peak, a swinging rate changes by this little of its size
 _STILL_MPS = 1e-4  # no base is stiller
 _HISTORY_STEPS = 30  # points in the report's plot
 _LEVELLING_S = 5.0  # a base that sways is level with its recent past only
@@ -77,7 +79,9 @@ class Initializer:
             self._place = Place((lat, lon, height), (north_m, east_m, up_m), True, None, lever_b)
             self._earth_rate = wgs84.OMEGA
         start = (
-            self._at_rest(outcome.span, events) if outcome.at_rest else self._rough(outcome.span)
+            self._at_rest(outcome.span, events, outcome.early)
+            if outcome.at_rest
+            else self._rough(outcome.span)
         )
         if outcome.early:
             self._notices.add(
@@ -118,7 +122,7 @@ class Initializer:
         limit_deg = self._config.alignment.max_heading_sigma
         return north.find_north(span, self._sensor, latitude_rad, limit_deg)
 
-    def _at_rest(self, span: Span, events: Array) -> Start:
+    def _at_rest(self, span: Span, events: Array, early: bool) -> Start:
         config, why_not = self._config, f"alignment.method is '{self._config.alignment.method}'"
         if seeks_north(config):
             found = self._find_north(span)
@@ -141,6 +145,12 @@ class Initializer:
         from_noise = self._sensor.accel_noise_mps_per_root_s**2
         sway = (force_p.sigma**2 * recent.duration_s - 1.5 * from_noise) * BIN_S
         start.widen(VELOCITY, math.sqrt(max(sway, _STILL_MPS**2)))
+        # A short lull that ended in motion, and was never quite still, may be the top of a swell.
+        noise = self._sensor.gyro_noise_rad_per_root_s / math.sqrt(span.duration_s)
+        if early and span.duration_s < _SWELL_S and rate_p.sigma > 3 * noise:
+            start.widen(GYRO, _SWELL_PER_SCATTER * rate_p.sigma)
+            start.widen(ATTITUDE, (_ROUGH_TILT_RAD / 2, _ROUGH_TILT_RAD / 2, 0.0))
+            start.widen(VELOCITY, 1.0)
         return start
 
     def _gyrocompassed(self, span: Span, found: north.North) -> Start:

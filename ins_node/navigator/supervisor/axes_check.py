@@ -11,6 +11,8 @@ import math
 from ins_node._compiled import kernel
 from ins_node.aids.contract import Event
 from ins_node.aids.situation import (
+    EPOCH_S,
+    KNOWN,
     TRACKED,
     Situation,
 )
@@ -41,7 +43,10 @@ _COHERENT = 0.85  # the correlation that chance does not reach
 _GAINS = (0.6, 1.6)  # they saw the same motion, at about the same size
 _ALIGNED_RAD = math.radians(30.0)  # a smaller angle is for the filter to estimate
 _LEVEL_RAD = math.radians(1.5)  # a less certain tilt feigns acceleration
-_CLEAR_TURN_RAD = 0.08  # in a window: far above any gyro's bias
+_CLEAR_TURN_RAD = 0.025  # in a window: three times any gyro's bias
+_TRAVEL_MEMORY_S = 5.0  # longer than a skid
+_TRAVELLING_MPS = 0.5  # slower, the direction of travel is uncertain
+_FASTEST_REVERSE_MPS = 6.0  # no vehicle keeps this up backwards
 _CONVINCING = 3  # windows in a row
 
 
@@ -154,9 +159,11 @@ def _compare_changes(
         return
     size, angle_rad = math.hypot(sums[0], sums[1]), abs(math.atan2(sums[1], sums[0]))
     if size > _COHERENT * math.sqrt(sums[2] * sums[3]) and _GAINS[0] < size / sums[2] < _GAINS[1]:
+        check["agreed"] = check["agreed"] + 1 if angle_rad < _ALIGNED_RAD else 0
         if angle_rad < _ALIGNED_RAD:
             check["confirmed"] += 1
-            check["fault"] = SOUND if check["fault"] != GYRO_OPPOSED else GYRO_OPPOSED
+            if check["agreed"] >= _CONVINCING and check["fault"] != GYRO_OPPOSED:
+                check["fault"] = SOUND
         elif angle_rad > math.pi - _ALIGNED_RAD:
             check["fault"] = REVERSED
         elif check["confirmed"] < _CONVINCING:  # a mounting does not change
@@ -165,3 +172,23 @@ def _compare_changes(
             check["turned_sums"][1] += sums[1]
     sums.fill(0.0)
     check["windows"] = 0
+
+
+@kernel
+def add_assumed(estimator: Estimator, situation: Situation, check: Axes) -> None:
+    """Where the vehicle is assumed to go the way it faces, see which way positions say it goes."""
+    forward, right, _ = unrotate(q_eb(estimator), mechanization.get_ecef(estimator["strapdown"])[1])
+    speed_mps, travel = math.hypot(forward, right), check["travel"]
+    if (
+        situation["position"] != TRACKED
+        or situation["heading"] != KNOWN
+        or speed_mps < _TRAVELLING_MPS
+    ):
+        return
+    if forward < 0.0 and speed_mps < _FASTEST_REVERSE_MPS and abs(right) < 0.5 * speed_mps:
+        forward, right = -forward, -right
+    for i, part in enumerate((forward / speed_mps, right / speed_mps)):
+        travel[i] += (part - travel[i]) * EPOCH_S / _TRAVEL_MEMORY_S
+    steady = math.hypot(travel[0], travel[1]) > 0.5
+    check["askew"] = steady and abs(math.atan2(travel[1], travel[0])) > 0.5 * _ALIGNED_RAD
+    check["was_askew"] = check["was_askew"] or check["askew"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ins_node._compiled import kernel
 from ins_node._types import Vec3
+from ins_node.aids import registry
 from ins_node.aids.contract import Event
 from ins_node.aids.situation import (
     ACQUIRING,
@@ -11,6 +12,7 @@ from ins_node.aids.situation import (
     ASSUMPTION,
     AT_REST,
     BODY_VELOCITY,
+    EPOCH_S,
     HEADING,
     HEIGHT,
     LOST,
@@ -47,33 +49,12 @@ from ins_node.navigator.supervisor import (
     track_check,
     velocity,
     verdicts,
+    wander,
 )
 
-KNOBS = [
-    0.5,
-    1.0,
-    0.1,
-    0.0,
-    10.0,
-    6.0,
-    3.0,
-    200.0,
-    1e4,
-    1e3,
-    1.0,
-    2.5,
-    5e-4,
-    1.0,
-    5.0,
-    20.0,
-    0.005,
-    0.5,
-    0,
-    0,
-    0,
-    2.0,
-]
+KNOBS = [0.3, 1.0, 60.0, 8.0, 0.4, 0.0]
 _SILENT_S = 5.0  # several intervals of the slowest sensor
+_FACING = tuple(entry.number for entry in registry.having(BODY_VELOCITY, ASSUMPTION))
 _observe = hooks.observer()
 
 
@@ -177,8 +158,11 @@ def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
 def review(hypothesis: Hypothesis) -> None:
     """Once an epoch, after the assumptions."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    noise.learn_biases(estimator, hypothesis["supervisor"]["wander"])
+    wander.learn(estimator, hypothesis["supervisor"]["wander"])
     noise.allow_the_rare(estimator, False)
+    for source in _FACING:
+        if seconds_since(estimator, situation["standings"][source]["stamp_ns"]) < 2.0 * EPOCH_S:
+            axes_check.add_assumed(estimator, situation, hypothesis["supervisor"]["axes"])
     for source in range(len(KINDS)):
         standing = situation["standings"][source]
         if (

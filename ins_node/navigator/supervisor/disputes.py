@@ -37,7 +37,7 @@ from ins_node.inertial.estimator import (
 )
 from ins_node.navigator.hooks import GATES, KINDS, ROLES
 from ins_node.navigator.hypothesis import Hypothesis, copy_words
-from ins_node.navigator.supervisor import position, velocity, verdicts
+from ins_node.navigator.supervisor import position, track_check, velocity, verdicts
 from ins_node.navigator.supervisor.bank import DISPUTE, NO_QUESTION, SEARCH, Bank, swap
 
 _DUE_S = 0.3  # a few measurements in a row: no chance outlier
@@ -78,6 +78,11 @@ def _is_due(hypothesis: Hypothesis, source: int) -> bool:
         return False
     # While positions agree with the filter, a velocity that does not is simply left out.
     vouched = held(estimator, situation, POSITION, _TRACKED_S)
+    if (
+        role == VELOCITY
+        and hypothesis["supervisor"]["track"]["verdict"][track_check.LEVEL] == track_check.SOUND
+    ):
+        vouched = False  # they have borne that one out too
     return role == POSITION or (role in (VELOCITY, BODY_VELOCITY) and not vouched)
 
 

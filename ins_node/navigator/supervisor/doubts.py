@@ -19,9 +19,11 @@ from ins_node.geometry.vector import (
     norm,
     sub,
 )
-from ins_node.inertial import mechanization
+from ins_node.inertial import mechanization, states
 from ins_node.inertial.estimator import (
+    horizontal_sigma,
     local_axes,
+    variance_along,
 )
 from ins_node.navigator.hooks import HEADINGS, ROLES
 from ins_node.navigator.hypothesis import Hypothesis
@@ -42,12 +44,21 @@ def add(bank: Bank, hypotheses: Records[Hypothesis], doubt: Doubt) -> float:
         doubt["tilt_rad2"] += _CONTRADICTED_TILT_RAD2
     # A tilt that was corrected by far more than the filter thought possible may be acceleration.
     doubt["tilt_rad2"] += _SHARE * hypotheses[0]["supervisor"]["wander"]["tilt_excess_rad2"]
+    check, down = hypotheses[0]["supervisor"]["axes"], local_axes(estimator)[2]
+    if check["askew"]:  # it may face the way it goes after all
+        doubt["heading_rad2"] += _SHARE * math.atan2(check["travel"][1], check["travel"][0]) ** 2
+    unsure = hypotheses[0]["supervisor"]["wander"]["doubt"]
+    if unsure > 0.01:
+        doubt["heading_rad2"] += unsure * variance_along(estimator, states.ATTITUDE, down)
+        doubt["tilt_rad2"] += unsure * 0.5 * horizontal_sigma(estimator, states.ATTITUDE) ** 2
     for source in range(len(ROLES)):
         standing = hypotheses[0]["situation"]["standings"][source]
         level, vertical = standing["level"], standing["vertical"]
         if ROLES[source] == POSITION:
             position_m2[2] += _SHARE * vertical["miss"] ** 2 if vertical["odds_s"] else 0.0
-            for i in range(2 if level["odds_s"] and bank["question"] != DISPUTE else 0):
+            for i in range(
+                2 if (level["odds_s"] and bank["question"] != DISPUTE) or check["fault"] else 0
+            ):
                 position_m2[i] += _SHARE * standing["innovation"][i] ** 2
         yields = hypotheses[0]["situation"]["heading_source"] in (HEADINGS[source], FROM_USER)
         if ROLES[source] == HEADING and yields and level["odds_s"] >= verdicts.PERSISTENT_S:

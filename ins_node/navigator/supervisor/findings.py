@@ -68,8 +68,8 @@ def findings(
         if (factor := _wander_factor(hypothesis, at)) > _FAULTY:
             message = (
                 f"The biases of the {noun} wander faster than imu.grade says, which is allowed "
-                f"for. Set imu.{name}_bias_instability to {factor * stated:.3g} ({unit}) to have that "
-                "from the start."
+                f"for. Set imu.{name}_bias_instability to {float(f'{factor * stated:.2g}'):g} "
+                f"({unit}) to have that from the start."
             )
             yield Finding(f"{name}_bias_wanders", message, active=False)
 
@@ -154,7 +154,7 @@ def _track(hypothesis: Hypothesis) -> Iterator[Finding]:
 
 def _axes(hypothesis: Hypothesis, mounting: Mounting) -> Iterator[Finding]:
     check = hypothesis["supervisor"]["axes"]
-    if not check["faults_seen"]:
+    if not (check["faults_seen"] or check["was_askew"]):
         return
     sensor = registry.labels(BODY_VELOCITY)
     roll, pitch, yaw = map(math.degrees, quat2euler(mounting.imu.q))
@@ -179,3 +179,9 @@ def _axes(hypothesis: Hypothesis, mounting: Mounting) -> Iterator[Finding]:
     for cause, (fault, message) in zip(GRAVE_CAUSES, messages.items()):
         if check["faults_seen"] & 1 << fault:
             yield Finding(cause, message, bool(check["fault"] == fault))
+    if check["was_askew"] and not check["faults_seen"]:
+        message = "The vehicle does not travel the way the IMU faces: it slides, or is carried"
+        if check["askew"]:
+            turn_deg = math.degrees(math.atan2(check["travel"][1], check["travel"][0]))
+            message += f", or imu.mount_rpy should be {rpy(turn_deg)}"
+        yield Finding("imu_askew", message + ".", bool(check["askew"]))

@@ -11,7 +11,16 @@ OK, WARN, ERROR = "ok", "warn", "error"
 # The endings of the causes that, while they recur, make the solution doubtful
 SERIOUS = (
     *("_clock", "_late", "_unit", "_saturated", "_frozen", "_out_of_range", "_zero", "no_weight"),
-    *("_distrusted", "_vertical", "_axes", *GRAVE_CAUSES),
+    *(
+        "_distrusted",
+        "_vertical",
+        "_axes",
+        "_askew",
+        "_clock_offset",
+        "_alternating",
+        "_increments",
+        *GRAVE_CAUSES,
+    ),
 )
 
 

@@ -1,7 +1,8 @@
-"""Learns the noise from the innovations: of each sensor, of its stamps, and of the IMU's biases.
+"""Learns the noise of each sensor, and of its stamps, from the zigzag of its innovations.
 
-The two kinds leave different traces. A noisy sensor makes the innovations zigzag, while biases
-that wander make the filter correct them the same way again and again.
+Take the change of a residual between measurements, apart from the filter's own corrections. Minus
+the product of two such changes has the sensor's white variance as its mean. An error of the filter
+changes smoothly, and so cannot pass for noise.
 """
 
 from __future__ import annotations
@@ -11,14 +12,12 @@ import math
 from ins_node._compiled import kernel
 from ins_node._types import Array
 from ins_node.aids.situation import (
-    EPOCH_S,
     USED,
     Standing,
     noise_in_use,
 )
 from ins_node.geometry.vector import (
     dot,
-    scale,
     store,
     sub,
     vec,
@@ -26,43 +25,44 @@ from ins_node.geometry.vector import (
 from ins_node.inertial import states
 from ins_node.inertial.estimator import (
     Estimator,
-    local_axes,
     seconds_since,
 )
-from ins_node.navigator.supervisor.records import Wander
+from ins_node.inertial.linalg import inner
 
 _LARGEST_FACTOR = 1e6  # on a variance: centimetres stated, and tens of metres true
 _LONGEST_JITTER_S = 0.5  # stamps cannot wander further and stay in order
 _USUAL_JITTER_S = 0.1  # where this much would be lost in the noise, nothing is learnt of it
 _MEMORY = 30.0  # measurements: the variance is then known to about a third
+_JITTER_MEMORY = 10.0  # shorter, since the speed that shows it keeps changing
 _OUTLIER = 12.0  # one measurement counts as this many times the present variance at most
-_TILT_MEMORY_S = 30.0  # how long a steady acceleration lasts
 _FOLLOWS_S = 2.5  # measurements further apart than this are not compared
+_DISPROVED = 3.0  # sigmas of an error state's first guess
 
 
 @kernel
 def apply(estimator: Estimator, standing: Standing) -> None:
     """Put the noise that was measured in place of that stated."""
-    measured = estimator["rows"]
-    standing["level"]["sigma"] = math.sqrt(measured["variance"][0])
-    standing["vertical"]["sigma"] = math.sqrt(measured["variance"][2])
+    measured, level, vertical = estimator["rows"], standing["level"], standing["vertical"]
+    variance = measured["variance"]
+    level["sigma"], vertical["sigma"] = math.sqrt(variance[0]), math.sqrt(variance[2])
     for row in range(measured["count"]):
-        measured["variance"][row] *= noise_in_use(
-            standing["vertical"] if row == 2 else standing["level"]
-        )
-    speed2 = dot(vec(measured["slope"]), vec(measured["slope"]))
-    if speed2 > 0.0:
-        measured["jitter_s2"] = max(standing["jitter_s2"] - measured["variance"][0] / speed2, 0.0)
-        standing["jitter_in_use_s2"] = max(
-            standing["jitter_in_use_s2"] * (1 - 1 / _MEMORY), measured["jitter_s2"]
-        )
+        variance[row] *= noise_in_use(vertical if row == 2 else level)
+    if standing["jitter_s2"] > 0.0:
+        speed2 = max(dot(vec(measured["slope"]), vec(measured["slope"])), 1e-12)
+        measured["jitter_s2"] = max(standing["jitter_s2"] - variance[0] / speed2, 0.0)
+    # What is reported is an average, so that a passing excess raises no alarm.
+    standing["jitter_in_use_s2"] += (
+        (measured["jitter_s2"] - standing["jitter_in_use_s2"])
+        / (3.0 * _MEMORY)
+        * (measured["slope"][0] ** 2 + measured["slope"][1] ** 2 > 1.0)
+    )
 
 
 @kernel
 def _zigzag(one: float, other: float) -> float:
     """Minus the product. A lone large change, as at a step, is no zigzag."""
     most = 4.0 * min(one * one, other * other)
-    return min(max(-one * other, -most), most) * 1.0
+    return min(max(-one * other, -most), most)
 
 
 @kernel
@@ -72,13 +72,8 @@ def _learnt(variance: float, seen: float, least: float, share: float, most: floa
 
 
 @kernel
-def learn_source(estimator: Estimator, standing: Standing) -> None:
-    """Call it before the measurement is fused, with the noise applied.
-
-    Take the change of a residual between measurements, apart from the filter's own corrections.
-    Minus the product of two such changes has the sensor's white variance as its mean. An error of
-    the filter changes smoothly, and so cannot pass for noise.
-    """
+def learn(estimator: Estimator, standing: Standing) -> None:
+    """Call it before the measurement is fused, with the noise applied."""
     measured, left, before = estimator["rows"], standing["left"], vec(standing["change"])
     change = sub(vec(measured["residual"]), vec(left))
     store(standing["change"], change)
@@ -89,42 +84,29 @@ def learn_source(estimator: Estimator, standing: Standing) -> None:
         return
     share = 1.0 / min(standing["counts"][USED] + 5.0, _MEMORY)
     level, vertical = standing["level"], standing["vertical"]
-    seen = (_zigzag(change[0], before[0]) + _zigzag(change[1], before[1])) / min(
-        measured["count"], 2
-    )
+    seen = _zigzag(change[0], before[0]) + _zigzag(change[1], before[1])
+    seen /= min(measured["count"], 2)
     north, east, _ = vec(measured["slope"])
     speed2, white = north * north + east * east, float(measured["variance"][0])
+    # The more outliers there have lately been, the less each is one, and the more it counts.
     wild = seen > _OUTLIER * (white + measured["jitter_s2"] * speed2)
-    standing["zigzags"] = min(max(standing["zigzags"] + (1.0 if wild else -0.3), 0.0), 5.0)
-    most = _OUTLIER * 4.0 ** max(
-        standing["zigzags"] - 1.0, 0.0
-    )  # the more there are, the less of an outlier
-    if (
-        standing["zigzags"] > 1.0 and wild and 16.0 * seen > level["miss"] ** 2
-    ):  # it is the sensor's noise, and no dispute
-        level["odds_s"] = 0.0
-    if speed2 * _USUAL_JITTER_S**2 > 0.1 * white:
-        along = (
-            _zigzag(change[0] * north + change[1] * east, before[0] * north + before[1] * east)
-            / speed2
-        )
-        seen = (
-            _zigzag(change[1] * north - change[0] * east, before[1] * north - before[0] * east)
-            / speed2
-        )
-        weight = max(share, 0.1) * min(1.0, speed2 * _USUAL_JITTER_S**2 / white)
-        jitter_s2 = (
-            _learnt(standing["jitter_s2"] * speed2 + white, along, white, weight, most) - white
-        )
-        standing["jitter_s2"] = min(max(jitter_s2 / speed2, 0.0), _LONGEST_JITTER_S**2)
+    standing["outliers"] = min(max(standing["outliers"] + (1.0 if wild else -0.3), 0.0), 5.0)
+    most = _OUTLIER * 4.0 ** max(standing["outliers"] - 1.0, 0.0)
+    showing = speed2 * _USUAL_JITTER_S**2 / white
+    if showing > 0.1:  # stamps err along the track, so the sensor's own noise shows across it
+        x, y = north / math.sqrt(speed2), east / math.sqrt(speed2)
+        along = _zigzag(change[0] * x + change[1] * y, before[0] * x + before[1] * y)
+        seen = _zigzag(change[1] * x - change[0] * y, before[1] * x - before[0] * y)
+        weight = max(share, 1.0 / _JITTER_MEMORY) * min(1.0, showing)
+        along = _learnt(standing["jitter_s2"] * speed2 + white, along, white, weight, most)
+        standing["jitter_s2"] = min(max((along - white) / speed2, 0.0), _LONGEST_JITTER_S**2)
     factor = _learnt(level["noise_factor"], seen / level["sigma"] ** 2, 1.0, share, most)
-    level["noise_factor"] = min(factor, _LARGEST_FACTOR)
-    level["most_noise_factor"] = max(level["most_noise_factor"], level["noise_factor"])
-    if measured["count"] > 2:
+    level["noise_factor"] = factor = min(factor, _LARGEST_FACTOR)
+    level["most_noise_factor"] = max(level["most_noise_factor"], factor)
+    if measured["count"] > 2:  # one row learns slowly, and is seldom much better than the others
         seen = _zigzag(change[2], before[2]) / vertical["sigma"] ** 2
-        vertical["noise_factor"] = min(
-            _learnt(vertical["noise_factor"], seen, 1.0, share, most), _LARGEST_FACTOR
-        )
+        own = _learnt(vertical["noise_factor"], seen, 1.0, share, most)
+        vertical["noise_factor"] = min(max(own, 0.5 * factor), _LARGEST_FACTOR)
 
 
 @kernel
@@ -132,59 +114,15 @@ def note_fused(estimator: Estimator, standing: Standing, error: Array) -> None:
     """What a correction leaves of the residual."""
     jacobian = estimator["rows"]["jacobian"]
     for row in range(min(estimator["rows"]["count"], 3)):
-        for i in range(len(error)):
-            standing["left"][row] -= jacobian[row, i] * error[i]
-
-
-@kernel
-def note_biases(estimator: Estimator, wander: Wander, before: Array, error: Array) -> None:
-    """`before` holds the variances of the biases before the correction."""
-    for i in range(6):
-        at = states.GYRO + i
-        wander["corrected"][i] += error[at]
-        wander["expected"][i] += max(before[i] - estimator["covariance"][at, at], 0.0)
-
-
-@kernel
-def learn_biases(estimator: Estimator, wander: Wander) -> None:
-    """Once an epoch."""
-    covariance, noise, knob = estimator["covariance"], estimator["noise"], estimator["knob"]
-    keep, turned_e = 1.0 - EPOCH_S / knob[4], vec(wander["turned_e"])
-    tilted_rad2 = dot(turned_e, turned_e) - dot(turned_e, local_axes(estimator)[2]) ** 2
-    faded_rad2 = wander["tilt_excess_rad2"] * (1.0 - EPOCH_S / _TILT_MEMORY_S)
-    wander["tilt_excess_rad2"] = max(tilted_rad2 - 9.0 * wander["turn_expected"], faded_rad2)
-    store(wander["turned_e"], scale(vec(wander["turned_e"]), keep))
-    wander["turn_expected"] *= keep * keep
-    for i in range(6):
-        at, stated = states.GYRO + i, wander["stated"][i]
-        surprise = wander["corrected"][i] ** 2 / (
-            knob[5] * max(wander["expected"][i], knob[17] * noise[at] * knob[4]) + 1e-300
-        )
-        most = stated * (knob[8] if i < 3 else knob[9])
-        if surprise > 1.0 and noise[at] < most:
-            growth = EPOCH_S * min(surprise, 3.0) / knob[6]
-            noise[at] *= 1.0 + growth
-            wander["most"][i] = max(wander["most"][i], noise[at])
-            covariance[at, at] += min(growth * covariance[at, at] * knob[10], most * EPOCH_S)
-        else:
-            noise[at] = max(stated, noise[at] * (1.0 - EPOCH_S / knob[7]))
-        wander["corrected"][i] *= keep
-        wander["expected"][i] *= keep * keep
+        standing["left"][row] -= inner(jacobian[row], error)
 
 
 @kernel
 def allow_the_rare(estimator: Estimator, disputed: bool) -> None:
     """Widen an aid's error state whose usual sigma the data, or a dispute, have disproved."""
-    measured = estimator["rows"]
+    jacobian, rare = estimator["rows"]["jacobian"], estimator["rare_sigma"]
     for i in range(states.CORE, estimator["size"]):
-        if estimator["rare_sigma"][i]:
-            involved = disputed and (
-                measured["jacobian"][0, i] != 0.0 or measured["jacobian"][1, i] != 0.0
-            )
-            if (
-                involved
-                or abs(estimator["estimate"][i])
-                > estimator["knob"][11] * estimator["usual_sigma"][i]
-            ):
-                estimator["covariance"][i, i] += estimator["rare_sigma"][i] ** 2
-                estimator["rare_sigma"][i] = 0.0
+        involved = disputed and (jacobian[0, i] != 0.0 or jacobian[1, i] != 0.0)
+        if involved or abs(estimator["estimate"][i]) > _DISPROVED * estimator["usual_sigma"][i]:
+            estimator["covariance"][i, i] += rare[i] ** 2
+            rare[i] = 0.0

@@ -54,10 +54,10 @@ from ins_node.navigator.supervisor import modes, noise, verdicts
 
 UNKNOWN_SPEED_MPS = 20.0  # one sigma of a road vehicle's
 # How wrong a filter that loses a dispute may be, at most: beyond these it is no longer linear.
-_SUSPECT_TILT_RAD, _SUSPECT_HEADING_RAD = math.radians(3.0), math.radians(20.0)
+SUSPECT_TILT_RAD, SUSPECT_HEADING_RAD = math.radians(3.0), math.radians(20.0)
 _DRIFT_S = 2.0  # about how long it takes an error to grow through the gate
 _ERRING_M = 20.0  # a heading error has had about this far to act
-_CREEP_MPS = 0.1  # what rest may have hidden
+_CREEP_MPS, _CREEP_RAD = 0.1, 0.005  # the speed that rest may have hidden, and 0.05 m/s^2 as tilt
 _PROBATION_S = 2.0  # a few positions
 _ASTRAY_MPS = 0.3  # a slower velocity does no harm by pointing the wrong way
 _UNSURE_MPS = 5.0  # a velocity this uncertain is better found afresh
@@ -105,6 +105,7 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
         return
     # Rest is only assumed, so it yields to positions that pull away from it without a leap.
     strained = strained and verdicts.AGREEING < standing["test_ratio"] < 2.0
+    strained = strained and verdicts.is_steady(standing, vec(estimator["rows"]["residual"]))
     if (
         strained
         and situation["motion"] == AT_REST
@@ -113,7 +114,7 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
         _suspend(hypothesis, REST)
         modes.happen(situation, modes.MOVED)
         miss_m = norm(vec(estimator["rows"]["residual"]))
-        _widen(estimator, miss_m, _CREEP_MPS, estimator["knob"][16], 0.0)
+        widen(estimator, miss_m, _CREEP_MPS, _CREEP_RAD, 0.0)
 
 
 @kernel
@@ -132,7 +133,7 @@ def _suspend(hypothesis: Hypothesis, role: int) -> None:
 
 
 @kernel
-def _widen(
+def widen(
     estimator: Estimator, position_m: float, speed_mps: float, tilt_rad: float, heading_rad: float
 ) -> None:
     covariance = estimator["covariance"]
@@ -151,8 +152,8 @@ def believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
     level = situation["standings"][source]["level"]
     miss_m, drift_s = level["miss"], _DRIFT_S + level["odds_s"]
     speed_mps = min(2.0 * miss_m / drift_s, UNKNOWN_SPEED_MPS)
-    tilt_rad = min(speed_mps / drift_s / wgs84.STANDARD_GRAVITY, _SUSPECT_TILT_RAD)
-    heading_rad = min(miss_m / _ERRING_M, _SUSPECT_HEADING_RAD)
+    tilt_rad = min(speed_mps / drift_s / wgs84.STANDARD_GRAVITY, SUSPECT_TILT_RAD)
+    heading_rad = min(miss_m / _ERRING_M, SUSPECT_HEADING_RAD)
     # The heading is suspect where the vehicle has travelled, or seems to have been put elsewhere.
     own_mps = norm(mechanization.get_ecef(estimator["strapdown"])[1])
     suspect = own_mps > _ASTRAY_MPS or level["credit_s"] > 2.0 * verdicts.PERSISTENT_S
@@ -161,8 +162,11 @@ def believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
     update.begin(estimator)
     _observe(hypothesis, source, event)
     noise.apply(estimator, situation["standings"][source])
-    noise.allow_the_rare(estimator, own_mps > miss_m)  # a second's delay explains it
-    _widen(estimator, 0.0, speed_mps, tilt_rad, heading_rad)
+    # Up to a second's delay explains a miss that lies along the track.
+    slope, miss = vec(estimator["rows"]["slope"]), vec(estimator["rows"]["residual"])
+    along = abs(slope[0] * miss[0] + slope[1] * miss[1]) > 0.9 * own_mps * miss_m
+    noise.allow_the_rare(estimator, along and own_mps > miss_m)
+    widen(estimator, 0.0, speed_mps, tilt_rad, heading_rad)
     for role in (VELOCITY, BODY_VELOCITY, REST):  # they may be what held it back
         _suspend(hypothesis, role)
     modes.happen(situation, modes.MOVED)
@@ -175,7 +179,7 @@ def forget_heading(estimator: Estimator, situation: Situation) -> None:
     if situation["heading_source"] != FROM_GYROCOMPASS:
         situation["heading_source"] = NO_HEADING
         modes.happen(situation, modes.DISPROVED)
-        _widen(estimator, 0.0, 0.0, _SUSPECT_TILT_RAD, 0.0)
+        widen(estimator, 0.0, 0.0, SUSPECT_TILT_RAD, 0.0)
         update.reset_velocity(
             estimator, mechanization.get_ecef(estimator["strapdown"])[1], UNKNOWN_SPEED_MPS
         )

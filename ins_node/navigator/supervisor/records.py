@@ -9,7 +9,7 @@ from ins_node._types import Array
 
 
 class Wander(TypedDict):
-    """For each gyro and accelerometer bias: see `noise`."""
+    """For each gyro and accelerometer bias: see `wander`."""
 
     stated: Annotated[Array, 6]  # variance per second
     most: Annotated[Array, 6]  # the greatest that was learnt
@@ -17,6 +17,7 @@ class Wander(TypedDict):
     expected: Annotated[Array, 6]  # the variance of that sum, if the filter is right
     turned_e: Floats3  # the same for the attitude, by all sources
     turn_expected: float
+    doubt: float
     tilt_excess_rad2: float  # how far that sum has lately gone beyond its bounds
 
 
@@ -39,6 +40,10 @@ class Axes(TypedDict):
     windows: int  # in those sums
     confirmed: int  # how often they showed the axes to be right
     turned_sums: Annotated[Array, 2]
+    travel: Annotated[Array, 2]  # the running mean of the direction of travel, where it is assumed
+    askew: bool
+    was_askew: bool
+    agreed: int  # batches in a row
     fault: int
     faults_seen: int  # as bits
 

@@ -102,6 +102,12 @@ def add_position(estimator: Estimator, track: Track, standing: Standing, event: 
             if span_s < _CLEAR_S or math.hypot(x, y) < _CLEAR * max(sigma_m, 0.1):
                 continue
             found = _explanation(x, y, by_positions[0], by_positions[1])
+            if (
+                found == SOUND
+                and part == LEVEL
+                and _explanation(y, x, by_positions[0], by_positions[1]) == SOUND
+            ):
+                found = UNCHECKED  # on this course, swapped axes would look the same
             if track["verdict"][part] <= SOUND and found != UNCHECKED:  # a driver's axes stay
                 twice = found == SOUND or found == track["suspected"][part]
                 track["verdict"][part] = found if twice else UNCHECKED

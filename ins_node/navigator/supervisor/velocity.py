@@ -10,6 +10,7 @@ from ins_node.aids.situation import (
     ACQUIRING,
     AT_REST,
     BODY_VELOCITY,
+    FROM_GYROCOMPASS,
     LOST,
     SENSOR,
     TRACKED,
@@ -22,7 +23,7 @@ from ins_node.geometry.vector import (
     norm,
     vec,
 )
-from ins_node.inertial import states, update
+from ins_node.inertial import mechanization, states, update
 from ins_node.inertial.estimator import (
     Estimator,
     local_axes,
@@ -30,11 +31,10 @@ from ins_node.inertial.estimator import (
 from ins_node.navigator import hooks
 from ins_node.navigator.hooks import FOLLOWERS, KINDS, PARTNERS, ROLES
 from ins_node.navigator.hypothesis import Hypothesis
-from ins_node.navigator.supervisor import modes, verdicts
+from ins_node.navigator.supervisor import modes, position, verdicts
 
 _PROBATION_S = 0.5  # several measurements, so that it is not let back in by a passing match
 _DISPUTED_S = 0.3  # likewise, before it is left out
-_SUSPECT_TILT_RAD = math.radians(3.0)  # beyond this the filter is no longer linear
 _STILL_S = 2.0  # longer than a bump
 # A gentle start gains this speed before it shows, and tilts as the gyros would in this time.
 _MISSED_MPS, _MISSED_S = 0.03, 30.0
@@ -74,14 +74,17 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> bool:
 
 @kernel
 def believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
-    """Take a disputed velocity as true, and doubt the tilt that could have led away from it."""
+    """Take a disputed velocity as true, and doubt the attitude that could have led away from it."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
     level = situation["standings"][source]["level"]
     tilt_rad = min(
-        level["miss"] / (1.0 + level["odds_s"]) / wgs84.STANDARD_GRAVITY, _SUSPECT_TILT_RAD
+        level["miss"] / (1.0 + level["odds_s"]) / wgs84.STANDARD_GRAVITY, position.SUSPECT_TILT_RAD
     )
-    for axis_e in local_axes(estimator)[:2]:
-        states.add_along(estimator["covariance"], states.ATTITUDE, axis_e, tilt_rad**2)
+    heading_rad = 0.0
+    if ROLES[source] == VELOCITY and situation["heading_source"] != FROM_GYROCOMPASS:
+        speed_mps = max(norm(mechanization.get_ecef(estimator["strapdown"])[1]), 1e-9)
+        heading_rad = min(level["miss"] / speed_mps, position.SUSPECT_HEADING_RAD)
+    position.widen(estimator, 0.0, 0.0, tilt_rad, heading_rad)
     modes.happen(situation, modes.MOVED)
     # A constraint that came with a measurement is believed together with it.
     measured = event["stamp_ns"] != 0 and event["source"] == PARTNERS[source] != source

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from ins_node._compiled import kernel
-from ins_node._types import Array
+from ins_node._types import Array, Vec3
 from ins_node.aids.situation import (
     ACQUIRING,
     ASSUMPTION,
@@ -21,6 +19,7 @@ from ins_node.aids.situation import (
     REJECTED,
     RESET,
     SENSOR,
+    TILT,
     TRACKED,
     TURNING,
     USED,
@@ -32,23 +31,23 @@ from ins_node.aids.situation import (
 )
 from ins_node.geometry.vector import (
     ZERO,
-    add,
+    add_scaled,
     dot,
     norm,
     scale,
     store,
+    sub,
     vec,
 )
-from ins_node.inertial import states, update
+from ins_node.inertial import states, tethered, update
 from ins_node.inertial.estimator import (
     Estimator,
-    horizontal_sigma,
     local_axes,
     seconds_since,
 )
 from ins_node.navigator.hooks import GATES, KINDS, PARTNERS, ROLES
 from ins_node.navigator.hypothesis import Hypothesis
-from ins_node.navigator.supervisor import modes, noise
+from ins_node.navigator.supervisor import modes, noise, wander
 
 _LARGEST_RATIO = 1e6  # keeps it finite in reports
 _FORGOTTEN_S = 5.0  # after this much silence, a disagreement is a new one
@@ -61,6 +60,7 @@ _LEAST_CREDIT_S = 0.8  # against one that has drifted away: the filter is then t
 _EARNED_S = 45.0  # a track that was taken on trust has full credit once it is confirmed this long
 _LEAP_RATIO = 4.0  # a first test ratio this far above 1 is a leap: no drift gets there in one step
 _DRIFT_MPS2, _LEAP_MPS2 = 0.1, 0.6  # a velocity parts from the filter's at these rates
+_STRAIN_MEMORY_S = 3.0  # with at least five measurements
 _TIED_S = 1.0  # several intervals of a velocity in the body
 _WALKING_MPS = 0.3  # a velocity this far off has not come back, whatever the filter's sigma
 _VERTICAL = 2  # the row, where there are three
@@ -78,6 +78,7 @@ def note(hypothesis: Hypothesis, source: int, outcome: int, test_ratio: float) -
                 situation["held_ns"][HEIGHT] = now_ns
     if outcome == RESET:
         standing["disagrees"], standing["probation_s"], standing["pairs"] = False, 0.0, -1
+        store(standing["strain"], ZERO)
         for channel in (standing["level"], standing["vertical"]):
             channel["agreed_ns"], channel["odds_s"], channel["miss"] = now_ns, 0.0, 0.0
             channel["confirmed_s"] = 0.0 if ROLES[source] == POSITION else channel["confirmed_s"]
@@ -121,41 +122,41 @@ def _tally(
 @kernel
 def test(hypothesis: Hypothesis, source: int) -> tuple[Array, float]:
     """The gain and the test ratio. Where only the vertical row is bad, it is left out."""
-    estimator, gate, role = hypothesis["estimator"], GATES[source], ROLES[source]
-    measured, standing = estimator["rows"], hypothesis["situation"]["standings"][source]
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    measured, standing = estimator["rows"], situation["standings"][source]
+    gate, role, miss = GATES[source], ROLES[source], vec(measured["residual"])
     gain, squared, log_spread = update.weigh(estimator)
     if measured["objection"] > 1.0:  # what its own aid objects to says nothing about the filter
         return gain, min(max(math.sqrt(squared) / gate, measured["objection"]), _LARGEST_RATIO)
     elapsed_s = seconds_since(estimator, standing["stamp_ns"])
     elapsed_s = elapsed_s if elapsed_s < _FORGOTTEN_S else EPOCH_S
-    miss = vec(measured["residual"])
     if role in (POSITION, VELOCITY, BODY_VELOCITY):  # these alone depend on the way it faces
-        if (
-            KINDS[source] == ASSUMPTION
-        ):  # not all hypotheses make it, so making it must earn nothing
-            for row in range(measured["count"]):
-                log_spread -= math.log(measured["variance"][row])
-        estimator["log_likelihood"] -= 0.5 * (min(squared, gate**2) + log_spread)
+        for row in range(measured["count"] if KINDS[source] == ASSUMPTION else 0):
+            log_spread -= math.log(measured["variance"][row])  # not all hypotheses make it
+        if standing["outliers"] <= 1.0:  # else its noise is still being learnt
+            estimator["log_likelihood"] -= 0.5 * (min(squared, gate**2) + log_spread)
         if measured["count"] == _VERTICAL + 1:
-            whole = squared
-            if squared > gate**2 or standing["vertical"]["odds_s"] > 0.0:
+            whole, doubted = squared, standing["vertical"]["odds_s"] > 0.0
+            if doubted or squared > gate**2:
                 measured["count"] = _VERTICAL
                 gain, squared, _ = update.weigh(estimator)
             if squared <= gate**2:
-                ratio = math.sqrt(max(whole - squared, 0.0)) / gate
-                if standing["vertical"]["odds_s"] > 0.0:
-                    ratio /= AGREEING
-                _tally(
-                    estimator, standing["vertical"], source, elapsed_s, ratio, abs(miss[_VERTICAL])
+                ratio = math.sqrt(max(whole - squared, 0.0)) / (
+                    gate * AGREEING if doubted else gate
                 )
+                _tally(estimator, standing["vertical"], source, elapsed_s, ratio, abs(miss[2]))
             miss = miss[0], miss[1], 0.0
-    ratio = min(math.sqrt(squared) / gate, _LARGEST_RATIO)
-    _tally(estimator, standing["level"], source, elapsed_s, ratio, norm(miss))
+    ratio, steady_s = min(math.sqrt(squared) / gate, _LARGEST_RATIO), elapsed_s
+    if role == POSITION:
+        ratio = _with_strain(situation, standing, miss, ratio, elapsed_s, estimator["knob"][4])
+        if ratio > 1.0 and not is_steady(standing, miss):
+            steady_s = 0.0
+    _tally(estimator, standing["level"], source, steady_s, ratio, norm(miss))
     standing["disagrees"] = ratio > 1.0
     if standing["probation_s"] > 0.0:
         # A filter that is unsure agrees with anything, and positions will soon make it sure.
         vague = norm(miss) > max(_WALKING_MPS, 3.0 * standing["level"]["sigma"])
-        vague = vague and hypothesis["situation"]["position"] in (TRACKED, ACQUIRING)
+        vague = vague and situation["position"] in (TRACKED, ACQUIRING)
         _serve_probation(standing, ratio, elapsed_s * (0.1 if vague else 1.0))
     else:
         standing["relapses"] *= 1.0 - elapsed_s / _EARNED_S
@@ -163,9 +164,38 @@ def test(hypothesis: Hypothesis, source: int) -> tuple[Array, float]:
     for row in range(measured["count"]):
         measured["variance"][row] *= measured["sharing"][row]
         shared = shared or measured["sharing"][row] > 1.0
-    if shared:
-        gain = update.weigh(estimator)[0]
-    return gain, ratio
+    return update.weigh(estimator)[0] if shared else gain, ratio
+
+
+@kernel
+def is_steady(standing: Standing, miss: Vec3) -> bool:
+    """Whether this miss is much like the last. Mere scatter is no disagreement."""
+    return math.hypot(standing["change"][0], standing["change"][1]) < math.hypot(miss[0], miss[1])
+
+
+@kernel
+def _with_strain(
+    situation: Situation,
+    standing: Standing,
+    miss: Vec3,
+    ratio: float,
+    elapsed_s: float,
+    _STRAINED: float,
+) -> float:
+    """Positions that pass the gate, but always on one side, disagree too.
+
+    At rest they may, since their errors last.
+    """
+    strain, share = vec(standing["strain"]), min(elapsed_s / _STRAIN_MEMORY_S, 0.2)
+    counts = situation["motion"] != AT_REST and ratio <= 1.0
+    pull = scale(miss, ratio / max(norm(miss), 1e-9) if counts else 0.0)
+    if ratio <= 1.0:
+        store(standing["strain"], add_scaled(strain, sub(pull, strain), share))
+    return (
+        max(ratio, 1.01)
+        if min(norm(strain), norm(pull)) > _STRAINED and dot(strain, pull) > 0.0
+        else ratio
+    )
 
 
 @kernel
@@ -197,7 +227,7 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
     standing, role = situation["standings"][source], ROLES[source]
     learns = KINDS[source] == SENSOR and role != HEADING and estimator["rows"]["objection"] <= 1.0
     if learns:
-        noise.learn_source(estimator, standing)
+        noise.learn(estimator, standing)
     gain, ratio = test(hypothesis, source)
     believed = ratio <= 1.0 and not suspended(situation, source)
     note(hypothesis, source, USED if believed else REJECTED, ratio)
@@ -210,28 +240,24 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
         down = local_axes(estimator)[2]
         turn, gain = dot(vec(gain[0]), down), update.no_gain(estimator)
         store(gain[0], scale(down, turn), states.ATTITUDE)
-    before = np.empty(6)
-    for i in range(6):
-        before[i] = estimator["covariance"][states.GYRO + i, states.GYRO + i]
-    tied = (
-        situation["motion"] != AT_REST
-        and seconds_since(estimator, situation["constrained_ns"]) < _TIED_S
+    elif role == TILT:
+        gain = tethered.gain(estimator)
+    tied_s = seconds_since(estimator, situation["constrained_ns"])
+    swings = role not in (POSITION, VELOCITY) or (
+        situation["motion"] != AT_REST and tied_s < _TIED_S
     )
     if role == BODY_VELOCITY:
         situation["constrained_ns"] = estimator["stamp_ns"]
-    tilt_rad = horizontal_sigma(estimator, states.ATTITUDE)
-    error = update.fuse(estimator, gain, tied or role not in (POSITION, VELOCITY))
-    if situation["position"] != LOST:
-        wander = hypothesis["supervisor"]["wander"]
-        store(wander["turned_e"], add(vec(wander["turned_e"]), vec(error, states.ATTITUDE)))
-        wander["turn_expected"] += max(
-            tilt_rad**2 - horizontal_sigma(estimator, states.ATTITUDE) ** 2, 0.0
-        )
+    if situation["position"] == LOST:
+        error = update.fuse(estimator, gain, swings)
+    else:
+        before = wander.variances(estimator)
+        error = update.fuse(estimator, gain, swings)
+        # Slip and false rest must not be learnt as the IMU's failings.
+        of_biases = role in (POSITION, VELOCITY, TURNING)
+        wander.note(estimator, hypothesis["supervisor"]["wander"], before, error, of_biases)
     if learns:
         noise.note_fused(estimator, standing, error)
-    # The failings of an assumption must not be learnt as the IMU's.
-    if situation["position"] != LOST and (role in (POSITION, VELOCITY, TURNING)):
-        noise.note_biases(estimator, hypothesis["supervisor"]["wander"], before, error)
     return True
 
 
