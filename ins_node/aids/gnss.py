@@ -41,7 +41,6 @@ from ins_node.geometry.vector import (
     add_scaled,
     cross,
     dot,
-    norm,
     scale,
     store,
     sub,
@@ -223,7 +222,8 @@ def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> I
 @kernel
 def _prepare(estimator: Estimator, situation: Situation, state: State, fix: Event) -> bool:
     standing = situation["standings"][fix["source"]]
-    speed_mps = norm(mechanization.get_ecef(estimator["strapdown"])[1])
+    v_e, ned = mechanization.get_ecef(estimator["strapdown"])[1], local_axes(estimator)
+    speed_mps = math.hypot(dot(v_e, ned[0]), dot(v_e, ned[1]))
     if fix["value"][0] != state["last_lla"][0] or fix["value"][1] != state["last_lla"][1]:
         state["repeated_m"] = 0.0
     elif speed_mps > _MOVING_MPS + 3.0 * horizontal_sigma(estimator, states.VELOCITY):

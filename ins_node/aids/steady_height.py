@@ -27,6 +27,7 @@ from ins_node.geometry.vector import (
     dot,
     norm,
     store,
+    unrotate,
 )
 from ins_node.inertial import mechanization, rows, states
 from ins_node.inertial.estimator import (
@@ -38,21 +39,44 @@ from ins_node.inertial.estimator import (
 
 _WANDER_M2_PER_S = 1.0  # stairs and lifts: ten metres in a few minutes
 _HILLS_M2_PER_M = 0.1  # and hills: ten metres in a kilometre
-_CLIMB_MEMORY_S = 30.0  # how long a climb goes on
+_CLIMB_MEMORY_S = 30.0  # how long a climb goes on, and how long the IMU knows better than this
+# Times the stated wander of the biases. A cheap part then feigns 9 m/s, as shaken ones do.
+_WORST_WANDER = 400.0
+
+
+class State(AidState):
+    lasting_mps: float  # the mean of the recent rate of descent
 
 
 @kernel
-def _unmeasured(estimator: Estimator, situation: Situation, state: AidState, _: Event) -> bool:
-    if situation["motion"] == AT_REST or situation["position"] == LOST:
-        return False  # those hold the height themselves
-    measured = held(
-        estimator, situation, HEIGHT, _CLIMB_MEMORY_S
-    )  # over less, the IMU knows better
-    return not measured and seconds_since(estimator, situation["constrained_ns"]) > _CLIMB_MEMORY_S
+def _unmeasured(estimator: Estimator, situation: Situation, state: State, _: Event) -> bool:
+    if (
+        situation["motion"] == AT_REST  # rest and the tether hold the height themselves
+        or situation["position"] == LOST
+        or held(estimator, situation, HEIGHT, _CLIMB_MEMORY_S)
+        or seconds_since(estimator, situation["constrained_ns"]) <= _CLIMB_MEMORY_S
+    ):
+        state["lasting_mps"] = 0.0
+        return False
+    _doubt_lasting_climb(estimator, state)
+    return True
 
 
 @kernel
-def _observe(estimator: Estimator, situation: Situation, state: AidState, _: Event) -> None:
+def _doubt_lasting_climb(estimator: Estimator, state: State) -> None:
+    """The longer a climb lasts, the likelier it is a bias, as far as this IMU could have one."""
+    _, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
+    down, share = local_axes(estimator)[2], EPOCH_S / _CLIMB_MEMORY_S
+    state["lasting_mps"] += share * (dot(v_e, down) - state["lasting_mps"])
+    feigned = _WORST_WANDER**2 * estimator["noise"][states.ACCEL] * _CLIMB_MEMORY_S**3 / 3.0
+    excess = state["lasting_mps"] ** 2 - variance_along(estimator, states.VELOCITY, down)
+    variance, covariance = share * min(max(excess, 0.0), feigned), estimator["covariance"]
+    states.add_along(covariance, states.VELOCITY, down, variance)
+    states.add_along(covariance, states.ACCEL, unrotate(q_ep, down), variance / _CLIMB_MEMORY_S**2)
+
+
+@kernel
+def _observe(estimator: Estimator, situation: Situation, state: State, _: Event) -> None:
     v_e, down = mechanization.get_ecef(estimator["strapdown"])[1], local_axes(estimator)[2]
     # A climb that the IMU is sure of is let through.
     sure = max(dot(v_e, down) ** 2 - 4.0 * variance_along(estimator, states.VELOCITY, down), 0.0)
@@ -64,4 +88,4 @@ def _observe(estimator: Estimator, situation: Situation, state: AidState, _: Eve
 _SOURCE = Source(
     "steady_height", ASSUMPTION, HEIGHT, prepare=_unmeasured, observe=_observe, rows=1, gate=5.0
 )
-MODULE: Module[AidState, None] = Module("steady_height", AidState, [_SOURCE])
+MODULE: Module[State, None] = Module("steady_height", State, [_SOURCE])

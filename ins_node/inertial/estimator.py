@@ -58,7 +58,6 @@ class Estimator(TypedDict):
     noise: Annotated[Array, "states"]  # added to each variance per second
     usual_sigma: Annotated[Array, "states"]  # of an aid's state at first, and if that is disproved
     rare_sigma: Annotated[Array, "states"]
-    knob: Annotated[Array, 8]
     vibration_coupling: float
     turning_noise: float
     swinging_noise: float

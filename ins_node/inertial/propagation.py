@@ -31,6 +31,7 @@ from ins_node.inertial.estimator import (
     corrected_rate,
     local_axes,
     locate,
+    variance_along,
 )
 from ins_node.inertial.linalg import transform
 from ins_node.inertial.sensor import SensorModel
@@ -41,15 +42,18 @@ from ins_node.inertial.states import (
     MOVING,
     POSITION,
     VELOCITY,
+    add_along,
     add_outer,
 )
 
 # While samples are missing, a vehicle may do what it has been seen to do, and at least this:
 _GAP_YAW_ACCEL, _GAP_TILT_ACCEL = 0.1, 0.02  # rad/s^2: a touch of the wheel; a dip in the road
+_GAP_BUMP_MPS2 = 0.1  # however short the gap and smooth the ride so far, it may hide a bump
 _GAP_JERK = 1.0  # m/s^3: a touch of the brake
 _NOISY_RAD2_PER_S2 = 1e-10  # below any real gyro's scatter, and above an ideal one's
 _LEAST_FREEZE_S, _LONGEST_FREEZE_S = 0.2, 3.0  # coarse steps repeat for less; more is not linear
 _MANOEUVRE_S = 1.5  # readings this far apart say little of those between
+_LASTING_S = 5.0  # how long a vehicle keeps speeding up
 _ACTIVITY_MEMORY_S = 60.0  # many manoeuvres
 _VIBRATION_MEMORY_S = 0.5  # tens of samples, and quick enough to follow the road
 _SMOOTHING_S = 0.1  # removes vibration from the rate, and keeps a turn
@@ -148,6 +152,7 @@ def _bridge(estimator: Estimator, rate: Vec3, force: Vec3, dt_s: float) -> None:
         pending[i] += least**2 + estimator["rate_activity"][i] * unseen_s2
         pending[i] += ((rate[i] - last_rate[i]) * dt_s) ** 2 / 3.0
         pending[3 + i] += (_GAP_JERK * bend_s2) ** 2 + estimator["accel_activity"] * unseen_s2
+        pending[3 + i] += (_GAP_BUMP_MPS2 * dt_s) ** 2
         pending[3 + i] += ((force[i] - last_force[i]) * dt_s) ** 2 / 3.0
 
 
@@ -213,6 +218,15 @@ def _gather_noise(estimator: Estimator, rate: Vec3, dt_s: float, invented: bool)
 
 
 @kernel
+def _add_foreshortening(estimator: Estimator, dt_s: float) -> None:
+    """A wrong heading also shortens an acceleration, by its square, which the model leaves out."""
+    down, accel_e = local_axes(estimator)[2], vec(estimator["slow_accel_e"])
+    mean_square = 0.75 * min(variance_along(estimator, ATTITUDE, down), 1.0) ** 2
+    level_e = add_scaled(accel_e, down, -dot(accel_e, down))
+    add_along(estimator["covariance"], VELOCITY, level_e, mean_square * _LASTING_S * dt_s)
+
+
+@kernel
 def propagate(estimator: Estimator) -> None:
     """Bring the covariance up to the last sample."""
     dt_s = float(estimator["pending_s"])
@@ -243,6 +257,7 @@ def propagate(estimator: Estimator) -> None:
         add_outer(covariance, POSITION, VELOCITY, axis_e, scale(walk, dt_s / 2.0))
         add_outer(covariance, POSITION, POSITION, axis_e, scale(walk, dt_s * dt_s / 3.0))
         pending[i] = pending[3 + i] = 0.0
+    _add_foreshortening(estimator, dt_s)
     estimator["pending_axes"].fill(0.0)
     if strapdown["hold_altitude"]:
         _pin_height(estimator)

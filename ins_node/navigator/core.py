@@ -108,7 +108,10 @@ class Navigator:
 
     def flush(self) -> Array:
         """At the end of the data: the solutions for the few samples still held back."""
-        return self._take(self._intake.flush())
+        solutions = self._take(self._intake.flush())
+        if isinstance(self._stage, Startup):
+            self._stage.aligner.end_of_data()
+        return solutions
 
     def note_other_parent(self, parent: str) -> None:
         """Someone else gives base_link a parent in TF, where it can have only one."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
@@ -56,7 +57,7 @@ class Aligner:
         self._watch = RestWatch(config.imu.sampling)
         self._recent: deque[list[Array]] = deque([[]], maxlen=self._policy.discard_bins + 3)
         self._first_ns: int | None = None
-        self._weightless_ns: int | None = None  # since when gravity has not been felt
+        self._weightless: tuple[int, Span] | None = None  # since when, and the latest span
         self._rest_ns = self._edge_ns = self._now_ns = 0
         self.first_fix: Array | None = None
         self.fault: str | None = None
@@ -132,12 +133,18 @@ class Aligner:
 
     def _plausible(self, span: Span) -> bool:
         if weight.feels_gravity(span):
-            self.fault, self._weightless_ns = None, None
+            self.fault, self._weightless = None, None
             return True
-        if self._weightless_ns is None:
-            self._weightless_ns = self._now_ns
-        lasted_s = (self._now_ns - self._weightless_ns) * 1e-9
+        self._weightless = self._weightless[0] if self._weightless else self._now_ns, span
+        self._explain(span, (self._now_ns - self._weightless[0]) * 1e-9)
+        return False
+
+    def end_of_data(self) -> None:
+        """What might have been a drop has had no landing."""
+        if self._weightless:
+            self._explain(self._weightless[1], math.inf)
+
+    def _explain(self, span: Span, lasted_s: float) -> None:
         self.fault = weight.why_not(span, self._config.imu.accel_unit, lasted_s)
         if self.fault:
             self._notices.add("no_gravity", self.fault)
-        return False

@@ -8,7 +8,8 @@ import numpy as np
 
 from ins_node.geometry.wgs84 import STANDARD_GRAVITY as G
 from ins_node.inertial.rest import Span
-from ins_node.intake.values import INCREMENTS_CURE, is_increment
+from ins_node.intake.screening import INCREMENTS_CURE
+from ins_node.intake.symptoms import is_increment
 
 _LONGEST_DROP_S = 2.0  # a simulator drops its robot into the world: the fall and the landing
 _UNIT_TOLERANCE = 0.25  # of gravity: scale errors and motion, far below the ratio of the units

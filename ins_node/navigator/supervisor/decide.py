@@ -52,7 +52,6 @@ from ins_node.navigator.supervisor import (
     wander,
 )
 
-KNOBS = [0.3, 1.0, 60.0, 8.0, 0.4, 0.0]
 _SILENT_S = 5.0  # several intervals of the slowest sensor
 _FACING = tuple(entry.number for entry in registry.having(BODY_VELOCITY, ASSUMPTION))
 _observe = hooks.observer()
@@ -63,7 +62,6 @@ def begin(hypothesis: Hypothesis, heading_source: int, at_rest: bool) -> None:
     situation, memory = hypothesis["situation"], hypothesis["supervisor"]
     memory["wander"]["stated"][:] = hypothesis["estimator"]["noise"][states.GYRO : states.GYRO + 6]
     memory["track"]["stamp_ns"] = memory["axes"]["stamp_ns"] = NEVER_NS
-    hypothesis["estimator"]["knob"][: len(KNOBS)] = KNOBS
     situation["position"], situation["heading"], situation["motion"] = UNKNOWN, ARBITRARY, MOVING
     situation["heading_source"] = heading_source
     if heading_source != NO_HEADING:

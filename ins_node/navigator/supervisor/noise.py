@@ -36,7 +36,7 @@ _MEMORY = 30.0  # measurements: the variance is then known to about a third
 _JITTER_MEMORY = 10.0  # shorter, since the speed that shows it keeps changing
 _OUTLIER = 12.0  # one measurement counts as this many times the present variance at most
 _FOLLOWS_S = 2.5  # measurements further apart than this are not compared
-_DISPROVED = 3.0  # sigmas of an error state's first guess
+_DISPROVED = 2.0  # sigmas of an error state's first guess, which holds its estimate back
 
 
 @kernel
@@ -123,6 +123,7 @@ def allow_the_rare(estimator: Estimator, disputed: bool) -> None:
     jacobian, rare = estimator["rows"]["jacobian"], estimator["rare_sigma"]
     for i in range(states.CORE, estimator["size"]):
         involved = disputed and (jacobian[0, i] != 0.0 or jacobian[1, i] != 0.0)
-        if involved or abs(estimator["estimate"][i]) > _DISPROVED * estimator["usual_sigma"][i]:
+        usual = estimator["usual_sigma"]
+        if involved or abs(estimator["estimate"][i]) > _DISPROVED * usual[i]:
             estimator["covariance"][i, i] += rare[i] ** 2
-            rare[i] = 0.0
+            usual[i] = math.inf

@@ -17,7 +17,7 @@ class Wander(TypedDict):
     expected: Annotated[Array, 6]  # the variance of that sum, if the filter is right
     turned_e: Floats3  # the same for the attitude, by all sources
     turn_expected: float
-    doubt: float
+    doubt: float  # how many times the attitude's variance is added to what is published
     tilt_excess_rad2: float  # how far that sum has lately gone beyond its bounds
 
 

@@ -37,9 +37,10 @@ from ins_node.geometry.vector import (
     scale,
     store,
     sub,
+    unrotate,
     vec,
 )
-from ins_node.inertial import states, tethered, update
+from ins_node.inertial import mechanization, states, tethered, update
 from ins_node.inertial.estimator import (
     Estimator,
     local_axes,
@@ -61,6 +62,7 @@ _EARNED_S = 45.0  # a track that was taken on trust has full credit once it is c
 _LEAP_RATIO = 4.0  # a first test ratio this far above 1 is a leap: no drift gets there in one step
 _DRIFT_MPS2, _LEAP_MPS2 = 0.1, 0.6  # a velocity parts from the filter's at these rates
 _STRAIN_MEMORY_S = 3.0  # with at least five measurements
+_STRAINED = 0.4  # a mean test ratio of two sigmas, which scatter does not keep up
 _TIED_S = 1.0  # several intervals of a velocity in the body
 _WALKING_MPS = 0.3  # a velocity this far off has not come back, whatever the filter's sigma
 _VERTICAL = 2  # the row, where there are three
@@ -148,7 +150,7 @@ def test(hypothesis: Hypothesis, source: int) -> tuple[Array, float]:
             miss = miss[0], miss[1], 0.0
     ratio, steady_s = min(math.sqrt(squared) / gate, _LARGEST_RATIO), elapsed_s
     if role == POSITION:
-        ratio = _with_strain(situation, standing, miss, ratio, elapsed_s, estimator["knob"][4])
+        ratio = _with_strain(situation, standing, miss, ratio, elapsed_s)
         if ratio > 1.0 and not is_steady(standing, miss):
             steady_s = 0.0
     _tally(estimator, standing["level"], source, steady_s, ratio, norm(miss))
@@ -175,12 +177,7 @@ def is_steady(standing: Standing, miss: Vec3) -> bool:
 
 @kernel
 def _with_strain(
-    situation: Situation,
-    standing: Standing,
-    miss: Vec3,
-    ratio: float,
-    elapsed_s: float,
-    _STRAINED: float,
+    situation: Situation, standing: Standing, miss: Vec3, ratio: float, elapsed_s: float
 ) -> float:
     """Positions that pass the gate, but always on one side, disagree too.
 
@@ -221,6 +218,17 @@ def suspended(situation: Situation, source: int) -> bool:
 
 
 @kernel
+def _vertical_part(estimator: Estimator, gain: Array) -> Array:
+    down, kept = local_axes(estimator)[2], gain[0]
+    down_p = unrotate(mechanization.get_ecef(estimator["strapdown"])[2], down)
+    for block in (states.ATTITUDE, states.GYRO, states.GYRO_SCALE):
+        store(kept, ZERO, block)
+    for block, axis in ((states.VELOCITY, down), (states.POSITION, down), (states.ACCEL, down_p)):
+        store(kept, scale(axis, dot(vec(kept, block), axis)), block)
+    return gain
+
+
+@kernel
 def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
     """Fuse the rows, unless they are an outlier or their source is on probation."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
@@ -240,6 +248,8 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
         down = local_axes(estimator)[2]
         turn, gain = dot(vec(gain[0]), down), update.no_gain(estimator)
         store(gain[0], scale(down, turn), states.ATTITUDE)
+    elif role == HEIGHT:  # its errors follow the manoeuvres, and must not steer the solution
+        gain = _vertical_part(estimator, gain)
     elif role == TILT:
         gain = tethered.gain(estimator)
     tied_s = seconds_since(estimator, situation["constrained_ns"])
@@ -254,7 +264,7 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
         before = wander.variances(estimator)
         error = update.fuse(estimator, gain, swings)
         # Slip and false rest must not be learnt as the IMU's failings.
-        of_biases = role in (POSITION, VELOCITY, TURNING)
+        of_biases = role in (POSITION, VELOCITY, TURNING) or (role == HEIGHT and learns)
         wander.note(estimator, hypothesis["supervisor"]["wander"], before, error, of_biases)
     if learns:
         noise.note_fused(estimator, standing, error)

@@ -35,7 +35,10 @@ _SURPRISING = 6.0  # times that variance: chance gives more 1 % of the time
 _GROWTH_S = 3.0  # while it is surprised, the noise grows by e in this time, or three times as fast
 _FADING_S = 200.0  # and it returns this slowly to what was stated
 _TILT_MEMORY_S = 30.0  # how long a steady acceleration lasts
-_LINEAR_RAD = (math.radians(3.0), math.radians(3.0), math.radians(20.0))  # north, east, down
+_DOUBT_MEMORY_S = 60.0  # the manoeuvres of a minute measure the attitude afresh
+_MOST_DOUBT = 8.0  # times the attitude's variance, which triples its sigma
+_HEADING_SHARE = 0.3  # of the noise's growth: the heading follows one of the three gyros
+_LINEAR_RAD = math.radians(20.0)  # a heading that is less sure is not widened: the model would fail
 # Variance per second: at most 100 and 30 times the wander of the cheapest parts, which is a fault.
 _WORST = GRADES["consumer"]
 _MOST = tuple(
@@ -106,18 +109,10 @@ def learn(estimator: Estimator, wander: Wander) -> None:
         corrected[i] *= keep
         expected[i] *= keep * keep
     # The attitude was found with the biases that are now in doubt.
-    wander["doubt"] = (
-        max(wander["doubt"] * (1.0 - EPOCH_S / estimator["knob"][2]), 0.0)
-        + estimator["knob"][1] * fastest
-    )
-    wander["doubt"] = min(wander["doubt"], estimator["knob"][3])
+    faded = wander["doubt"] * (1.0 - EPOCH_S / _DOUBT_MEMORY_S)
+    wander["doubt"] = min(faded + fastest, _MOST_DOUBT)
     if fastest:
-        for i, axis_e in enumerate(local_axes(estimator)):
-            variance = variance_along(estimator, states.ATTITUDE, axis_e)
-            if variance < _LINEAR_RAD[i] ** 2:
-                states.add_along(
-                    covariance,
-                    states.ATTITUDE,
-                    axis_e,
-                    estimator["knob"][0 if i == 2 else 5] * fastest * variance,
-                )
+        down = local_axes(estimator)[2]
+        variance = variance_along(estimator, states.ATTITUDE, down)
+        if variance < _LINEAR_RAD**2:
+            states.add_along(covariance, states.ATTITUDE, down, _HEADING_SHARE * fastest * variance)
