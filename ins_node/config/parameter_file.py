@@ -16,6 +16,8 @@ from ins_node.errors import InsError
 NODE_NAME = "ins_node"
 _WRAPPER = "ros__parameters"
 _ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
+# What YAML refuses or takes for a line's end. A code page's bytes can be their UTF-8 by chance.
+_NOT_PLAIN_TEXT = re.compile(r"[\x80-\x9f\u2028\u2029\ufffe\uffff]")
 
 
 def is_ros_parameter(name: str) -> bool:
@@ -65,7 +67,8 @@ def _read_text(path: Path) -> tuple[str, bool]:
         raise InsError(f"{path} is over {MAX_BYTES >> 20} MiB, the limit for a parameter file.")
     decoder = TextDecoder(data, path)
     is_unicode = decoder.encoding != "utf-8" or data.decode(errors="ignore").encode() == data
-    return decoder.decode(data, final=True), is_unicode
+    text = decoder.decode(data, final=True)
+    return text if is_unicode else _NOT_PLAIN_TEXT.sub("\ufffd", text), is_unicode
 
 
 def _sections(parsed: YamlText, entries: list[Entry]) -> dict[str, list[Entry]]:
