@@ -113,6 +113,7 @@ def test_packing_an_imu(absent):
         m.GnssFix(10**9 + 1, 47.0, 8.0, 400.0, (1.0, 2.0, 3.0), 2, "gps"),
         m.GnssVelocity(5, (1.0, 2.0, 3.0), (0.5, 0.25, 2.0)),
         m.WheelSpeed(5, -1.5, 0.5, 0.25, 0.125),
+        m.WheelSpeed(5, 1.0, 0.5, 0.0, 0.0, -0.25, (3.0, -4.0, 2.5), "drive_link"),
         m.MagneticField(5, (1e-5, 2e-5, 3e-5), "mag"),
         m.Pressure(5, 99_000.0),
         m.PoseReset(5, 1.0, 2.0, -2.5, 0.5, 0.25, "map"),

@@ -1,0 +1,47 @@
+"""Noise that is larger than stated is learnt, and reported with its size."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from driving import SECOND, seconds, simulated
+from faults import WHEELED, Outcome, drive
+
+from ins_node.inertial.sensor import GRADES
+from ins_node.simulator.sensor_errors import corrupt
+
+pytestmark = pytest.mark.long
+
+
+@pytest.mark.parametrize("name", ["gyro_bias_instability", "accel_bias_instability"])
+def test_biases_that_wander_faster_than_the_grade_says(name):
+    trip = simulated("drive", None, 300, gnss_rate_hz=5, gnss_sigma_m=0.02)
+    true = 20 * getattr(GRADES["consumer"], name)
+    imu = corrupt(trip.imu, replace(GRADES["consumer"], **{name: true}))
+    out = Outcome(trip, [fix for fix in trip.fixes if not 270 < seconds(fix) < 285], imu=imu)
+    assert true / 3 < out.status.estimates[name][0] < true * 3
+    assert f"Set imu.{name} to" in " ".join(out.said.values())
+    assert out.worst("position", 100, 270) < 0.2
+    out.assert_honest(100)
+    out.assert_honest(270, 285)
+
+
+def test_fixes_that_scatter_more_than_they_state():
+    trip = drive(180, gnss_rate_hz=5, gnss_sigma_m=5.0)
+    out = Outcome(trip, [replace(fix, sigma_enu_m=(0.5, 0.5, 1.0)) for fix in trip.fixes], WHEELED)
+    assert out.status.estimates["gnss_position_sigma"][0] == pytest.approx(5, rel=0.4)
+    assert "scatter" in out.said["gnss_position_noisy"]
+    assert out.status.aids["gnss_position"].rejected < 0.05 * len(trip.fixes)
+    assert out.worst("position", 60) < 8
+    out.assert_honest(30)
+
+
+def test_stamps_that_jitter():
+    trip = drive(180, gnss_sigma_m=0.02)
+    late_ns = np.random.default_rng(0).normal(0, 0.1 * SECOND, len(trip.fixes)).astype(int)
+    fixes = [replace(f, stamp_ns=f.stamp_ns + ns) for f, ns in zip(trip.fixes, late_ns.tolist())]
+    out = Outcome(trip, fixes, WHEELED)
+    assert out.status.estimates["gnss_position_jitter_s"][0] == pytest.approx(0.1, rel=0.5)
+    assert "jitter" in out.said["gnss_position_jitter"]
+    assert out.worst("position", 60) < 4
+    out.assert_honest(60)
