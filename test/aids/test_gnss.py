@@ -211,7 +211,7 @@ def test_fixes_without_altitude_or_covariance():
 def test_twenty_seconds_of_fixes_far_off_are_rejected(vehicle):
     trip = drive(90)
     navigator, rows = run([*shifted(trip.fixes, 700, 50, 70), trip.imu], {"vehicle": vehicle})
-    assert navigator.status.aids["gnss_position"].rejected == 20
+    assert navigator.status.aids["gnss_position"].rejected == 21  # one good fix ends the dispute
     assert horizontal_error(rows, trip.truth).max() < 60
     assert horizontal_error(rows, trip.truth)[-1] < 2
 

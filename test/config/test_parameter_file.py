@@ -41,6 +41,9 @@ SAME = {
     "tabs within lines": PLAIN.replace(": ", ":\t") + "\t\n",
     "crlf": PLAIN.replace("\n", "\r\n"),
     **{name: PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252", "gbk")},
+    "shift jis whose bytes spell a control": (
+        "# ﾂ表\n".encode("shift_jis") + PLAIN.encode("cp1252")
+    ),
 }
 
 

@@ -45,3 +45,9 @@ def test_stamps_that_jitter():
     assert "jitter" in out.said["gnss_position_jitter"]
     assert out.worst("position", 60) < 4
     out.assert_honest(60)
+
+
+@pytest.mark.parametrize("seed", [0, 5, 7])
+def test_a_sound_imu_is_not_reported_as_wandering(seed):
+    trip = drive(120, seed=seed)
+    assert "accel_bias_instability" not in Outcome(trip, trip.fixes, WHEELED).status.estimates

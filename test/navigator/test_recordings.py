@@ -6,7 +6,7 @@ from driving import PURE, run, said
 from scipy.spatial.transform import Rotation
 
 from benchmarks import field_trials as trials
-from ins_node.measurements import ImuBlock
+from ins_node.measurements import GnssFix, ImuBlock, Pressure
 
 pytestmark = pytest.mark.usefixtures("shared")
 VQF_INCLINATION = {"02": 0.43, "07": 1.02, "16": 0.54}
@@ -143,3 +143,28 @@ def test_turtlebot(parameters):
     assert navigator.status.mounting_source == "tf_static"
     assert "frames.base_link" in said(navigator)
     assert path_share == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.long
+def test_a_shaken_quadcopter_keeps_its_height_with_no_sensor_of_it():
+    """Its vibration shifts the vertical accelerometer, so that the IMU is sure of a climb."""
+    navigator, rows = run(trials.read("quad/imu.csv.gz", gnss="gnss.csv"))
+    assert np.abs(rows["velocity_ned_mps"][:, 2]).max() < 20
+    assert (np.abs(rows["position_ned_m"][:, 2]) < 4 * rows["sigma_position_ned_m"][:, 2]).all()
+    assert rows["sigma_position_ned_m"][:, 2].max() < 200
+    assert navigator.status.aids["gnss_position"].rejected < 100
+
+
+@pytest.mark.long
+def test_a_barometer_does_not_steer_a_quadcopter_through_an_outage():
+    flight = trials.read("quad/imu.csv.gz", gnss="gnss.csv", pressure="pressure.csv")
+    kept = [
+        one
+        for one in flight
+        if not (isinstance(one, GnssFix) and one.stamp_ns > 108e9) and np.min(one.stamp_ns) < 123e9
+    ]
+    with_it, without = (
+        run([one for one in kept if not isinstance(one, kind)])[1][-1]["position_ned_m"][:2]
+        for kind in ((), Pressure)
+    )
+    assert np.linalg.norm(with_it - without) < 10

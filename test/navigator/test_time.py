@@ -53,3 +53,13 @@ def test_a_delay_that_is_given_holds_from_the_start():
     assert out.worst("position", 20) < 0.15
     out.assert_honest(5)
     assert out.said == {}
+
+
+@pytest.mark.parametrize(("delay_s", "rate_hz"), [(0.6, 1), (0.9, 1), (0.9, 5)])
+def test_a_long_delay_is_found_at_any_rate(delay_s, rate_hz):
+    trip = drive(180, gnss_rate_hz=rate_hz, gnss_sigma_m=0.02)
+    out = Outcome(trip, late(trip.fixes, delay_s))
+    advised = re.search(r"Set gnss.delay to (\d\.\d+)", out.said["gnss_delay"])
+    assert float(advised[1]) == pytest.approx(delay_s, abs=0.05)
+    assert out.worst("position", 120) < 1
+    out.assert_honest(60)
