@@ -57,7 +57,7 @@ UNKNOWN_SPEED_MPS = 20.0  # one sigma of a road vehicle's
 SUSPECT_TILT_RAD, SUSPECT_HEADING_RAD = math.radians(3.0), math.radians(20.0)
 _DRIFT_S = 2.0  # about how long it takes an error to grow through the gate
 _ERRING_M = 20.0  # a heading error has had about this far to act
-_TETHERED_BIAS = 3.0  # times its sigma: how wrong a gyro bias from the tether may be
+_TETHERED_S = 1000.0  # the tether may mislead a gyro bias as far as it wanders in this time
 _CREEP_MPS, _CREEP_RAD = 0.1, 0.005  # the speed that rest may have hidden, and 0.05 m/s^2 as tilt
 _PROBATION_S = 2.0  # a few positions
 _ASTRAY_MPS = 0.3  # a slower velocity does no harm by pointing the wrong way
@@ -99,7 +99,7 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
         if doubt_velocity:  # the tether has taken accelerations for tilt, and their change for bias
             widen(estimator, 0.0, 0.0, SUSPECT_TILT_RAD, 0.0)
             for i in range(states.GYRO, states.GYRO + 3):
-                estimator["covariance"][i, i] *= _TETHERED_BIAS**2
+                estimator["covariance"][i, i] += estimator["noise"][i] * _TETHERED_S
         _jump(hypothesis, source, event, doubt_velocity)
         return
     strained = standing["test_ratio"] > verdicts.AGREEING
