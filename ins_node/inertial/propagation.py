@@ -218,7 +218,7 @@ def _gather_noise(estimator: Estimator, rate: Vec3, dt_s: float, invented: bool)
 
 
 @kernel
-def _add_foreshortening(estimator: Estimator, dt_s: float) -> None:
+def add_foreshortening(estimator: Estimator, dt_s: float) -> None:
     """A wrong heading also shortens an acceleration, by its square, which the model leaves out."""
     down, accel_e = local_axes(estimator)[2], vec(estimator["slow_accel_e"])
     mean_square = 0.75 * min(variance_along(estimator, ATTITUDE, down), 1.0) ** 2
@@ -257,7 +257,6 @@ def propagate(estimator: Estimator) -> None:
         add_outer(covariance, POSITION, VELOCITY, axis_e, scale(walk, dt_s / 2.0))
         add_outer(covariance, POSITION, POSITION, axis_e, scale(walk, dt_s * dt_s / 3.0))
         pending[i] = pending[3 + i] = 0.0
-    _add_foreshortening(estimator, dt_s)
     estimator["pending_axes"].fill(0.0)
     if strapdown["hold_altitude"]:
         _pin_height(estimator)

@@ -98,10 +98,9 @@ def wandering(fixes, sigma_m, time_s, seed):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(
-    ("settings", "low", "high"), [({}, 0.6, 1.4), ({"gnss.correlation_time": 0}, 2, np.inf)]
-)
-def test_sigmas_are_honest_with_fixes_that_wander(settings, low, high):
+@pytest.mark.parametrize("as_independent", [False, True])
+def test_sigmas_are_honest_with_fixes_that_wander(as_independent):
+    settings = {"gnss.correlation_time": 0} if as_independent else {}
     ratios = []
     for seed in range(8):
         trip = drive(120, seed=seed, gnss_sigma_m=0, gnss_rate_hz=5)
@@ -112,7 +111,10 @@ def test_sigmas_are_honest_with_fixes_that_wander(settings, low, high):
         position = position_error(rows, trip.truth) / rows["sigma_position_ned_m"]
         ratios.append(np.column_stack([heading[:, 2], position]))
     rms = np.sqrt(np.mean(np.square(ratios), axis=(0, 1)))
-    assert low < rms.min() <= rms.max() < high
+    if as_independent:  # the control. The supervisor saves the heading, but not the position
+        assert rms[1:].min() > 2
+    else:
+        assert 0.6 < rms.min() <= rms.max() < 1.4
 
 
 def test_a_better_fix_is_taken_at_once():

@@ -167,4 +167,4 @@ def test_a_barometer_does_not_steer_a_quadcopter_through_an_outage():
         run([one for one in kept if not isinstance(one, kind)])[1][-1]["position_ned_m"][:2]
         for kind in ((), Pressure)
     )
-    assert np.linalg.norm(with_it - without) < 10
+    assert np.linalg.norm(with_it - without) < 20  # the sigma by then

@@ -25,6 +25,7 @@ from ins_node.aids.situation import (
     SENSOR,
     SILENT,
     TILT,
+    TRACKED,
     UNKNOWN,
     VELOCITY,
     WAITING,
@@ -36,6 +37,7 @@ from ins_node.inertial.estimator import (
     Estimator,
     seconds_since,
 )
+from ins_node.inertial.propagation import add_foreshortening
 from ins_node.navigator import hooks
 from ins_node.navigator.hooks import FOLLOWERS, KINDS, ROLES
 from ins_node.navigator.hypothesis import Hypothesis
@@ -158,6 +160,8 @@ def review(hypothesis: Hypothesis) -> None:
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
     wander.learn(estimator, hypothesis["supervisor"]["wander"])
     noise.allow_the_rare(estimator, False)
+    if situation["position"] in (TRACKED, ACQUIRING):  # only positions tell which way it went
+        add_foreshortening(estimator, EPOCH_S)
     for source in _FACING:
         if seconds_since(estimator, situation["standings"][source]["stamp_ns"]) < 2.0 * EPOCH_S:
             axes_check.add_assumed(estimator, situation, hypothesis["supervisor"]["axes"])

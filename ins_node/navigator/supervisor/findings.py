@@ -29,7 +29,6 @@ from ins_node.navigator.supervisor.verdicts import PERSISTENT_S
 
 # Factors on a stated sigma. The first is worth reporting, and the second a warning.
 _NOTABLE, _FAULTY = 1.5, 5.0
-_NOTABLE_WANDER = 3.0  # this one is the greatest of a run, which chance raises further
 _NOTABLE_JITTER_S = 0.05  # more than a scheduler adds
 _ELSEWHERE_M = 1e3  # nobody misjudges where they start by this much
 _SQUARE_DEG = 10.0  # a mounting this near a right angle is one
@@ -85,7 +84,7 @@ def learnt(hypothesis: Hypothesis, config: Config) -> dict[str, tuple[float, flo
         if (jitter_s := math.sqrt(standing["jitter_in_use_s2"])) > _NOTABLE_JITTER_S:
             found[f"{source.name}_jitter_s"] = jitter_s
     for name, _noun, _unit, at in _BIASES:
-        if (factor := _wander_factor(hypothesis, at)) > _NOTABLE_WANDER:
+        if (factor := _wander_factor(hypothesis, at)) > _FAULTY:  # chance gives 3 at some time
             figure = f"{name}_bias_instability"
             found[figure] = factor * getattr(config.sensor, figure)
     return {name: (float(value), float(value) / 5) for name, value in found.items()}

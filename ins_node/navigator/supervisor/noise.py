@@ -127,3 +127,11 @@ def allow_the_rare(estimator: Estimator, disputed: bool) -> None:
         if involved or abs(estimator["estimate"][i]) > _DISPROVED * usual[i]:
             estimator["covariance"][i, i] += rare[i] ** 2
             usual[i] = math.inf
+
+
+@kernel
+def reopen_the_rare(estimator: Estimator) -> None:
+    """These states were found with a heading that has failed, and may be why it did."""
+    covariance, rare = estimator["covariance"], estimator["rare_sigma"]
+    for i in range(states.CORE, estimator["size"]):
+        covariance[i, i] = max(covariance[i, i], rare[i] ** 2)

@@ -184,6 +184,7 @@ def forget_heading(estimator: Estimator, situation: Situation) -> None:
     if situation["heading_source"] != FROM_GYROCOMPASS:
         situation["heading_source"] = NO_HEADING
         modes.happen(situation, modes.DISPROVED)
+        noise.reopen_the_rare(estimator)
         widen(estimator, 0.0, 0.0, SUSPECT_TILT_RAD, 0.0)
         update.reset_velocity(
             estimator, mechanization.get_ecef(estimator["strapdown"])[1], UNKNOWN_SPEED_MPS

@@ -27,6 +27,7 @@ from ins_node.aids.situation import (
     Channel,
     Situation,
     Standing,
+    ever_held,
     held,
 )
 from ins_node.geometry.vector import (
@@ -248,7 +249,8 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
         down = local_axes(estimator)[2]
         turn, gain = dot(vec(gain[0]), down), update.no_gain(estimator)
         store(gain[0], scale(down, turn), states.ATTITUDE)
-    elif role == HEIGHT:  # its errors follow the manoeuvres, and must not steer the solution
+    elif role == HEIGHT and (not learns or ever_held(situation, POSITION)):
+        # Its errors follow the manoeuvres, and must not undo what positions have taught.
         gain = _vertical_part(estimator, gain)
     elif role == TILT:
         gain = tethered.gain(estimator)
