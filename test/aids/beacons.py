@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from beacon_places import NAMES, PLACES
+
 from ins_node._compiled import kernel
 from ins_node.aids import columns
 from ins_node.aids.contract import AidState, ErrorState, Input, Module, Reading, Source, Table
@@ -14,15 +16,6 @@ from ins_node.inertial import rows
 from ins_node.inertial.estimator import point
 from ins_node.intake import messages
 from ins_node.intake.measurements import Aid
-
-PLACES = (
-    (400.0, 0.0, -90.0),
-    (-300.0, 200.0, -10.0),
-    (0.0, 500.0, -200.0),
-    (100.0, -400.0, 50.0),
-    (50.0, 50.0, -300.0),
-)
-NAMES = [f"range_{letter}" for letter in "abcde"]
 
 
 @dataclass(frozen=True)

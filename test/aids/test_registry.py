@@ -7,9 +7,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-import beacons
 import numpy as np
 import pytest
+from beacon_places import NAMES, PLACES
 from driving import PLACE, run, simulated
 
 from ins_node import InsError
@@ -37,11 +37,11 @@ def test_an_aid_of_ones_own_is_read_fused_and_reported(tmp_path):
     truth = trip.truth
     offset_e = truth.position_ecef_m - truth.position_ecef_m[0]
     true_ned = to_ned(offset_e, truth.latitude_deg[:1], truth.longitude_deg[:1])
-    ranges = np.linalg.norm(true_ned[::5, None] - beacons.PLACES, axis=2) + 2.0
+    ranges = np.linalg.norm(true_ned[::5, None] - PLACES, axis=2) + 2.0
     ranges += np.random.default_rng(0).normal(0, 0.1, ranges.shape)
     ranges[100, 4] += 30
     csv_files.append_sensors(tmp_path, trip)
-    header = ",".join(f"{name} [cm]" for name in beacons.NAMES)
+    header = ",".join(f"{name} [cm]" for name in NAMES)
     table = write(tmp_path / "ranges.csv", header, truth.stamp_ns[::5], 100 * ranges)
     settings = PLACE | {"initial.heading": 30, "beacons.sigma": 0.1}
     words = [f"--set={name}={value}" for name, value in settings.items()]
