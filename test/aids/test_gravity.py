@@ -7,6 +7,8 @@ from scipy.spatial.transform import Rotation
 
 from ins_node.measurements import ImuBlock
 
+pytestmark = pytest.mark.long
+
 RATE_HZ, DURATION_S = 50, 180
 
 
