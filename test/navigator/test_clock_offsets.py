@@ -13,6 +13,8 @@ from ins_node.measurements import GnssFix, ImuBlock
 from ins_node.navigator.output.solution import join
 from ins_node.simulator import csv_files
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def trip():
