@@ -10,8 +10,9 @@ from typing import Any, TypeVar
 from ins_node.aids import registry
 from ins_node.aids.contract import Module, Setup
 from ins_node.config import schema
+from ins_node.config.outputs import Frames, Publish
 from ins_node.config.presets import ALIGNMENT_DURATION_S, POSITION_LIMITS_M
-from ins_node.config.schema import choice, flag, integer, number, text, vector
+from ins_node.config.schema import choice, flag, number, vector
 from ins_node.errors import InsError
 from ins_node.inertial.sensor import GRADES, SensorModel
 from ins_node.intake.mounting import Rig
@@ -100,49 +101,6 @@ class Aiding:
     )
 
 
-@dataclass(frozen=True)
-class Frames:
-    earth: str = text("earth", "ECEF.")
-    map: str = text("map", "East-north-up at the origin.")
-    map_ned: str = text("map_ned", "North-east-down at the origin.")
-    odom: str = text("odom", "The continuous frame.")
-    base_link: str = text("base_link", "The vehicle, forward-left-up.")
-    base_link_frd: str = text("base_link_frd", "The vehicle, forward-right-down.")
-
-
-@dataclass(frozen=True)
-class Output:
-    enabled: bool = flag(True, "Publish this output.")
-    rate: float = number(0.0, 0, 2e4, "Hz", "Highest rate, by stamps; 0 is every sample.")
-
-
-@dataclass(frozen=True)
-class PathOutput(Output):
-    spacing: float = number(0.1, 0, 1e4, "m", "Least distance between poses.")
-    max_poses: int = integer(1000, 10, 20000, "At this length, every second pose is dropped.")
-
-
-@dataclass(frozen=True)
-class TfOutput(Output):
-    mode: str = choice(
-        ["full", "map_to_odom"],
-        "`map_to_odom`: another node publishes odom to base_link, so publish only the rest.",
-    )
-
-
-@dataclass(frozen=True)
-class Publish:
-    imu: Output = Output()
-    pose: Output = Output()
-    odometry: Output = Output()
-    odometry_ned: Output = Output()
-    odometry_ecef: Output = Output()
-    fix: Output = Output(rate=10.0)
-    path: PathOutput = PathOutput(rate=1.0)
-    tf: TfOutput = TfOutput()
-    diagnostics: Output = Output(rate=2.0)
-
-
 _Class = TypeVar("_Class", bound=type)
 
 
@@ -182,6 +140,7 @@ class Config:
         ["auto", "events", "standard"], "`auto` takes rclpy's EventsExecutor where there is one."
     )
     raw_messages: bool = flag(True, "Code messages as bytes. False uses rclpy's message objects.")
+    managed: bool = flag(False, "Wait for a lifecycle manager to configure and activate the node.")
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any] | None = None) -> Config:

@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from ins_node.aids import registry
-from ins_node.config.parameters import Frames
+from ins_node.config.outputs import Frames
 from ins_node.config.text_file import unreadable
 from ins_node.errors import InsError
 from ins_node.formats.bag import decoding, moving_tf

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from ins_node.config.parameters import Frames
+from ins_node.config.outputs import Frames
 from ins_node.intake.frames import MAX_FRAMES, is_pose
 from ins_node.measurements import Aid, StaticTransform
 from ins_node.navigator.aid_queue import is_order
