@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from ins_node import __version__
 from ins_node.errors import InsError
 
-_COMMANDS = ("node", "replay", "play", "demo", "simulate", "allan", "compare", "compile")
+_COMMANDS = ("node", "replay", "play", "demo", "simulate", "allan", "compare", "migrate", "compile")
 _ROS_PACKAGES = ("rclpy", "rcl_interfaces", "builtin_interfaces", "std_srvs")
 _EXAMPLES = """examples:
   ins demo

@@ -1,0 +1,1 @@
+"""Turns robot_localization's parameter files into ours, and accounts for every key."""
