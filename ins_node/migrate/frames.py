@@ -57,36 +57,62 @@ def carry_frames(node: OldNode, migration: Migration) -> None:
 def carry_tf(
     local: OldNode | None, world: OldNode | None, taken: Taken, migration: Migration
 ) -> None:
+    parameters = _tf_parameters(local, world, taken)
+    migration.parameters |= parameters
+    mode = parameters["publish.tf.mode"]
+    if local and mode == "map_to_odom":
+        text = (
+            "It published a pose in odom but no transform. While another node owns odom, ins_node "
+            "publishes nothing in it. Read that node's odometry, or keep this filter running."
+        )
+        local.remark("publish_tf", Fate.LOST, text)
+    for node, is_replaced, topic in (
+        (local, mode != "map_to_odom", "ins/odometry_local"),
+        (world, mode != "odom_to_base", "ins/odometry"),
+    ):
+        if node is None:
+            continue
+        for key in ("publish_tf", "world_frame"):
+            if is_replaced:
+                migration.carry(node, key, parameters)
+            elif key in node.open_keys():
+                node.settle(key, Fate.UNNEEDED, "It stays with this filter.")
+        if is_replaced:
+            text = f"What read this filter's odometry/filtered must now read {topic}."
+            node.remark("", Fate.CHECK, text)
+
+
+def _tf_parameters(local: OldNode | None, world: OldNode | None, taken: Taken) -> dict[str, object]:
     """We publish the edges that the filters did, as far as our inputs can stand for theirs."""
     owns_odom = local is not None and _publishes(local)
     owns_map = world is not None and _publishes(world)
-    if world and owns_map and taken.placed_otherwise and not taken.gnss:
+    gives_map = world is not None and (taken.gnss or not taken.placed_otherwise)
+    if world and not gives_map:
         owns_map = False
         text = (
             "Its place in the map came from a source that is not carried over, and ins_node would "
-            "put dead reckoning in its stead. Keep this filter running for map -> odom."
+            "put dead reckoning in its stead. Keep this filter running."
         )
         world.remark("world_frame", Fate.LOST, text)
-    if local and owns_odom and taken.gnss and not world:
-        owns_map = True
+    elif world and owns_odom and not owns_map:
+        gives_map = False
         text = (
-            "The fixes moved the robot in odom. Here odom is continuous and they move map -> odom, "
-            "so stop whatever else publishes that edge, and work in map."
+            "It published a pose in map but no transform. While another node owns map, ins_node "
+            "publishes nothing in it. Keep this filter running, or set publish.tf.mode to full."
+        )
+        world.remark("publish_tf", Fate.LOST, text)
+    elif local and taken.gnss and not world:
+        gives_map, owns_map = True, owns_odom
+        text = (
+            "The fixes moved the robot in odom. Here odom is continuous and they move it in map, "
+            "so work in map and read ins/odometry. Stop whatever else publishes map -> odom."
         )
         local.remark("world_frame", Fate.CHECK, text)
-    if owns_odom or owns_map:
-        mode = "full" if owns_odom == owns_map else "odom_to_base" if owns_odom else "map_to_odom"
-        parameters: dict[str, object] = {"publish.tf.mode": mode}
-    else:
-        parameters = {"publish.tf.enabled": False}
-    migration.parameters |= parameters
-    for node, topic in ((local, "ins/odometry_local"), (world, "ins/odometry")):
-        if node:
-            migration.carry(node, "publish_tf", parameters)
-            migration.carry(node, "world_frame", parameters)
-            text = f"What read this filter's odometry/filtered must now read {topic}."
-            if node is local or owns_map or not taken.placed_otherwise:
-                node.remark("", Fate.CHECK, text)
+    mode = "odom_to_base" if not gives_map else "map_to_odom" if owns_map > owns_odom else "full"
+    parameters: dict[str, object] = {"publish.tf.mode": mode}
+    if not (owns_odom or owns_map):
+        parameters["publish.tf.enabled"] = False
+    return parameters
 
 
 def carry_outputs(local: OldNode | None, world: OldNode | None, migration: Migration) -> None:
@@ -101,7 +127,7 @@ def carry_outputs(local: OldNode | None, world: OldNode | None, migration: Migra
             node.refuse("frequency", f"a rate above 0 and up to {_MOST_HZ:g} Hz")
             continue
         names = [f"publish.{output}.rate"]
-        if "publish.tf.rate" not in migration.parameters:
+        if node is (local or world):
             names.append("publish.tf.rate")
         remark = "No output is faster than the IMU."
         migration.carry(node, "frequency", dict.fromkeys(names, rate_hz), remark)

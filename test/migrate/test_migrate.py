@@ -131,6 +131,18 @@ def test_which_edges_are_published(files, nodes, mode):
     assert (tf.mode if tf.enabled else None) == mode
 
 
+@pytest.mark.parametrize("nodes", [{"a": LOCAL | {"publish_tf": False}}, {"a": AMCL}])
+def test_no_topic_speaks_of_a_map_that_is_not_ours(files, nodes):
+    assert migrate(files(ros2(**nodes))).parameters["publish.tf.mode"] == "odom_to_base"
+
+
+@pytest.mark.parametrize("quiet", ["a", "b"])
+def test_a_pose_that_we_would_not_publish_is_named(files, quiet):
+    nodes = {"a": LOCAL, "b": GLOBAL}
+    migration = migrate(files(ros2(**nodes | {quiet: nodes[quiet] | {"publish_tf": False}})))
+    assert "publishes nothing in it" in said(migration, "publish_tf", Fate.LOST)
+
+
 def test_every_key_is_accounted_for(command):
     rest = {
         "alpha": 0.001,
