@@ -98,6 +98,15 @@ class Table(Generic[_Measurement]):
 
 
 @dataclass(frozen=True)
+class OtherType(Generic[_Measurement]):
+    """A further message type in which drivers publish an input."""
+
+    message_type: str
+    from_message: Callable[[Any], _Measurement]
+    topic_pattern: str  # what a bag's topic of this type must match
+
+
+@dataclass(frozen=True)
 class Input(Generic[_Measurement, _Parameters]):
     """How a source's measurements arrive."""
 
@@ -115,10 +124,17 @@ class Input(Generic[_Measurement, _Parameters]):
     spacing_ns: int = 0  # closer measurements are left out
     table: Table[_Measurement] | None = None
     topic_pattern: str = ""  # what a bag's topic must match, where its type does not say enough
+    other_types: Sequence[OtherType[_Measurement]] = ()
     launch_argument: str = ""  # in place of KEY_topic
     switch: str = ""  # a parameter that naming its file or topic turns on
     delay_s: Callable[[Setup[_Parameters]], float] | None = None  # by which it is stamped late
     delay_parameter: str = ""  # the one that sets that, for the warning about clocks
+
+    @property
+    def readers(self) -> dict[str, Callable[[Any], _Measurement]]:
+        """For each message type that it takes, the usual one first."""
+        others = {other.message_type: other.from_message for other in self.other_types}
+        return {self.message_type: self.from_message} | others
 
     def to_message(self, message: Any, measurement: _Measurement) -> Any:
         """Fills and returns a blank message, of rclpy or of rosbags."""
@@ -152,7 +168,9 @@ class Source(Generic[_State]):
     # heading and sigma that it gives at rest from some values and the IMU's level attitude.
     heading_source: str = ""
     heading_words: str = ""
-    first_heading: Callable[[Sequence[Vec3], Quat, Any], tuple[float, float] | None] | None = None
+    first_heading: (
+        Callable[[Sequence[Sequence[float]], Quat, Any], tuple[float, float] | None] | None
+    ) = None
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,7 @@ from ins_node.aids.contract import (
     Finding,
     Input,
     Module,
+    OtherType,
     Reading,
     Setup,
     Source,
@@ -69,6 +70,7 @@ _GATE = 6.0  # sigmas: wide, since multipath gives the errors long tails
 _LEAST_SIGMA_M, _LEAST_SIGMA_MPS = 0.02, 0.02  # no antenna is placed or timed better
 _USELESS_SIGMA_M, _USELESS_SIGMA_MPS = 1e3, 100.0  # drivers mark a missing value with more
 _SIGMAS = {"sigma_east": 0, "sigma_north": 4, "sigma_up": 8}  # and their places in a covariance
+_UNKNOWN, _DIAGONAL, _FULL = 0, 2, 3  # a NavSatFix's types of covariance
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ class GnssFix(Aid):
     sigma_enu_m: Vec3 | None = None
     status: int = 0  # as in NavSatStatus: negative is no fix
     frame_id: str = ""
+    sigma_vouched: bool = True  # false where the driver calls its covariance unknown
 
 
 @dataclass(frozen=True)
@@ -123,23 +126,42 @@ def _configure(state: State, setup: Setup[Parameters]) -> None:
     state["finds_delay"] = setup.parameters.delay is None
 
 
+def _covering(sigmas: Vec3, covariance: Sequence[float]) -> Vec3:
+    """Independent errors that are no smaller, in any direction, than the correlated ones."""
+    east, north, up = (
+        sigmas[i]
+        * math.sqrt(
+            1.0 + sum(min(1.0, abs(covariance[3 * i + j]) / sigmas[i] / sigmas[j]) for j in others)
+        )
+        for i, others in enumerate(((1, 2), (0, 2), (0, 1)))
+    )
+    return east, north, up
+
+
 def _fix_of_message(message: Any) -> GnssFix:
+    sigmas, kind = (
+        messages.sigmas(message.position_covariance[::4]),
+        message.position_covariance_type,
+    )
     return GnssFix(
         messages.stamp_ns(message.header),
         float(message.latitude),
         float(message.longitude),
         float(message.altitude),
-        messages.sigmas(message.position_covariance[::4]),
+        _covering(sigmas, message.position_covariance) if sigmas and kind == _FULL else sigmas,
         # -2 is "unknown", the default since Jazzy, which drivers leave on good fixes.
         0 if message.status.status == -2 else int(message.status.status),
         messages.frame_name(message.header.frame_id),
+        bool(sigmas is None or kind != _UNKNOWN),
     )
 
 
 def _fill_fix(message: Any, fix: GnssFix) -> None:
     message.latitude, message.longitude = float(fix.latitude_deg), float(fix.longitude_deg)
     message.altitude, message.status.status = float(fix.altitude_m), fix.status
-    message.position_covariance_type = 0 if fix.sigma_enu_m is None else 2
+    message.position_covariance_type = (
+        _DIAGONAL if fix.sigma_enu_m and fix.sigma_vouched else _UNKNOWN
+    )
     messages.set_variances(message.position_covariance, 4, fix.sigma_enu_m)
 
 
@@ -152,12 +174,17 @@ def _fix_of_row(stamp_ns: int, row: columns.Row) -> GnssFix:
         row.get("altitude", math.nan),
         (east, north, up or 2 * max(east, north)) if east and north else None,
         -1 if row.get("status.status") == -1 else 0,
+        sigma_vouched=not (east and north) or row.get("position_covariance_type") != _UNKNOWN,
     )
 
 
 def _velocity_of_message(message: Any) -> GnssVelocity:
     velocity, sigmas = message.twist.twist.linear, messages.sigmas(message.twist.covariance[:15:7])
     return GnssVelocity(messages.stamp_ns(message.header), messages.xyz(velocity), sigmas)
+
+
+def _velocity_of_twist(message: Any) -> GnssVelocity:
+    return GnssVelocity(messages.stamp_ns(message.header), messages.xyz(message.twist.linear))
 
 
 def _fill_velocity(message: Any, velocity: GnssVelocity) -> None:
@@ -175,9 +202,23 @@ def _antenna_b(setup: Setup[Parameters]) -> Vec3:
     return setup.rig.lever_b(setup.frame_ids.get(GnssFix, ""), setup.parameters.lever_arm)
 
 
-def _screen_fix(fix: GnssFix, setup: Setup[Parameters]) -> Reading | None:
+def _sigmas_m(fix: GnssFix, setup: Setup[Parameters]) -> Vec3:
     default_m = setup.parameters.default_sigma
-    east, north, up = fix.sigma_enu_m or (default_m, default_m, 2 * default_m)
+    defaults = default_m, default_m, 2 * default_m
+    if fix.sigma_vouched or fix.sigma_enu_m is None:
+        return fix.sigma_enu_m or defaults
+    # The numbers are a placeholder, or the driver forgot the type. The larger is safe for both.
+    east, north, up = (
+        max(stated, default) if stated < _USELESS_SIGMA_M else default
+        for stated, default in zip(fix.sigma_enu_m, defaults)
+    )
+    if (east, north) != fix.sigma_enu_m[:2]:
+        setup.memory["overruled_m"] = fix.sigma_enu_m[0]
+    return east, north, up
+
+
+def _screen_fix(fix: GnssFix, setup: Setup[Parameters]) -> Reading | None:
+    east, north, up = _sigmas_m(fix, setup)
     lat, lon, height = fix.latitude_deg, fix.longitude_deg, fix.altitude_m
     if fix.status < 0 or not (abs(lat) <= 90 and abs(lon) <= 360) or lat == lon == 0:
         return None
@@ -203,6 +244,12 @@ def _screen_velocity(velocity: GnssVelocity, setup: Setup[Parameters]) -> Readin
 
 
 def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> Iterator[Finding]:
+    if overruled_m := setup.memory.get("overruled_m"):
+        message = (
+            f"The fixes state a sigma of {overruled_m:.3g} m, but their position_covariance_type "
+            "is UNKNOWN, so gnss.default_sigma is used. Set the type in the driver, or set that."
+        )
+        yield Finding("gnss_covariance_type", message, active=False)
     if state["was_frozen"]:
         message = (
             "The GNSS receiver seems frozen: it repeats one fix exactly while the vehicle moves. "
@@ -259,9 +306,10 @@ def _wander(estimator: Estimator, situation: Situation, state: State, lasting_m:
         elapsed_s = seconds_since(estimator, max(state["wandered_ns"], situation["placed_ns"]))
         faded = 1.0 - math.exp(-elapsed_s / state["correlation_time_s"])
         state["wandered_ns"] = estimator["stamp_ns"]
-    for i, axis_e in enumerate(local_axes(estimator)):
+    north_east_down = local_axes(estimator)
+    for i in range(2 if estimator["strapdown"]["hold_altitude"] else 3):
         variance = 2.0 * faded * lasting_m[i] ** 2 + max(before_m[i] - lasting_m[i], 0.0) ** 2
-        states.add_along(estimator["covariance"], states.POSITION, axis_e, variance)
+        states.add_along(estimator["covariance"], states.POSITION, north_east_down[i], variance)
 
 
 @kernel
@@ -340,6 +388,7 @@ _FIXES: Input[GnssFix, Parameters] = Input(
             "sigma_north": ["sdn", "std_north"],
             "sigma_up": ["sdu", "std_up", "sigma_down"],
             "status.status": [],
+            "position_covariance_type": [],
             **{
                 f"position_covariance{i}": [f"position_covariance[{i // 3};{i % 3}]"]
                 for i in _SIGMAS.values()
@@ -371,6 +420,14 @@ _VELOCITIES: Input[GnssVelocity, Parameters] = Input(
         _velocity_of_row,
     ),
     topic_pattern=r"^(?!.*(cmd_vel|wheel|odom|dvl)).*(gnss|gps|fix|(?<![a-z])vel(?!odyne))",
+    other_types=[
+        # Commands and estimates of every kind come as this type, so the name must say more.
+        OtherType(
+            "geometry_msgs/msg/TwistStamped",
+            _velocity_of_twist,
+            r"^(?!.*cmd_vel).*(gnss|gps|fix|navsat).*vel|^/vel$",
+        )
+    ],
 )
 MODULE = Module(
     "gnss",

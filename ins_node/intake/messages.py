@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ins_node._types import Quat, Vec3
@@ -15,6 +15,10 @@ IMU_TOPIC, IMU_TYPE = "imu/data_raw", "sensor_msgs/msg/Imu"
 def frame_name(frame_id: str) -> str:
     """ROS 1 drivers write a leading slash; it is the same frame."""
     return frame_id.lstrip("/")
+
+
+def wrong_type(topic: str, found: str, taken: Iterable[str]) -> str:
+    return f"{topic} is not used: its type is {found}, and this input takes {' or '.join(taken)}."
 
 
 def stamp_ns(header: Any) -> int:

@@ -15,7 +15,7 @@ from ins_node.formats.bag import decoding, moving_tf
 from ins_node.formats.bag.compression import DamagedError, require
 from ins_node.formats.bag.files import BagFiles
 from ins_node.formats.bag.storage import USED_WHAT_IS_LEFT, Channel, Message
-from ins_node.formats.bag.topics import choose_topics
+from ins_node.formats.bag.topics import PATTERNS, choose_topics
 from ins_node.formats.recording.fixed_edges import FixedEdges, frames_of
 from ins_node.formats.recording.stretch import (
     BLOCK_NS,
@@ -31,6 +31,11 @@ from ins_node.measurements import Aid, StaticTransform
 from ins_node.navigator.aid_queue import is_order
 
 _FIRST_MESSAGES = 5  # of a topic: enough for one that is not damaged to show its frame
+
+
+def _aid(kind: str, channel: Channel, message: object) -> Aid:
+    aid: Aid = registry.inputs()[kind].readers[channel.message_type](message)
+    return aid
 
 
 class Bag:
@@ -54,12 +59,11 @@ class Bag:
         self.topics = choose_topics(path, self._counts, named, aids, warn)
         self.units: dict[str, str] = {}
         self.fraction_done = 0.0
-        types = {kind: aid.message_type for kind, aid in registry.inputs().items()}
         self._kinds = {
             channel: kind
             for kind, topic in self.topics.items()
             for channel in self._counts
-            if channel[:2] == (topic, types.get(kind, messages.IMU_TYPE))
+            if channel.topic == topic and channel.message_type in PATTERNS[kind]
         }
         for topic, _, encoding in self._kinds:
             if encoding not in decoding.ENCODINGS:
@@ -91,7 +95,7 @@ class Bag:
                         start_ns = receive_ns
                         frames.add(messages.frame_name(message.header.frame_id))
                     else:
-                        frames.update(frames_of(registry.inputs()[kind].from_message(message)))
+                        frames.update(frames_of(_aid(kind, channel, message)))
                 except (DamagedError, ValueError):
                     continue  # it is counted when the stream is read
                 break
@@ -127,7 +131,7 @@ class Bag:
                     raise DamagedError
                 if kind != "imu":
                     message = decoding.decode(channel, payload)
-                    gatherer.add_aid(receive_ns, registry.inputs()[kind].from_message(message))
+                    gatherer.add_aid(receive_ns, _aid(kind, channel, message))
                 elif full := gatherer.add_imu(receive_ns, *decoding.unpack_imu(channel, payload)):
                     self.fraction_done = min(done / total, 1.0)
                     yield full

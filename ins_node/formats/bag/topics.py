@@ -9,14 +9,25 @@ from pathlib import Path
 from ins_node.aids import registry
 from ins_node.errors import InsError
 from ins_node.formats.bag.storage import Channel
-from ins_node.intake.messages import IMU_TOPIC, IMU_TYPE
+from ins_node.intake.messages import IMU_TOPIC, IMU_TYPE, wrong_type
 
-_INPUTS = {"imu": (IMU_TOPIC, IMU_TYPE)} | {
-    kind: (aid.topic, aid.message_type) for kind, aid in registry.inputs().items()
+_TOPICS = {"imu": IMU_TOPIC} | {kind: aid.topic for kind, aid in registry.inputs().items()}
+# The types of each input, the usual one first. Some types carry many other things, so each comes
+# with what the topic's name has to say.
+PATTERNS = {"imu": {IMU_TYPE: ""}} | {
+    kind: {aid.message_type: aid.topic_pattern}
+    | {other.message_type: other.topic_pattern for other in aid.other_types}
+    for kind, aid in registry.inputs().items()
 }
-_OWN_OUTPUT = re.compile(r"/ins/(imu|pose|odometry|odometry_ned|odometry_ecef|path|fix)$")
-# Some types carry many other things, so the name has to say what it is.
-_PLAIN_NAMES = {key: re.compile(given.topic_pattern) for key, given in registry.inputs().items()}
+_OWN_OUTPUT = re.compile(r"/ins/(imu|pose|odometry(_local|_ned|_ecef)?|path|fix)$")
+
+
+def likely(kind: str, message_type: str, topics: Iterable[str]) -> list[str]:
+    """Those of some topics of one type that may be meant for an input."""
+    pattern = PATTERNS[kind][message_type]
+    return sorted(
+        {t for t in topics if re.search(pattern, t.lower()) and not _OWN_OUTPUT.search(t)}
+    )
 
 
 def choose_topics(
@@ -28,10 +39,10 @@ def choose_topics(
 ) -> dict[str, str]:
     chosen = {}
     for kind in ("imu", *aids):
-        of_type = sorted({c.topic for c in channels if c.message_type == _INPUTS[kind][1]})
+        of_type = sorted({c.topic for c in channels if c.message_type in PATTERNS[kind]})
         if kind in named:
             chosen[kind] = _named(path, kind, "/" + named[kind].strip("/"), of_type, channels)
-        elif topic := _found(path, kind, of_type, warn):
+        elif topic := _found(path, kind, channels, warn):
             chosen[kind] = topic
         elif kind == "imu" and of_type:
             raise InsError(
@@ -41,6 +52,9 @@ def choose_topics(
         elif kind == "imu":
             others = _listed(f"{c.topic} ({c.message_type})" for c in channels)
             raise InsError(f"{path} has no {IMU_TYPE} messages. Its topics: {others}.")
+        for topic, message_type, _ in channels if kind not in named else ():
+            if topic.endswith("/" + _TOPICS[kind]) and message_type not in PATTERNS[kind]:
+                warn(wrong_type(topic, message_type, PATTERNS[kind]))
     return chosen
 
 
@@ -53,24 +67,28 @@ def _named(
     cause = "has no messages" if actual == "none" else f"holds {actual}"
     raise InsError(
         f"--{kind}-topic: {topic} {cause} in {path}. "
-        f"Its topics of type {_INPUTS[kind][1]}: {_listed(of_type)}."
+        f"Its topics of type {' or '.join(PATTERNS[kind])}: {_listed(of_type)}."
     )
 
 
-def _found(path: Path, kind: str, of_type: list[str], warn: Callable[[str], None]) -> str | None:
-    default, message_type = _INPUTS[kind]
-    topics = [topic for topic in of_type if not _OWN_OUTPUT.search(topic)]
-    if kind in _PLAIN_NAMES:
-        topics = [topic for topic in topics if _PLAIN_NAMES[kind].search(topic.lower())]
-    if len(topics) <= 1:
-        return topics[0] if topics else None
-    several = f"{path} has several {message_type} topics: {_listed(topics)}."
-    defaults = [topic for topic in topics if topic.endswith("/" + default)]
-    if len(defaults) != 1:
-        or_none = "" if kind == "imu" else f", or go without by --{kind}-topic none"
-        raise InsError(f"{several} Choose one with --{kind}-topic{or_none}.")
-    warn(f"{several} {defaults[0]} was used; --{kind}-topic chooses another.")
-    return defaults[0]
+def _found(
+    path: Path, kind: str, channels: Collection[Channel], warn: Callable[[str], None]
+) -> str | None:
+    for rank, message_type in enumerate(PATTERNS[kind]):
+        of_type = [c.topic for c in channels if c.message_type == message_type]
+        if len(topics := likely(kind, message_type, of_type)) == 1:
+            return topics[0]
+        several = f"{path} has several {message_type} topics: {_listed(topics)}."
+        defaults = [topic for topic in topics if topic.endswith("/" + _TOPICS[kind])]
+        if len(defaults) == 1:
+            warn(f"{several} {defaults[0]} was used; --{kind}-topic chooses another.")
+            return defaults[0]
+        if topics and rank:  # no reason to refuse a bag that does well without them
+            warn(f"{several} None was used; choose one with --{kind}-topic.")
+        elif topics:
+            or_none = "" if kind == "imu" else f", or go without by --{kind}-topic none"
+            raise InsError(f"{several} Choose one with --{kind}-topic{or_none}.")
+    return None
 
 
 def _listed(names: Iterable[str]) -> str:
