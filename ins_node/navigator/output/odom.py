@@ -1,12 +1,17 @@
-"""The map and odom frames: odom takes the motion, and map -> odom takes every correction."""
+"""The map and odom frames: odom takes the motion, and map -> odom takes every correction.
+
+Tilt and height are the exceptions. Costmaps need an odom that stays level and on the ground.
+"""
 
 from __future__ import annotations
 
+import math
 from typing import TypedDict
 
 from ins_node._compiled import kernel
 from ins_node._records import Floats3, Floats4
 from ins_node._types import Quat, Vec3
+from ins_node.aids.situation import NEVER_NS
 from ins_node.geometry.vector import (
     Q_ENU_NED,
     Q_FLU_FRD,
@@ -27,6 +32,8 @@ from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.output.solution import Solution
 
 _LEVELLING_S = 2.0  # how slowly a correction of tilt passes from map -> odom on to base_link
+_SETTLING_S = 2.0  # the same for height: an error of 0.1 m/s in the climb then leaves 0.2 m
+_AIRBORNE_SIGMAS = 2.0  # a smaller height above the start is taken for an error
 
 
 class Odom(TypedDict):
@@ -36,6 +43,11 @@ class Odom(TypedDict):
     q_map_base: Floats4
     odom_position: Floats3
     q_map_odom: Floats4
+    corrected: bool  # until then, odom is map
+    grounded: bool  # it rolls, or its height is held
+    floor_m: float  # the height in map of the ground where it started
+    height_m: float  # of base_link in odom, in the last row
+    placed_ns: int
 
 
 @kernel
@@ -77,22 +89,43 @@ def follow_motion(odom: Odom, hypothesis: Hypothesis) -> None:
 def absorb_corrections(odom: Odom, hypothesis: Hypothesis) -> None:
     """Put any jump since the last row into map -> odom, so that odom -> base_link has none."""
     position, q = _pose_now(hypothesis)
+    situation, strapdown = hypothesis["situation"], hypothesis["estimator"]["strapdown"]
     if odom["started"]:
         jump = multiply(q, conjugate(quat(odom["q_map_base"])))
         store_quat(odom["q_map_odom"], normalized(multiply(jump, quat(odom["q_map_odom"]))))
+        odom["corrected"] = True
+        if situation["placed_ns"] != odom["placed_ns"]:  # the ground has jumped with the vehicle
+            odom["floor_m"] += position[2] - odom["map_position"][2]
     else:
         store(odom["odom_position"], position)
         odom["q_map_odom"][0], odom["started"] = 1.0, True
     store(odom["map_position"], position)
     store_quat(odom["q_map_base"], q)
+    odom["placed_ns"] = situation["placed_ns"]
+    odom["grounded"] = strapdown["hold_altitude"] or situation["constrained_ns"] != NEVER_NS
     hypothesis["estimator"]["corrected"] = False
+
+
+@kernel
+def _settle(odom: Odom, sigma_m: float, elapsed_s: float) -> None:
+    """Left to itself, base_link's height in odom would add up every error of the climb rate."""
+    goal_m, height_m = 0.0, odom["height_m"]
+    if not odom["grounded"]:
+        climbed_m = odom["map_position"][2] - odom["floor_m"]
+        goal_m = math.copysign(max(abs(climbed_m) - _AIRBORNE_SIGMAS * sigma_m, 0.0), climbed_m)
+        height_m = odom["odom_position"][2]
+    odom["odom_position"][2] = height_m + (goal_m - height_m) * min(elapsed_s / _SETTLING_S, 1.0)
+    odom["height_m"] = odom["odom_position"][2]
 
 
 @kernel
 def write(row: Solution, odom: Odom, position: Vec3, q: Quat, held_back: Vec3) -> None:
     _follow(odom, position, q)
     w, x, y, z = quat(odom["q_map_odom"])
-    keep = max(0.0, 1.0 - abs(row["stamp_ns"] - odom["stamp_ns"]) * 1e-9 / _LEVELLING_S)
+    elapsed_s = abs(row["stamp_ns"] - odom["stamp_ns"]) * 1e-9
+    if odom["corrected"]:
+        _settle(odom, row["sigma_position_ned_m"][2], elapsed_s)
+    keep = max(0.0, 1.0 - elapsed_s / _LEVELLING_S)
     if w * w + z * z > 1e-6:
         store_quat(odom["q_map_odom"], normalized((w, x * keep, y * keep, z)))
     odom["stamp_ns"] = row["stamp_ns"]
