@@ -6,6 +6,7 @@ plain Python. numba is imported when the first entry is called, so declaring a k
 
 from __future__ import annotations
 
+import importlib
 import os
 import sys
 import warnings
@@ -26,13 +27,25 @@ _foreign_files: set[Path] = set()  # of kernels outside this package
 
 
 @cache
-def _numba() -> Any:
-    if os.environ.get("INS_NODE_NO_NUMBA", "0") != "0":
-        return None
+def why_no_numba() -> str | None:
+    for switch in ("INS_NODE_NO_NUMBA", "NUMBA_DISABLE_JIT"):
+        if os.environ.get(switch, "0") != "0":
+            return f"{switch} is set"
     try:
-        import numba
-    except Exception:  # a numba built for another numpy fails in many ways
+        importlib.import_module("numba")
+    except Exception as error:  # a numba built for another numpy fails in many ways
+        absent = isinstance(error, ModuleNotFoundError) and error.name == "numba"
+        cause = "is not installed" if absent else f"cannot be imported ({error})"
+        return f"numba {cause}, which `ins extras` mends"
+    return None
+
+
+@cache
+def _numba() -> Any:
+    if why_no_numba():
         return None
+    import numba
+
     if numba.__version__.startswith("0.55."):  # Humble's: it cannot nest records without this
         numba.types.Record.bitwidth = property(lambda record: 8 * record.size)
     return numba

@@ -4,57 +4,76 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument
+from ament_index_python.packages import PackageNotFoundError, get_package_prefix
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
 
 from ins_node.aids import registry
+from ins_node.config.launch_line import TOPIC_ARGUMENTS
 
 CONFIG = Path(__file__).parent.parent / "config"
-TOPICS = {
-    "imu_topic": ("imu/data_raw", "sensor_msgs/Imu, raw and with gravity"),
-} | {
-    given.launch_argument or f"{key}_topic": (given.topic, f"{given.message_type}, if there is one")
+TYPES = {"imu": "sensor_msgs/msg/Imu, raw and with gravity"} | {
+    key: f"{' or '.join(given.readers)}, if there is one"
     for key, given in registry.inputs().items()
 }
 ARGUMENTS = {
     "params_file": (str(CONFIG / "mems_robot.yaml"), "the node's parameter file"),
     "namespace": ("", "the namespace of the node and its topics"),
-    "use_sim_time": ("false", "follow /clock"),
+    "namespace_tf": ("false", "put /tf and /tf_static in that namespace too, as Nav2 does"),
+    "use_sim_time": ("", "follow /clock; when empty, the parameter file decides"),
     "rviz": ("false", "start rviz2 too"),
-    **TOPICS,
-}
+} | {argument: (topic, TYPES[key]) for key, (argument, topic) in TOPIC_ARGUMENTS.items()}
 
 
-def generate_launch_description() -> LaunchDescription:
-    namespace = LaunchConfiguration("namespace")
-    clock = {"use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool)}
-    return LaunchDescription(
-        [
-            *(
-                DeclareLaunchArgument(name, default_value=default, description=description)
-                for name, (default, description) in ARGUMENTS.items()
-            ),
-            Node(
-                package="ins_node",
-                executable="ins",
-                arguments=["node"],
-                name="ins_node",
-                namespace=namespace,
-                parameters=[LaunchConfiguration("params_file"), clock],
-                remappings=[(own, LaunchConfiguration(name)) for name, (own, _) in TOPICS.items()],
-                output="screen",
-            ),
+def _nodes(context: LaunchContext) -> list[Node]:
+    """Every check comes before any process, since launch leaves those running when it fails."""
+    value = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
+
+    def is_on(name: str) -> bool:
+        return IfCondition(LaunchConfiguration(name)).evaluate(context)
+
+    files = [Path(value["params_file"]).expanduser()] if value["params_file"] else []
+    if files and not files[0].is_file():
+        raise FileNotFoundError(f"params_file: there is no file {files[0].absolute()}")
+    clock = [{"use_sim_time": is_on("use_sim_time")}] if value["use_sim_time"] else []
+    tf = [("/tf", "tf"), ("/tf_static", "tf_static")] if is_on("namespace_tf") else []
+    nodes = [
+        Node(
+            package="ins_node",
+            executable="ins",
+            arguments=["node"],
+            name="ins_node",
+            namespace=value["namespace"],
+            parameters=[*files, *clock],
+            remappings=[(own, value[name]) for name, own in TOPIC_ARGUMENTS.values()] + tf,
+            output="screen",
+        )
+    ]
+    if is_on("rviz"):
+        try:
+            get_package_prefix("rviz2")
+        except PackageNotFoundError:
+            raise RuntimeError("rviz:=true needs the package rviz2, which is missing") from None
+        nodes.append(
             Node(
                 package="rviz2",
                 executable="rviz2",
                 arguments=["-d", str(CONFIG / "ins.rviz")],
-                namespace=namespace,
-                parameters=[clock],
-                condition=IfCondition(LaunchConfiguration("rviz")),
-            ),
-        ]
-    )
+                namespace=value["namespace"],
+                parameters=clock,
+                remappings=tf,
+            )
+        )
+    return nodes
+
+
+def generate_launch_description() -> LaunchDescription:
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    # In a group, so that a neighbour with a params_file of its own does not get our default.
+    return LaunchDescription([GroupAction([*declarations, OpaqueFunction(function=_nodes)])])

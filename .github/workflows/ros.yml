@@ -28,7 +28,10 @@ jobs:
           source "/opt/ros/$ROS_DISTRO/setup.bash"
           colcon build
           source install/setup.bash
+          ros2 run ins_node ins extras
           ros2 run ins_node ins compile
+          ros2 run ins_node ins doctor --no-robot
           # The reference recordings are not public, so the tests that need them skip.
           CI=false colcon test --event-handlers console_direct+
           colcon test-result --verbose
+          python3 src/ins_node/tools/count_tests.py build/ins_node/pytest.xml

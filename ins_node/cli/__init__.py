@@ -7,13 +7,21 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import re
 import sys
 from collections.abc import Sequence
 
 from ins_node import __version__
+from ins_node.environment import extras, home
 from ins_node.errors import InsError
 
-_COMMANDS = ("node", "replay", "play", "demo", "simulate", "allan", "compare", "compile")
+_COMMANDS = (
+    *("node", "replay", "play", "demo", "simulate", "allan", "compare"),
+    *("doctor", "migrate", "extras", "compile"),
+)
+_WITH_ROS = ("node", "play", "doctor")
+# A launch file adds these to whatever it starts, and they change nothing without a node.
+_LAUNCH_WORDS = re.compile(r"--ros-args|-r|--remap|__(node|ns):=.*")
 _ROS_PACKAGES = ("rclpy", "rcl_interfaces", "builtin_interfaces", "std_srvs")
 _EXAMPLES = """examples:
   ins demo
@@ -39,7 +47,7 @@ def _parser() -> argparse.ArgumentParser:
             name, help=summary, description=summary, epilog=examples, formatter_class=raw
         )
         module.configure(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, command=name)
     return parser
 
 
@@ -49,7 +57,7 @@ def _missing(package: str) -> str:
             f"This command needs ROS 2, and {package} cannot be imported. Source your ROS "
             "installation, or run `make setup` in the repository and use .venv/bin/ins."
         )
-    return f"This needs the Python package {package}: pip install {package}"
+    return extras.missing(package)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -58,11 +66,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(words[:cut])
     args.ros_args = words[cut:]
     try:
+        if args.command not in _WITH_ROS and not all(map(_LAUNCH_WORDS.fullmatch, args.ros_args)):
+            raise InsError(
+                f"`ins {args.command}` takes no --ros-args. "
+                f"`ins {args.command} --help` shows its own flags, such as --config and --set."
+            )
+        extras.use()
+        if problem := home.replace_unwritable():
+            print(f"warning: {problem}", file=sys.stderr)
         args.run(args)
     except InsError as error:
         message = str(error)
     except ModuleNotFoundError as error:
         message = _missing((error.name or "").partition(".")[0])
+    except AttributeError:
+        if not (message := extras.why_transforms3d_fails() or ""):
+            raise
     except OSError as error:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except KeyboardInterrupt:

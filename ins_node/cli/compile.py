@@ -56,10 +56,11 @@ def compiling_if_worth_it() -> Iterator[Callable[[float], None]]:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ins_node._compiled import cache_folder, has_numba
+    from ins_node._compiled import cache_folder, why_no_numba
 
     compile_once()
     if not args.quiet:
+        why = why_no_numba()
         print(
-            f"Compiled, in {cache_folder()}" if has_numba() else "Without numba, it runs as Python."
+            f"It runs as plain Python, because {why}." if why else f"Compiled, in {cache_folder()}"
         )

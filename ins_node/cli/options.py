@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import sys
 from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,10 +27,19 @@ def add_config(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def parameters(args: argparse.Namespace) -> dict[str, Any]:
-    from ins_node.config.parameter_file import parse_assignments, read_parameter_file
+def warn(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr)
 
-    from_file = read_parameter_file(args.config) if args.config else {}
+
+def parameters(args: argparse.Namespace) -> dict[str, Any]:
+    from ins_node.config.parameter_file import ParameterFile, parse_assignments
+
+    from_file = {}
+    if args.config:
+        file = ParameterFile(args.config)
+        from_file = file.values(warn)
+        for message in file.mixed_lists():
+            warn(message)
     return from_file | parse_assignments(args.set)
 
 

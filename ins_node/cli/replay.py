@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import argparse
 import math
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +60,7 @@ def run(args: argparse.Namespace) -> None:
             progress=progress,
         )
     for warning in summary["warnings"]:
-        print(f"warning: {warning}", file=sys.stderr)
+        options.warn(warning)
     print(_in_short(summary) + f"\nResults    {args.out}")
     if not args.no_report:
         print(f"Report     {args.out / 'report.html'}")

@@ -16,6 +16,22 @@ class Frames:
     base_link: str = text("base_link", "The vehicle, forward-left-up.")
     base_link_frd: str = text("base_link_frd", "The vehicle, forward-right-down.")
 
+    def clash(self, our_parent: str, their_parent: str, child: str) -> str:
+        """What to say when another node gives a parent to a frame that this one places."""
+        cure = {
+            (self.odom, self.base_link): "Switch that off, or set publish.tf.mode to map_to_odom.",
+            (self.map, self.odom): "If it is AMCL or SLAM, set publish.tf.mode to odom_to_base.",
+        }.get((their_parent, child), "Switch that off, or give ours another name under frames.")
+        if child == self.base_link and their_parent != self.odom:
+            cure = (
+                f"If another node publishes {self.odom}, set publish.tf.mode to map_to_odom; if "
+                "not, set frames.base_link to the root of the robot's frames."
+            )
+        return (
+            f"Another node publishes {their_parent} to {child} in TF, which clashes with this "
+            f"node's {our_parent} to {child}. {cure}"
+        )
+
 
 @dataclass(frozen=True)
 class Output:
@@ -32,8 +48,8 @@ class PathOutput(Output):
 @dataclass(frozen=True)
 class TfOutput(Output):
     mode: str = choice(
-        ["full", "map_to_odom"],
-        "`map_to_odom`: another node publishes odom to base_link, so publish only the rest.",
+        ["full", "map_to_odom", "odom_to_base"],
+        "`map_to_odom`: another node owns odom. `odom_to_base`: AMCL or SLAM owns map.",
     )
 
 
@@ -48,3 +64,13 @@ class Publish:
     path: PathOutput = PathOutput(rate=1.0)
     tf: TfOutput = TfOutput()
     diagnostics: Output = Output(rate=2.0)
+    odometry_local: Output = Output()
+    planar: bool = flag(False, "Publish TF and the poses in map and odom with no z, roll or pitch.")
+
+    @property
+    def owns_map(self) -> bool:
+        return self.tf.mode != "odom_to_base"
+
+    @property
+    def owns_odom(self) -> bool:
+        return self.tf.mode != "map_to_odom"

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from ins_node.config import schema
-from ins_node.config.parameters import Config
+import yaml
+
+from ins_node.config import own_names
 from ins_node.config.text_file import TextDecoder, unreadable
-from ins_node.config.yaml_entries import MAX_BYTES, Entry, YamlText
+from ins_node.config.yaml_entries import FLOAT, INTEGER, MAX_BYTES, PLAIN, Entry, YamlText
 from ins_node.errors import InsError
 
 NODE_NAME = "ins_node"
@@ -24,21 +26,80 @@ def is_ros_parameter(name: str) -> bool:
     return name.partition(".")[0] in _ROS_OWN
 
 
+class ParameterFile:
+    """A ROS parameter file, or a plain mapping, as entries by the name of their node."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        text, self._is_unicode = _read_text(path)
+        if not text.strip():
+            raise InsError(f"{path} is empty.")
+        self._parsed = parsed = YamlText(text, str(path))
+        entries = [entry for document in parsed.documents for entry in parsed.entries(document)]
+        self._is_ros_file = any(_WRAPPER in entry.keys for entry in entries)
+        self._sections = _sections(parsed, entries, self._is_ros_file)
+
+    def values(self, warn: Callable[[str], None]) -> dict[str, Any]:
+        """This node's parameters, where the name under which it runs is not known."""
+        values: dict[str, Any] = {}
+        for section in _applying(self._sections, self._path):
+            if foreign := self._foreign(section):
+                warn(left_to_others(foreign))
+            ours = [entry for entry in self._sections[section] if _name(entry) not in foreign]
+            values |= _values(self._parsed, ours)
+        for name, value in values.items():
+            if not self._is_unicode and not str(value).isascii():
+                raise InsError(
+                    f"{self._path}: the code page of {name}'s value is unknown. Save it as UTF-8."
+                )
+        return values
+
+    def foreign_names(self, node: str) -> set[str]:
+        """What the node of this full name gets only because it shares a section with others."""
+        applying = [section for section in self._sections if _covers(section, node)]
+        named = {_name(e) for s in applying if not s.endswith("*") for e in self._sections[s]}
+        return {name for section in applying for name in self._foreign(section)} - named
+
+    def why_unused(self, node: str) -> str | None:
+        applying = {section for section in self._sections if _covers(section, node)}
+        with_ours = {section for section, entries in self._sections.items() if _sets_ours(entries)}
+        if applying and (applying & with_ours or not with_ours):
+            return None
+        return (
+            f"{self._path} has no section with parameters for {node}, so it changes nothing. Its "
+            f"sections are {', '.join(self._sections):.400}. Name the one for this node {node}, "
+            "or /** to suit any name and namespace."
+        )
+
+    def mixed_lists(self) -> Iterator[str]:
+        """ROS refuses a whole file over one list of mixed types, in whichever section."""
+        for entry in itertools.chain(*self._sections.values()) if self._is_ros_file else ():
+            if isinstance(entry.node, yaml.SequenceNode):
+                items = [item.value for item in entry.node.value if item.tag == PLAIN]
+                whole = [item for item in items if INTEGER.fullmatch(item)]
+                if whole and any(FLOAT.fullmatch(item) and item not in whole for item in items):
+                    yield (
+                        f"{self._path}, line {entry.line}: {_name(entry):.80} mixes whole numbers "
+                        f"and decimals, so ROS will not start the node with this file. Write "
+                        f"{whole[0]} as {whole[0]}.0."
+                    )
+
+    def _foreign(self, section: str) -> set[str]:
+        if not (self._is_ros_file and section.endswith("*")):
+            return set()
+        names = {_name(entry) for entry in self._sections[section]}
+        return {n for n in names if not (is_ros_parameter(n) or own_names.is_meant_for_us(n))}
+
+
+def left_to_others(names: Iterable[str]) -> str:
+    return (
+        f"These are not this node's parameters, and are ignored: {', '.join(sorted(names)):.1000}."
+    )
+
+
 def read_parameter_file(path: Path) -> dict[str, Any]:
     """This node's parameters from a ROS parameter file, or from a plain mapping."""
-    text, is_unicode = _read_text(path)
-    if not text.strip():
-        raise InsError(f"{path} is empty.")
-    parsed = YamlText(text, str(path))
-    entries = [entry for document in parsed.documents for entry in parsed.entries(document)]
-    sections = _sections(parsed, entries)
-    values: dict[str, Any] = {}
-    for name in _applying(sections, path):
-        values |= _values(parsed, sections[name])
-    for name, value in values.items():
-        if not is_unicode and not str(value).isascii():
-            raise InsError(f"{path}: the code page of {name}'s value is unknown. Save it as UTF-8.")
-    return values
+    return ParameterFile(path).values(lambda message: None)
 
 
 def parse_assignments(items: Sequence[str]) -> dict[str, Any]:
@@ -71,10 +132,17 @@ def _read_text(path: Path) -> tuple[str, bool]:
     return text if is_unicode else _NOT_PLAIN_TEXT.sub("\ufffd", text), is_unicode
 
 
-def _sections(parsed: YamlText, entries: list[Entry]) -> dict[str, list[Entry]]:
+def _name(entry: Entry) -> str:
+    return ".".join(entry.keys)
+
+
+def _sets_ours(entries: list[Entry]) -> bool:
+    return any(_name(entry) in own_names.parameters() for entry in entries)
+
+
+def _sections(parsed: YamlText, entries: list[Entry], wrapped: bool) -> dict[str, list[Entry]]:
     """Entries by the full name of their node, with the keys that led to it removed."""
     sections: dict[str, list[Entry]] = {}
-    wrapped = any(_WRAPPER in entry.keys for entry in entries)
     for entry in entries:
         keys = entry.keys
         for key in keys:
@@ -108,8 +176,7 @@ def _applying(sections: dict[str, list[Entry]], path: Path) -> list[str]:
     ours = [name for name in named if name.endswith("/" + NODE_NAME)]
     if not ours and wildcards:
         # Beside a wildcard, another name is this node's only if it sets our parameters.
-        known = {name for name, _, _ in schema.walk(Config())}
-        named = [n for n in named if any(".".join(e.keys) in known for e in sections[n])]
+        named = [name for name in named if _sets_ours(sections[name])]
     candidates = ours or named
     # The one node meant is the name that every other candidate covers.
     nodes = [name for name in candidates if all(_covers(other, name) for other in candidates)]

@@ -12,8 +12,8 @@ import yaml
 from ins_node.config.parameters import Config
 
 
-def write_parameter_file(path: Path, parameters: Mapping[str, Any], notes: Iterable[str]) -> None:
-    """`parameters` have dotted names. Each note becomes a comment at the top."""
+def as_yaml(parameters: Mapping[str, Any]) -> str:
+    """`parameters` have dotted names."""
     # Through the schema, since ROS refuses 1 where it expects 1.0.
     typed = Config.from_parameters(parameters).parameters()
     nested: dict[str, Any] = {}
@@ -24,6 +24,10 @@ def write_parameter_file(path: Path, parameters: Mapping[str, Any], notes: Itera
             for group in groups:
                 place = place.setdefault(group, {})
             place[last] = value
+    return yaml.safe_dump({"/**": {"ros__parameters": nested}}, sort_keys=False)
+
+
+def write_parameter_file(path: Path, parameters: Mapping[str, Any], notes: Iterable[str]) -> None:
+    """Each note becomes a comment at the top."""
     comments = "".join(f"# {line}\n" for note in notes for line in textwrap.wrap(note, 98))
-    body = yaml.safe_dump({"/**": {"ros__parameters": nested}}, sort_keys=False)
-    path.write_text(comments + body, encoding="utf-8")
+    path.write_text(comments + as_yaml(parameters), encoding="utf-8")

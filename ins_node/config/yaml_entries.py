@@ -15,15 +15,15 @@ MAX_BYTES = 1 << 20  # PyYAML is slow, so a wrong file is refused unparsed
 MAX_DEPTH = 32  # levels: parsing recurses, and must stay within Python's stack
 MAX_VALUES = 20_000  # with aliases expanded, since a few lines of them can stand for billions
 
-_PLAIN = "plain"  # the tag of a scalar with neither quotes nor a tag
+PLAIN = "plain"  # the tag of a scalar with neither quotes nor a tag
 _TAG = "tag:yaml.org,2002:"
 _WORDS = {
     **dict.fromkeys(["", "~", "null"]),
     **dict.fromkeys(["true", "yes", "on"], True),
     **dict.fromkeys(["false", "no", "off"], False),
 }
-_INTEGER = re.compile(r"[-+]?[0-9]{1,100}")  # longer ones become floats: int() refuses huge ones
-_FLOAT = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+INTEGER = re.compile(r"[-+]?[0-9]{1,100}")  # longer ones become floats: int() refuses huge ones
+FLOAT = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 class Entry(NamedTuple):
@@ -53,7 +53,7 @@ class _Composer(yaml.BaseLoader):
         return node
 
     def resolve(self, kind: Any, value: Any, implicit: Any) -> str:
-        return _PLAIN if kind is yaml.ScalarNode and implicit[0] else _TAG + "str"
+        return PLAIN if kind is yaml.ScalarNode and implicit[0] else _TAG + "str"
 
 
 class YamlText:
@@ -93,7 +93,7 @@ class YamlText:
             raise self.error(_line(node), "a list may hold only plain values, not 'name: value'")
         if node.tag == _TAG + "str":
             return node.value
-        if node.tag != _PLAIN and node.tag.removeprefix(_TAG) not in ("int", "float", "bool"):
+        if node.tag != PLAIN and node.tag.removeprefix(_TAG) not in ("int", "float", "bool"):
             raise self.error(_line(node), f"the tag {node.tag!r:.80} is not supported")
         return self._scalar(node.value, _line(node))
 
@@ -112,7 +112,7 @@ class YamlText:
             if isinstance(value, yaml.MappingNode) and value.value:
                 yield from self._mapping(value, (*keys, key.value), depth + 1)
             elif isinstance(value, yaml.MappingNode):
-                empty = yaml.ScalarNode(_PLAIN, "", key.start_mark, key.end_mark)
+                empty = yaml.ScalarNode(PLAIN, "", key.start_mark, key.end_mark)
                 yield Entry((*keys, key.value), empty, _line(key))
             else:
                 yield Entry((*keys, key.value), value, _line(key))
@@ -136,13 +136,13 @@ class YamlText:
         if re.match("[\u2018\u2019\u201c\u201d\u201e]", text):
             raise self.error(line, f"{text:.80} has typographic quotes; use plain ones")
         number = text.replace("\u2212", "-")
-        if _INTEGER.fullmatch(number):
+        if INTEGER.fullmatch(number):
             # The node would take it as octal, so reading it as decimal here would disagree.
             if re.fullmatch("[-+]?0[0-7]+", number) and int(number, 8) != int(number):
                 cause = f"ROS reads {text} as the octal number {int(number, 8)}"
                 raise self.error(line, f"{cause}; write {int(number)} without the leading zero")
             return int(number)
-        return float(number) if _FLOAT.fullmatch(number) else text
+        return float(number) if FLOAT.fullmatch(number) else text
 
     def _spaced(self, text: str) -> str:
         """PyYAML refuses tabs even where YAML allows them."""

@@ -31,7 +31,7 @@ class BagExport:
         if rows["stamp_ns"].min() < 0 or rows["stamp_ns"].max() >= 2**31 * 10**9:
             raise InsError("A bag cannot hold times below 0 or beyond 2038. Leave out that export.")
         if not self._started:
-            self._outputs.start(int(rows["stamp_ns"][0]))
+            self._outputs.send_static(int(rows["stamp_ns"][0]))
             self._started = True
         self._outputs.add(rows)
 

@@ -7,7 +7,7 @@ import subprocess
 import sys
 from typing import Any
 
-from ins_node._compiled import run_plain
+from ins_node._compiled import run_plain, why_no_numba
 from ins_node.replay import warm_up
 
 _NICENESS = 19  # the lowest priority: compiling must not delay the robot's own processes
@@ -19,6 +19,8 @@ class Compiler:
     def __init__(self, logger: Any) -> None:
         self._logger = logger
         self._process: subprocess.Popen[bytes] | None = None
+        if why := why_no_numba():
+            logger.warning(f"Running as plain Python, at many times the cost, because {why}.")
         if warm_up.is_quick():
             warm_up.warm_up()
             return

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Mapping
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -61,26 +62,33 @@ class Diagnostics:
         self._fault_log = FaultLog(node.get_logger())
         self._alignment: AlignmentResult | None = None
         self._headline_logged = ""
+        self._troubles: Mapping[str, str] = {}
 
-    def update(self, complaint: str | None) -> None:
-        """`complaint` is a fault that the navigator cannot see."""
+    def update(self, troubles: Mapping[str, str]) -> None:
+        """`troubles` are the faults going on that the navigator cannot see, by cause."""
+        notices = self._navigator.notices
+        for cause, message in troubles.items():
+            if cause not in self._troubles:
+                notices.add(cause, message)
+            notices[cause].message = message
+        self._troubles = troubles
         status, now = self._navigator.status, time.monotonic()
         if status.samples_read != self._samples_read:
             self._samples_read, self._heard_at = status.samples_read, now
         silent = now - self._heard_at > (
             _LATER_SILENCE_S if self._samples_read else _FIRST_SILENCE_S
         )
-        complaint = self._silence() if silent else complaint
-        self._log(status, complaint)
+        silence = self._silence() if silent else None
+        self._log(status, silence)
         if self._publisher is None or now < self._publish_at:
             return
         self._publish_at = max(self._publish_at + self._period_s, now + self._period_s / 2)
         if not self._publisher.get_subscription_count():
             return
         values = _values(status) | ({"input_rate": "0.0"} if silent else {})
-        for cause, notice in self._navigator.notices.items():
+        for cause, notice in notices.items():
             values |= {f"count.{cause}": notice.count, f"warning.{cause}": notice.message}
-        level, headline = _headline(status, complaint)
+        level, headline = _headline(status, silence, troubles)
         entry = DiagnosticStatus(
             level=level,
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: navigation",
@@ -94,7 +102,9 @@ class Diagnostics:
 
     def _silence(self) -> str:
         awaited = self._imu.topic
-        if self._imu.reliable and self._imu.has_best_effort_publisher():
+        if self._imu.unheard:
+            return f"No IMU data. {self._imu.unheard}"
+        if self._imu.reliable and self._imu.has_best_effort_publisher:
             return f"The publisher of {awaited} is best-effort. Set imu.reliability to auto."
         others = [
             name
@@ -110,9 +120,9 @@ class Diagnostics:
             "Remap imu/data_raw, or launch with imu_topic:=NAME."
         )
 
-    def _log(self, status: Status, complaint: str | None) -> None:
-        logger = self._node.get_logger()
-        self._fault_log.update(self._navigator.notices, status.faults, time.monotonic())
+    def _log(self, status: Status, silence: str | None) -> None:
+        logger, faults = self._node.get_logger(), {**status.faults, **self._troubles}
+        self._fault_log.update(self._navigator.notices, faults, time.monotonic())
         if (result := self._navigator.alignment) is not None and result is not self._alignment:
             self._alignment = result
             logger.info(
@@ -120,11 +130,11 @@ class Diagnostics:
                 f"heading {result.heading:.2f} +/- {result.heading_sigma:.2f} deg, heading source "
                 f"{result.heading_source}."
             )
-        headline = complaint or status.state
+        headline = silence or status.state
         if headline != self._headline_logged:
             self._headline_logged = headline
-            if complaint:
-                logger.warning(complaint)
+            if silence:
+                logger.warning(silence)
             elif status.state == "aligning":
                 duration_s = self._navigator.config.alignment_duration_s
                 logger.info(f"Aligning. Keep the vehicle still for {duration_s:g} s.")
@@ -134,7 +144,9 @@ def _text(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _headline(status: Status, complaint: str | None) -> tuple[Any, str]:
-    if complaint and status.level != health.ERROR:
-        return DiagnosticStatus.WARN, complaint
+def _headline(status: Status, silence: str | None, troubles: Mapping[str, str]) -> tuple[Any, str]:
+    if silence and status.level != health.ERROR:
+        return DiagnosticStatus.WARN, silence
+    if troubles and not (status.fault or health.of_faults(status.faults)):
+        return DiagnosticStatus.WARN, next(iter(troubles.values()))
     return _LEVELS[status.level], status.message

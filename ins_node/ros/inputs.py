@@ -1,46 +1,66 @@
-"""A subscription that hears both reliable and best-effort publishers."""
+"""A subscription that follows its publishers, in their reliability and their type."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from rclpy.qos import ReliabilityPolicy
 
+from ins_node.intake.messages import wrong_type
 from ins_node.ros import qos
+from ins_node.ros.message_types import message_class
 
 
 class Input:
-    """A reliable subscription loses nothing, but hears no best-effort publisher. So it follows."""
+    """A reliable subscription loses nothing, but hears no best-effort publisher. And DDS lets a
+    node know a topic by only one type at a time.
+    """
 
     def __init__(
         self,
         node: Any,
-        message_class: Any,
         topic: str,
-        callback: Callable[[Any], None],
+        callbacks: Mapping[str, Callable[[Any], None]],
         *,
         depth: int,
         reliability: str = "auto",
         raw: bool = False,
     ) -> None:
-        self._node, self._reliability = node, reliability
+        """`callbacks` has one for each message type, the usual one first."""
+        self._node, self._name, self._callbacks = node, topic, callbacks
+        self._depth, self._reliability, self._raw = depth, reliability, raw
         self.topic: str = node.resolve_topic_name(topic)
-        self._subscribe: Callable[[bool], Any] = lambda reliable: node.create_subscription(
-            message_class, topic, callback, qos.sensor(depth, reliable), raw=raw
-        )
-        self.reliable = reliability != "best_effort"
-        if reliability == "auto" and self.has_best_effort_publisher():
-            self.reliable = False
-        self._subscription = self._subscribe(self.reliable)
-
-    def has_best_effort_publisher(self) -> bool:
-        return any(
-            publisher.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT
-            for publisher in self._node.get_publishers_info_by_topic(self.topic)
-        )
+        self.reliable, self._type = reliability != "best_effort", next(iter(callbacks))
+        self.has_best_effort_publisher = False
+        self.unheard: str | None = None  # why a publisher that is there now cannot be heard
+        self._subscription: Any = None
+        self.follow_publishers()
 
     def follow_publishers(self) -> None:
-        if self._reliability == "auto" and self.reliable and self.has_best_effort_publisher():
-            self._node.destroy_subscription(self._subscription)
-            self._subscription, self.reliable = self._subscribe(False), False
+        publishers = self._node.get_publishers_info_by_topic(self.topic)
+        types = {publisher.topic_type for publisher in publishers}
+        before = self._type, self.reliable
+        if self._type not in types:
+            self._type = next((each for each in self._callbacks if each in types), self._type)
+        self.unheard = None
+        for other in sorted(types - {self._type}):
+            taken = [self._type] if other in self._callbacks else self._callbacks
+            self.unheard = wrong_type(self.topic, other, taken)
+        self.has_best_effort_publisher = any(
+            publisher.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT
+            for publisher in publishers
+            if publisher.topic_type == self._type
+        )
+        if self._reliability == "auto" and self.has_best_effort_publisher:
+            self.reliable = False
+        if self._subscription is None or before != (self._type, self.reliable):
+            if self._subscription is not None:
+                self._node.destroy_subscription(self._subscription)
+            self._subscription = self._node.create_subscription(
+                message_class(self._type),
+                self._name,
+                self._callbacks[self._type],
+                qos.sensor(self._depth, self.reliable),
+                raw=self._raw,
+            )

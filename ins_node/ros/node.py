@@ -3,27 +3,26 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu
 from std_srvs.srv import Trigger
-from tf2_msgs.msg import TFMessage
 
 from ins_node.aids import registry
-from ins_node.config.parameters import wanted_inputs
+from ins_node.config.parameters import Config, wanted_inputs
 from ins_node.formats.messages import imu as imu_layout
 from ins_node.formats.recording.fixed_edges import frames_of
 from ins_node.formats.recording.stretch import on_imu_clock
 from ins_node.intake import messages
-from ins_node.measurements import Aid, ImuBlock
+from ins_node.measurements import Aid, ImuBlock, PoseReset
 from ins_node.navigator.core import Navigator
-from ins_node.ros import parameters, qos
-from ins_node.ros.compiler import Compiler
+from ins_node.ros import qos
 from ins_node.ros.diagnostics import Diagnostics
+from ins_node.ros.geo_services import GeoServices, in_own_map
 from ins_node.ros.inputs import Input
-from ins_node.ros.message_types import message_class
+from ins_node.ros.pace import Pace
 from ins_node.ros.publishers import Publishers
 from ins_node.ros.tf_watch import LISTEN_S, TfWatch
 
@@ -31,10 +30,10 @@ _TF_PATIENCE_S = 1.0  # discovery of a latched topic takes less
 
 
 class InsNode:
-    def __init__(self, node: Any, from_command_line: Mapping[str, Any]) -> None:
-        self._node = node
-        self.config = config = parameters.declare(node, from_command_line)
-        node.get_logger().info(parameters.describe(config))
+    """It publishes nothing but diagnostics until `set_active` is called."""
+
+    def __init__(self, node: Any, config: Config) -> None:
+        self._node, self.config = node, config
         self._navigator = Navigator(config)
         self._needs_arrival_time = config.imu.stamp_source != "header"
         # A given attitude is base_link's, so the first sample must wait for the mounting.
@@ -43,40 +42,52 @@ class InsNode:
         self._held_since = 0.0
         self._imu_ns: int | None = None  # the latest sample's time, against which aids arrive
         self._imu_frame = ""
-
-    def connect(self, compiler: Compiler) -> None:
-        node, config = self._node, self.config
-        self._compiler = compiler
+        self._pace = Pace()
         self._publishers = Publishers(node, config)
-        self._publishers.outputs.start(node.get_clock().now().nanoseconds)
-        node.create_subscription(TFMessage, "/tf_static", self._on_static, qos.STATIC_LISTENER)
-        self._tf_watch = TfWatch(node, self._navigator, self._publishers.outputs.external_odom)
-        self._inputs = [
-            Input(
+        self._tf_watch = TfWatch(node, self._navigator, self._publishers)
+        self._inputs = {
+            key: Input(
                 node,
-                message_class(aid.message_type),
                 aid.topic,
-                self._on_aid(aid.from_message),
+                {kind: self._on_aid(read) for kind, read in aid.readers.items()},
                 depth=qos.AID_DEPTH,
             )
-            for name, aid in registry.inputs().items()
-            if name in wanted_inputs(config)
-        ]
+            for key, aid in registry.inputs().items()
+            if key in wanted_inputs(config)
+        }
         node.create_service(Trigger, "ins/realign", self._on_realign)
+        self._geo = self._geo_services() if config.publish.owns_map else None
         # Last, so that whoever waits for this subscription finds all else ready.
-        imu = Input(
+        self._inputs["imu"] = Input(
             node,
-            Imu,
             messages.IMU_TOPIC,
-            self._on_imu,
+            {messages.IMU_TYPE: self._on_imu},
             depth=qos.IMU_DEPTH,
             reliability=config.imu.reliability,
             raw=config.raw_messages,
         )
-        self._inputs.append(imu)
-        self._diagnostics = Diagnostics(node, self._navigator, imu)
+        self._diagnostics = Diagnostics(node, self._navigator, self._inputs["imu"])
+
+    def set_active(self, active: bool) -> None:
+        self._publishers.active = active
+        self._publishers.outputs.send_static(self._node.get_clock().now().nanoseconds)
+
+    def _geo_services(self) -> GeoServices | None:
+        try:
+            return GeoServices(self._node, self._publishers.outputs, self.config.publish.planar)
+        except ImportError:
+            self._node.get_logger().info(
+                "fromLL, toLL and datum are not offered: their types come with the package "
+                "robot_localization, which is not installed."
+            )
+            return None
 
     def _on_imu(self, message: Any) -> None:
+        began = time.monotonic()
+        self._take_imu(message)
+        self._pace.busy_s += time.monotonic() - began
+
+    def _take_imu(self, message: Any) -> None:
         if isinstance(message, bytes):
             quick = self._held is None and not self._needs_arrival_time
             if quick and (sample := imu_layout.unpack(message)):
@@ -110,16 +121,13 @@ class InsNode:
     def _on_aid(self, convert: Callable[[Any], Aid]) -> Callable[[Any], None]:
         def take(message: Any) -> None:
             aid = convert(message)
+            if isinstance(aid, PoseReset):
+                aid = in_own_map(aid, self._publishers.outputs)
             self._navigator.add(aid, arrival_ns=self._imu_ns)
             for frame in frames_of(aid):
                 self._tf_watch.seek(frame)
 
         return take
-
-    def _on_static(self, message: Any) -> None:
-        for transform in messages.static_transforms(message):
-            self._navigator.add(transform)
-            self._tf_watch.edges.add_static(transform)
 
     def _on_realign(self, request: Any, response: Any) -> Any:
         self._navigator.realign()
@@ -129,17 +137,22 @@ class InsNode:
 
     def tick(self) -> None:
         """Housekeeping, a few times a second."""
-        self._compiler.poll()
         self._tf_watch.seek(self._imu_frame)
         self._tf_watch.poll()
         self._release_held()
-        for each in self._inputs:
+        self._pace.poll()
+        if self._geo:
+            self._geo.poll()
+        troubles = {}
+        for key, each in self._inputs.items():
             each.follow_publishers()
+            troubles[f"{key}_type"] = each.unheard
+        troubles["falling_behind"] = self._pace.behind
         external, frames = self._publishers.outputs.external_odom, self.config.frames
-        complaint = None
         if external and external.starved:
-            complaint = (
+            troubles["no_odom"] = (
                 f"publish.tf.mode is map_to_odom, but no {frames.odom} to {frames.base_link} "
                 "comes on /tf with stamps near the IMU's."
             )
-        self._diagnostics.update(complaint)
+        going_on = {cause: text for cause, text in troubles.items() if text}
+        self._diagnostics.update(self._tf_watch.clashes | going_on)

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 
-from ins_node.config import schema
-from ins_node.config.parameter_file import is_ros_parameter
+from ins_node.config import own_names, schema
+from ins_node.config.parameter_file import ParameterFile, is_ros_parameter, left_to_others
 from ins_node.config.parameters import Config
+from ins_node.errors import InsError
 
 
 def _descriptor(parameter: schema.Parameter) -> Any:
@@ -29,14 +33,39 @@ def _descriptor(parameter: schema.Parameter) -> Any:
     return descriptor
 
 
-def declare(node: Any, from_command_line: Mapping[str, Any]) -> Config:
+def _unset_if_null(name: str, value: Any) -> Any:
+    """`ros2 param dump` writes null for an unset parameter, and ROS reads that back as text."""
+    parameter = own_names.parameters().get(name)
+    optional = parameter is not None and parameter.default is None
+    return None if optional and isinstance(value, str) and value in ("null", "~") else value
+
+
+def files_in(ros_args: Sequence[str]) -> list[ParameterFile]:
+    """ROS reads these itself, but does not say which section a parameter came from."""
+    files = []
+    for flag, path in itertools.pairwise(ros_args):
+        if flag == "--params-file":
+            with suppress(InsError):  # whether it is fit to use is for ROS to say
+                files.append(ParameterFile(Path(path)))
+    return files
+
+
+def declare(node: Any, from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> Config:
     """For a node that declared its overrides by itself, so that misspelt ones can be seen."""
     given = {
         name: parameter.value
         for name, parameter in node.get_parameters_by_prefix("").items()
         if not is_ros_parameter(name)
     }
-    config = Config.from_parameters({**given, **from_command_line})
+    foreign: set[str] = set()
+    for file in files_in(ros_args):
+        foreign |= file.foreign_names(node.get_fully_qualified_name())
+        if why := file.why_unused(node.get_fully_qualified_name()):
+            node.get_logger().warning(why)
+    if foreign:
+        node.get_logger().warning(left_to_others(foreign))
+    ours = {name: _unset_if_null(name, v) for name, v in given.items() if name not in foreign}
+    config = Config.from_parameters({**ours, **from_command_line})
     for name in given:
         node.undeclare_parameter(name)
     in_force = config.parameters()

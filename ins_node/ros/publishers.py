@@ -11,6 +11,7 @@ from ins_node._types import Array
 from ins_node.config.parameters import Config
 from ins_node.formats.messages.outputs import TOPICS, Outputs, enabled_outputs
 from ins_node.ros import qos
+from ins_node.ros.echoes import Echoes
 from ins_node.ros.message_types import message_class
 
 _RECOUNT_S = 0.05  # asking for subscribers costs as much as a message; a new one waits this long
@@ -27,7 +28,10 @@ class Publishers:
             )
             for key in enabled_outputs(config)
         }
-        self.outputs = Outputs(config, self._send if config.raw_messages else self._send_object)
+        self._raw = config.raw_messages
+        self.echoes = {"tf": Echoes(), "tf_static": Echoes()}
+        self.outputs = Outputs(config, self._send)
+        self.active = False  # else it follows the solutions, and sends nothing
         self._recount_at = 0.0
         self._heard = list(self._publishers)
 
@@ -41,8 +45,11 @@ class Publishers:
         self.outputs.add(rows)
 
     def _send(self, key: str, stamp_ns: int, message: bytes) -> None:
-        self._publishers[key].publish(message)
-
-    def _send_object(self, key: str, stamp_ns: int, message: bytes) -> None:
+        if not self.active:
+            return
+        if key in self.echoes:
+            self.echoes[key].sent(message)
         publisher = self._publishers[key]
-        publisher.publish(deserialize_message(message, publisher.msg_type))
+        publisher.publish(
+            message if self._raw else deserialize_message(message, publisher.msg_type)
+        )

@@ -13,7 +13,9 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ins_node.errors import InsError
+from ins_node.ros import parameters
 from ins_node.ros.compiler import Compiler
+from ins_node.ros.lifecycle import ManageableNode
 from ins_node.ros.node import InsNode
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -24,13 +26,16 @@ _UNLIMITED_RATE_HZ = 10.0  # for a rate of 0, which has no period: as fast as an
 
 
 @contextmanager
-def ros_node(name: str, ros_args: Sequence[str], **options: Any) -> Iterator[Any]:
+def ros_node(
+    name: str, ros_args: Sequence[str], make: Callable[..., Any] = rclpy.create_node, **options: Any
+) -> Iterator[Any]:
     """Signals stay Python's, so that no publisher loses its context in mid-call."""
     try:
         rclpy.init(args=["ins", *ros_args], signal_handler_options=SignalHandlerOptions.NO)
-        node = rclpy.create_node(name, **options)
+        node = make(name, **options)
     except Exception as error:  # rclpy's own errors share no base class
-        raise InsError(f"ROS could not start: {error}") from None
+        causes = [cause for file in parameters.files_in(ros_args) for cause in file.mixed_lists()]
+        raise InsError(" ".join(causes) or f"ROS could not start: {error}") from None
     try:
         yield node
     finally:
@@ -52,18 +57,30 @@ def new_executor(kind: str) -> Any:
 
 def run_node(from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> None:
     with ros_node(
-        "ins_node", ros_args, automatically_declare_parameters_from_overrides=True
+        "ins_node", ros_args, ManageableNode, automatically_declare_parameters_from_overrides=True
     ) as node:
-        ins = InsNode(node, from_command_line)
-        executor, compiler = new_executor(ins.config.executor), Compiler(node.get_logger())
+        config, logger = parameters.declare(node, from_command_line, ros_args), node.get_logger()
+        logger.info(parameters.describe(config))
+        executor, compiler = new_executor(config.executor), Compiler(logger)
+
+        def tick() -> None:
+            compiler.poll()
+            if node.ins is not None:
+                node.ins.tick()
+
         try:
-            ins.connect(compiler)
+            if config.managed:
+                node.manage(lambda: InsNode(node, config))
+            else:
+                node.ins = InsNode(node, config)
+                node.ins.set_active(True)
             executor.add_node(node)
             gc.freeze()  # or each full collection walks all of numba, and samples wait
-            node.get_logger().info(f"Ready, on the {type(executor).__name__}.")
-            rate_hz = ins.config.publish.diagnostics.rate or _UNLIMITED_RATE_HZ
+            state = "Waiting to be configured" if config.managed else "Ready"
+            logger.info(f"{state}, on the {type(executor).__name__}.")
+            rate_hz = config.publish.diagnostics.rate or _UNLIMITED_RATE_HZ
             tick_s = min(max(1.0 / rate_hz, _SHORTEST_TICK_S), _LONGEST_TICK_S)
-            _spin_until_signal(executor, ins.tick, tick_s)
+            _spin_until_signal(executor, tick, tick_s)
         finally:
             # A terminal and a launch system each send their own Ctrl-C.
             for number in _STOP_SIGNALS:

@@ -32,7 +32,7 @@ def coded(rows, parameters):
     outputs = Outputs(
         Config.from_parameters(PLACE | parameters), lambda key, _, data: sent.update({key: data})
     )
-    outputs.start(0)
+    outputs.send_static(0)
     outputs.add(rows)
     assert set(sent) == set(TOPICS)
     return sent

@@ -28,7 +28,7 @@ def require(module: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        cure = "pip install --upgrade rosbags"
+        cure = "pip install --upgrade rosbags, or on a robot `ins extras`."
         raise InsError(f"Reading this bag needs the module {module}. Run: {cure}") from None
 
 

@@ -15,7 +15,7 @@ from ins_node.formats.bag import mcap, ros1, sqlite
 from ins_node.formats.bag.compression import ZSTD_MAGIC, DamagedError, unpack_zstd
 from ins_node.formats.bag.storage import USED_WHAT_IS_LEFT, Storage
 
-_METADATA = "metadata.yaml"
+METADATA = "metadata.yaml"
 _MAX_METADATA_BYTES = 1 << 24  # it lists some 100 000 files in this; the rest is not read
 _SUFFIX = re.compile(r"\.(mcap|db3|bag)(\.zstd|\.active)?$")
 _STORAGES: dict[bytes, Callable[[Path, Path, Callable[[str], None]], Storage]] = {
@@ -27,7 +27,7 @@ _STORAGES: dict[bytes, Callable[[Path, Path, Callable[[str], None]], Storage]] =
 
 def is_bag(path: Path) -> bool:
     try:
-        if path.is_dir() or path.name == _METADATA or _SUFFIX.search(path.name):
+        if path.is_dir() or path.name == METADATA or _SUFFIX.search(path.name):
             return True
         return path.is_file() and _head(path).startswith(tuple(_STORAGES))
     except OSError as error:
@@ -42,7 +42,7 @@ class BagFiles:
         self.storages: list[Storage] = []
         failures = []
         try:
-            folder = path.parent if path.name == _METADATA and path.exists() else path
+            folder = path.parent if path.name == METADATA and path.exists() else path
             files = _files_in(folder, warn) if folder.is_dir() else [path]
             self.paths = list(dict.fromkeys([path, *files]))
             for file in files:
@@ -91,11 +91,11 @@ def _files_in(folder: Path, warn: Callable[[str], None]) -> list[Path]:
         if _SUFFIX.search(file.name) and file.is_file() and not file.name.startswith("."):
             by_name.setdefault(file.name.removesuffix(".zstd"), file)
     if not by_name:
-        inner = [*folder.glob("*.csv*"), *(file.parent for file in folder.glob(f"*/{_METADATA}"))]
+        inner = [*folder.glob("*.csv*"), *(file.parent for file in folder.glob(f"*/{METADATA}"))]
         found = ", ".join(sorted(path.name for path in inner))
         hint = f" Name one of these instead: {found:.300}." if found else ""
         raise InsError(f"{folder} is a folder with no .mcap, .db3 or .bag file in it.{hint}")
-    listed = _listed_in(folder / _METADATA)
+    listed = _listed_in(folder / METADATA)
     if listed & by_name.keys() and (missing := sorted(listed - by_name.keys())):
         warn(f"{folder} lacks {', '.join(missing):.300}. The other files were used.")
     names = sorted(by_name, key=_split_number)

@@ -10,10 +10,13 @@ import struct
 from collections.abc import Mapping, Sequence
 
 from ins_node.intake.frames import Pose
+from ins_node.intake.measurements import StaticTransform
+from ins_node.intake.messages import frame_name
 
 PREAMBLE = b"\x00\x01\x00\x00"
 Part = bytes | memoryview
 _STAMP, _COUNT = struct.Struct("<II"), struct.Struct("<I")
+_TF_PARTS = [[struct.Struct(order + part) for part in ("I", "iI", "7d")] for order in "><"]
 
 
 def stamp(stamp_ns: int) -> bytes:
@@ -81,6 +84,26 @@ def transform_doubles(pose: Pose) -> bytes:
 def pack_transforms(stamp_bytes: bytes, edges: Mapping[tuple[str, str], Pose]) -> bytes:
     doubles = b"".join(transform_doubles(pose) for pose in edges.values())
     return Transforms(list(edges)).pack(stamp_bytes, doubles)
+
+
+def unpack_transforms(data: bytes) -> list[tuple[int, StaticTransform]]:
+    """Each edge of a TFMessage in either byte order, with its stamp. Raises struct.error."""
+    count, head, pose = _TF_PARTS[data[1:2] == PREAMBLE[1:2]]
+    edges, at = [], 8
+    for _ in range(count.unpack_from(data, 4)[0]):
+        seconds, nanoseconds = head.unpack_from(data, at)
+        at, names = at + 8, []
+        for _ in range(2):
+            at += -at % 4 + 4
+            end = at + count.unpack_from(data, at - 4)[0]
+            names.append(frame_name(data[at : end - 1].decode(errors="replace")))
+            at = end
+        at += (4 - at) % 8
+        x, y, z, qx, qy, qz, qw = pose.unpack_from(data, at)
+        at += pose.size
+        edge = StaticTransform(names[0], names[1], (x, y, z), (qw, qx, qy, qz))
+        edges.append((seconds * 1_000_000_000 + nanoseconds, edge))
+    return edges
 
 
 def pack_path(stamp_bytes: bytes, frame: str, poses: Sequence[tuple[bytes, bytes]]) -> bytes:

@@ -7,6 +7,7 @@ from collections import deque
 
 import numpy as np
 
+from ins_node.formats.messages.payloads import flattened
 from ins_node.geometry.vector import normalized, quat, vec
 from ins_node.intake.frames import Pose
 
@@ -18,7 +19,8 @@ _STARVED_NS = 3_000_000_000  # with no pair: even odometry at 1 Hz would have gi
 class ExternalOdom:
     """Pairs the other node's poses with the solution's at the same stamp."""
 
-    def __init__(self) -> None:
+    def __init__(self, planar: bool) -> None:
+        self._planar = planar
         self._ours: deque[tuple[int, Pose]] = deque(maxlen=_MEMORY)
         self._theirs: deque[tuple[int, Pose]] = deque(maxlen=_MEMORY)
         self.map_odom: Pose | None = None
@@ -28,7 +30,7 @@ class ExternalOdom:
     def add_odom(self, stamp_ns: int, odom_base: Pose) -> None:
         if self._theirs and stamp_ns < self._theirs[-1][0]:
             self._theirs.clear()
-        self._theirs.append((stamp_ns, odom_base))
+        self._theirs.append((stamp_ns, Pose(*flattened(*odom_base)) if self._planar else odom_base))
 
     def add_solution(self, stamp_ns: int, map_base: Pose) -> None:
         if self._ours and stamp_ns <= self._ours[-1][0]:

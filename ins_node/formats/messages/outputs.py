@@ -11,9 +11,9 @@ import numpy as np
 from ins_node._types import Array
 from ins_node.config.parameters import Config
 from ins_node.formats.messages import cdr, imu, payloads
+from ins_node.formats.messages.earth_map import EarthMap
 from ins_node.formats.messages.external_odom import ExternalOdom
-from ins_node.geometry import wgs84
-from ins_node.geometry.vector import Q_ENU_NED, Q_FLU_FRD, ZERO, multiply, quat, vec
+from ins_node.geometry.vector import Q_ENU_NED, Q_FLU_FRD, ZERO, quat, vec
 from ins_node.intake.frames import Pose
 from ins_node.navigator.startup import known
 
@@ -23,27 +23,40 @@ class Topic(NamedTuple):
     message_type: str
     payload: int
     on_earth: bool = False  # it needs a known place
+    in_map: bool = False  # it names map or earth
 
 
+_ODOMETRY, _TF = "nav_msgs/msg/Odometry", "tf2_msgs/msg/TFMessage"
 TOPICS = {
     "imu": Topic("ins/imu", "sensor_msgs/msg/Imu", payloads.IMU),
-    "pose": Topic("ins/pose", "geometry_msgs/msg/PoseWithCovarianceStamped", payloads.ODOMETRY),
-    "odometry": Topic("ins/odometry", "nav_msgs/msg/Odometry", payloads.ODOMETRY),
-    "odometry_ned": Topic("ins/odometry_ned", "nav_msgs/msg/Odometry", payloads.ODOMETRY_NED),
+    "pose": Topic(
+        "ins/pose", "geometry_msgs/msg/PoseWithCovarianceStamped", payloads.ODOMETRY, in_map=True
+    ),
+    "odometry": Topic("ins/odometry", _ODOMETRY, payloads.ODOMETRY, in_map=True),
+    "odometry_local": Topic("ins/odometry_local", _ODOMETRY, payloads.ODOMETRY_LOCAL),
+    "odometry_ned": Topic("ins/odometry_ned", _ODOMETRY, payloads.ODOMETRY_NED, in_map=True),
     "odometry_ecef": Topic(
-        "ins/odometry_ecef", "nav_msgs/msg/Odometry", payloads.ODOMETRY_ECEF, on_earth=True
+        "ins/odometry_ecef", _ODOMETRY, payloads.ODOMETRY_ECEF, on_earth=True, in_map=True
     ),
     "fix": Topic("ins/fix", "sensor_msgs/msg/NavSatFix", payloads.FIX, on_earth=True),
-    "path": Topic("ins/path", "nav_msgs/msg/Path", payloads.ODOMETRY),
-    "tf": Topic("/tf", "tf2_msgs/msg/TFMessage", payloads.TF),
-    "tf_static": Topic("/tf_static", "tf2_msgs/msg/TFMessage", payloads.TF),
+    "path": Topic("ins/path", "nav_msgs/msg/Path", payloads.PLACE, in_map=True),
+    "tf": Topic("/tf", _TF, payloads.TF),
+    "tf_static": Topic("/tf_static", _TF, payloads.TF),
 }
 _TRAIL_PERIOD_NS = 100_000_000  # smooth enough to look at, and spares most samples the check
 _LEAST_RATE_HZ = 1e-6  # once in 12 days; a rate nearer zero could give an infinite period
 
 
 def enabled_outputs(config: Config) -> list[str]:
-    return [key for key in TOPICS if getattr(config.publish, key.removesuffix("_static")).enabled]
+    """A frame that another node owns is left out, since ours of that name would differ."""
+    publish = config.publish
+    return [
+        key
+        for key, topic in TOPICS.items()
+        if getattr(publish, key.removesuffix("_static")).enabled
+        and (publish.owns_map or not topic.in_map)
+        and (publish.owns_odom or key != "odometry_local")
+    ]
 
 
 def _period_ns(rate_hz: float) -> int:
@@ -80,20 +93,28 @@ class Outputs:
                 ("imu", imu.DOUBLES, [frames.base_link]),
                 ("pose", payloads.POSE_DOUBLES, [frames.map]),
                 ("odometry", odometry, [frames.map, frames.base_link]),
+                ("odometry_local", odometry, [frames.odom, frames.base_link]),
                 ("odometry_ned", odometry, [frames.map_ned, frames.base_link_frd]),
                 ("odometry_ecef", odometry, [frames.earth, frames.base_link]),
             )
         }
-        external = config.publish.tf.enabled and config.publish.tf.mode == "map_to_odom"
-        self.external_odom = ExternalOdom() if external else None
-        edges = [(frames.map, frames.odom), (frames.odom, frames.base_link)]
-        self._tf = cdr.Transforms(edges[:1] if external else edges)
+        publish, self._planar = config.publish, config.publish.planar
+        external = publish.tf.enabled and not publish.owns_odom
+        self.external_odom = ExternalOdom(self._planar) if external else None
+        edges = [(frames.map, frames.odom)] * publish.owns_map
+        edges += [(frames.odom, frames.base_link)] * publish.owns_odom
+        self.parents = {child: parent for parent, child in edges}  # of the edges sent, by child
+        self._tf = cdr.Transforms(edges)
         if not external:
-            self._parts["tf"] = self._tf.parts(self._stamp, self._bytes[payloads.TF])
+            first = 0 if publish.owns_map else 8 * payloads.TRANSFORM_DOUBLES
+            self._parts["tf"] = self._tf.parts(self._stamp, self._bytes[payloads.TF][first:])
         self._trail: list[tuple[bytes, bytes]] = []
         self._trail_end, self._trail_slot = np.full(3, math.inf), -1
         self._pass_number, self._origin_x = 0, math.nan
-        self._earth_map: Pose | None = None
+        place = known.from_parameters(config).place
+        self.own_map = EarthMap.at(place.lla) if place else None  # the navigator's
+        self.datum: EarthMap | None = None  # the user's, which takes its place in all outputs
+        self._datum_doubles = np.zeros(0)
         self.want(self._enabled)
 
     def want(self, keys: Collection[str]) -> None:
@@ -103,22 +124,23 @@ class Outputs:
             for key, period_ns in self._period_ns.items()
             if key in keys
         ]
-        # The trail is kept with nobody listening, so that rviz shows it when it opens.
-        needed = {payloads.ODOMETRY, *(TOPICS[key].payload for key, *_ in self._wanted)}
+        needed = {TOPICS[key].payload for key, *_ in self._wanted}
         self._payloads = sum(1 << payload for payload in needed)
 
-    def start(self, stamp_ns: int) -> None:
-        """Send the static transforms that are known before any solution."""
-        place = known.from_parameters(self._config).place
-        if place is not None:
-            q_e_map = multiply(wgs84.q_en(*place.lla[:2]), Q_ENU_NED)
-            self._earth_map = Pose(wgs84.to_ecef(*place.lla), q_e_map)
-        self._send_static(stamp_ns)
+    @property
+    def earth_map(self) -> EarthMap | None:
+        return self.datum or self.own_map
+
+    def set_datum(self, datum: EarthMap, stamp_ns: int) -> None:
+        self.datum = datum
+        self._datum_doubles = np.array([*datum.origin_e, *datum.pose.q, *datum.q_e_ned])
+        self._clear_trail()
+        self.send_static(stamp_ns)
 
     def add(self, rows: Array) -> None:
         for index in range(len(rows)):
             stamp_ns, pass_number, on_earth, origin_x = payloads.fill(
-                rows, index, self._payloads, self._doubles
+                rows, index, self._payloads, self._planar, self._datum_doubles, self._doubles
             )
             self._stamp[:] = stamp = cdr.stamp(stamp_ns)
             if pass_number != self._pass_number:
@@ -127,11 +149,12 @@ class Outputs:
             if on_earth and origin_x != self._origin_x:
                 self._origin_x = origin_x
                 self._move_origin(rows[index])
+            # The trail is kept with nobody listening, so that rviz shows it when it opens.
             if stamp_ns // _TRAIL_PERIOD_NS != self._trail_slot and "path" in self._period_ns:
                 self._trail_slot = stamp_ns // _TRAIL_PERIOD_NS
                 self._extend_trail(stamp)
             if self.external_odom:
-                self.external_odom.add_solution(stamp_ns, _pose(self._doubles[payloads.ODOMETRY]))
+                self.external_odom.add_solution(stamp_ns, _pose(self._doubles[payloads.PLACE]))
             for key, period_ns, needs_earth, parts in self._wanted:
                 slot = stamp_ns // period_ns
                 if slot != self._slot[key] and (on_earth or not needs_earth):
@@ -156,29 +179,35 @@ class Outputs:
         self._trail, self._trail_end = [], np.full(3, math.inf)
 
     def _extend_trail(self, stamp: bytes) -> None:
-        settings, position = self._config.publish.path, self._doubles[payloads.ODOMETRY, :3]
+        settings, position = self._config.publish.path, self._doubles[payloads.PLACE, :3]
         if math.dist(position, self._trail_end) >= settings.spacing:
             if len(self._trail) >= settings.max_poses:
                 del self._trail[1::2]
             self._trail_end = position.copy()
-            pose = self._bytes[payloads.ODOMETRY][: 8 * payloads.TRANSFORM_DOUBLES]
+            pose = self._bytes[payloads.PLACE][: 8 * payloads.TRANSFORM_DOUBLES]
             self._trail.append((stamp, bytes(pose)))
 
     def _move_origin(self, row: Array) -> None:
-        earth_map = Pose(vec(row["origin_e"]), multiply(quat(row["q_e_origin"]), Q_ENU_NED))
-        if earth_map != self._earth_map:
-            self._earth_map = earth_map
+        own_map = EarthMap(vec(row["origin_e"]), quat(row["q_e_origin"]))
+        if own_map != self.own_map:
+            self.own_map = own_map
             self._clear_trail()
-            self._send_static(int(row["stamp_ns"]))
+            self.send_static(int(row["stamp_ns"]))
 
-    def _send_static(self, stamp_ns: int) -> None:
+    def send_static(self, stamp_ns: int) -> None:
         """The whole set, since a late subscriber gets only the last message."""
-        frames = self._config.frames
-        edges = {
-            (frames.map, frames.map_ned): Pose(ZERO, Q_ENU_NED),
-            (frames.base_link, frames.base_link_frd): Pose(ZERO, Q_FLU_FRD),
-        }
-        if self._earth_map is not None:
-            edges[frames.earth, frames.map] = self._earth_map
+        frames, earth_map, owns_map = (
+            self._config.frames,
+            self.earth_map,
+            self._config.publish.owns_map,
+        )
+        edges = {}
+        if owns_map:
+            map_ned = earth_map.map_ned if earth_map else Pose(ZERO, Q_ENU_NED)
+            edges[frames.map, frames.map_ned] = map_ned
+        edges[frames.base_link, frames.base_link_frd] = Pose(ZERO, Q_FLU_FRD)
+        if owns_map and earth_map:
+            edges[frames.earth, frames.map] = earth_map.pose
+        self.parents |= {child: parent for parent, child in edges}
         if "tf_static" in self._enabled:
             self._send("tf_static", stamp_ns, cdr.pack_transforms(cdr.stamp(stamp_ns), edges))

@@ -16,20 +16,24 @@ from ins_node.geometry.vector import (
     axes,
     conjugate,
     dot,
+    exp,
     multiply,
     quat,
     rotate,
     store,
     sub,
+    unrotate,
     vec,
 )
-from ins_node.navigator.output.odom import map_pose
 from ins_node.navigator.output.solution import Solution
 
 # One row of doubles for each; a pose with covariance is the start of an odometry.
-IMU, ODOMETRY, ODOMETRY_NED, ODOMETRY_ECEF, FIX, TF = range(6)
-ROWS, WIDTH = 6, 85
+# PLACE is base_link in map, and is always filled.
+IMU, ODOMETRY, ODOMETRY_LOCAL, ODOMETRY_NED, ODOMETRY_ECEF, FIX, TF, PLACE = range(8)
+ROWS, WIDTH = 8, 85
 POSE_DOUBLES, FIX_DOUBLES, TRANSFORM_DOUBLES = 43, 12, 7
+_POSE_COVARIANCE, _TWIST, _TWIST_COVARIANCE = 7, 43, 49  # where they start in an odometry
+_FLAT_VARIANCE = 1e-6  # of what is zero by definition: small, and the covariance can be inverted
 
 
 @kernel
@@ -66,53 +70,102 @@ def _diagonal(out: Array, at: int, stride: int, variance: float) -> None:
 
 
 @kernel
-def _odometry(out: Array, row: Solution, origin_e: Vec3, q_e_parent: Quat, q_b_child: Quat) -> None:
-    q_parent_e, covariance = conjugate(q_e_parent), row["covariance"]
-    q = multiply(multiply(q_parent_e, quat(row["q_eb"])), q_b_child)
-    _pose(out, 0, rotate(q_parent_e, sub(vec(row["position_e"]), origin_e)), q)
+def _level(q: Quat) -> Quat:
+    """The same heading, with no roll or pitch."""
+    forward = axes(q)[0]
+    return exp((0.0, 0.0, math.atan2(forward[1], forward[0])))
+
+
+@kernel
+def flattened(position: Vec3, q: Quat) -> tuple[Vec3, Quat]:
+    return (position[0], position[1], 0.0), _level(q)
+
+
+@kernel
+def _base_in(row: Solution, origin_e: Vec3, q_e_parent: Quat) -> tuple[Vec3, Quat]:
+    q = multiply(multiply(conjugate(q_e_parent), quat(row["q_eb"])), Q_FLU_FRD)
+    return unrotate(q_e_parent, sub(vec(row["position_e"]), origin_e)), q
+
+
+@kernel
+def _odometry(
+    out: Array, row: Solution, position: Vec3, q: Quat, q_e_parent: Quat, q_b_child: Quat
+) -> None:
+    covariance = row["covariance"]
+    _pose(out, 0, position, q)
     for i in range(2):
         for j in range(2):
-            _block(out, 7 + 18 * i + 3 * j, 6, covariance, 3 * i, 3 * j, q_e_parent)
-    store(out, rotate(conjugate(q_b_child), vec(row["velocity_b"])), 43)
-    store(out, rotate(conjugate(q_b_child), vec(row["rate_b"])), 46)
-    _block(out, 49, 6, covariance, 6, 6, q_b_child)
-    _diagonal(out, 49 + 21, 6, row["rate_variance"])
+            _block(out, _POSE_COVARIANCE + 18 * i + 3 * j, 6, covariance, 3 * i, 3 * j, q_e_parent)
+    store(out, unrotate(q_b_child, vec(row["velocity_b"])), _TWIST)
+    store(out, unrotate(q_b_child, vec(row["rate_b"])), _TWIST + 3)
+    _block(out, _TWIST_COVARIANCE, 6, covariance, 6, 6, q_b_child)
+    _diagonal(out, _TWIST_COVARIANCE + 21, 6, row["rate_variance"])
+
+
+@kernel
+def _base_odometry(
+    out: Array, row: Solution, position: Vec3, q: Quat, q_e_parent: Quat, planar: bool
+) -> None:
+    if not planar:
+        _odometry(out, row, position, q, q_e_parent, Q_FLU_FRD)
+        return
+    position, q_level = flattened(position, q)
+    q_b_level = multiply(Q_FLU_FRD, multiply(conjugate(q), q_level))
+    _odometry(out, row, position, q_level, q_e_parent, q_b_level)
+    for i in range(2, 5):  # z, roll and pitch
+        out[_TWIST + i] = 0.0
+        for at in (_POSE_COVARIANCE, _TWIST_COVARIANCE):
+            for j in range(6):
+                out[at + 6 * i + j] = out[at + 6 * j + i] = _FLAT_VARIANCE if i == j else 0.0
 
 
 @entry
 def fill(
-    rows: Records[Solution], index: int, wanted: int, out: Array
+    rows: Records[Solution], index: int, wanted: int, planar: bool, datum: Array, out: Array
 ) -> tuple[int, int, bool, float]:
     """Fill those rows of `out` whose bits are set in `wanted`.
 
+    `datum` is empty, or holds map's origin, q_e_map and q_e_map_ned in place of the solution's.
     Returns what Python would be slow to fetch: the stamp, the pass, whether the place on Earth is
-    known, and one coordinate of the origin.
+    known, and one coordinate of the solution's origin.
     """
     row = rows[index]
-    origin_e, q_e_origin = vec(row["origin_e"]), quat(row["q_e_origin"])
+    on_earth = not math.isnan(row["latitude_deg"])
+    origin_e, q_e_ned = vec(row["origin_e"]), quat(row["q_e_origin"])
+    q_e_map = multiply(q_e_ned, Q_ENU_NED)
+    q_e_odom = multiply(q_e_map, quat(row["q_map_odom"]))
+    if on_earth and len(datum):
+        origin_e, q_e_map, q_e_ned = vec(datum), quat(datum, 3), quat(datum, 7)
     q_e_enu = multiply(quat(row["q_en"]), Q_ENU_NED)
+    in_map, q_map_base = _base_in(row, origin_e, q_e_map)
+    in_odom, q_odom_base = vec(row["odom_position"]), _base_in(row, origin_e, q_e_odom)[1]
     if wanted & (1 << IMU):
-        q_enu_flu = multiply(multiply(conjugate(q_e_enu), quat(row["q_eb"])), Q_FLU_FRD)
         doubles = out[IMU]
-        _quaternion(doubles, imu.ORIENTATION, q_enu_flu)
+        _quaternion(doubles, imu.ORIENTATION, _base_in(row, origin_e, q_e_enu)[1])
         _block(doubles, imu.ORIENTATION_COVARIANCE, 3, row["covariance"], 3, 3, q_e_enu)
         store(doubles, rotate(Q_FLU_FRD, vec(row["rate_b"])), imu.GYRO)
         _diagonal(doubles, imu.GYRO_COVARIANCE, 3, row["rate_variance"])
         store(doubles, rotate(Q_FLU_FRD, vec(row["force_b"])), imu.ACCEL)
         _diagonal(doubles, imu.ACCEL_COVARIANCE, 3, row["force_variance"])
     if wanted & (1 << ODOMETRY):
-        _odometry(out[ODOMETRY], row, origin_e, multiply(q_e_origin, Q_ENU_NED), Q_FLU_FRD)
+        _base_odometry(out[ODOMETRY], row, in_map, q_map_base, q_e_map, planar)
+    if wanted & (1 << ODOMETRY_LOCAL):
+        _base_odometry(out[ODOMETRY_LOCAL], row, in_odom, q_odom_base, q_e_odom, planar)
     if wanted & (1 << ODOMETRY_NED):
-        _odometry(out[ODOMETRY_NED], row, origin_e, q_e_origin, IDENTITY)
+        position, q = _base_in(row, origin_e, q_e_ned)
+        _odometry(out[ODOMETRY_NED], row, position, multiply(q, Q_FLU_FRD), q_e_ned, IDENTITY)
     if wanted & (1 << ODOMETRY_ECEF):
-        _odometry(out[ODOMETRY_ECEF], row, ZERO, IDENTITY, Q_FLU_FRD)
+        position, q = _base_in(row, ZERO, IDENTITY)
+        _odometry(out[ODOMETRY_ECEF], row, position, q, IDENTITY, Q_FLU_FRD)
     if wanted & (1 << FIX):
         store(out[FIX], (row["latitude_deg"], row["longitude_deg"], row["altitude_m"]))
         _block(out[FIX], 3, 3, row["covariance"], 0, 0, q_e_enu)
+    if planar:
+        in_map, q_map_base = flattened(in_map, q_map_base)
+        in_odom, q_odom_base = flattened(in_odom, q_odom_base)
+    _pose(out[PLACE], 0, in_map, q_map_base)
     if wanted & (1 << TF):
-        position, q = map_pose(vec(row["position_e"]), quat(row["q_eb"]), origin_e, q_e_origin)
-        in_odom, q_map_odom = vec(row["odom_position"]), quat(row["q_map_odom"])
-        _pose(out[TF], 0, sub(position, rotate(q_map_odom, in_odom)), q_map_odom)
-        _pose(out[TF], 7, in_odom, multiply(conjugate(q_map_odom), q))
-    on_earth = not math.isnan(row["latitude_deg"])
-    return int(row["stamp_ns"]), int(row["pass_number"]), on_earth, origin_e[0]
+        q_map_odom = multiply(q_map_base, conjugate(q_odom_base))
+        _pose(out[TF], 0, sub(in_map, rotate(q_map_odom, in_odom)), q_map_odom)
+        _pose(out[TF], TRANSFORM_DOUBLES, in_odom, q_odom_base)
+    return int(row["stamp_ns"]), int(row["pass_number"]), on_earth, float(row["origin_e"][0])

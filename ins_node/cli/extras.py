@@ -1,0 +1,18 @@
+"""Install numba, rosbags and the rest for `ins` alone, leaving ROS's own packages as they are.
+
+examples:
+  ros2 run ins_node ins extras      once after colcon build; it downloads from PyPI"""
+
+from __future__ import annotations
+
+import argparse
+
+from ins_node.environment import extras
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """It has no options."""
+
+
+def run(args: argparse.Namespace) -> None:
+    print(f"Installed in {extras.install()}. Now run `ins compile`.")

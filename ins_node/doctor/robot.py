@@ -1,0 +1,79 @@
+"""From a few seconds of a robot to its set-up, which is then tried on those same seconds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from ins_node._compiled import run_plain
+from ins_node.aids import registry
+from ins_node.config.launch_line import TOPIC_ARGUMENTS
+from ins_node.config.parameters import Config, wanted_inputs
+from ins_node.doctor import inputs, sensors, tree
+from ins_node.doctor.advice import NOTE, PROBLEM, Advice
+from ins_node.doctor.heard import Topic
+from ins_node.formats.recording.stretch import on_imu_clock
+from ins_node.intake import messages
+from ins_node.measurements import StaticTransform
+from ins_node.navigator.core import Navigator
+
+_USUAL = ("no_heading", "position_lost", "base_has_parent")  # or judged above, with more to go on
+
+
+def check_robot(topics: Sequence[Topic], advice: Advice) -> None:
+    chosen = inputs.choose(topics, advice)
+    if "imu" not in chosen:
+        names = ", ".join(topic.name for topic in topics)
+        advice.say(
+            PROBLEM, f"No sensor_msgs/Imu came. Is its driver running? There is: {names:.600}."
+        )
+        return
+    imu, earlier_problems = chosen["imu"], advice.problems
+    sensors.check_units(imu, advice)
+    sensors.check_stamps(chosen, any(topic.name == "/clock" for topic in topics), advice)
+    tf = tree.robots_tf(topics, imu, advice)
+    if "namespace" in advice.arguments:  # where a default name no longer reaches a global topic
+        advice.arguments |= {TOPIC_ARGUMENTS[key][0]: topic.name for key, topic in chosen.items()}
+    frame = messages.frame_name(imu.messages[-1][1].header.frame_id)
+    tree.check_tree(tf, frame, advice)
+    if "wheel" in chosen:
+        advice.parameters["vehicle"] = "wheeled"
+        advice.say(NOTE, "vehicle is wheeled, as there is odometry. For mecanum wheels, set free.")
+    navigator = _navigator(Config.from_parameters(advice.parameters), tree.edges_of(tf))
+    config = navigator.config
+    sensors.check_mounting(imu, navigator.frames.lookup(config.frames.base_link, frame), advice)
+    for key in sorted(chosen.keys() - {"imu"} - wanted_inputs(config)):
+        switch = registry.inputs()[key].switch
+        advice.say(NOTE, f"{chosen[key].name} is used only with {switch}, once it is calibrated.")
+    if advice.problems == earlier_problems:
+        _try_out(navigator, chosen, advice)
+
+
+def _navigator(config: Config, edges: Sequence[StaticTransform]) -> Navigator:
+    navigator = Navigator(config)
+    for edge in edges:
+        navigator.add(edge)
+    return navigator
+
+
+def _try_out(navigator: Navigator, chosen: Mapping[str, Topic], advice: Advice) -> None:
+    """Whatever else the node itself would say."""
+    heard = [(at, key, message) for key, topic in chosen.items() for at, message in topic.messages]
+    imu_ns = None
+    run_plain(True)  # seconds of data are not worth a minute of compiling
+    try:
+        for at_ns, key, message in sorted(heard, key=lambda each: each[0]):
+            if key == "imu":
+                times_ns = messages.stamp_ns(message.header), at_ns
+                imu_ns = on_imu_clock(times_ns, navigator.config.imu.stamp_source)
+                navigator.add(messages.imu(message, at_ns))
+            else:
+                read = registry.inputs()[key].readers[chosen[key].message_type]
+                navigator.add(read(message), arrival_ns=imu_ns)
+        fault, notices = navigator.status.fault, navigator.notices
+    finally:
+        run_plain(False)
+    if fault:
+        advice.say(PROBLEM, fault)
+    for cause, notice in notices.items():
+        if cause not in _USUAL and notice.message != fault:
+            advice.say(NOTE, notice.message)

@@ -1,0 +1,1 @@
+"""The machine and the Python that `ins` runs on."""

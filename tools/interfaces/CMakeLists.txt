@@ -1,0 +1,11 @@
+# Builds one of the folders beside this file as PACKAGE, for environments made from wheels.
+cmake_minimum_required(VERSION 3.20)
+project(${PACKAGE} C CXX)
+find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+foreach(dependency ${DEPENDENCIES})
+  find_package(${dependency} REQUIRED)
+endforeach()
+file(GLOB definitions RELATIVE ${CMAKE_SOURCE_DIR} msg/*.msg srv/*.srv)
+rosidl_generate_interfaces(${PACKAGE} ${definitions} DEPENDENCIES ${DEPENDENCIES})
+ament_package()
