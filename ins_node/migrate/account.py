@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import shlex
 import textwrap
 from pathlib import Path
 
+from ins_node.config.launch_line import launch_line
 from ins_node.migrate.ledger import Fate, Migration
 
 _WIDTH = 100
 
 
-def launch_line(migration: Migration, params_file: Path) -> str:
+def _launch_line(migration: Migration, params_file: Path) -> str:
     arguments = {"params_file": str(params_file), **migration.arguments}
-    words = [f"{name}:={_printable(value)}" for name, value in arguments.items()]
-    return shlex.join(["ros2", "launch", "ins_node", "ins.launch.py", *words])
+    return launch_line({name: _printable(value) for name, value in arguments.items()})
 
 
 def account(migration: Migration, params_file: Path, fates: tuple[Fate, ...] = tuple(Fate)) -> str:
@@ -24,7 +23,7 @@ def account(migration: Migration, params_file: Path, fates: tuple[Fate, ...] = t
         verdict = "ins_node takes every source that was fused. Start it in place of the old nodes:"
     else:
         verdict = f'ins_node does not replace all of this: see "{Fate.LOST.value}". For the rest:'
-    return "\n".join([*filter(None, parts), verdict, f"  {launch_line(migration, params_file)}\n"])
+    return "\n".join([*filter(None, parts), verdict, f"  {_launch_line(migration, params_file)}\n"])
 
 
 def _part(migration: Migration, fate: Fate) -> str:

@@ -7,8 +7,8 @@ import shlex
 import pytest
 import yaml
 
-from ins_node.aids import registry
 from ins_node.cli import main
+from ins_node.config.launch_line import TOPIC_ARGUMENTS
 from ins_node.config.parameter_file import read_parameter_file
 from ins_node.config.parameters import Config
 from ins_node.errors import InsError
@@ -284,5 +284,5 @@ def test_nothing_is_overwritten_unasked(files, tmp_path, monkeypatch, capsys):
 
 
 def test_the_table_names_only_arguments_that_the_launch_file_has():
-    known = {given.launch_argument or f"{key}_topic" for key, given in registry.inputs().items()}
-    assert {kind.argument for kind in KINDS.values()} <= known | {"imu_topic", ""}
+    known = {argument for argument, _ in TOPIC_ARGUMENTS.values()}
+    assert {kind.argument for kind in KINDS.values()} <= known | {""}
