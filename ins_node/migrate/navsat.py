@@ -71,6 +71,7 @@ def _carry_datum(node: OldNode, migration: Migration) -> None:
     if abs(yaw_rad := math.remainder(yaw_rad, math.tau)) > _TURNED_RAD:
         text = (
             f"With yaw_offset and the declination, it turned map's x {math.degrees(yaw_rad):.2f} "
-            "deg anticlockwise from east. Here x is east: turn saved maps and waypoints to match."
+            "deg anticlockwise from east. Here x is east, so call the service datum with that yaw, "
+            "or turn saved maps and waypoints to match."
         )
         node.settle("datum", Fate.CHECK, text)
