@@ -12,7 +12,8 @@ import sys
 from collections.abc import Sequence
 
 from ins_node import __version__
-from ins_node.environment import extras, home
+from ins_node.environment import extras as optional
+from ins_node.environment import home
 from ins_node.errors import InsError
 
 _COMMANDS = (
@@ -57,7 +58,7 @@ def _missing(package: str) -> str:
             f"This command needs ROS 2, and {package} cannot be imported. Source your ROS "
             "installation, or run `make setup` in the repository and use .venv/bin/ins."
         )
-    return extras.missing(package)
+    return optional.missing(package)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -71,7 +72,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 f"`ins {args.command}` takes no --ros-args. "
                 f"`ins {args.command} --help` shows its own flags, such as --config and --set."
             )
-        extras.use()
+        optional.use()
         if problem := home.replace_unwritable():
             print(f"warning: {problem}", file=sys.stderr)
         args.run(args)
@@ -80,7 +81,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ModuleNotFoundError as error:
         message = _missing((error.name or "").partition(".")[0])
     except AttributeError:
-        if not (message := extras.why_transforms3d_fails() or ""):
+        if not (message := optional.why_transforms3d_fails() or ""):
             raise
     except OSError as error:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
