@@ -4,6 +4,8 @@ examples:
   ins simulate drive --out sim
   ins simulate flight --grade navigation --gnss-rate 0 --format mcap --out sim
   ins simulate drive --set imu.gyro_noise=0.15 --set imu.gyro_bias=20 --outage 200 260 --out sim
+  ins simulate moored --grade navigation --wave-height 0.5 --gnss-rate 0 --out sim
+  ins simulate turning --config noise/params.yaml --rest 60 --out sim
   ins simulate rest --config robot.yaml --duration 10800 --seed 3 --out sim
 """
 
@@ -22,8 +24,8 @@ from ins_node.cli.progress import progress_bar
 if TYPE_CHECKING:
     from ins_node.simulator import Simulator
 
-_PARKED = ("rest", "sway")
-_SCENARIOS = (*_PARKED, "drive", "flight", "pole")
+_SCENARIOS = ("rest", "sway", "drive", "flight", "pole", "moored", "under_way", "turning")
+_STEADY = ("rest", "sway", "moored", "under_way")  # they do not set off after the rest
 _GRADES = ("consumer", "industrial", "tactical", "navigation", "ideal")
 _FILES = ("imu.csv", "gnss.csv", "speed.csv", "bag", "truth.csv", "params.yaml")
 _SPARE_REST_S = 10.0
@@ -38,6 +40,8 @@ _NUMBERS = (
     ("--wheel-rate", "HZ", "wheel_rate_hz", "0 is no wheel speed; default: 10"),
     ("--wheel-sigma", "M/S", "wheel_sigma_mps", "default: 0.02"),
     ("--wheel-scale", "K", "wheel_scale", "reading over true speed; default: 1"),
+    ("--wave-height", "M", "wave_height_m", "significant height, for a vessel; default: 1"),
+    ("--current", "M/S", "current_mps", "towards starboard, for under_way; default: 1"),
 )
 
 
@@ -130,7 +134,7 @@ def run(args: argparse.Namespace) -> None:
     simulator = _simulator(args, parameters)
     start = next(simulator.chunks(1)).truth
     duration_s = (simulator.sample_count - 1) / simulator.rate_hz
-    still_s = duration_s / 2 if args.scenario in _PARKED else simulator.rest_s or 0.0
+    still_s = duration_s / 2 if args.scenario in _STEADY else simulator.rest_s or 0.0
     parameters = replay_parameters(simulator, start, min(still_s, duration_s), parameters)
     samples = fixes = speeds = 0
     with ExitStack() as stack:

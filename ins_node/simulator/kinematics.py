@@ -51,7 +51,8 @@ def state(course: Course, origin: Vec3, heading_deg: float) -> State:
     cos_along, sin_along = course.ahead_m.scaled(rad_per_m).cos_sin()
     cos_across, sin_across = course.right_m.scaled(rad_per_m).cos_sin()
     on_circle = cos_along.scaled(-down).plus(sin_along.scaled(ahead))
-    up = on_circle.times(cos_across).plus(sin_across.scaled(_cross(down, ahead)))
+    right = _cross(down, ahead)
+    up = on_circle.times(cos_across).plus(sin_across.scaled(right))
 
     height = course.up_m.scaled(1.0, origin[2])
     sin_lat = Curve(up.value[2], up.first[2], up.second[2])
@@ -63,8 +64,12 @@ def state(course: Course, origin: Vec3, heading_deg: float) -> State:
     if course.pitch_and_yaw_rad is None:
         axes, rates = _unbanked(path.first, path.second * pace, up.value, up.first * pace)
     else:
-        nose = north * math.cos(heading) + east * math.sin(heading)
-        axes, rates = _unbanked(nose + 0 * pace, 0 * nose, -down, 0 * down)
+        # The first heading, carried along the chart so that it stays level.
+        first = north * math.cos(heading) + east * math.sin(heading)
+        along = sin_along.scaled(down).plus(cos_along.scaled(ahead))
+        across = cos_across.scaled(right).plus(on_circle.times(sin_across).scaled(-1.0))
+        nose = along.scaled(dot(first, ahead)).plus(across.scaled(dot(first, right)))
+        axes, rates = _unbanked(nose.value, nose.first * pace, up.value, up.first * pace)
         _turn(axes, rates, 2, course.pitch_and_yaw_rad[1])
         _turn(axes, rates, 1, course.pitch_and_yaw_rad[0])
     _turn(axes, rates, 0, course.roll_rad)

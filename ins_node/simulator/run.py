@@ -17,13 +17,14 @@ from ins_node.geometry import wgs84
 from ins_node.geometry.arrays import north_east_down
 from ins_node.inertial.sensor import SensorModel
 from ins_node.measurements import GnssFix, ImuBlock, WheelSpeed
-from ins_node.simulator import kinematics
+from ins_node.simulator import kinematics, sea
 from ins_node.simulator.scenarios import SCENARIOS, Course
 from ins_node.simulator.sensor_errors import ImuErrors, random_stream
 from ins_node.simulator.truth import Truth, latitude_longitude_rad, truth_of
 
 _FRAME = "base_link"
 _DEFAULT_REST_S = 60.0  # ample for levelling, and enough for a first gyrocompass heading
+_DEFAULT_WAVE_HEIGHT_M = 1.0  # a slight sea
 _LONGEST_S = 1e6  # 12 days: up to here, seconds in a float still resolve a nanosecond
 _CHUNK_SAMPLES = 8192  # by default: a few megabytes, and few calls of numpy for each sample
 _ROUNDING_SAMPLES = 1e-6  # so that rounding in duration x rate cannot lose the last sample
@@ -50,11 +51,11 @@ class Simulator:
     The sensors' defaults are those of an ordinary outdoor robot.
     """
 
-    scenario: str  # rest, sway, drive, flight or pole
+    scenario: str  # rest, sway, drive, flight, pole, moored, under_way or turning
     sensor: SensorModel | None = None
     _: KW_ONLY
     duration_s: float | None = None  # the whole run, with its rest
-    rest_s: float | None = None  # before the vehicle sets off
+    rest_s: float | None = None  # before the vehicle sets off, or before each half turn
     rate_hz: float = 100.0
     sampling: str = "mean"  # or "instant", as in imu.sampling
     seed: int = 0
@@ -67,6 +68,8 @@ class Simulator:
     wheel_rate_hz: float = 10.0  # 0 is none
     wheel_sigma_mps: float = 0.02
     wheel_scale: float = 1.0  # reading over true speed
+    wave_height_m: float | None = None  # significant; for a vessel
+    current_mps: float | None = None  # towards starboard; for a vessel under way
 
     def __post_init__(self) -> None:
         if self.scenario not in SCENARIOS:
@@ -92,6 +95,7 @@ class Simulator:
         _check("wheel rate", self.wheel_rate_hz, 0, 1e3, "Hz")
         _check("wheel sigma", self.wheel_sigma_mps, 0, 10, "m/s")
         _check("wheel scale", self.wheel_scale, 0.1, 10, "")
+        self._check_sea()
         for begin_s, end_s in self.gnss_outages_s:
             _check("start of an outage", begin_s, 0, _LONGEST_S, "s")
             _check("end of an outage", end_s, begin_s, math.inf, "s")
@@ -128,6 +132,17 @@ class Simulator:
             )
             after_ns = until_ns
 
+    def _check_sea(self) -> None:
+        scenario = SCENARIOS[self.scenario]
+        if self.wave_height_m is not None:
+            if not scenario.afloat:
+                raise InsError(f"Waves need a vessel, moored or under_way, not {self.scenario}.")
+            _check("wave height", self.wave_height_m, 0, 5, "m")
+        if self.current_mps is not None:
+            if not scenario.current_mps:
+                raise InsError(f"A current carries only a vessel under_way, not {self.scenario}.")
+            _check("current", self.current_mps, -5, 5, "m/s")
+
     @property
     def _origin(self) -> Vec3:
         return SCENARIOS[self.scenario].origin if self.origin is None else self.origin
@@ -147,7 +162,13 @@ class Simulator:
         return default if self.duration_s is None else self.duration_s
 
     def _course(self, time_s: Array) -> Course:
-        return SCENARIOS[self.scenario].motion(time_s, self._rest_s)
+        scenario = SCENARIOS[self.scenario]
+        course = scenario.motion(time_s, self._rest_s)
+        if not scenario.afloat:
+            return course
+        height_m = _DEFAULT_WAVE_HEIGHT_M if self.wave_height_m is None else self.wave_height_m
+        current_mps = scenario.current_mps if self.current_mps is None else self.current_mps
+        return sea.afloat(course, time_s, height_m, current_mps)
 
     def _state(self, course: Course) -> kinematics.State:
         return kinematics.state(course, self._origin, self._heading_deg)

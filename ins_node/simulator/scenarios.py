@@ -52,6 +52,35 @@ def _sway(time_s: Array, rest_s: float) -> Course:
     )
 
 
+_VESSEL_MPS = 5.0  # ten knots
+
+
+def _under_way(time_s: Array, rest_s: float) -> Course:
+    """Straight and steady from the first sample, so that no acceleration shows the heading."""
+    return _rest(time_s, rest_s)._replace(ahead_m=_clock(time_s).scaled(_VESSEL_MPS))
+
+
+HALF_TURN_S = 8.0  # at up to 36 deg/s, which a small robot manages
+_TURN_SLOPES = 10
+_TURN_SPACING_S = HALF_TURN_S / (_TURN_SLOPES + SLOPES_PER_PIECE - 1)
+_STILL = [0.0] * SLOPES_PER_PIECE
+_HALF_TURN_RAD = Spline(
+    _TURN_SPACING_S,
+    np.array(_STILL + [math.pi / (_TURN_SLOPES * _TURN_SPACING_S)] * _TURN_SLOPES + _STILL),
+    SLOPES_PER_PIECE + _TURN_SLOPES,
+)
+
+
+def _turning(time_s: Array, rest_s: float) -> Course:
+    """Half a turn on the spot after each rest, to the right and back again."""
+    turns, since_s = np.divmod(time_s, rest_s + HALF_TURN_S)
+    turned = _HALF_TURN_RAD(since_s - rest_s + _TURN_SPACING_S)  # its first piece stands still
+    back = turns % 2
+    yaw = turned.scaled(1 - 2 * back)
+    yaw = yaw._replace(value=yaw.value + math.pi * back)
+    return _rest(time_s, rest_s)._replace(pitch_and_yaw_rad=(waves(time_s), yaw))
+
+
 class _Leg(NamedTuple):
     seconds: int
     end_speed_mps: float
@@ -147,10 +176,14 @@ class Scenario(NamedTuple):
     origin: Vec3 = (47.0, 8.0, 450.0)  # deg, deg, m: a middle latitude
     heading_deg: float = 40.0  # along no axis, so that a swapped axis or sign shows
     on_wheels: bool = True
+    afloat: bool = False
+    current_mps: float = 0.0  # by default, towards starboard
 
+
+_AT_SEA = (47.0, -5.0, 50.0)  # the Bay of Biscay, whose surface is about that far up the ellipsoid
 
 # A turning route's spacing, in m, is about a second of its travel, as its speed's knots are. With
-# the default rest, a run lasts 10, 20 or 5 minutes. The pole is 2.2 km from that route's start.
+# the default rest, a run lasts 5 to 20 minutes. The pole is 2.2 km from that route's start.
 SCENARIOS = {
     "rest": Scenario(_rest, 540.0),
     "sway": Scenario(_sway, 540.0),
@@ -159,4 +192,9 @@ SCENARIOS = {
     "pole": Scenario(
         _Route([_Leg(20, 25)], [_Leg(60, 25)], 100.0, 0.0), 240.0, (89.98, 120.0, 0.0), 0.0
     ),
+    "moored": Scenario(_rest, 840.0, _AT_SEA, on_wheels=False, afloat=True),
+    "under_way": Scenario(
+        _under_way, 840.0, _AT_SEA, on_wheels=False, afloat=True, current_mps=1.0
+    ),
+    "turning": Scenario(_turning, 1140.0),
 }

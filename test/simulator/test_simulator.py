@@ -80,6 +80,8 @@ def solve(run, sampling, truth):
         ("drive", "instant", 100, {"rest_s": 0, "origin": (0.0, 179.999, 0.0)}),
         ("flight", "mean", 600, {"rest_s": 5, "rate_hz": 20}),
         ("pole", "instant", 300, {}),
+        ("under_way", "mean", 40, {"wave_height_m": 3, "rate_hz": 50}),
+        ("turning", "mean", 30, {"rest_s": 4.3}),
     ],
 )
 def test_a_general_solver_follows_the_ideal_readings(
@@ -91,7 +93,7 @@ def test_a_general_solver_follows_the_ideal_readings(
     assert (attitude.inv() * rotation(run.truth.q_eb[-1])).magnitude() < 1e-9
 
 
-@pytest.mark.parametrize("scenario", ["sway", "drive", "flight", "pole"])
+@pytest.mark.parametrize("scenario", ["sway", "drive", "flight", "pole", "under_way"])
 def test_the_truths_columns_agree(scenario):
     run = simulate(scenario, rate_hz=10, duration_s=400)
     true = run.truth
@@ -128,6 +130,55 @@ def test_the_flight_is_fast_and_its_turns_are_coordinated():
     assert run.truth.roll_deg.min() < -20 < 20 < run.truth.roll_deg.max()
     assert np.abs(run.imu.accel[:, 1]).max() < 0.5
     assert run.speeds == []
+
+
+def test_a_moored_vessel_heaves_as_the_waves_are_high_and_stays_where_it_is():
+    run = simulate("moored", wave_height_m=2, rate_hz=2, sampling="instant")
+    true = run.truth
+    assert 4 * true.altitude_m.std() == pytest.approx(2, rel=0.02)
+    assert 8 < true.roll_deg.max() < 12
+    assert np.linalg.norm(true.position_ecef_m - true.position_ecef_m[0], axis=1).max() < 3
+    assert np.linalg.norm(true.velocity_ned_mps, axis=1).min() > 0.01
+    assert run.speeds == []
+
+
+@pytest.mark.parametrize("current_mps", [None, -2.0])
+def test_a_current_sets_the_track_off_the_heading(current_mps):
+    true = simulate("under_way", current_mps=current_mps, heading_deg=200, rate_hz=2).truth
+    north, east, _ = true.velocity_ned_mps.mean(axis=0)
+    set_deg = np.degrees(np.arctan2(east, north)) % 360 - true.heading_deg.mean()
+    assert set_deg == pytest.approx(np.degrees(np.arctan2(current_mps or 1, 5)), abs=0.3)
+    assert true.heading_deg[0] == pytest.approx(200, abs=1e-11)
+
+
+def test_a_vessel_is_still_level_after_a_thousand_kilometres():
+    quick = {"rate_hz": 1, "sampling": "instant", "gnss_rate_hz": 0, "wave_height_m": 0}
+    true = simulate("under_way", duration_s=2e5, **quick).truth
+    assert np.abs([true.roll_deg, true.pitch_deg]).max() < 1e-9
+
+
+def test_the_half_turns_go_there_and_back_with_a_rest_before_each():
+    run = simulate("turning", rest_s=20.5, duration_s=100, heading_deg=10, rate_hz=10)
+    true, t = run.truth, seconds(run)
+    resting = t % 28.5 <= 20.5
+    expected_deg = np.where(t // 28.5 % 2, 190, 10)
+    np.testing.assert_allclose(true.heading_deg[resting], expected_deg[resting], rtol=0, atol=1e-9)
+    assert (true.heading_deg.min(), true.heading_deg.max()) == pytest.approx((10, 190))
+    assert not true.velocity_ned_mps.any()
+
+
+@pytest.mark.parametrize(
+    ("scenario", "settings", "message"),
+    [
+        ("drive", {"wave_height_m": 1}, "Waves need a vessel"),
+        ("moored", {"current_mps": 1}, "only a vessel under_way"),
+        ("moored", {"wave_height_m": -1}, "wave height must be"),
+        ("under_way", {"current_mps": float("nan")}, "current must be"),
+    ],
+)
+def test_a_sea_that_cannot_be_is_refused(scenario, settings, message):
+    with pytest.raises(InsError, match=message):
+        Simulator(scenario, **settings)
 
 
 def test_the_pole_is_crossed():
