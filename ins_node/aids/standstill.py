@@ -94,7 +94,7 @@ class State(AidState):
 
 
 def _configure(state: State, setup: Setup[Parameters]) -> None:
-    state["enabled"] = setup.parameters.enabled
+    state["enabled"] = setup.parameters.enabled and setup.vehicle != "marine"
 
 
 @kernel

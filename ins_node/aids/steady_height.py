@@ -12,6 +12,7 @@ from ins_node.aids.contract import (
     AidState,
     Event,
     Module,
+    Setup,
     Source,
 )
 from ins_node.aids.situation import (
@@ -45,13 +46,19 @@ _WORST_WANDER = 400.0
 
 
 class State(AidState):
+    afloat: bool
     lasting_mps: float  # the mean of the recent rate of descent
+
+
+def _configure(state: State, setup: Setup[None]) -> None:
+    state["afloat"] = setup.vehicle == "marine"
 
 
 @kernel
 def _unmeasured(estimator: Estimator, situation: Situation, state: State, _: Event) -> bool:
     if (
-        situation["motion"] == AT_REST  # rest and the tether hold the height themselves
+        state["afloat"]  # the surface, rest and the tether hold the height themselves
+        or situation["motion"] == AT_REST
         or situation["position"] == LOST
         or held(estimator, situation, HEIGHT, _CLIMB_MEMORY_S)
         or seconds_since(estimator, situation["constrained_ns"]) <= _CLIMB_MEMORY_S
@@ -88,4 +95,4 @@ def _observe(estimator: Estimator, situation: Situation, state: State, _: Event)
 _SOURCE = Source(
     "steady_height", ASSUMPTION, HEIGHT, prepare=_unmeasured, observe=_observe, rows=1, gate=5.0
 )
-MODULE: Module[State, None] = Module("steady_height", State, [_SOURCE])
+MODULE: Module[State, None] = Module("steady_height", State, [_SOURCE], configure=_configure)

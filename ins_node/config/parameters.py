@@ -11,9 +11,10 @@ from ins_node.aids import registry
 from ins_node.aids.contract import Module, Setup
 from ins_node.config import schema
 from ins_node.config.outputs import Frames, Publish
-from ins_node.config.presets import ALIGNMENT_DURATION_S, POSITION_LIMITS_M
+from ins_node.config.presets import ALIGNMENT_DURATION_S, LONGEST_ALIGNMENT_S, POSITION_LIMITS_M
 from ins_node.config.schema import choice, flag, number, vector
 from ins_node.errors import InsError
+from ins_node.inertial.north import heading_sigma_deg
 from ins_node.inertial.sensor import GRADES, SensorModel
 from ins_node.intake.mounting import Rig
 
@@ -84,6 +85,10 @@ class Alignment:
     max_heading_sigma: float = number(
         10.0, 0.001, 30, "deg", "A gyrocompass heading less certain than this is not used."
     )
+    until_heading_sigma: float | None = number(
+        None, 0.001, 30, "deg", "Seek north until it is this good. A duration is then the limit."
+    )
+    publish_early: bool = flag(False, "Publish within seconds, and find north meanwhile.")
 
 
 @dataclass(frozen=True)
@@ -124,8 +129,9 @@ class Config:
     mechanization: Mechanization = Mechanization()
     hold_altitude: bool = flag(False, "Pin the vertical channel to the starting height.")
     vehicle: str = choice(
-        ["free", "wheeled", "handheld"],
-        "`free` assumes nothing, `wheeled` does not slip, `handheld` stays near where it is.",
+        ["free", "wheeled", "handheld", "marine"],
+        "`free` assumes nothing, `wheeled` does not slip, `handheld` stays near where it is, "
+        "`marine` sways and stays near the surface.",
     )
     aiding: Aiding = Aiding()
     # The aids fill these in. They stand here to keep their released places among the arguments.
@@ -168,7 +174,15 @@ class Config:
 
     @property
     def alignment_duration_s(self) -> float:
-        return self.alignment.duration or ALIGNMENT_DURATION_S[self.imu.grade]
+        open_ended = self.seeks_north and self.alignment.until_heading_sigma
+        usual_s = LONGEST_ALIGNMENT_S if open_ended else ALIGNMENT_DURATION_S[self.imu.grade]
+        return self.alignment.duration or usual_s
+
+    @property
+    def seeks_north(self) -> bool:
+        """Whether it is asked to, or the stated gyros could, at least on the equator."""
+        able = heading_sigma_deg(self.sensor, 0.0, 0.0) <= self.alignment.max_heading_sigma
+        return self.alignment.method == "gyrocompass" or (self.alignment.method == "auto" and able)
 
     @property
     def position_limits_m(self) -> tuple[float, float]:

@@ -36,6 +36,17 @@ def latitude(specific_force_b: _Vector, rate_b: _Vector) -> float:
     return math.atan2(np.dot(specific_force_b, rate_b), across)
 
 
+def gravity_integral(t: Array, latitude_rad: float) -> Array:
+    """Of the specific force at rest, over g, from time 0 and in the north-east-down of then."""
+    sin, cos = math.sin(latitude_rad), math.cos(latitude_rad)
+    axis, outward = np.array([cos, 0.0, -sin]), np.array([-sin, 0.0, -cos])
+    return np.asarray(
+        np.outer(t * sin, axis)
+        + np.outer(np.sin(OMEGA * t) * cos / OMEGA, outward)
+        + np.outer(2.0 * np.sin(0.5 * OMEGA * t) ** 2 * cos / OMEGA, [0.0, 1.0, 0.0])
+    )
+
+
 class InertialFit(NamedTuple):
     c_ni: Array  # from the frame of the data to north-east-down at the last time
     residual_mps: float  # RMS velocity that the fit leaves unexplained, per level axis
@@ -47,14 +58,7 @@ def fit_inertial(time_s: Array, velocity_i: Array, latitude_rad: float) -> Inert
     `velocity_i` is specific force integrated in any non-rotating frame, such as the one that the
     gyros keep. On a base that goes nowhere it follows gravity as the Earth turns.
     """
-    t = np.asarray(time_s, float) - time_s[-1]
-    sin, cos = math.sin(latitude_rad), math.cos(latitude_rad)
-    axis, outward = np.array([cos, 0.0, -sin]), np.array([-sin, 0.0, -cos])
-    expected = (
-        np.outer(t * sin, axis)
-        + np.outer(np.sin(OMEGA * t) * cos / OMEGA, outward)
-        + np.outer(2.0 * np.sin(0.5 * OMEGA * t) ** 2 * cos / OMEGA, [0.0, 1.0, 0.0])
-    )
+    expected = gravity_integral(np.asarray(time_s, float) - time_s[-1], latitude_rad)
     # Without their means, the unknown velocity at the start drops out.
     expected -= expected.mean(axis=0)
     measured = velocity_i - np.mean(velocity_i, axis=0)

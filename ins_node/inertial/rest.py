@@ -2,30 +2,15 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from dataclasses import dataclass
-from typing import TypedDict
 
 import numpy as np
 
-from ins_node._compiled import entry
-from ins_node._records import Floats3, Floats4, Records, dtype_of, new_records
 from ins_node._types import Array
-from ins_node.geometry.vector import (
-    IDENTITY,
-    add,
-    add_scaled,
-    dot,
-    multiply,
-    normalized,
-    quat,
-    rotate,
-    store,
-    store_quat,
-    vec,
-)
 from ins_node.inertial import increments
-from ins_node.intake.samples import Sample
+from ins_node.inertial.totals import TOTALS, accumulate, new_totals
 
 BIN_NS = 250_000_000  # averages an engine's vibration away, and still shows a bump
 BIN_S = BIN_NS * 1e-9
@@ -37,46 +22,7 @@ _LARGEST_BIAS = math.radians(8.0)  # rad/s: beyond any MEMS gyro's bias, so it i
 # On a swaying base: the speed gained over the last bins, against the trend of those before.
 _DRIFT_LIMIT_MPS = 0.25  # more than wind or passengers give a parked vehicle
 DRIFT_BINS, _TREND_BINS = 12, 40  # 3 s against 10 s: each several periods of sway
-
-
-class _Totals(TypedDict):
-    """Integrals since the first sample. i is the sensor's frame then, kept by the gyros."""
-
-    stamp_ns: int
-    count: int
-    q_ip: Floats4
-    velocity_i: Floats3
-    angle_p: Floats3
-    velocity_p: Floats3
-    rate_squared: float
-    force_squared: float
-
-
-_TOTALS = dtype_of(_Totals)
-
-
-@entry
-def _accumulate(
-    totals: Records[_Totals], histories: Records[increments.History], samples: Records[Sample]
-) -> None:
-    total, history = totals[0], histories[0]
-    for k in range(len(samples)):
-        sample = samples[k]
-        rate, force = vec(sample["gyro"]), vec(sample["accel"])
-        if total["count"] == 0:
-            increments.begin(history, rate, force)
-        else:
-            dt_s = float(sample["stamp_ns"] - total["stamp_ns"]) * 1e-9
-            turn, velocity, _ = increments.increment(history, rate, force, dt_s)
-            q_ip = quat(total["q_ip"])
-            store(total["velocity_i"], add(vec(total["velocity_i"]), rotate(q_ip, velocity)))
-            store_quat(total["q_ip"], normalized(multiply(q_ip, turn)))
-            store(total["angle_p"], add_scaled(vec(total["angle_p"]), rate, dt_s))
-            store(total["velocity_p"], add_scaled(vec(total["velocity_p"]), force, dt_s))
-            total["rate_squared"] += dot(rate, rate) * dt_s
-            total["force_squared"] += dot(force, force) * dt_s
-        total["stamp_ns"] = sample["stamp_ns"]
-        total["count"] += 1
+_GENERATORS = np.array([np.cross(np.eye(3), axis).ravel() for axis in np.eye(3)])  # of [a x]
 
 
 @dataclass(frozen=True)
@@ -99,6 +45,13 @@ class Span:
     def duration_s(self) -> float:
         return float(self.edges["stamp_ns"][-1] - self.edges["stamp_ns"][0]) * 1e-9
 
+    @property
+    def c_ip(self) -> Array:
+        """The sensor's attitude at each edge, shape (n, 3, 3)."""
+        scalar, vector = self.edges["q_ip"][:, 0, None, None], self.edges["q_ip"][:, 1:]
+        skew = (vector @ _GENERATORS).reshape(-1, 3, 3)
+        return np.asarray(np.eye(3) + 2.0 * (scalar * skew + skew @ skew))
+
     def last(self, seconds: float) -> Span:
         return Span(self.edges[-(max(1, round(seconds / BIN_S)) + 1) :])
 
@@ -119,23 +72,24 @@ class Span:
 class RestWatch:
     def __init__(self, sampling: str) -> None:
         self._history = increments.new_history(sampling, "polynomial")
-        self._totals = new_records(_Totals)
-        store_quat(self._totals[0]["q_ip"], IDENTITY)
-        self._edges = np.zeros(64, _TOTALS)
+        self._totals = new_totals()
+        self._edges = np.zeros(64, TOTALS)
         self._count = 0
 
     def add(self, samples: Array) -> None:
-        _accumulate(self._totals, self._history, samples)
+        accumulate(self._totals, self._history, samples)
 
     def close_bin(self) -> None:
         if self._count == len(self._edges):
             self._edges = np.concatenate([self._edges, self._edges])
         self._edges[self._count] = self._totals[0]
+        self._totals[0]["travel_i"][:] = 0.0
         self._count += 1
 
     def span(self, from_ns: int) -> Span:
-        edges = self._edges[: self._count]
-        return Span(edges[np.searchsorted(edges["stamp_ns"], from_ns) :])
+        # numpy's search would copy every stamp, and so cost more the longer the alignment.
+        first = bisect.bisect_left(self._edges["stamp_ns"], from_ns, 0, self._count)
+        return Span(self._edges[first : self._count])
 
     def forget_before(self, stamp_ns: int) -> None:
         kept = self.span(stamp_ns).edges.copy()

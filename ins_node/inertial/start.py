@@ -13,7 +13,8 @@ from ins_node.geometry import wgs84
 from ins_node.geometry.vector import quat, vec
 from ins_node.inertial import mechanization, propagation
 from ins_node.inertial.estimator import Estimator
-from ins_node.inertial.north import North
+from ins_node.inertial.matrices import skew, turn_by
+from ins_node.inertial.north_in_motion import Found
 from ins_node.inertial.rest import Mean
 from ins_node.inertial.sensor import SensorModel
 from ins_node.inertial.states import (
@@ -26,14 +27,11 @@ from ins_node.inertial.states import (
     POSITION,
     VELOCITY,
 )
+from ins_node.inertial.stay import Stay
 
-_UNKNOWN_RAD = 1.0  # a prior that the alignment's own measurements then replace
+_UNKNOWN_RAD, _UNKNOWN_MPS = 1.0, 20.0  # priors that the alignment's own measurements then replace
 _EARTH_WANDER_DEG_PER_H = 10.0  # the level part of the Earth's rate, at middle latitudes
 _SETTLING_RAD = math.radians(0.01)  # even a still base turns this much
-
-
-def _skew(a: Array) -> Array:
-    return np.asarray(np.cross(np.eye(3), a))
 
 
 def _block(at: int) -> slice:
@@ -53,7 +51,8 @@ class Start:
     position_sigma_m: Vec3
     earth_rate: float
     c_np: Array
-    velocity_n: Array = field(default_factory=lambda: np.zeros(3))  # of base_link
+    velocity_n: Array = field(default_factory=lambda: np.zeros(3))  # of base_link, or:
+    velocity_of_imu: bool = False
     estimate: Array = field(default_factory=lambda: np.zeros(CORE))
     covariance: Array = field(default_factory=lambda: np.zeros((CORE, CORE)))
 
@@ -80,40 +79,72 @@ class Start:
     def _drift_rows(self) -> Array:
         """The rate of change of the attitude error."""
         rows = np.zeros((3, CORE))
-        rows[:, _block(ATTITUDE)] = -_skew(self._earth_rate_n)
+        rows[:, _block(ATTITUDE)] = -skew(self._earth_rate_n)
         rows[:, _block(GYRO)] = -self.c_np
         return rows
 
-    def _observe(self, rows: Array, residual: Array, sigma: float) -> None:
-        noise = np.eye(len(rows)) * sigma**2
+    def _observe(self, rows: Array, residual: Array, noise: float | Array) -> Array:
+        """`noise` is a sigma or a covariance. Returns the errors found, and removes the biases'."""
+        noise = noise if isinstance(noise, np.ndarray) else np.eye(len(rows)) * noise**2
         projected = rows @ self.covariance
         gain = np.linalg.solve(projected @ rows.T + noise, projected).T
         keep = np.eye(CORE) - gain @ rows
         self.covariance = keep @ self.covariance @ keep.T + gain @ noise @ gain.T
-        self.estimate[MOVING:] -= (gain @ residual)[MOVING:]
+        error = np.asarray(gain @ residual)
+        self.estimate[MOVING:] -= error[MOVING:]
+        return error
 
-    def levelled(self, force_p: Mean, duration_s: float) -> None:
-        """The tilt came from this mean specific force, whose size also calibrates the vertical."""
+    def _force_rows(self, size: float, heave: float = 0.0) -> tuple[Array, Array]:
+        """The error of a specific force of this size, from which the tilt came, and its rows."""
         self.widen(ATTITUDE, (_UNKNOWN_RAD, _UNKNOWN_RAD, 0.0))
-        excess = float(np.linalg.norm(force_p.value)) + self._force_n[2]
-        if abs(excess) > 3 * math.sqrt(self.covariance[ACCEL, ACCEL]) + 0.03:
+        excess = size + self._force_n[2]
+        if abs(excess) > 3 * math.sqrt(self.covariance[ACCEL, ACCEL] + heave**2) + 0.03:
             self.widen(ACCEL, abs(excess) / 3)
         elif self.earth_rate == 0.0:  # gravity itself is known only this well
             up_p = self.c_np[2]
             self.covariance[_block(ACCEL), _block(ACCEL)] += 0.02**2 * np.outer(up_p, up_p)
         rows = np.zeros((3, CORE))
-        rows[:, _block(ATTITUDE)] = _skew(self._force_n)
+        rows[:, _block(ATTITUDE)] = skew(self._force_n)
         rows[:, _block(ACCEL)] = self.c_np
         rows[2, POSITION + 2] = -2.0 * self._force_n[2] / wgs84.A  # gravity weakens with height
+        return np.array([0.0, 0.0, -excess]), rows
+
+    def levelled(self, force_p: Mean, duration_s: float) -> None:
+        """The tilt came from this mean specific force, whose size also calibrates the vertical."""
+        residual, rows = self._force_rows(float(np.linalg.norm(force_p.value)))
         # The mean belongs to the middle of its span, and the gyros bring it to the end.
-        rows -= _skew(self._force_n) @ self._drift_rows() * (duration_s / 2)
+        rows -= skew(self._force_n) @ self._drift_rows() * (duration_s / 2)
         noise = self.sensor.accel_noise_mps_per_root_s / math.sqrt(duration_s)
-        self._observe(rows, np.array([0.0, 0.0, -excess]), max(noise, force_p.sigma, 1e-7))
+        self._observe(rows, residual, max(noise, force_p.sigma, 1e-7))
         walk = self.sensor.gyro_noise_rad_per_root_s * math.sqrt(duration_s * 13 / 35)
         self.widen(ATTITUDE, (walk, walk, 0.0))
 
-    def gyrocompassed(self, north: North) -> None:
-        self._observe(self._drift_rows()[1:2], np.zeros(1), max(north.rate_sigma, 1e-12))
+    def stayed(self, stay: Stay) -> None:
+        """The tilt came from this fit. Its heading may be another, and then so are its axes."""
+        turn = self.c_np @ stay.c_np.T
+        self.velocity_n, self.velocity_of_imu = turn @ stay.velocity_n, True
+        self.widen(VELOCITY, _UNKNOWN_MPS)
+        heave = math.sqrt(stay.vertical_covariance[1, 1])
+        force_miss, force_rows = self._force_rows(stay.gravity, heave)
+        rate_miss = turn[:, 0] * stay.level_rate - self._earth_rate_n
+        jerk_rows = skew(self._force_n) @ self._drift_rows()
+        rows = np.vstack([np.eye(CORE)[_block(VELOCITY)], force_rows, jerk_rows[:2]])
+        residual = np.concatenate([np.zeros(3), force_miss, np.cross(rate_miss, self._force_n)[:2]])
+        noise = np.zeros((8, 8))
+        noise[0::3, 0::3] = noise[1::3, 1::3] = stay.level_covariance
+        noise[2::3, 2::3] = stay.vertical_covariance
+        error = self._observe(rows, residual, noise)
+        self.c_np = turn_by(error[_block(ATTITUDE)]) @ self.c_np
+        self.velocity_n -= error[_block(VELOCITY)]
+
+    def found_in_motion(self, found: Found, reckoned: bool) -> None:
+        """The level position came from the same filter if it was `reckoned`. The height did not."""
+        kept = np.ones(CORE)
+        kept[_block(POSITION)] = reckoned, reckoned, 0.0
+        self.covariance = found.covariance * np.outer(kept, kept)
+        self.widen(POSITION, self.position_sigma_m)
+        self.velocity_n, self.velocity_of_imu = found.velocity_n, True
+        self.estimate = found.estimate
 
     def unknown_earth_rate(self) -> None:
         """Without a heading or a latitude, the Earth's rate is one more bias, and turns with us."""
@@ -135,7 +166,8 @@ class Start:
         c_en = quat2mat(wgs84.q_en(self.lla[0], self.lla[1]))
         lever_n = self.c_np @ estimator["base_p"]
         turning_n = self.c_np @ (gyro_p + self.estimate[_block(GYRO)]) - self._earth_rate_n
-        swing_n = np.cross(turning_n, lever_n) if self.velocity_n.any() else np.zeros(3)
+        swings = self.velocity_n.any() and not self.velocity_of_imu
+        swing_n = np.cross(turning_n, lever_n) if swings else np.zeros(3)
         r_e = vec(wgs84.to_ecef(*self.lla) - c_en @ lever_n)
         strapdown = estimator["strapdown"]
         strapdown["earth_rate"] = self.earth_rate
@@ -145,7 +177,7 @@ class Start:
         to_ecef = np.eye(CORE)
         for block in (ATTITUDE, VELOCITY, POSITION):
             to_ecef[_block(block), _block(block)] = c_en
-        to_ecef[_block(POSITION), _block(ATTITUDE)] = -c_en @ _skew(lever_n)
+        to_ecef[_block(POSITION), _block(ATTITUDE)] = -c_en @ skew(lever_n)
         estimator["covariance"][:CORE, :CORE] = to_ecef @ self.covariance @ to_ecef.T
         estimator["estimate"][:CORE], estimator["size"] = self.estimate, CORE
         propagation.set_noise(estimator, self.sensor)

@@ -11,7 +11,7 @@ import numpy as np
 from ins_node._records import Records, new_records
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import NEVER_NS, OUTCOMES, POSITION, Standing
+from ins_node.aids.situation import FROM_GYROCOMPASS, NEVER_NS, OUTCOMES, POSITION, Standing
 from ins_node.config.parameters import Config, new_rig
 from ins_node.inertial.mechanization import POLE_MESSAGE
 from ins_node.intake import timing
@@ -27,6 +27,7 @@ from ins_node.navigator.hypothesis import LENGTHS, SOURCES
 from ins_node.navigator.output.solution import RowStore, Solution
 from ins_node.navigator.output.writing import Output
 from ins_node.navigator.startup import known
+from ins_node.navigator.startup.search import Search
 from ins_node.navigator.startup.stage import Started, Startup
 from ins_node.navigator.status import AlignmentResult, Status
 from ins_node.navigator.supervisor import findings, health
@@ -75,6 +76,8 @@ class Navigator:
         self._used = self._pass_number = 0
         self._earlier_counts = np.zeros((SOURCES, len(OUTCOMES)), int)
         self._stage: Startup | Engine | None = None  # None has stopped at a pole
+        self._search: Search | None = None  # beside an engine, until it has north
+        self._new_north = False  # the engine has been given one, which `alignments` lacks
         self._start_afresh()
 
     def add(self, measurement: Measurement, *, arrival_ns: int | None = None) -> Array:
@@ -86,7 +89,7 @@ class Navigator:
             self._see_frame(measurement.frame_id)
             runs = self._intake.add(measurement)
             if len(measurement.stamp_ns) > PIECE:  # so that no piece's rows are copied
-                waiting = self._stage.aligner.kept if isinstance(self._stage, Startup) else 0
+                waiting = self._stage.aligner.bins.kept if isinstance(self._stage, Startup) else 0
                 self._store.reserve(len(measurement.stamp_ns) + waiting + 2 * timing.MAX_BURST)
             return self._take(runs)
         if not isinstance(measurement, StaticTransform):
@@ -161,6 +164,9 @@ class Navigator:
             if cause.endswith(health.SERIOUS)
             and abs(self._notices.now_ns - notice.last_ns) < _RECURRING_NS
         }
+        advice = self._search.advice if self._search else ""
+        if isinstance(stage, Startup) and math.isfinite(stage.sigma_deg):
+            advice = f"The heading is good to {min(stage.sigma_deg, 180.0):.2g} deg so far."
         verdict = health.now(state, fault, progress, faults, placed, heading_source)
         return Status(
             state="refused" if fault else state,
@@ -183,8 +189,9 @@ class Navigator:
             },
             estimates=estimates,
             level=verdict.level,
-            message=verdict.message,
+            message=f"{verdict.message} {advice}".rstrip(),
             faults=faults,
+            advice=advice,
         )
 
     def _take_findings(self) -> dict[str, str]:
@@ -201,6 +208,7 @@ class Navigator:
         if isinstance(self._stage, Engine):
             self._earlier_counts += _counts(self._stage.leader["situation"]["standings"])
         self._stage = stage
+        self._search = self._search if isinstance(stage, Engine) else None
 
     def _start_afresh(self) -> None:
         self._enter(Startup(self.config, known.from_parameters(self.config), self._notices, False))
@@ -208,7 +216,10 @@ class Navigator:
         self._output = new_records(Output)
         self._output[0]["pass_number"] = self._pass_number
 
-    def _align_again(self, *, gap: bool = False, diverged: bool = False) -> None:
+    def _align_again(
+        self, *, gap: bool = False, diverged: bool = False, instead: Config | None = None
+    ) -> None:
+        """`instead` are the parameters for gyros that have proved worse than stated."""
         stage = self._stage
         if isinstance(stage, Engine):
             position_known = bool(stage.latest["position_known"]) and not diverged
@@ -217,10 +228,11 @@ class Navigator:
                     "back_to_origin", "The position was lost, so it starts again from the origin."
                 )
             before = known.from_solution(stage.latest, stage.leader["situation"], position_known)
-            before = known.Known(before.place, None) if diverged else before
-            startup = Startup(self.config, before, self._notices, True)
+            if diverged or (instead and stage.latest["heading_source"] == FROM_GYROCOMPASS):
+                before = known.Known(before.place, None)
+            startup = Startup(instead or self.config, before, self._notices, True)
         elif isinstance(stage, Startup):
-            startup = Startup(self.config, stage.known, self._notices, stage.repeated)
+            startup = Startup(stage.config, stage.known, self._notices, stage.repeated)
         else:
             return self._start_afresh()
         startup.gap_from_ns = self._now_ns if gap else None
@@ -273,16 +285,49 @@ class Navigator:
             invented = np.count_nonzero(samples["invented"]) if len(samples) > 1 else 0
             self._used += len(samples) - int(invented)
         while len(samples) and self._stage is not None:
-            if isinstance(self._stage, Engine):
-                samples = self._navigate(self._stage, samples, rewind_ns)
-            else:
+            if isinstance(self._stage, Startup):
                 started = self._stage.add(samples, self._aids.events, self._rig.mounting)
                 if started is None:
                     return
-                self._begin(started)
-                samples, rewind_ns = started.samples[1:], NO_REWIND_NS
+                self._begin(self._stage, started)
+                samples = started.samples[1:]
+            elif self._search is None:
+                samples = self._navigate(self._stage, samples, rewind_ns)
+            else:
+                samples = self._seek(self._stage, self._search, samples, rewind_ns)
+            rewind_ns = NO_REWIND_NS
 
-    def _begin(self, started: Started) -> None:
+    def _seek(self, engine: Engine, search: Search, samples: Array, rewind_ns: int) -> Array:
+        """Navigate as far as the search's next look. Returns the samples that are left."""
+        count = search.due(samples)
+        left = self._navigate(engine, samples[:count], rewind_ns)
+        if self._stage is not engine:
+            return samples[min(count, len(samples)) - len(left) :]
+        found = search.add(samples[:count], self._aids.events, self._rig.mounting, engine)
+        self._search = None if search.over else search
+        if isinstance(found, Config):
+            self._align_again(instead=found)
+        elif found:
+            self._take_over(found)
+        return samples[count:]
+
+    def _take_over(self, started: Started) -> None:
+        engine = Engine(self.config, started.state, self._output)
+        self._aids.start(int(started.samples["stamp_ns"][0]))
+        engine.catch_up(started.samples, self._aids.events)
+        if engine.trouble == loop.AT_POLE:
+            self._stop_at_pole()
+        elif engine.trouble == loop.RUNNING:
+            self._enter(engine)
+            self._new_north = engine.has_heading
+            self.alignments[-1] = dataclasses.replace(
+                self.alignments[-1],
+                method=started.method,
+                duration_s=round(started.duration_s, 9),
+                history=started.history,
+            )
+
+    def _begin(self, startup: Startup, started: Started) -> None:
         engine = Engine(self.config, started.state, self._output)
         self._aids.start(int(started.samples["stamp_ns"][0]))
         rows = engine.run(started.samples[:1], self._aids.events, NO_REWIND_NS, self._store)
@@ -292,12 +337,14 @@ class Navigator:
         self._enter(engine)
         self._odom_yaw_deg = _yaw_deg(rows["q_map_odom"][0])
         self.alignments[_MAX_ALIGNMENTS - 1 :] = [started.result(rows[0])]
+        if started.seeks and not (search := Search(startup, started, self._notices)).over:
+            self._search = search
 
     def _navigate(self, engine: Engine, samples: Array, rewind_ns: int) -> Array:
         """Returns the samples that are left."""
         rows = engine.run(samples, self._aids.events, rewind_ns, self._store)
         self._notices.add("position_lost", _LOST, engine.losses)
-        if engine.has_heading and self.alignments[-1].heading_source == "none":
+        if engine.has_heading and (self._new_north or self.alignments[-1].heading_source == "none"):
             self._note_heading(rows[np.flatnonzero(rows["heading_source"])[0]])
         if engine.trouble == loop.AT_POLE:
             self._stop_at_pole()
@@ -315,6 +362,7 @@ class Navigator:
         self._notices.pop("no_heading", None)
         # Every correction since the start has gone into map -> odom, as a turn about up.
         change_deg = self._odom_yaw_deg - _yaw_deg(found["q_map_odom"])
+        self._odom_yaw_deg, self._new_north = _yaw_deg(found["q_map_odom"]), False
         self.alignments[-1] = dataclasses.replace(
             self.alignments[-1],
             heading=(self.alignments[-1].heading + change_deg) % 360.0,

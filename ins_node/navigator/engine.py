@@ -47,6 +47,13 @@ class Engine:
         estimators["q_pb"], estimators["base_p"] = mounting.q_pb, mounting.base_p
         estimators["corrected"] = True
 
+    def catch_up(self, samples: Array, events: Timeline) -> None:
+        """Go through samples for which another engine has published, to take over from it."""
+        output, self._output = self._output, new_records(Output)
+        self.run(samples, events, NO_REWIND_NS, RowStore())
+        self._output = output
+        self.leader["estimator"]["corrected"] = output[0]["doubt"]["stale"] = True
+
     @property
     def latest(self) -> Solution:
         return self._latest_rows[-1]

@@ -66,6 +66,7 @@ class Status:
     level: str = "ok"  # or warn or error
     message: str = ""  # the reason for that level
     faults: dict[str, str] = field(default_factory=dict)  # those going on now: messages by cause
+    advice: str = ""  # while north is sought: how far it has come, or when to turn
 
 
 def aid_report(

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from dataclasses import dataclass
-
-import numpy as np
 
 from ins_node._types import Array
 from ins_node.config.parameters import Config
-from ins_node.inertial import north, rest
-from ins_node.inertial.rest import BIN_NS, RestWatch, Span
+from ins_node.inertial import rest, stay
+from ins_node.inertial.rest import BIN_NS, BIN_S, Span
 from ins_node.intake.notices import Notices
 from ins_node.navigator.startup import travel, weight
+from ins_node.navigator.startup.bins import Bins
 from ins_node.navigator.timeline import Timeline
 
 _SECOND_NS = 1_000_000_000
+# A search that follows an alignment takes this many bins at a time, and lags by at least as long
+# as a gentle start takes to show.
+STEP_BINS, LOOK_AHEAD_S = 4, 2.0
+# Interim outcomes: the first levels well, and each later one rests on this many times as much.
+_FIRST_INTERIM_NS, _INTERIM_GROWTH = 3 * _SECOND_NS, 1.15
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,8 @@ class _Policy:
     patience_s: float  # after this long without enough rest, start roughly
 
 
-# A second levels a MEMS IMU as well as its bias allows; north needs a fit over 20 s or more.
+# A second levels a MEMS IMU as well as its bias allows. A base that sways needs 20 s to show that
+# it goes nowhere.
 _LEVELLING = _Policy(least_rest_s=1.0, discard_bins=2, patience_s=3.0)
 _GYROCOMPASSING = _Policy(least_rest_s=20.0, discard_bins=rest.DRIFT_BINS + 4, patience_s=60.0)
 
@@ -37,99 +41,109 @@ class Outcome:
     at_rest: bool
     early: bool
     samples: Array  # from the end of the span on, that sample included
-
-
-def seeks_north(config: Config) -> bool:
-    """Whether the stated gyros could find north, at least on the equator."""
-    sensor, alignment = config.sensor, config.alignment
-    best_deg = north.heading_sigma_deg(sensor, 0.0, 0.0)
-    return alignment.method == "gyrocompass" or (
-        alignment.method == "auto" and best_deg <= alignment.max_heading_sigma
-    )
+    interim: bool = False  # the alignment goes on
 
 
 class Aligner:
     def __init__(self, config: Config, notices: Notices) -> None:
         self._config, self._notices = config, notices
-        self._seeks_north = seeks_north(config)
+        self._seeks_north, options = config.seeks_north, config.alignment
         self._policy = _GYROCOMPASSING if self._seeks_north else _LEVELLING
+        self._hurried = options.publish_early or not self._seeks_north
         self._duration_ns = round(config.alignment_duration_s * 1e9)
-        self._watch = RestWatch(config.imu.sampling)
-        self._recent: deque[list[Array]] = deque([[]], maxlen=self._policy.discard_bins + 3)
+        wants_interims = options.publish_early or options.until_heading_sigma
+        self._first_interim_ns = (
+            _FIRST_INTERIM_NS if self._seeks_north and wants_interims else math.inf
+        )
+        self._interim_ns = self._first_interim_ns
+        lag_bins = math.ceil(max(config.aiding.window, LOOK_AHEAD_S) / BIN_S) + 2 * STEP_BINS
+        kept_bins = max(self._policy.discard_bins, lag_bins * self._seeks_north) + 3
+        self.bins = Bins(config.imu.sampling, kept_bins)
         self._first_ns: int | None = None
         self._weightless: tuple[int, Span] | None = None  # since when, and the latest span
-        self._rest_ns = self._edge_ns = self._now_ns = 0
+        self._rest_ns = self._calm_ns = self._now_ns = 0  # it was not even stirred until `calm`
         self.first_fix: Array | None = None
         self.fault: str | None = None
-        self.restarted = False
+        self.restarted = self.publishing = False
 
     @property
     def progress(self) -> float:
         return min(1.0, (self._now_ns - self._rest_ns) / self._duration_ns)
 
-    @property
-    def kept(self) -> int:
-        """Samples that may yet be navigated through."""
-        return sum(len(part) for each in self._recent for part in each)
-
     def add(self, samples: Array, events: Timeline) -> Outcome | None:
-        stamps = samples["stamp_ns"]
+        """After an interim outcome, it may be given the same samples again."""
         if self._first_ns is None:
-            self._first_ns = self._rest_ns = self._edge_ns = int(stamps[0])
-        at = 0
-        while at < len(samples):
-            end = at + int(np.searchsorted(stamps[at:], self._edge_ns)) + 1
-            while end <= len(samples) and samples["invented"][end - 1]:
-                end += 1
-            self._watch.add(samples[at:end])
-            self._recent[-1].append(samples[at:end].copy())
-            self._now_ns = int(stamps[min(end, len(samples)) - 1])
-            at = end
-            if end <= len(samples) and (verdict := self._close_bin(events)):
-                span, at_rest, early = verdict
-                kept = np.concatenate([*(part for b in self._recent for part in b), samples[at:]])
-                kept = kept[kept["stamp_ns"] >= span.edges["stamp_ns"][-1]]
-                return Outcome(span, at_rest, early, kept.astype(samples.dtype))
+            self._first_ns = self._rest_ns = self._calm_ns = int(samples["stamp_ns"][0])
+        samples = self.bins.unseen(samples)
+        while len(samples):
+            closed, samples = self.bins.fill(samples)
+            self._now_ns = self.bins.now_ns
+            if closed and (verdict := self._close_bin(events)):
+                span, at_rest, early, interim = verdict
+                kept = self.bins.since(int(span.edges["stamp_ns"][-1]), samples)
+                return Outcome(span, at_rest, early, kept, interim)
         return None
 
-    def _close_bin(self, events: Timeline) -> tuple[Span, bool, bool] | None:
+    def _close_bin(self, events: Timeline) -> tuple[Span, bool, bool, bool] | None:
         assert self._first_ns is not None
-        now_ns, policy = self._now_ns, self._policy
-        self._watch.close_bin()
-        self._recent.append([])
+        now_ns, watch = self._now_ns, self.bins.watch
         recent_events = events.between(now_ns - 10 * _SECOND_NS, now_ns)
         fixes = travel.positions(recent_events)
         if self.first_fix is None and len(fixes):
             self.first_fix = fixes[:1].copy()
-        span, verdict = self._watch.span(self._rest_ns), None
-        lately = self._watch.span(now_ns - 2 * _SECOND_NS)
+        span, verdict = watch.span(self._rest_ns), None
+        lately = watch.span(now_ns - 2 * _SECOND_NS)
         if len(lately.edges) < 2:  # after a gap
             lately = Span(span.edges[-2:])
         if len(span.edges) > 1:
-            shaken = rest.driven_off(span) if self._seeks_north else rest.stirred(span)
-            travelling = travel.speed_shows(recent_events, now_ns) or travel.positions_show(fixes)
-            waited_s = (now_ns - self._first_ns) * 1e-9
-            complete = now_ns - self._rest_ns >= self._duration_ns
+            calm = self._calm_ns == span.edges["stamp_ns"][-2] and not rest.stirred(span)
+            self._calm_ns = now_ns if calm else self._calm_ns
+            afloat = self._config.vehicle == "marine"
+            shaken = not afloat and rest.driven_off(span) if self._seeks_north else not calm
+            under_way = travel.positions_show(fixes)
+            adrift = self._seeks_north and afloat and travel.drifted(self.first_fix, fixes)
+            travelling = under_way or adrift or travel.speed_shows(recent_events, now_ns)
+            waited_s, rested_ns = (now_ns - self._first_ns) * 1e-9, now_ns - self._rest_ns
             if not self._plausible(lately):
-                self._first_ns = self._rest_ns = now_ns
+                self._first_ns = now_ns
+                self._restart()
+                verdict = (lately, False, False, False) if self.publishing else None
             elif shaken or travelling:
-                before = Span(span.edges[: -policy.discard_bins])
-                rested = len(before.edges) > 1 and before.duration_s >= policy.least_rest_s
-                # Fixes are slow to show travel: a short quiet span before it may be a cruise.
-                if rested and (self._seeks_north or not travel.positions_show(fixes)):
-                    verdict = before, True, True
-                elif waited_s >= (1.0 if travelling else policy.patience_s):
-                    verdict = lately, False, False
-                self._rest_ns = now_ns
-                self.restarted = self.restarted or verdict is None
-            elif complete:
-                verdict = span, True, False
-            if verdict is None and self._rest_ns == now_ns:
-                self._watch.forget_before(now_ns - 2 * _SECOND_NS)
-        self._edge_ns = now_ns + BIN_NS
-        if self._rest_ns + self._duration_ns < self._edge_ns + BIN_NS // 2:
-            self._edge_ns = self._rest_ns + self._duration_ns
+                patience_s = (_LEVELLING if self._hurried else self._policy).patience_s
+                if before := None if adrift else self._rest_before(span, under_way):
+                    verdict = before, True, True, False
+                elif waited_s >= (1.0 if travelling else patience_s):
+                    verdict = lately, False, False, False
+                else:
+                    self.restarted = True
+                    self._restart()
+            elif rested_ns >= self._duration_ns:
+                verdict = span, True, False, False
+            elif rested_ns >= self._interim_ns:
+                verdict, self._interim_ns = (span, True, False, True), rested_ns * _INTERIM_GROWTH
+        end_ns = self._rest_ns + self._duration_ns
+        if now_ns < end_ns < self.bins.edge_ns + BIN_NS // 2:
+            self.bins.edge_ns = end_ns
         return verdict
+
+    def _restart(self) -> None:
+        self._rest_ns = self._calm_ns = self._now_ns
+        self._interim_ns = self._first_interim_ns
+        self.bins.watch.forget_before(self._now_ns - round(self._policy.patience_s * 1e9))
+
+    def _rest_before(self, span: Span, under_way: bool) -> Span | None:
+        """The part of a span that ended in motion which was surely rest, if that is enough."""
+        before = Span(span.edges[: -self._policy.discard_bins])
+        enough = len(before.edges) > 1 and before.duration_s >= self._policy.least_rest_s
+        # Fixes are slow to show travel: a short quiet span before it may be a cruise.
+        if not self._seeks_north or enough or under_way:
+            return before if enough and (self._seeks_north or not under_way) else None
+        # Less will do if it was quite still until it left, since later stops add to it.
+        calm = int((span.edges["stamp_ns"] <= self._calm_ns).sum())
+        if calm < len(before.edges) or not self._config.aiding.enabled:
+            return None
+        count = max(len(before.edges), min(calm - _LEVELLING.discard_bins, stay.FEWEST_EDGES))
+        return Span(span.edges[:count]) if count >= stay.FEWEST_EDGES else None
 
     def _plausible(self, span: Span) -> bool:
         if weight.feels_gravity(span):

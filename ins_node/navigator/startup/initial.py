@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 
 import numpy as np
@@ -15,16 +14,17 @@ from ins_node.aids.situation import FROM_GYROCOMPASS, HEADING, NO_HEADING, POSIT
 from ins_node.config.parameters import Config, aid_setup, new_rig
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import quat, vec
-from ins_node.inertial import alignment, north
+from ins_node.inertial import alignment, north, stay
+from ins_node.inertial.north_in_motion import Found
 from ins_node.inertial.rest import BIN_S, Mean, Span
-from ins_node.inertial.sensor import GRADES
 from ins_node.inertial.start import Start
 from ins_node.inertial.states import ATTITUDE, GYRO, VELOCITY
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notices
 from ins_node.navigator.hypothesis import Hypothesis, new_hypotheses
-from ins_node.navigator.startup.aligner import Outcome, seeks_north
-from ins_node.navigator.startup.known import Heading, Known, Place
+from ins_node.navigator.startup import grade
+from ins_node.navigator.startup.aligner import Outcome
+from ins_node.navigator.startup.known import EXACT_RAD, Heading, Known, Place
 from ins_node.navigator.supervisor import decide, position
 
 _NOWHERE_LATITUDE_RAD = math.radians(45.0)  # a local frame borrows the gravity of this latitude
@@ -33,12 +33,13 @@ _ROUGH_TILT_RAD = math.radians(6.0)  # what 1 m/s^2 of unseen acceleration does
 _SWELL_S = 3.0  # a lull in a swell is shorter
 _SWELL_PER_SCATTER = 20.0  # near its peak, a swinging rate changes by this little of its size
 _STILL_MPS = 1e-4  # no base is stiller
-_HISTORY_STEPS = 30  # points in the report's plot
+_PARKED_MPS = 0.01  # a base that sways more is not held at rest
+_HISTORY_STEPS, _HISTORY_POINTS = 16, 16  # in the report's plot, and in each of its quick fits
 _LEVELLING_S = 5.0  # a base that sways is level with its recent past only
 
 
 class Initializer:
-    """One use: `given` or `aligned`."""
+    """One use: `given`, `aligned` or `under_way`."""
 
     def __init__(self, config: Config, known: Known, mounting: Mounting, notices: Notices) -> None:
         self._config, self._mounting, self._notices = config, mounting, notices
@@ -46,9 +47,11 @@ class Initializer:
         self._sensor = config.sensor
         self._heading = known.heading
         nowhere = (_NOWHERE_LATITUDE_RAD, 0.0, config.initial.altitude or 0.0)
-        self._place = known.place or Place(nowhere, (1e-3, 1e-3, 1e-3), False)
-        self._earth_rate = wgs84.OMEGA if self._place.georeferenced else 0.0
-        self.found_north = False
+        self.place = known.place or Place(nowhere, (1e-3, 1e-3, 1e-3), False)
+        self._earth_rate = wgs84.OMEGA if self.place.georeferenced else 0.0
+        self._afloat = config.vehicle == "marine"
+        self.north: north.North | None = None  # what the gyros made of a stay
+        self.found_north, self.may_find_north = False, config.seeks_north
 
     def given(self, first_sample: Array) -> Hypothesis:
         initial = self._config.initial
@@ -68,21 +71,21 @@ class Initializer:
         start.widen(VELOCITY, initial.velocity_sigma)
         return self._finish(start, first_sample, at_rest=False)
 
-    def aligned(self, outcome: Outcome, first_fix: Array | None, events: Array) -> Hypothesis:
-        """`events` are those of the alignment's last seconds."""
-        if not self._place.georeferenced and first_fix is not None and outcome.at_rest:
+    def take_place(self, first_fix: Array | None) -> None:
+        if not self.place.georeferenced and first_fix is not None:
             lat, lon, height = vec(first_fix["value"][0])
             north_m, east_m, up_m = vec(first_fix["sigma"][0])
             if math.isnan(height):
-                height, up_m = self._place.lla[2], 100.0
+                height, up_m = self.place.lla[2], 100.0
             lever_b = vec(first_fix["lever_b"][0])
-            self._place = Place((lat, lon, height), (north_m, east_m, up_m), True, None, lever_b)
+            self.place = Place((lat, lon, height), (north_m, east_m, up_m), True, None, lever_b)
             self._earth_rate = wgs84.OMEGA
-        start = (
-            self._at_rest(outcome.span, events, outcome.early)
-            if outcome.at_rest
-            else self._rough(outcome.span)
-        )
+
+    def aligned(self, outcome: Outcome, first_fix: Array | None, events: Array) -> Hypothesis:
+        """`events` are those of the alignment's last seconds."""
+        if outcome.at_rest:
+            self.take_place(first_fix)
+        start = self._at_rest(outcome, events) if outcome.at_rest else self._rough(outcome.span)
         if outcome.early:
             self._notices.add(
                 "finished_early",
@@ -97,7 +100,16 @@ class Initializer:
                 f"The base appears to be {pose}. If it is not, give the IMU's mounting in "
                 "imu.mount_rpy or in /tf_static.",
             )
-        return self._finish(start, outcome.samples[0], outcome.at_rest and not outcome.early)
+        sways = self.north is not None and self.north.stay.sway_mps > _PARKED_MPS
+        return self._finish(
+            start, outcome.samples[0], outcome.at_rest and not (outcome.early or sways)
+        )
+
+    def under_way(self, found: Found, reckoned: bool, sample: Array, at_rest: bool) -> Hypothesis:
+        start = self._facing_north(found.c_np, found.latitude_rad)
+        start.found_in_motion(found, reckoned)
+        self._take_north(start)
+        return self._finish(start, sample, at_rest)
 
     def history(self, span: Span) -> tuple[tuple[float, ...], ...]:
         """What shorter parts of a span would have given: see AlignmentResult."""
@@ -108,36 +120,71 @@ class Initializer:
                 part.last(_LEVELLING_S).average("velocity_p") @ self._c_pb
             )
             heading = sigma_deg = math.nan
-            if self.found_north and isinstance(found := self._find_north(part), north.North):
-                roll, pitch, heading = mat2euler(found.c_np @ self._c_pb)
-                sigma_deg = north.heading_sigma_deg(
-                    self._sensor, found.rate_sigma, found.latitude_rad
-                )
+            if self.found_north and self._heading:
+                whole = count == len(span.edges)
+                found = self.north if whole else self.find_north(part, _HISTORY_POINTS)
+                if found and not self._refusal(found, part):
+                    roll, pitch, heading = mat2euler(found.stay.c_np @ self._c_pb)
+                    heading, sigma_deg = (
+                        self._heading.angle_rad if whole else heading,
+                        found.sigma_deg,
+                    )
             angles_deg = map(math.degrees, (roll, pitch, heading % math.tau))
             steps.append((part.duration_s, *angles_deg, sigma_deg))
         return tuple(steps)
 
-    def _find_north(self, span: Span) -> north.North | str:
-        latitude_rad = self._place.lla[0] if self._place.georeferenced else None
-        limit_deg = self._config.alignment.max_heading_sigma
-        return north.find_north(span, self._sensor, latitude_rad, limit_deg)
+    def find_north(self, span: Span, points: int = stay.POINTS) -> north.North | None:
+        if len(span.edges) < stay.FEWEST_EDGES:
+            return None
+        latitude_rad = self.place.lla[0] if self.place.georeferenced else None
+        return north.find_north(span, self._sensor, latitude_rad, self._afloat, points)
 
-    def _at_rest(self, span: Span, events: Array, early: bool) -> Start:
-        config, why_not = self._config, f"alignment.method is '{self._config.alignment.method}'"
-        if seeks_north(config):
-            found = self._find_north(span)
-            if isinstance(found, north.North):
-                return self._gyrocompassed(span, found)
-            self._notices.add("no_north", f"The gyros did not find north: {found}.")
-            why_not = "the gyros did not find north"
+    def _refusal(self, found: north.North | None, span: Span) -> str | None:
+        if found is None:
+            return f"{span.duration_s:.1f} s at rest is too short (alignment.duration)"
+        if found.fault or found.sigma_deg <= self._config.alignment.max_heading_sigma:
+            return found.fault
+        return (
+            f"after {span.duration_s:.0f} s the heading would be uncertain by "
+            f"{min(found.sigma_deg, 180.0):.1f} deg (see imu.grade, alignment.duration and "
+            "alignment.max_heading_sigma)"
+        )
+
+    def _at_rest(self, outcome: Outcome, events: Array) -> Start:
+        config, span = self._config, outcome.span
+        why_not = f"alignment.method is '{config.alignment.method}'"
+        if config.seeks_north:
+            self.north = found = self.find_north(span)
+            refusal, why_not = self._refusal(found, span), "the gyros did not find north"
+            if refusal and not outcome.interim:
+                grade.say_no_north(self._notices, refusal)
+            if found and found.fault:
+                self.may_find_north = False
+                self._check_grade(found.stay.level_rate, found.stay.rate_sigma)
+            elif found:
+                roll, pitch, heading = mat2euler(found.stay.c_np @ self._c_pb)
+                beaten = self._heading and self._heading.beats(
+                    heading, math.radians(found.sigma_deg)
+                )
+                if not (refusal or (outcome.interim and beaten)):
+                    return self._gyrocompassed(found)
+                # Gyros with a large bias have more to learn from their mean than from the fit.
+                if self._sensor.gyro_bias_rad_per_s < wgs84.OMEGA:
+                    self._heading = self._heading or self._measured_heading(roll, pitch, events)
+                    start = self._start(roll, pitch, why_not)
+                    start.stayed(found.stay)
+                    return start
         elif config.alignment.method == "auto":
             why_not = f"gyros of imu.grade '{config.imu.grade}' cannot see the Earth turn"
+        return self._levelled(span, events, outcome.early, why_not)
 
+    def _levelled(self, span: Span, events: Array, early: bool, why_not: str) -> Start:
         recent = span.last(_LEVELLING_S)
         force_p, rate_p = recent.mean("velocity_p"), span.mean("angle_p")
         roll, pitch = alignment.level(force_p.value @ self._c_pb)
         self._heading = self._heading or self._measured_heading(roll, pitch, events)
-        self._check_grade(rate_p)
+        if not self._afloat:  # a vessel may swing steadily
+            self._check_grade(float(np.linalg.norm(rate_p.value)), rate_p.sigma)
         start = self._start(roll, pitch, why_not)
         start.levelled(force_p, recent.duration_s)
         start.measured_bias(rate_p, span.duration_s)
@@ -147,40 +194,42 @@ class Initializer:
         start.widen(VELOCITY, math.sqrt(max(sway, _STILL_MPS**2)))
         # A short lull that ended in motion, and was never quite still, may be the top of a swell.
         noise = self._sensor.gyro_noise_rad_per_root_s / math.sqrt(span.duration_s)
-        if early and span.duration_s < _SWELL_S and rate_p.sigma > 3 * noise:
+        if (self._afloat or (early and span.duration_s < _SWELL_S)) and rate_p.sigma > 3 * noise:
             start.widen(GYRO, _SWELL_PER_SCATTER * rate_p.sigma)
             start.widen(ATTITUDE, (_ROUGH_TILT_RAD / 2, _ROUGH_TILT_RAD / 2, 0.0))
             start.widen(VELOCITY, 1.0)
         return start
 
-    def _gyrocompassed(self, span: Span, found: north.North) -> Start:
-        if not self._place.georeferenced and self._place.origin_lla is None:
-            lla = (found.latitude_rad, *self._place.lla[1:])
-            self._place = dataclasses.replace(self._place, lla=lla)
-        start = Start(self._sensor, self._place.lla, self._place.sigma_m, wgs84.OMEGA, found.c_np)
-        if not self._place.georeferenced:  # the latitude is only as good as the gyros' view of it
-            start.widen(GYRO, found.rate_sigma / max(abs(math.tan(found.latitude_rad)), 0.05))
-        # The mean of a turning vector is shorter than the vector.
-        turned_rad = wgs84.OMEGA * math.cos(found.latitude_rad) * span.duration_s
-        size = float(np.linalg.norm(span.average("velocity_i"))) / (1 - turned_rad**2 / 24)
-        force_p = Mean(-size * found.c_np[2], found.sway_mps / span.duration_s)
+    def _facing_north(self, c_np: Array, latitude_rad: float) -> Start:
+        if not self.place.georeferenced:
+            self.place = self.place.at_latitude(latitude_rad)
+        return Start(self._sensor, self.place.lla, self.place.sigma_m, wgs84.OMEGA, c_np)
+
+    def _gyrocompassed(self, found: north.North) -> Start:
+        start = self._facing_north(found.stay.c_np, found.latitude_rad)
+        if not self.place.georeferenced:  # the latitude is only as good as the gyros' view of it
+            tangent = max(abs(math.tan(found.latitude_rad)), 0.05)
+            sigma = math.hypot(found.stay.rate_sigma, self._sensor.gyro_bias_rad_per_s) / tangent
+            start.widen(GYRO, np.abs(start.c_np[2]) * sigma)
         start.widen(ATTITUDE, (0.0, 0.0, 1.0))
-        start.levelled(force_p, span.duration_s)
-        start.gyrocompassed(found)
-        start.widen(VELOCITY, max(found.sway_mps, _STILL_MPS))
-        sigma_rad = math.sqrt(start.covariance[ATTITUDE + 2, ATTITUDE + 2])
-        north_part, east_part, _ = (found.c_np @ self._c_pb)[:, 0]
-        heading = Heading(math.atan2(east_part, north_part), sigma_rad, FROM_GYROCOMPASS)
-        if (given := self._heading) is not None:
-            apart_rad = abs(math.remainder(given.angle_rad - heading.angle_rad, math.tau))
-            if apart_rad > 4 * math.hypot(given.sigma_rad, sigma_rad):
-                self._notices.add(
-                    "heading_disagrees",
-                    f"The gyrocompass heading is used. It is {math.degrees(apart_rad):.1f} deg "
-                    "from the one known before: check initial.heading and imu.mount_rpy.",
-                )
-        self._heading, self.found_north = heading, True
+        start.stayed(found.stay)
+        start.widen(ATTITUDE, (0.0, 0.0, found.hemisphere_rad))
+        self._take_north(start)
         return start
+
+    def _take_north(self, start: Start) -> None:
+        sigma_rad = math.sqrt(start.covariance[ATTITUDE + 2, ATTITUDE + 2])
+        north_part, east_part, _ = (start.c_np @ self._c_pb)[:, 0]
+        angle_rad, before = math.atan2(east_part, north_part), self._heading
+        other = before and before.source not in (NO_HEADING, FROM_GYROCOMPASS)
+        if before and other and not before.agrees(angle_rad, sigma_rad):
+            self._notices.add(
+                "heading_disagrees",
+                f"The gyrocompass heading is used. It is {math.degrees(before.apart_rad(angle_rad)):.1f} deg "
+                "from the one known before: check initial.heading and imu.mount_rpy.",
+            )
+        self._heading, self.found_north = Heading(angle_rad, sigma_rad, FROM_GYROCOMPASS), True
+        self._notices.pop("no_north", None)
 
     def _rough(self, span: Span) -> Start:
         self._notices.add(
@@ -194,17 +243,12 @@ class Initializer:
         start.widen(VELOCITY, (position.UNKNOWN_SPEED_MPS, position.UNKNOWN_SPEED_MPS, 2.0))
         return start
 
-    def _check_grade(self, rate_p: Mean) -> None:
+    def _check_grade(self, rate: float, sigma: float) -> None:
         """A gyro that reads far more at rest than its grade allows must not be trusted as one."""
-        rate = float(np.linalg.norm(rate_p.value))
-        allowed = 6 * math.hypot(self._sensor.gyro_bias_rad_per_s, rate_p.sigma) + 3 * wgs84.OMEGA
-        if rate > allowed and self._sensor.gyro_bias < GRADES["consumer"].gyro_bias:
-            self._sensor = GRADES["consumer"]
-            self._notices.add(
-                "worse_than_grade",
-                f"At rest the gyros read {math.degrees(rate) * 3600:.0f} deg/h, far more than "
-                "imu.grade and imu.gyro_bias allow. The figures of 'consumer' are used instead.",
-            )
+        better = self._sensor.gyro_bias < grade.WORST.gyro_bias
+        if better and north.beyond_grade(rate, sigma, self._sensor):
+            self._sensor, self.may_find_north = grade.WORST, False
+            grade.say_worse(self._notices, rate)
 
     def _measured_heading(self, roll: float, pitch: float, events: Array) -> Heading | None:
         q_level_p = quat(mat2quat(euler2mat(roll, pitch, 0.0) @ self._c_pb.T))
@@ -223,14 +267,14 @@ class Initializer:
         """For a heading that did not come from the gyros."""
         if self._heading is None:
             # The map is then defined by this heading, so within the filter it is exact.
-            self._heading = Heading(_ARBITRARY_HEADING_RAD, 1e-6, NO_HEADING)
+            self._heading = Heading(_ARBITRARY_HEADING_RAD, EXACT_RAD, NO_HEADING)
             self._notices.add(
                 "no_heading",
                 f"The heading is arbitrary, since {why_no_north} and initial.heading "
                 f"is not set. It stays so until {registry.labels(POSITION, HEADING)} gives north.",
             )
         c_np = euler2mat(roll, pitch, self._heading.angle_rad) @ self._c_pb.T
-        start = Start(self._sensor, self._place.lla, self._place.sigma_m, self._earth_rate, c_np)
+        start = Start(self._sensor, self.place.lla, self.place.sigma_m, self._earth_rate, c_np)
         start.widen(ATTITUDE, (0.0, 0.0, self._heading.sigma_rad))
         if self._heading.source == NO_HEADING or not self._earth_rate:
             start.unknown_earth_rate()
@@ -238,7 +282,7 @@ class Initializer:
 
     def _finish(self, start: Start, first_sample: Array, at_rest: bool) -> Hypothesis:
         assert self._heading is not None
-        config, place = self._config, self._place
+        config, place = self._config, self.place
         hypothesis = new_hypotheses()[0]
         estimator, situation = hypothesis["estimator"], hypothesis["situation"]
         estimator["q_pb"][:], estimator["base_p"][:] = self._mounting.q_pb, self._mounting.base_p
@@ -260,5 +304,6 @@ class Initializer:
         situation["georeferenced"] = place.georeferenced
         situation["stays_put"] = config.vehicle == "handheld"
         situation["position_limit_m"][:] = config.position_limits_m
-        decide.begin(hypothesis, self._heading.source, at_rest and config.aiding.enabled)
+        at_rest = at_rest and config.aiding.enabled and not self._afloat
+        decide.begin(hypothesis, self._heading.source, at_rest)
         return hypothesis

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ins_node._types import Vec3
-from ins_node.aids.situation import FROM_USER, Situation
+from ins_node._types import Array, Vec3
+from ins_node.aids.situation import FROM_MOTION, FROM_USER, NO_HEADING, Situation
 from ins_node.config.parameters import Config
 from ins_node.geometry import wgs84
-from ins_node.geometry.vector import norm, vec
+from ins_node.geometry.vector import add, norm, rotate, sub, unrotate, vec
 from ins_node.navigator.output.solution import Solution
 
 _UNSEEN_SPEED_MPS = 1.0  # the least that a vehicle is assumed to move during a gap
+_AGREEING = 4.0  # sigmas between two headings
+EXACT_RAD = 1e-6  # the sigma of an arbitrary heading, which defines the map
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,43 @@ class Place:
     origin_lla: Vec3 | None = None  # None puts the origin here
     lever_b: Vec3 = (0.0, 0.0, 0.0)  # from base_link to the point that `lla` describes
 
+    def moved(self, north_east_m: Array) -> Place:
+        """For a few kilometres. `map` stays."""
+        latitude, longitude, height = self.lla
+        local = np.array([*north_east_m[:2], 0.0])
+        r_e = wgs84.to_ecef(*self.lla) + np.array(
+            rotate(wgs84.q_en(latitude, longitude), vec(local))
+        )
+        lla = (*wgs84.to_geodetic(vec(r_e))[:2], height)
+        return dataclasses.replace(self, lla=lla, origin_lla=self.origin_lla or self.lla)
+
+    def at_latitude(self, latitude_rad: float) -> Place:
+        """A local frame, with its origin moved to where the gyros say that it is."""
+        origin = self.origin_lla or self.lla
+        apart_e = sub(wgs84.to_ecef(*self.lla), wgs84.to_ecef(*origin))
+        apart_n = unrotate(wgs84.q_en(*origin[:2]), apart_e)
+        new_origin = (latitude_rad, origin[1], origin[2])
+        apart_e = rotate(wgs84.q_en(*new_origin[:2]), apart_n)
+        lla = wgs84.to_geodetic(add(wgs84.to_ecef(*new_origin), apart_e))
+        return dataclasses.replace(self, lla=lla, origin_lla=self.origin_lla and new_origin)
+
 
 @dataclass(frozen=True)
 class Heading:
     angle_rad: float
     sigma_rad: float
     source: int
+
+    def apart_rad(self, angle_rad: float) -> float:
+        return abs(math.remainder(self.angle_rad - angle_rad, math.tau))
+
+    def agrees(self, angle_rad: float, sigma_rad: float) -> bool:
+        return self.apart_rad(angle_rad) <= _AGREEING * math.hypot(self.sigma_rad, sigma_rad)
+
+    def beats(self, angle_rad: float, sigma_rad: float) -> bool:
+        """Whether it is surer than another heading, which does not contradict it."""
+        known = self.source != NO_HEADING
+        return known and self.sigma_rad < sigma_rad and self.agrees(angle_rad, sigma_rad)
 
 
 @dataclass(frozen=True)
@@ -77,3 +110,17 @@ def from_solution(last: Solution, situation: Situation, position_known: bool) ->
     speed_mps = norm(vec(last["velocity_ned_mps"])) if position_known else 0.0
     place = Place(lla, sigma_m, georeferenced, origin_lla)
     return Known(place, heading if heading.source else None, speed_mps)
+
+
+def as_navigated(row: Solution, situation: Situation, config: Config) -> Known:
+    """For a new start that takes over from this solution, even if its heading is arbitrary."""
+    now, angle_rad = (
+        from_solution(row, situation, True),
+        math.radians(row["roll_pitch_heading_deg"][2]),
+    )
+    heading = now.heading or Heading(angle_rad, EXACT_RAD, NO_HEADING)
+    if heading.source not in (NO_HEADING, FROM_MOTION):
+        # The gyros have narrowed it since it was given, and must not be counted twice.
+        sigma_rad = max(heading.sigma_rad, math.radians(config.initial.heading_sigma))
+        heading = dataclasses.replace(heading, sigma_rad=sigma_rad)
+    return Known(now.place, heading)

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 
 from ins_node._types import Array
 from ins_node.aids import registry
 from ins_node.config.parameters import Config
+from ins_node.config.presets import ALIGNMENT_DURATION_S
 from ins_node.geometry.vector import vec
+from ins_node.inertial import north
+from ins_node.inertial.rest import Span
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notices
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.output.solution import Solution
-from ins_node.navigator.startup.aligner import Aligner
+from ins_node.navigator.startup.aligner import Aligner, Outcome
 from ins_node.navigator.startup.initial import Initializer
-from ins_node.navigator.startup.known import Known
+from ins_node.navigator.startup.known import Known, Place
 from ins_node.navigator.status import AlignmentResult
 from ins_node.navigator.timeline import Timeline
 
@@ -29,6 +34,14 @@ class Started:
     method: str
     duration_s: float = 0.0
     history: tuple[tuple[float, ...], ...] = ()
+    _: KW_ONLY
+    # For a search that follows
+    place: Place
+    seeks: bool = False  # more time may show north, or show it better
+    settled: bool = True  # else the vehicle is still there, and the alignment goes on
+    sigma_deg: float = math.inf  # of north by the gyros
+    stay: Span | None = None  # in which it went nowhere
+    sway_mps: float = 0.0
 
     def result(self, first_solution: Solution) -> AlignmentResult:
         stamp_ns = int(first_solution["stamp_ns"])
@@ -47,36 +60,87 @@ class Started:
 class Startup:
     def __init__(self, config: Config, known: Known, notices: Notices, repeated: bool) -> None:
         """A `repeated` alignment cannot be `given`: the parameters describe the start alone."""
-        self._config, self._notices = config, notices
+        self.config, self._notices = config, notices
         self.known, self.repeated = known, repeated
         self.aligner = Aligner(config, notices)
         self.begun = False
+        self.sigma_deg = math.inf  # of north so far, where a sigma is waited for
         self.gap_from_ns: int | None = None
 
-    def add(self, samples: Array, events: Timeline, mounting: Mounting) -> Started | None:
+    def add(
+        self,
+        samples: Array,
+        events: Timeline,
+        mounting: Mounting,
+        carried: Callable[[Known, int], Known] | None = None,
+    ) -> Started | None:
+        """Once it navigates from an interim start, `carried` brings what is known to a stamp."""
         self.begun = True
         if self.gap_from_ns is not None:
             gap_s = (int(samples["stamp_ns"][0]) - self.gap_from_ns) * 1e-9
             self.known = self.known.after_gap(gap_s) if self.repeated else self.known
             self.gap_from_ns = None
-        if self._config.alignment.method == "given" and not self.repeated:
-            initializer = Initializer(self._config, self.known, mounting, self._notices)
-            return Started(initializer.given(samples[0]), samples, "given")
-
-        outcome = self.aligner.add(samples, events)
-        if outcome is None:
-            return None
-        known, span = self.known, outcome.span
-        if self.aligner.restarted:
-            if outcome.at_rest:
-                self._notices.add("restarted", "The vehicle moved, so alignment started again.")
-            if self.repeated:  # it may have turned meanwhile
+        if self.config.alignment.method == "given" and not self.repeated:
+            initializer = Initializer(self.config, self.known, mounting, self._notices)
+            return Started(initializer.given(samples[0]), samples, "given", place=initializer.place)
+        while outcome := self.aligner.add(samples, events):
+            known = self.known
+            if self.aligner.restarted and self.repeated:  # it may have turned meanwhile
                 known = Known(known.place, None)
-        end_ns = int(outcome.samples["stamp_ns"][0])
+            if carried:
+                known = carried(known, int(outcome.samples["stamp_ns"][0]))
+            if outcome.interim and self._has_enough(outcome, known, mounting):
+                outcome = dataclasses.replace(outcome, interim=False)
+            if not outcome.interim or self.config.alignment.publish_early:
+                return self._start(outcome, known, events, mounting)
+        return None
+
+    def _has_enough(self, outcome: Outcome, known: Known, mounting: Mounting) -> bool:
+        """Whether the heading is as good as was asked for, or waiting cannot make it so."""
+        config, wanted_deg = self.config, self.config.alignment.until_heading_sigma
+        if wanted_deg is None:
+            return False
+        initializer = Initializer(config, known, mounting, Notices())
+        initializer.take_place(self.aligner.first_fix)
+        if (found := initializer.find_north(outcome.span)) is None:
+            return False
+        self.sigma_deg = math.inf if found.fault else found.sigma_deg
+        if self.sigma_deg <= min(wanted_deg, config.alignment.max_heading_sigma):
+            return True
+        floor_deg = north.heading_sigma_deg(config.sensor, 0.0, found.latitude_rad)
+        if outcome.span.duration_s < ALIGNMENT_DURATION_S[config.imu.grade]:
+            return False
+        if floor_deg >= wanted_deg and not found.fault:
+            self._notices.add(
+                "heading_limit",
+                f"Without turning, imu.gyro_bias limits the heading to {floor_deg:.2g} deg, so "
+                "alignment.until_heading_sigma was not waited for. Half turns on the spot lower it.",
+            )
+        return bool(found.fault) or floor_deg >= wanted_deg
+
+    def _start(
+        self, outcome: Outcome, known: Known, events: Timeline, mounting: Mounting
+    ) -> Started:
+        span, end_ns = outcome.span, int(outcome.samples["stamp_ns"][0])
+        # What an interim start finds, the first has said and the last will say.
+        notices = Notices() if outcome.interim and self.aligner.publishing else self._notices
+        self.aligner.publishing = True
+        if self.aligner.restarted and outcome.at_rest:
+            notices.add("restarted", "The vehicle moved, so alignment started again.")
         recent = events.between(end_ns - math.ceil(min(_RECENT_S, span.duration_s) * 1e9), end_ns)
-        initializer = Initializer(self._config, known, mounting, self._notices)
+        initializer = Initializer(self.config, known, mounting, notices)
         state = initializer.aligned(outcome, self.aligner.first_fix, recent)
-        if not outcome.at_rest:
-            return Started(state, outcome.samples, "in_motion", span.duration_s)
-        method = "gyrocompass" if initializer.found_north else "level"
-        return Started(state, outcome.samples, method, span.duration_s, initializer.history(span))
+        found, used = initializer.north, initializer.found_north
+        return Started(
+            state,
+            outcome.samples,
+            "in_motion" if not outcome.at_rest else "gyrocompass" if used else "level",
+            span.duration_s,
+            initializer.history(span) if outcome.at_rest and not outcome.interim else (),
+            place=initializer.place,
+            seeks=outcome.interim or (initializer.may_find_north and self.config.aiding.enabled),
+            settled=not outcome.interim,
+            sigma_deg=found.sigma_deg if found and used else math.inf,
+            stay=Span(span.edges.copy()) if outcome.at_rest and not outcome.interim else None,
+            sway_mps=found.stay.sway_mps if found else 0.0,
+        )

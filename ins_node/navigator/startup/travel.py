@@ -13,38 +13,56 @@ _FRESH_NS = 1_000_000_000
 _ROLLING_MPS = 0.03  # above an encoder's jitter at rest
 _PIVOTING_RAD_PER_S = 0.005  # likewise
 _DRIFTING_MPS, _DRIFTING_M = 0.3, 0.3  # a parked receiver wanders this much beyond its sigma
+_BERTH_M, _DRIFT_SIGMAS = 3.0, 6.0  # moorings give this much, and two positions differ by this
 
 
-def _of(events: Array, role: int) -> Array:
+def of_role(events: Array, role: int) -> Array:
     numbers = [entry.number for entry in registry.having(role, SENSOR)]
     return np.asarray(events[np.isin(events["source"], numbers)])
 
 
 def positions(events: Array) -> Array:
-    return _of(events, POSITION)
+    return of_role(events, POSITION)
 
 
 def speed_shows(events: Array, now_ns: int) -> bool:
     if not len(events):
         return False
     fresh = events[events["stamp_ns"] > now_ns - _FRESH_NS]
-    if len(in_body := _of(fresh, BODY_VELOCITY)["value"][-5:, :4]):
+    if len(in_body := of_role(fresh, BODY_VELOCITY)["value"][-5:, :4]):
         forward, right, _, turning = np.median(np.nan_to_num(in_body), axis=0)
         if np.hypot(forward, right) > _ROLLING_MPS or abs(turning) > _PIVOTING_RAD_PER_S:
             return True
-    velocities = _of(fresh, VELOCITY)
+    velocities = of_role(fresh, VELOCITY)
     speeds = np.hypot(*velocities["value"][:, :2].T)
     return bool(len(speeds) and np.all(speeds > _DRIFTING_MPS + 4 * velocities["sigma"][:, 0]))
+
+
+def _level_places(fixes: Array) -> Array:
+    latitude_deg, longitude_deg = np.degrees(fixes["value"][:, :2].T)
+    return to_ecef(latitude_deg, longitude_deg, np.zeros(len(fixes)))
+
+
+def _scatter_m(places: Array) -> float:
+    """The positions may scatter more than they state. Second differences have 2.9 sigmas."""
+    return float(np.median(np.linalg.norm(np.diff(places, 2, axis=0), axis=1))) / 2.9
 
 
 def positions_show(fixes: Array) -> bool:
     if len(fixes) < 3:
         return False
-    latitude_deg, longitude_deg = np.degrees(fixes["value"][:, :2].T)
-    places = to_ecef(latitude_deg, longitude_deg, np.zeros(len(fixes)))
-    # The positions may scatter more than they state. Second differences have 2.9 sigmas.
-    scatter_m = float(np.median(np.linalg.norm(np.diff(places, 2, axis=0), axis=1))) / 2.9
-    limit_m = _DRIFTING_M + max(3 * float(fixes["sigma"][:, :2].max()), 6 * scatter_m)
+    places = _level_places(fixes)
+    limit_m = _DRIFTING_M + max(3 * float(fixes["sigma"][:, :2].max()), 6 * _scatter_m(places))
     # Steady progress, in both halves of the track: one stray fix or one jump is not travel.
     one, two = np.diff(places[[0, len(fixes) // 2, -1]], axis=0)
     return bool(min(np.linalg.norm(one), np.linalg.norm(two)) > limit_m and one @ two > 0)
+
+
+def drifted(first: Array | None, latest: Array) -> bool:
+    """Whether positions have crept away from the first, too slowly to show among themselves."""
+    if first is None or len(latest) < 3:
+        return False
+    fixes = np.concatenate([first, latest])
+    places = _level_places(fixes)
+    limit_m = _DRIFT_SIGMAS * max(float(fixes["sigma"][:, :2].max()), _scatter_m(places[1:]))
+    return bool(np.linalg.norm(places[1:] - places[0], axis=1).min() > _BERTH_M + limit_m)

@@ -1,0 +1,270 @@
+"""Goes on seeking north beside the navigator, and gives it a new start when there is a better one.
+
+While the vehicle stays where it began, the alignment simply goes on. From then on the wander frame
+follows it. Both work on the samples' stamps alone, and at a cost that does not grow.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import numpy as np
+from transforms3d.quaternions import quat2mat
+
+from ins_node._types import Array
+from ins_node.aids import registry
+from ins_node.aids.situation import FROM_GYROCOMPASS, NO_HEADING, ORDER, POSITION, SENSOR
+from ins_node.config.parameters import Config
+from ins_node.geometry import wgs84
+from ins_node.inertial import north, north_in_motion, wander_frame
+from ins_node.inertial.rest import BIN_S, Span
+from ins_node.inertial.wander_frame import WanderFrame
+from ins_node.intake.mounting import Mounting
+from ins_node.intake.notices import Notices
+from ins_node.navigator.engine import Engine
+from ins_node.navigator.output.solution import Solution
+from ins_node.navigator.startup import grade, known
+from ins_node.navigator.startup.aligner import LOOK_AHEAD_S, STEP_BINS
+from ins_node.navigator.startup.initial import Initializer
+from ins_node.navigator.startup.known import Known
+from ins_node.navigator.startup.references import References
+from ins_node.navigator.startup.stage import Started, Startup
+from ins_node.navigator.startup.turning import TurnGuide
+from ins_node.navigator.timeline import Timeline
+
+_SECOND_NS = 1_000_000_000
+_LINEAR_DEG = 1.0  # what the navigator's model leaves out is then far below any gyro's bias
+_NEAR_FLOOR = 1.3  # times the sigma that the bias leaves: waiting gains little more
+_BETTER = 3.0  # a new start costs the aids their estimates, so it must be this many times better
+_PARKED_MPS = 0.003  # the mean speed over a second of a base that the navigator holds at rest
+_SWAY_STEPS = 3.0  # a sway keeps its direction for this many steps
+_MOST_STAY_STEPS = 60  # a longer stay is taken in longer steps, so that catching up is brief
+_CLIMB_STEPS, _LEAST_CLIMB_MPS = 30.0, 0.1  # the navigator's error of climb lasts, and is no less
+_FAULT_STEPS = 10  # a rate must be wrong for this long to be no accident
+_KEPT_ROWS = 64  # one for each bin: beyond any lag
+_PLACERS = [entry.number for kind in (SENSOR, ORDER) for entry in registry.having(POSITION, kind)]
+
+
+class Search:
+    def __init__(self, startup: Startup, started: Started, notices: Notices) -> None:
+        self._startup, self._config, self._notices = startup, startup.config, notices
+        self._bins, self._started = startup.aligner.bins, started
+        self._rows: dict[int, Solution] = {}  # the navigator's, at the latest edges
+        self._references: References | None = None
+        self._grade, self._guide = grade.Watch(self._config), TurnGuide()
+        self._done_ns = self._faulty_steps = 0  # how far the wander frame has come
+        self._shown_deg = started.sigma_deg  # of the north that the navigator was given
+        self._placed = self._wary = False
+        self._linear = started.settled and self._shown_deg <= self._goal_deg
+        self.over = started.settled and self._is_over(self._shown_deg)
+
+    def due(self, samples: Array) -> int:
+        """How many samples the navigator may take before `add` must have them."""
+        return self._bins.due(samples)
+
+    @property
+    def advice(self) -> str:
+        """For the user, who may be able to help."""
+        if not self._started.settled:
+            return "Seeking north: stay here."
+        turning = self._floor_deg > (self._config.alignment.until_heading_sigma or self._goal_deg)
+        return f"Seeking north. {self._guide.advice}" if turning else "Seeking north."
+
+    def add(
+        self, samples: Array, events: Timeline, mounting: Mounting, engine: Engine
+    ) -> Started | Config | None:
+        """Take what the engine has just had.
+
+        Returns a better start, or the parameters to align again with if the gyros have failed.
+        """
+        if not len(samples := self._bins.unseen(samples)):
+            return None
+        if self._bins.due(samples) == len(samples):
+            self._note(engine)
+        if not self._started.settled:
+            return self._stay(samples, events, mounting, engine)
+        if not self._bins.fill(samples)[0]:
+            return None
+        watch = self._bins.watch
+        if rate := self._grade.excess(watch):
+            return grade.downgraded(self._config, rate, self._notices)
+        self.over = self._is_over(engine.latest["sigma_roll_pitch_heading_deg"][2])
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                result = None if self._linear else self._follow(events, mounting, engine)
+        except (ArithmeticError, ValueError):  # input so wild that the filter has no meaning
+            result = self._begin_again()
+        needed_ns = self._bins.now_ns if self._linear else self._done_ns
+        watch.forget_before(min(needed_ns, self._grade.needs_ns))
+        return result
+
+    @property
+    def _floor_deg(self) -> float:
+        """The least sigma of a base that never turns."""
+        frame = self._references and self._references.frame
+        placed = frame and not math.isnan(frame.latitude_rad)
+        latitude_rad = frame.latitude_rad if frame and placed else self._started.place.lla[0]
+        return north.heading_sigma_deg(self._config.sensor, 0.0, latitude_rad)
+
+    @property
+    def _goal_deg(self) -> float:
+        """From here on, the navigator does as well by itself."""
+        floor_deg, limit_deg = self._floor_deg, self._config.alignment.max_heading_sigma
+        if floor_deg > limit_deg:
+            return limit_deg / _BETTER
+        return min(max(_LINEAR_DEG, _NEAR_FLOOR * floor_deg), limit_deg)
+
+    def _is_over(self, sigma_deg: float) -> bool:
+        """Once the navigator is on its own, all that may be left is to say when to turn."""
+        wanted_deg = self._config.alignment.until_heading_sigma or math.inf
+        return self._linear and bool(sigma_deg <= wanted_deg)
+
+    def _note(self, engine: Engine) -> None:
+        row: Solution = np.array(engine.latest)[()]
+        if self._rows:
+            last = self._rows[next(reversed(self._rows))]
+            elapsed_s = int(row["stamp_ns"] - last["stamp_ns"]) * 1e-9
+            turn_deg = math.degrees(row["rate_b"][2] + last["rate_b"][2]) * elapsed_s / 2
+            self._guide.follow(elapsed_s, turn_deg, bool(row["at_rest"]))
+        self._rows[int(row["stamp_ns"])] = row
+        if len(self._rows) > _KEPT_ROWS:
+            del self._rows[next(iter(self._rows))]
+        standings = engine.leader["situation"]["standings"]
+        self._placed = self._placed or any(standings[at]["counts"].any() for at in _PLACERS)
+
+    def _as_navigated(self, stamp_ns: int, engine: Engine) -> Known:
+        row = self._rows.get(stamp_ns, engine.latest)
+        return known.as_navigated(row, engine.leader["situation"], self._config)
+
+    def _stay(
+        self, samples: Array, events: Timeline, mounting: Mounting, engine: Engine
+    ) -> Started | None:
+        def carried(before: Known, stamp_ns: int) -> Known:
+            now = self._as_navigated(stamp_ns, engine)
+            assert now.heading is not None
+            if now.heading.source == FROM_GYROCOMPASS:  # it must be found anew
+                arbitrary = known.Heading(now.heading.angle_rad, known.EXACT_RAD, NO_HEADING)
+                now = Known(now.place, before.heading or arbitrary)
+            return Known(now.place if self._placed else before.place, now.heading)
+
+        started = self._startup.add(samples, events, mounting, carried)
+        if started:
+            self._started, self._shown_deg = started, started.sigma_deg
+            self._linear = started.settled and started.sigma_deg <= self._goal_deg
+            self.over = not started.seeks or self._is_over(started.sigma_deg)
+        return started
+
+    def _begin(self, mounting: Mounting) -> References:
+        """Start the wander frame, and take it through the stay."""
+        started, watch = self._started, self._bins.watch
+        stay = None if self._wary else started.stay
+        start_ns = self._done_ns or int((stay.edges if stay else started.samples)["stamp_ns"][0])
+        span, place = watch.span(start_ns), started.place
+        gravity = wgs84.gravity(math.sin(place.lla[0]), place.lla[2])
+        frame = WanderFrame(self._config.sensor, Span(span.edges[: 2 * STEP_BINS + 1]), gravity)
+        references = References(frame, quat2mat(mounting.q_pb), np.array(mounting.base_p))
+        if place.georeferenced:
+            frame.locate(place.lla[0], place.lla[2])
+        count = len(stay.edges) - 1 if stay else 0
+        bins = max(STEP_BINS, math.ceil(count / _MOST_STAY_STEPS))
+        for at in range(0, count, bins):
+            step = frame.advance(Span(span.edges[at : min(at + bins, count) + 1]))
+            references.stayed(step, max(started.sway_mps * math.sqrt(_SWAY_STEPS), _PARKED_MPS))
+        self._done_ns = int(span.edges["stamp_ns"][count])
+        return references
+
+    def _begin_again(self) -> Config | None:
+        """What the wander frame has found is void, and so is a north that came from it."""
+        self._references, self._done_ns = None, self._bins.now_ns
+        self._placed = self._wary = True
+        self._faulty_steps = 0
+        return grade.without_north(self._config) if math.isfinite(self._shown_deg) else None
+
+    def _follow(
+        self, events: Timeline, mounting: Mounting, engine: Engine
+    ) -> Started | Config | None:
+        """It lags, so that late measurements are in, and a start from rest has shown."""
+        lag_ns = round(max(self._config.aiding.window, LOOK_AHEAD_S) * 1e9)
+        from_ns = self._done_ns or int(self._started.samples["stamp_ns"][0])
+        stepped = False
+        while True:
+            ahead = self._bins.watch.span(from_ns).edges
+            if (
+                len(ahead) <= 2 * STEP_BINS
+                or ahead["stamp_ns"][STEP_BINS] + lag_ns > self._bins.now_ns
+            ):
+                return self._conclude(mounting, engine) if stepped else None
+            self._references = self._references or self._begin(mounting)
+            self._step(self._references, ahead, events)
+            from_ns, stepped = self._done_ns, True
+
+    def _step(self, references: References, ahead: Array, events: Timeline) -> None:
+        frame, span = references.frame, Span(ahead[: STEP_BINS + 1])
+        first_ns, self._done_ns = span.edges["stamp_ns"][[0, -1]].tolist()
+        # Only what has surely arrived: a step's last speeds may then have none after them.
+        settled_ns = self._bins.now_ns - round(self._config.aiding.window * 1e9)
+        heard = events.between(first_ns - 2 * _SECOND_NS, max(settled_ns, self._done_ns))
+        row = self._rows.get(self._done_ns)
+        if row is not None:
+            heard = heard[row["test_ratio"][heard["source"]] <= 1.0]  # the supervisor's verdicts
+            if not math.isnan(row["latitude_deg"]):
+                frame.locate(math.radians(row["latitude_deg"]), float(row["altitude_m"]))
+        stamps = ahead["stamp_ns"][: STEP_BINS + 1 + round(LOOK_AHEAD_S / BIN_S)].tolist()
+        parked = all(stamp in self._rows and self._rows[stamp]["at_rest"] for stamp in stamps)
+        references.take(frame.advance(span), heard, _PARKED_MPS if parked else None)
+        if row is not None and not parked:
+            sigma_mps = max(float(row["sigma_velocity_ned_mps"][2]), _LEAST_CLIMB_MPS)
+            references.climb(float(row["velocity_ned_mps"][2]), sigma_mps * math.sqrt(_CLIMB_STEPS))
+
+    def _conclude(self, mounting: Mounting, engine: Engine) -> Started | Config | None:
+        assert self._references is not None
+        frame = self._references.frame
+        if abs(math.degrees(frame.latitude_rad)) > north.HIGHEST_LATITUDE_DEG:
+            self.over = True
+            grade.say_no_north(self._notices, north.NEAR_A_POLE)
+            return None
+        if fault := north_in_motion.fault(frame):
+            self._faulty_steps += 1
+            if self._faulty_steps < _FAULT_STEPS:
+                return None
+            grade.say_no_north(self._notices, fault)
+            if rate := north_in_motion.excess_rate(frame, self._config.sensor):
+                return grade.downgraded(self._config, rate, self._notices)
+            return self._begin_again()
+        self._faulty_steps, sigma_deg = 0, north_in_motion.gyro_sigma_deg(frame)
+        last = sigma_deg <= self._goal_deg
+        worth_deg = min(self._config.alignment.max_heading_sigma, self._shown_deg / _BETTER)
+        if self._done_ns not in self._rows or not (
+            last or (sigma_deg <= worth_deg and not self._wary)
+        ):
+            return None
+        return self._hand_over(frame, sigma_deg, last, mounting, engine)
+
+    def _hand_over(
+        self, frame: WanderFrame, sigma_deg: float, last: bool, mounting: Mounting, engine: Engine
+    ) -> Started | None:
+        now, hint, c_pb = self._as_navigated(self._done_ns, engine), None, quat2mat(mounting.q_pb)
+        other = now.heading
+        assert other is not None and now.place is not None
+        if other.source not in (NO_HEADING, FROM_GYROCOMPASS):
+            forward = frame.c_mp @ c_pb[:, 0]
+            north_rad = math.atan2(forward[1], forward[0]) - other.angle_rad
+            by_gyros = math.atan2(*frame.state[wander_frame.EARTH][1::-1])
+            if other.beats(other.angle_rad + north_rad - by_gyros, math.radians(sigma_deg)):
+                if not last:
+                    return None
+                hint = north_rad, other.sigma_rad
+        found = north_in_motion.turn_to_north(frame, hint)
+        place = now.place
+        if not self._placed:  # the navigator has been reckoning in an arbitrary direction
+            level = self._started.place.moved(found.moved_n + found.c_np @ mounting.base_p)
+            lla, sigma_m = (*level.lla[:2], place.lla[2]), (*level.sigma_m[:2], place.sigma_m[2])
+            place = dataclasses.replace(place, lla=lla, sigma_m=sigma_m)
+        samples = self._bins.since(self._done_ns)
+        initializer = Initializer(self._config, Known(place, other), mounting, self._notices)
+        at_rest = bool(self._rows[self._done_ns]["at_rest"])
+        state = initializer.under_way(found, not self._placed, samples[0], at_rest)
+        self._shown_deg, self._linear = sigma_deg, last
+        self.over = self._is_over(sigma_deg)
+        return dataclasses.replace(self._started, state=state, samples=samples)
