@@ -109,6 +109,7 @@ class Situation(TypedDict):
     origin_e: Floats3
     q_e_origin: Floats4  # north-east-down at the origin
     stays_put: bool  # it is held in the hand, so it goes nowhere and never cruises
+    pivots: bool  # it is expected to turn on the spot, to find north
     # By role: when a sensor was last heard, and last believed
     heard_ns: Annotated[Ints, len(ROLES)]
     held_ns: Annotated[Ints, len(ROLES)]

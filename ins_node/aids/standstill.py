@@ -44,6 +44,7 @@ from ins_node.geometry.vector import (
     scale,
     store,
     sub,
+    unrotate,
     vec,
 )
 from ins_node.inertial import mechanization, rows, states
@@ -71,6 +72,10 @@ _FASTEST_STOP_MPS = 1.5  # a solution that errs by more cannot tell a stop from 
 _STOP_MEMORY_S = 8.0  # how long braking takes
 _SLOW_FOR_S = 5.0  # for a sensor of position to confirm a low speed
 _STOPPED_MPS = 0.005  # a measured speed below one tick of an encoder
+_PIVOT_RAD, _PIVOT_SIGMAS = math.radians(45.0), 2.5  # a recent turn, and the speed it may feign
+# A base that floats rocks on and on, by more than passengers rock a parked one. In its lulls it
+# would pass for rest.
+_ROCKING_RAD_PER_S, _ROCKING_MEMORY_S = math.radians(0.1), 15.0
 _FRESH_S, _TRACKED_S = 0.5, 3.0  # a few intervals of a sensor of speed, and of position
 
 
@@ -91,6 +96,10 @@ class State(AidState):
     left_rest_ns: int
     wary_s: float
     creep_e: Floats3  # the velocity that keeps being corrected away, smoothed
+    turned_rad: float  # lately, and since it was last at rest
+    quiet_epochs: int
+    usual_rate_p: Floats3  # while the readings are quiet, and the mean square about that
+    rocking_rad2_per_s2: float
 
 
 def _configure(state: State, setup: Setup[Parameters]) -> None:
@@ -147,12 +156,21 @@ def _has_stopped(estimator: Estimator, situation: Situation, state: State) -> bo
     if state["left_rest_ns"] != situation["left_rest_ns"]:
         state["left_rest_ns"], state["wary_s"] = situation["left_rest_ns"], _WARY_S
     state["wary_s"] = max(0.0, state["wary_s"] - EPOCH_S)
+    if situation["motion"] == AT_REST or not situation["pivots"]:
+        state["turned_rad"] = 0.0
+    else:
+        q_ep = mechanization.get_ecef(estimator["strapdown"])[2]
+        rate = dot(vec(estimator["smooth_rate_p"]), unrotate(q_ep, down))
+        state["turned_rad"] += (rate - state["turned_rad"] / _STOP_MEMORY_S) * EPOCH_S
     if situation["position"] == ACQUIRING:
         return False
     if held(estimator, situation, BODY_VELOCITY, _FRESH_S):
         stopped = situation["body_speed_mps"] < _STOPPED_MPS
         return stopped and speed < 3.0 * sigma + _SURELY_STILL_MPS
     if situation["motion"] == AT_REST or situation["position"] == LOST or situation["stays_put"]:
+        return True
+    pivoted = abs(state["turned_rad"]) > _PIVOT_RAD  # which turns the biases into a speed
+    if pivoted and speed < min(_PIVOT_SIGMAS * sigma, _FASTEST_STOP_MPS):
         return True
     if state["wary_s"] > 0.0:  # a gentle start must not be caught again and again
         return state["wary_s"] < _WARY_S - _WINDOW * EPOCH_S and speed < 2 * _VELOCITY_SIGMA_MPS
@@ -161,6 +179,20 @@ def _has_stopped(estimator: Estimator, situation: Situation, state: State) -> bo
     top_mps = state["top_speed_mps"]
     braked = speed < 0.25 * top_mps and top_mps > sigma  # more than drift could feign
     return braked and speed < min(2.0 * sigma + 3 * _VELOCITY_SIGMA_MPS, _FASTEST_STOP_MPS)
+
+
+@kernel
+def _rocks(state: State, rate_p: Vec3, up_p: Vec3) -> bool:
+    """Whether the level part of the window's mean rate keeps changing, beyond its noise."""
+    state["quiet_epochs"] += 1
+    share = max(1.0 / state["quiet_epochs"], EPOCH_S / _ROCKING_MEMORY_S)
+    usual_p = add_scaled(vec(state["usual_rate_p"]), sub(rate_p, vec(state["usual_rate_p"])), share)
+    store(state["usual_rate_p"], usual_p)
+    stray_p = sub(rate_p, usual_p)
+    seen = dot(stray_p, stray_p) - dot(stray_p, up_p) ** 2
+    seen -= 3.0 * state["rate_scatter"] ** 2 / _WINDOW
+    state["rocking_rad2_per_s2"] += share * (seen - state["rocking_rad2_per_s2"])
+    return state["rocking_rad2_per_s2"] > _ROCKING_RAD_PER_S**2
 
 
 @kernel
@@ -186,6 +218,9 @@ def _detect(estimator: Estimator, situation: Situation, state: State, _: Event) 
     if rate_stray > rate_limit or force_stray > force_limit:
         return False
     turning_p, up_p = _turning_p(estimator, rate_p), scale(force_p, 1.0 / max(norm(force_p), 1e-9))
+    witnessed = situation["stays_put"] or held(estimator, situation, BODY_VELOCITY, _FRESH_S)
+    if not witnessed and _rocks(state, rate_p, up_p):
+        return False
     bias_sigma = math.sqrt(variance_along(estimator, states.GYRO, up_p))
     yaw_limit = _GATE * math.hypot(bias_sigma, _rate_sigma(estimator, state["rate_scatter"], count))
     return abs(dot(turning_p, up_p)) <= yaw_limit and norm(turning_p) <= rate_limit + yaw_limit
