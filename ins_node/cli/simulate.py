@@ -5,7 +5,7 @@ examples:
   ins simulate flight --grade navigation --gnss-rate 0 --format mcap --out sim
   ins simulate drive --set imu.gyro_noise=0.15 --set imu.gyro_bias=20 --outage 200 260 --out sim
   ins simulate moored --grade navigation --wave-height 0.5 --gnss-rate 0 --out sim
-  ins simulate turning --config noise/params.yaml --rest 60 --out sim
+  ins simulate turning --config noise/params.yaml --out sim
   ins simulate rest --config robot.yaml --duration 10800 --seed 3 --out sim
 """
 
@@ -25,14 +25,19 @@ if TYPE_CHECKING:
     from ins_node.simulator import Simulator
 
 _SCENARIOS = ("rest", "sway", "drive", "flight", "pole", "moored", "under_way", "turning")
-_STEADY = ("rest", "sway", "moored", "under_way")  # they do not set off after the rest
+_PARKED = ("rest", "sway")
 _GRADES = ("consumer", "industrial", "tactical", "navigation", "ideal")
 _FILES = ("imu.csv", "gnss.csv", "speed.csv", "bag", "truth.csv", "params.yaml")
 _SPARE_REST_S = 10.0
 # Option, the Simulator's field, and help. An option left out takes the Simulator's default.
 _NUMBERS = (
     ("--duration", "S", "duration_s", "length of the whole run; default: by scenario"),
-    ("--rest", "S", "rest_s", "time at rest before setting off; default: the alignment's + 10"),
+    (
+        "--rest",
+        "S",
+        "rest_s",
+        "before setting off or turning; default: the alignment's + 10, or 60",
+    ),
     ("--rate", "HZ", "rate_hz", "IMU rate; default: imu.rate, or 100"),
     ("--heading", "DEG", "heading_deg", "at the start; default: initial.heading, or by scenario"),
     ("--gnss-rate", "HZ", "gnss_rate_hz", "0 is no GNSS; default: 1"),
@@ -78,6 +83,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _simulator(args: argparse.Namespace, parameters: dict[str, Any]) -> Simulator:
     from ins_node.config.parameters import Config
+    from ins_node.navigator.startup.turning import STOP_S
     from ins_node.simulator import Simulator
 
     config = Config.from_parameters(parameters)
@@ -91,6 +97,8 @@ def _simulator(args: argparse.Namespace, parameters: dict[str, Any]) -> Simulato
         "rate_hz": config.imu.rate,
         "heading_deg": initial.heading,
     }
+    if args.scenario == "turning":
+        settings["rest_s"] = STOP_S
     if args.origin:
         settings["origin"] = tuple(args.origin)
     elif initial.latitude is not None:
@@ -134,7 +142,7 @@ def run(args: argparse.Namespace) -> None:
     simulator = _simulator(args, parameters)
     start = next(simulator.chunks(1)).truth
     duration_s = (simulator.sample_count - 1) / simulator.rate_hz
-    still_s = duration_s / 2 if args.scenario in _STEADY else simulator.rest_s or 0.0
+    still_s = duration_s / 2 if args.scenario in _PARKED else simulator.rest_s or 0.0
     parameters = replay_parameters(simulator, start, min(still_s, duration_s), parameters)
     samples = fixes = speeds = 0
     with ExitStack() as stack:

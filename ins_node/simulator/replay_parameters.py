@@ -44,10 +44,14 @@ def replay_parameters(
         "imu.mount_xyz": _AT_BASE_LINK,
         "gnss.lever_arm": _AT_BASE_LINK,
     }
-    parameters.setdefault(
-        "vehicle", "wheeled" if SCENARIOS[simulator.scenario].on_wheels else "free"
-    )
-    if still_s < _SHORTEST_ALIGNMENT_S:
+    scenario = SCENARIOS[simulator.scenario]
+    vehicle = "marine" if scenario.afloat else "wheeled" if scenario.on_wheels else "free"
+    parameters.setdefault("vehicle", vehicle)
+    if scenario.pivots:
+        parameters.setdefault("alignment.method", "gyrocompass")
+    if is_for_north := scenario.afloat or scenario.pivots:
+        parameters.setdefault("alignment.publish_early", True)
+    elif still_s < _SHORTEST_ALIGNMENT_S:
         parameters["alignment.method"] = "given"
     elif still_s < Config.from_parameters(parameters).alignment_duration_s:
         parameters["alignment.duration"] = still_s
@@ -58,6 +62,7 @@ def replay_parameters(
         parameters["initial.pitch"] = round(float(start.pitch_deg[0]), 11) + 0.0
         parameters["initial.velocity"] = (start.velocity_ned_mps[0].round(12) + 0.0).tolist()
     has_fixes = simulator.gnss_rate_hz > 0 and config.aiding.enabled and config.gnss.enabled
-    if state_given or not has_fixes or abs(start.latitude_deg[0]) > HIGHEST_LATITUDE_DEG:
+    has_means = has_fixes or (is_for_north and config.seeks_north)
+    if state_given or not has_means or abs(start.latitude_deg[0]) > HIGHEST_LATITUDE_DEG:
         parameters["initial.heading"] = round(float(start.heading_deg[0]), 11) % 360
     return parameters

@@ -177,6 +177,7 @@ class Scenario(NamedTuple):
     heading_deg: float = 40.0  # along no axis, so that a swapped axis or sign shows
     on_wheels: bool = True
     afloat: bool = False
+    pivots: bool = False  # so that gyros with any bias can find north
     current_mps: float = 0.0  # by default, towards starboard
 
 
@@ -196,5 +197,5 @@ SCENARIOS = {
     "under_way": Scenario(
         _under_way, 840.0, _AT_SEA, on_wheels=False, afloat=True, current_mps=1.0
     ),
-    "turning": Scenario(_turning, 1140.0),
+    "turning": Scenario(_turning, 1140.0, pivots=True),
 }
