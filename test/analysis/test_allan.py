@@ -126,6 +126,21 @@ def test_the_answer_on_north():
     assert "No:" in verdict(dataclasses.replace(GRADES["navigation"], gyro_bias=50))
 
 
+def test_the_answer_on_turning():
+    def text(sensor, **settings):
+        whole = " ".join(summary.summary(analysed(sensor, 600, 10, **settings)).split())
+        return whole.partition("north by turning? ")[2]
+
+    figures = {"gyro_noise": 0.06, "gyro_bias": 50.0, "gyro_bias_instability": 1.0}
+    fine = dataclasses.replace(GRADES["industrial"], **figures)
+    said = text(fine, given={"imu.gyro_bias_instability": 1.0})
+    assert said.startswith("Yes, whatever its bias at switch-on: to 2.")
+    assert "after 2 min, and to 0.4" in said
+    assert "which this recording did not settle" in said
+    assert text(GRADES["consumer"]).startswith("No: with half a turn")
+    assert text(fine, latitude_deg=88).startswith("No, not this near the pole")
+
+
 def test_the_bias_seen_never_exceeds_the_true_one():
     sensor = dataclasses.replace(GRADES["navigation"], gyro_bias=3)
     still = ideal("rest", 1800, 10).gyro[0]

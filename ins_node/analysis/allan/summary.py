@@ -8,12 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ins_node.analysis.allan import north
+from ins_node.analysis.allan import north, turning
 from ins_node.analysis.allan.analysis import Analysis
 from ins_node.analysis.allan.fit import TIMES_ADVISED, Fit
+from ins_node.navigator.startup.turning import STOP_S
 
 _WIDTH = 92  # characters: the lines fit a terminal of 100
 _SHOWN_S = (60.0, 180.0, 300.0, 600.0, 1800.0)  # waits that a user might accept, in one line
+_TURNING_SHOWN_S = (300.0, 600.0, 1200.0, 1800.0, 3600.0)
+_OTHER_HEADINGS = "Take the heading from GNSS, a magnetometer or initial.heading."
+_UNSETTLED = (
+    "That rests on the bias instability in params.yaml, which this recording did not settle."
+)
 _LONGER = 4  # times the recording that settled nothing: enough to halve the fit's chance error
 
 
@@ -116,8 +122,44 @@ def north_verdict(analysis: Analysis) -> str:
     return (
         f"{question} No: north shows as {level_rate:.3g} deg/h of the Earth's rate, and these "
         f"gyros err by at least {_number(error)} deg/h, which leaves the heading beyond the limit "
-        f"of {limit_deg:g} deg. Take the heading from GNSS, a magnetometer or initial.heading."
+        f"of {limit_deg:g} deg as long as the IMU only stands still."
     )
+
+
+def _by_turning(analysis: Analysis) -> list[str]:
+    config, latitude_deg = analysis.config, analysis.latitude_deg
+    limit_deg, question = config.alignment.max_heading_sigma, "Can it find north by turning?"
+    if abs(latitude_deg) > north.HIGHEST_LATITUDE_DEG:
+        return textwrap.wrap(f"{question} No, not this near the pole. {_OTHER_HEADINGS}", _WIDTH)
+    progress = turning.progress(config.sensor, latitude_deg)
+    how = f"half a turn on the spot after every {STOP_S:g} s at rest"
+    last = f"{progress.sigma_deg[-1]:.2g} deg after {_minutes(progress.time_s[-1])}"
+    unsettled = "" if analysis.gyro.wander_is == "measured" else f" {_UNSETTLED}"
+    needed_deg = limit_deg / turning.MARGIN
+    if (needed_s := progress.time_to_s(needed_deg)) is None:
+        text = (
+            f"{question} No: with {how}, noise and bias instability leave at best {last}. To be "
+            f"safely within the limit of {limit_deg:g} deg, it must reach {needed_deg:.2g} deg."
+            f"{unsettled}"
+        )
+        at_rest = north.time_to_north_s(config.sensor, latitude_deg, limit_deg)
+        return textwrap.wrap(text if at_rest else f"{text} {_OTHER_HEADINGS}", _WIDTH)
+    text = (
+        f"{question} Yes, whatever its bias at switch-on: to "
+        f"{progress.sigma_after_deg(needed_s):.2g} deg (1 sigma) after {_minutes(needed_s)}, and "
+        f"to {last}. Set alignment.method: gyrocompass, and make {how}.{unsettled}"
+    )
+    return [
+        *textwrap.wrap(text, _WIDTH),
+        "",
+        f"{'heading sigma after':<32}" + "".join(f"{_minutes(t):>10}" for t in _TURNING_SHOWN_S),
+        f"{'by turning, deg':<32}"
+        + "".join(f"{_number(progress.sigma_after_deg(t)):>10}" for t in _TURNING_SHOWN_S),
+    ]
+
+
+def _minutes(time_s: float) -> str:
+    return f"{time_s / 60:.0f} min"
 
 
 def _north_table(analysis: Analysis) -> list[str]:
@@ -136,6 +178,7 @@ def _north_table(analysis: Analysis) -> list[str]:
 def summary(analysis: Analysis) -> str:
     lines = [f"{analysis.duration_s:.0f} s at {analysis.rate_hz:.4g} Hz", "", *_figures(analysis)]
     lines += ["", *textwrap.wrap(north_verdict(analysis), _WIDTH), *_north_table(analysis), ""]
+    lines += [*_by_turning(analysis), ""]
     for sentence in caveats(analysis):
         lines += textwrap.wrap(sentence, _WIDTH, initial_indent="- ", subsequent_indent="  ")
     return "\n".join(lines) + "\n"
