@@ -8,20 +8,23 @@ import re
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import driving
 import numpy as np
 import pytest
 
 from ins_node.aids import registry
-from ins_node.analysis.report import track_plot
+from ins_node.analysis.report import north_plots, track_plot
 from ins_node.analysis.report.outages import Outages
 from ins_node.analysis.report.recorder import Recorder
 from ins_node.analysis.thinning import LogHistogram, Thinned
 from ins_node.cli import main
 from ins_node.cli.replay import _in_short
 from ins_node.config.parameters import Config
+from ins_node.inertial.sensor import GRADES
 from ins_node.measurements import GnssFix, ImuBlock, WheelSpeed
 from ins_node.navigator.core import Navigator
 from ins_node.navigator.output.solution import SOLUTION
+from ins_node.simulator import simulate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 PLACE = {"initial.latitude": 45.0, "initial.longitude": 10.0}
@@ -115,9 +118,38 @@ def test_gyrocompassing_shows_its_convergence_and_a_heading_across_north(simulat
     page = Page(replayed(run, PLACE | settings)[0])
     assert "The gyros found true north" in page.text
     assert "Heading by the gyros, °" in page.plots
+    assert "Finding north" not in page.text  # it was found before the first solution
     ticks = np.array(page.y_ticks("Heading, °"))
     assert ((ticks >= 0) & (ticks < 5) | (ticks > 355) & (ticks < 360)).all()
     assert np.ptp(ticks) > 350
+
+
+@pytest.mark.long
+def test_north_that_is_found_afloat_is_seen_to_converge(simulated, replayed):
+    run = simulated("moored", "navigation", duration_s=150, gnss_rate_hz=0, rate_hz=10)
+    settings = {"imu.grade": "navigation", "vehicle": "marine", "alignment.publish_early": True}
+    page = Page(replayed(run, {"initial.latitude": 47.0, "initial.longitude": -5.0} | settings)[0])
+    assert {"Heading minus its value in hindsight, °", "Sigma of the gyros' north, °"} <= {
+        *page.plots
+    }
+    found_s = re.search(r"It was found ([\d.]+) s in", page.text)[1]
+    better_s = re.search(r"north fell to [\d.]+° after ([\d.]+) s", page.text)[1]
+    assert 0 < float(found_s) <= float(better_s) < 150
+
+
+@pytest.mark.long
+def test_hindsight_shows_the_headings_error_and_not_the_vehicles_turning():
+    run = simulate("turning", GRADES["industrial"], duration_s=330, rate_hz=10, seed=1)
+    settings = {"imu.grade": "industrial", "alignment.method": "gyrocompass"}
+    navigator = Navigator(Config.from_parameters(driving.PLACE | settings))
+    rows, recorder = navigator.add(run.imu), Recorder(navigator.alignments)
+    recorder.add(rows)
+    error_deg = driving.attitude_error(rows, run.truth)[:, 2]
+    time_s = driving.seconds(rows) - driving.seconds(rows)[0]
+    expected_deg = np.interp(recorder.north.columns()[0], time_s, error_deg - error_deg[-1])
+    assert np.ptp(expected_deg) > 3
+    # What is left is the gyros' own drift, which no correction has seen.
+    assert north_plots.to_come_deg(recorder) == pytest.approx(expected_deg, abs=0.5)
 
 
 def test_no_place_no_north_and_a_lost_position(simulated, replayed):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ins_node.analysis.plotting import style
-from ins_node.analysis.report import input_plots, time_plots, track_plot
+from ins_node.analysis.report import input_plots, north_plots, time_plots, track_plot
 from ins_node.analysis.report.markup import Html, document, note, plots, table, tag
 from ins_node.analysis.report.recorder import Recorder
 from ins_node.analysis.report.verdict import PLACERS, counted, duration, findings, fixed, rounded
@@ -33,6 +33,7 @@ def write_report(path: Path, summary: dict[str, Any], run: Recorder) -> None:
             *_track(run),
             *_states(run),
             *_alignment(run),
+            *_north(run),
             *_aids(summary, run),
             *_timing(run),
             *_settings(summary, run),
@@ -100,7 +101,7 @@ def _states(run: Recorder) -> Iterator[Html]:
 def _alignment(run: Recorder) -> Iterator[Html]:
     yield tag("h2", "Alignment")
     if panels := input_plots.convergence(run.alignments[0]):
-        no_north = " The gyros gave no north." if len(panels) == 1 else ""
+        no_north = " The gyros gave no north in that time." if len(panels) == 1 else ""
         yield note(f"What the first alignment would have said with less time at rest.{no_north}")
         yield plots(panels)
     else:
@@ -122,6 +123,17 @@ def _alignment(run: Recorder) -> Iterator[Html]:
     yield table(header, rows)
     if len(run.alignments) > len(rows):
         yield note(f"summary.json lists {len(run.alignments) - len(rows)} more.")
+
+
+def _north(run: Recorder) -> Iterator[Html]:
+    if north_plots.is_converging(run):
+        yield tag("h2", "Finding north")
+        yield note(
+            "The gyros went on finding north after the first solution. Hindsight adds the "
+            "corrections that came later, so the vehicle's own turning does not show. The line "
+            "always ends at zero, and is no comparison with the truth."
+        )
+        yield plots(north_plots.convergence(run))
 
 
 def _aids(summary: dict[str, Any], run: Recorder) -> Iterator[Html]:

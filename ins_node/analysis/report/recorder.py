@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import NEVER_NS, NO_HEADING, POSITION, SENSOR
+from ins_node.aids.situation import FROM_GYROCOMPASS, NEVER_NS, NO_HEADING, POSITION, SENSOR
 from ins_node.analysis.report.inputs import Inputs
 from ins_node.analysis.report.outages import Outages
 from ins_node.analysis.thinning import LogHistogram, Thinned
@@ -39,6 +40,8 @@ class Recorder:
         self.origin: tuple[Array, Array] | None = None  # origin_e and q_e_origin, the first placed
         self.position_sigma = Thinned([1, 2])  # horizontal, vertical
         self.angle_sigma = Thinned([1, 2])  # tilt, heading
+        # While the gyros give north: the sum of the heading's corrections, and its sigma.
+        self.north = Thinned([1, 2])
         self.gyro_bias, self.accel_bias = Thinned([1, 2, 3], 200), Thinned([1, 2, 3], 200)
         self.test_ratios = {name: Thinned([1], 250) for name in _SOURCES}
         self.fix_innovations = [Thinned([1], 250) for _ in "ned"]
@@ -47,6 +50,7 @@ class Recorder:
         self.leg_starts_s: list[float] = []
         self.rows = self.lost_rows = self.passes = 0
         self.first_lost_s: float | None = None
+        self.first_heading_s = math.inf  # from any source
         self.end_s = 0.0
         self._alignments_seen = 0
         self._pass_number, self._pass_start_ns, self._pass_start_s = -1, 0, 0.0
@@ -64,6 +68,7 @@ class Recorder:
                 self._begin_leg(part[0])
             time_s = (part["stamp_ns"] - self._pass_start_ns) / 1e9 + self._pass_start_s
             self._add_states(time_s, part)
+            self._add_north(time_s, part)
             self._add_position(time_s, part)
             self._add_aids(time_s, part)
             self.rows, self.end_s = self.rows + len(part), float(time_s[-1])
@@ -89,6 +94,8 @@ class Recorder:
         angles_deg, self._angles_deg = angles_deg[-len(rows) :], angles_deg[-1:]
         angle_sigma, known = rows["sigma_roll_pitch_heading_deg"].T, rows["position_known"]
         always, has_heading = np.ones(len(rows)), rows["heading_source"] != NO_HEADING
+        if has_heading.any():
+            self.first_heading_s = min(self.first_heading_s, float(time_s[has_heading.argmax()]))
         values = *angles_deg.T, *rows["velocity_ned_mps"].T, rows["altitude_m"]
         sigmas = *angle_sigma, *rows["sigma_velocity_ned_mps"].T, rows["sigma_position_ned_m"][:, 2]
         meant = always, always, has_heading, known, known, known, known
@@ -98,6 +105,14 @@ class Recorder:
         self.angle_sigma.add(time_s, tilt_sigma, angle_sigma[2])
         self.gyro_bias.add(time_s, rows["gyro_bias_rad_per_s"])
         self.accel_bias.add(time_s, rows["accel_bias_mps2"])
+
+    def _add_north(self, time_s: Array, rows: Array) -> None:
+        """Every correction goes into map -> odom, so its yaw is free of the vehicle's turning."""
+        w, _, _, z = rows["q_map_odom"].T
+        corrected_deg = -np.degrees(2 * np.arctan2(z, w))
+        found = rows["heading_source"] == FROM_GYROCOMPASS
+        sigma_deg = rows["sigma_roll_pitch_heading_deg"][found, 2]
+        self.north.add(time_s[found], corrected_deg[found], sigma_deg)
 
     def _add_position(self, time_s: Array, rows: Array) -> None:
         known, placed = rows["position_known"], np.isfinite(rows["latitude_deg"])

@@ -19,7 +19,7 @@ BAND_SIGMAS = 2.0
 _LEAST_RATIO = 1e-3
 
 
-def _time_axes(title: str, run: Recorder) -> Any:
+def time_axes(title: str, run: Recorder) -> Any:
     """With the outages shaded, and a line at each later alignment."""
     unit_s, unit = (3600.0, "h") if run.end_s > 7200 else (1.0, "s")
     axes = new_axes(title, f"time since the first solution, {unit}")
@@ -66,7 +66,7 @@ def _on_circle(axes: Any, unwrapped_deg: Array, least_deg: float) -> Array:
 
 
 def state(run: Recorder, name: str, title: str) -> Panel:
-    axes = _time_axes(title, run)
+    axes = time_axes(title, run)
     columns, jumps = run.states[name].columns().copy(), np.array(False)
     if name in ("roll", "heading"):
         drawn_deg = _on_circle(axes, columns[1], 0.0 if name == "heading" else -180.0)
@@ -92,7 +92,7 @@ def state(run: Recorder, name: str, title: str) -> Panel:
 
 def sigmas(run: Recorder, series: Thinned, title: str, labels: tuple[str, str]) -> Panel:
     time_s, *values = broken(series.columns(), run)
-    axes = _time_axes(title, run)
+    axes = time_axes(title, run)
     greatest = max(float(np.nanmax(values)), 1e-6)
     log_scale(axes, "y", max(float(np.nanmin(values)), 1e-6 * greatest), greatest)
     for sigma, colour, label in zip(values, (BLUE, GREEN), labels):
@@ -108,7 +108,7 @@ def biases(run: Recorder) -> list[Panel]:
         (run.accel_bias, "Accelerometer bias, mg", 1e3 / wgs84.STANDARD_GRAVITY),
     ):
         time_s, *values = broken(series.columns(), run)
-        axes = _time_axes(title, run)
+        axes = time_axes(title, run)
         for bias, colour, label in zip(values, XYZ, "xyz"):
             _line(axes, time_s, bias * scale, colour, label)
         legend_above(axes)
@@ -119,7 +119,7 @@ def biases(run: Recorder) -> list[Panel]:
 def innovations(run: Recorder) -> list[Panel]:
     panels = []
     if run.fix_innovations[0]:
-        axes = _time_axes("Fix minus prediction, m", run)
+        axes = time_axes("Fix minus prediction, m", run)
         for series, colour, label in zip(run.fix_innovations, XYZ, ("north", "east", "down")):
             time_s, metres = series.columns()
             dots(axes, time_s, metres, colour, label)
@@ -128,7 +128,7 @@ def innovations(run: Recorder) -> list[Panel]:
     for name, series in run.test_ratios.items():
         if series:
             time_s, ratio = series.columns()
-            axes = _time_axes(f"{name}: worst ratio {ratio.max():.3g}", run)
+            axes = time_axes(f"{name}: worst ratio {ratio.max():.3g}", run)
             log_scale(axes, "y", _LEAST_RATIO, max(ratio.max(), 2.0))
             axes.axhline(1.0, color=RED, linewidth=0.8)
             dots(axes, time_s, np.maximum(ratio, _LEAST_RATIO))

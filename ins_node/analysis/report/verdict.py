@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ins_node.aids import registry
 from ins_node.aids.situation import BODY_VELOCITY, FROM_MOTION, HEADING_SOURCES, POSITION, SENSOR
 from ins_node.analysis.report.recorder import Recorder
 from ins_node.navigator.supervisor import health
 
 _POOR_HEADING_DEG = 10.0  # a metre of error for each six travelled
+_NORTH_GOALS_DEG = (5.0, 2.0, 1.0, 0.5, 0.2, 0.1, 0.05)
 _LEVELS = {health.OK: "good", health.WARN: "caution", health.ERROR: "bad"}
 PLACERS = " and ".join(entry.source.label for entry in registry.having(POSITION, SENSOR))
 _HEADING_SOURCES = {
@@ -59,9 +62,10 @@ def findings(summary: dict[str, Any], run: Recorder) -> list[Finding]:
 def _alignment(summary: dict[str, Any], run: Recorder) -> Finding:
     first, later = summary["alignment"], len(summary["later_alignments"])
     took = duration(first["duration"])
+    where = "afloat" if summary["parameters"]["vehicle"] == "marine" else "at rest"
     how = {
-        "gyrocompass": f"Levelled and gyrocompassed in {took} at rest",
-        "level": f"Levelled by gravity in {took} at rest",
+        "gyrocompass": f"Levelled and gyrocompassed in {took} {where}",
+        "level": f"Levelled by gravity in {took} {where}",
         "in_motion": f"Levelled only roughly, from {took} in motion",
         "given": "Started from the state given in the parameters",
     }[first["method"]]
@@ -89,14 +93,25 @@ def _heading(summary: dict[str, Any], run: Recorder) -> Finding:
     decimals = 1 if sigma >= 1 else 2 if sigma >= 0.1 else 3
     value = f"{round(first['heading'], decimals) % 360:.{decimals}f}° ± {rounded(sigma)}°"
     sentences = [f"{_HEADING_SOURCES[source]}: {value} at the start."]
-    if (late_s := first["heading_time"] - first["time"]) > 0:
+    if (late_s := min(first["heading_time"] - first["time"], run.first_heading_s)) > 0:
         sentences.append(f"It was found {duration(late_s)} in; earlier headings are arbitrary.")
+    sentences += _north_times(run)
     end_sigma = float(run.angle_sigma.columns()[2, -1])
     if at_end == "none":
         sentences.append("By the end, north had been lost.")
     else:
         sentences.append(f"Its sigma was {rounded(end_sigma)}° at the end.")
     return Finding("Heading", "caution" if end_sigma > _POOR_HEADING_DEG else "good", sentences)
+
+
+def _north_times(run: Recorder) -> list[str]:
+    if not run.north:
+        return []
+    time_s, _, sigma_deg = run.north.columns()
+    goals = [goal for goal in _NORTH_GOALS_DEG if sigma_deg.min() <= goal < sigma_deg[0]]
+    by_time = {duration(time_s[np.argmax(sigma_deg <= goal)]): goal for goal in goals}
+    steps = [f"to {goal:g}° after {time}" for time, goal in by_time.items()][-2:]
+    return [f"The sigma of the gyros' north fell {', and '.join(steps)}."] if steps else []
 
 
 def _held_by(summary: dict[str, Any], run: Recorder) -> tuple[str, bool]:
