@@ -95,21 +95,21 @@ def run(seed: int, settings: dict[str, Any] | None = None) -> Run:
         return Run(drive, navigator, rows, warnings, np.zeros(0), {})
     recording: Any = SimpleNamespace(warnings=[], paths=[], topics={})
     warnings = summarize(navigator, recording, rows[-1])["warnings"]
-    times_s, errors = _trials().errors(drive.world, _columns(rows[::-_EVERY][::-1]))
+    times_s, errors = _trials().errors(drive.world, columns(rows[::-_EVERY][::-1]))
     return Run(drive, navigator, rows, warnings, times_s, errors)
 
 
-def _columns(rows: Array) -> dict[str, Array]:
+def columns(rows: Array) -> dict[str, Array]:
     """As trajectory.csv has them."""
-    columns = {"time": rows["stamp_ns"] / 1e9, "altitude": rows["altitude_m"]}
-    columns |= {name: rows[f"{name}_deg"] for name in ("latitude", "longitude")}
+    table = {"time": rows["stamp_ns"] / 1e9, "altitude": rows["altitude_m"]}
+    table |= {name: rows[f"{name}_deg"] for name in ("latitude", "longitude")}
     for field, names in (
         ("position_ned_m", ("north", "east", "down")),
         ("roll_pitch_heading_deg", ("roll", "pitch", "heading")),
     ):
-        columns |= zip(names, rows[field].T)
-        columns |= zip((f"sigma_{name}" for name in names), rows[f"sigma_{field}"].T)
-    return columns
+        table |= zip(names, rows[field].T)
+        table |= zip((f"sigma_{name}" for name in names), rows[f"sigma_{field}"].T)
+    return table
 
 
 def _judge(seed: int) -> _Verdict:

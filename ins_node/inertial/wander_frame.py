@@ -95,7 +95,7 @@ class WanderFrame:
             x, y, _ = self.state[EARTH]
             length = max(math.hypot(x, y), wgs84.OMEGA * math.cos(self.latitude_rad))
             rows[2, :2] = np.array([y, -x]) * (math.tan(self.latitude_rad) / length)
-        return rows / wgs84.A
+        return np.asarray(rows / wgs84.A)
 
     def advance(self, span: Span) -> Step:
         """Integrate some bins, of about a second in all."""

@@ -96,7 +96,10 @@ class Aligner:
         if len(lately.edges) < 2:  # after a gap
             lately = Span(span.edges[-2:])
         if len(span.edges) > 1:
-            calm = self._calm_ns == span.edges["stamp_ns"][-2] and not rest.stirred(span)
+            calm = self._calm_ns == span.edges["stamp_ns"][-2]
+            # Past the least rest, gyrocompassing has no more use for it.
+            needed = not self._seeks_north or span.duration_s < 2 * self._policy.least_rest_s
+            calm = calm and needed and not rest.stirred(span)
             self._calm_ns = now_ns if calm else self._calm_ns
             afloat = self._config.vehicle == "marine"
             shaken = not afloat and rest.driven_off(span) if self._seeks_north else not calm

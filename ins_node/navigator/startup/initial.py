@@ -16,7 +16,7 @@ from ins_node.geometry import wgs84
 from ins_node.geometry.vector import quat, vec
 from ins_node.inertial import alignment, north, stay
 from ins_node.inertial.north_in_motion import Found
-from ins_node.inertial.rest import BIN_S, Mean, Span
+from ins_node.inertial.rest import BIN_S, Span
 from ins_node.inertial.start import Start
 from ins_node.inertial.states import ATTITUDE, GYRO, VELOCITY
 from ins_node.intake.mounting import Mounting
@@ -34,7 +34,7 @@ _SWELL_S = 3.0  # a lull in a swell is shorter
 _SWELL_PER_SCATTER = 20.0  # near its peak, a swinging rate changes by this little of its size
 _STILL_MPS = 1e-4  # no base is stiller
 _PARKED_MPS = 0.01  # a base that sways more is not held at rest
-_HISTORY_STEPS, _HISTORY_POINTS = 16, 16  # in the report's plot, and in each of its quick fits
+_HISTORY_STEPS, _HISTORY_POINTS = 12, 16  # in the report's plot, and in each of its quick fits
 _LEVELLING_S = 5.0  # a base that sways is level with its recent past only
 
 
@@ -223,9 +223,10 @@ class Initializer:
         angle_rad, before = math.atan2(east_part, north_part), self._heading
         other = before and before.source not in (NO_HEADING, FROM_GYROCOMPASS)
         if before and other and not before.agrees(angle_rad, sigma_rad):
+            apart_deg = math.degrees(before.apart_rad(angle_rad))
             self._notices.add(
                 "heading_disagrees",
-                f"The gyrocompass heading is used. It is {math.degrees(before.apart_rad(angle_rad)):.1f} deg "
+                f"The gyrocompass heading is used. It is {apart_deg:.1f} deg "
                 "from the one known before: check initial.heading and imu.mount_rpy.",
             )
         self._heading, self.found_north = Heading(angle_rad, sigma_rad, FROM_GYROCOMPASS), True

@@ -6,6 +6,7 @@ follows it. Both work on the samples' stamps alone, and at a cost that does not 
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import math
 
@@ -121,7 +122,7 @@ class Search:
         return self._linear and bool(sigma_deg <= wanted_deg)
 
     def _note(self, engine: Engine) -> None:
-        row: Solution = np.array(engine.latest)[()]
+        row = copy.copy(engine.latest)
         if self._rows:
             last = self._rows[next(reversed(self._rows))]
             elapsed_s = int(row["stamp_ns"] - last["stamp_ns"]) * 1e-9

@@ -114,7 +114,7 @@ class Startup:
             self._notices.add(
                 "heading_limit",
                 f"Without turning, imu.gyro_bias limits the heading to {floor_deg:.2g} deg, so "
-                "alignment.until_heading_sigma was not waited for. Half turns on the spot lower it.",
+                "alignment.until_heading_sigma was not waited for. Half turns lower that limit.",
             )
         return bool(found.fault) or floor_deg >= wanted_deg
 

@@ -17,6 +17,8 @@ _BERTH_M, _DRIFT_SIGMAS = 3.0, 6.0  # moorings give this much, and two positions
 
 
 def of_role(events: Array, role: int) -> Array:
+    if not len(events):
+        return events
     numbers = [entry.number for entry in registry.having(role, SENSOR)]
     return np.asarray(events[np.isin(events["source"], numbers)])
 
