@@ -54,7 +54,7 @@ def _swell(rng: Random, sizes: Sequence[float], periods_s: tuple[float, float]) 
 
 def _sea(rng: Random, size: float, ranging_mps: float = 0.0, current_mps: float = 0.0) -> Any:
     """A size of 1 rolls the hull by 6 degrees, and moves it by half a metre."""
-    surge, ranging = _swell(rng, [0.3, 0.3, 0.5], (5, 12)), _swell(rng, [1, 1, 0], (30, 120))
+    surge, ranging = _swell(rng, [0.3, 0.3, 0.5], (5, 12)), _swell(rng, [1, 1, 0], (30, 300))
     rock, current = _swell(rng, [6, 3, 3], (5, 12)), np.append(rng.normal(0, current_mps, 2), 0)
     return {
         "carry": lambda t: size * surge(t) + ranging_mps * ranging(t) + current,
@@ -75,7 +75,7 @@ def quiet_berth(rng: Random) -> Plan:
 
 
 def moored(rng: Random) -> Plan:
-    return Plan(330, _sea(rng, rng.uniform(0.2, 1.2), rng.uniform(0, 0.05)), _MARINE)
+    return Plan(330, _sea(rng, rng.uniform(0.2, 1.2), rng.uniform(0, 0.02)), _MARINE)
 
 
 def moored_and_early(rng: Random) -> Plan:
@@ -114,7 +114,7 @@ def driving_with_fixes(rng: Random) -> Plan:
 
 def leaves_early(rng: Random) -> Plan:
     speed = [(0.0, 0.0)]
-    for start in rng.uniform(3, 20) + np.arange(0, 270, 90):
+    for start in rng.uniform(6, 20) + np.arange(0, 270, 90):
         speed += [(start, 0), (start + 5, 3), (start + 55, 3), (start + 60, 0)]
     bumps = _swell(rng, [0.2, 0.1, 0], (0.8, 1.5))
     return Plan(

@@ -26,7 +26,7 @@ from ins_node.geometry.vector import (
     dot,
     scale,
 )
-from ins_node.inertial import rows
+from ins_node.inertial import mechanization, rows
 from ins_node.inertial.estimator import (
     Estimator,
     local_axes,
@@ -39,13 +39,14 @@ _LEAST_HEAVE_M = 0.3  # load and speed change the draught by this much
 _WAVE_S = 2.0  # heave over its speed, in a swell of 12 s. Shorter waves heave less
 _CREST_S = 5.0  # how long it stays on one side of the surface
 _SEA_MEMORY_S = 60.0  # several waves
+_HEIGHT_HELD_S = 5.0  # several intervals of the slowest sensor
 _GATE = 5.0  # sigmas
 
 
 class State(AidState):
     afloat: bool
     first_m: float  # the height from which the error state counts
-    placed_ns: int  # the latest jump of the solution that the surface has followed
+    put_ns: int  # when a sensor last moved the height, as far as the surface has followed
     heave_m2_per_s2: float
 
 
@@ -55,24 +56,24 @@ def _configure(state: State, setup: Setup[None]) -> None:
 
 @kernel
 def _floats(estimator: Estimator, situation: Situation, state: State, _: Event) -> bool:
-    return state["afloat"]
+    if state["afloat"]:
+        v_e, down = mechanization.get_ecef(estimator["strapdown"])[1], local_axes(estimator)[2]
+        change = dot(v_e, down) ** 2 - state["heave_m2_per_s2"]
+        state["heave_m2_per_s2"] += change * (EPOCH_S / _SEA_MEMORY_S)
+    return state["afloat"] and not held(estimator, situation, HEIGHT, _HEIGHT_HELD_S)
 
 
 @kernel
 def _observe(estimator: Estimator, situation: Situation, state: State, _: Event) -> None:
-    r_e, v_e, lever_e = point(estimator, ZERO)
-    up, at, covariance = scale(local_axes(estimator)[2], -1.0), state["at"], estimator["covariance"]
-    state["heave_m2_per_s2"] += (dot(v_e, up) ** 2 - state["heave_m2_per_s2"]) * (
-        EPOCH_S / _SEA_MEMORY_S
-    )
-    heave_m = math.hypot(_LEAST_HEAVE_M, _WAVE_S * math.sqrt(state["heave_m2_per_s2"]))
+    r_e, _v_e, lever_e = point(estimator, ZERO)
+    up, at = scale(local_axes(estimator)[2], -1.0), state["at"]
     above_m = wgs84.vertical(r_e)[1] - state["first_m"] - estimator["estimate"][at]
-    # The surface is wherever a sensor has put the vessel: at the start, or after a lock.
-    lifted = abs(above_m) > _GATE * heave_m and held(estimator, situation, HEIGHT, _CREST_S)
-    if lifted or state["placed_ns"] != situation["placed_ns"]:
-        state["placed_ns"] = situation["placed_ns"]
-        state["first_m"], above_m = state["first_m"] + above_m, 0.0
-        covariance[at, at] += _UNKNOWN_M**2
+    # The surface is wherever the vessel was put: at the start, or by a sensor.
+    put_ns = max(situation["placed_ns"], situation["held_ns"][HEIGHT])
+    if state["put_ns"] != put_ns:
+        state["put_ns"], state["first_m"], above_m = put_ns, state["first_m"] + above_m, 0.0
+        estimator["covariance"][at, at] += _UNKNOWN_M**2
+    heave_m = math.hypot(_LEAST_HEAVE_M, _WAVE_S * math.sqrt(state["heave_m2_per_s2"]))
     sigma_m = heave_m * math.sqrt(_CREST_S / EPOCH_S)
     rows.position_row(estimator, 0, up, scale(up, above_m), lever_e, sigma_m)[at] = -1.0
 

@@ -29,6 +29,7 @@ from ins_node.aids.contract import (
 from ins_node.aids.situation import (
     ASSUMPTION,
     BODY_VELOCITY,
+    FROM_GYROCOMPASS,
     POSITION,
     SENSOR,
     Situation,
@@ -244,6 +245,10 @@ def _observe_speed(estimator: Estimator, situation: Situation, state: State, spe
     jacobian = _row(estimator, at, speed, 0, scaled_mps, sigma_mps, False)
     if ever_held(situation, POSITION):
         jacobian[at + _SCALE] = -forward_mps
+    elif situation["heading_source"] == FROM_GYROCOMPASS:
+        # Such an IMU shows the scale at each change of speed, which would else be taken for a tilt.
+        # The predicted speed, since the noise of the measured one would shrink the scale.
+        jacobian[at + _SCALE] = -(scaled_mps + estimator["rows"]["residual"][0])
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from dataclasses import dataclass
 
@@ -25,10 +26,10 @@ from ins_node.inertial.wander_frame import (
 )
 
 _POINTERS = np.r_[EARTH.start, EARTH.start + 1, NORTH]  # the two vectors that point north
-# Late stamps and a wrong lever arm turn what manoeuvres show by this much, however many they are.
+# Uneven stamps and a wrong lever arm turn what manoeuvres show by this much, however many they are.
 _MANOEUVRE_RAD = math.radians(2.0)
 _CONTRADICTION = 5.0  # sigmas between north by the gyros and by the manoeuvres
-_STEPS = 4  # of Gauss and Newton, from the gyros' own direction
+_STEPS = 4  # of Gauss and Newton, from the rough bearing
 
 
 @dataclass(frozen=True)
@@ -62,18 +63,30 @@ def gyro_sigma_deg(frame: WanderFrame) -> float:
     return math.degrees(_level_rate(frame)[1] / max(expected, 1e-12))
 
 
+def shown(frame: WanderFrame) -> tuple[complex, float]:
+    """North as the manoeuvres show it, and its sigma per axis."""
+    variance = np.trace(frame.covariance[NORTH, NORTH]) / 2
+    return complex(*frame.state[NORTH]), math.sqrt(variance + _MANOEUVRE_RAD**2)
+
+
+def bearing(frame: WanderFrame) -> tuple[float, float]:
+    """The angle of north in m, by the gyros and the manoeuvres together, and its sigma: roughly."""
+    (by_motion, sigma), expected = shown(frame), OMEGA * math.cos(latitude_rad(frame))
+    by_gyros = complex(*frame.state[EARTH][:2]) * expected / _level_rate(frame)[1] ** 2
+    total = by_gyros + by_motion / sigma**2
+    most = (expected / _level_rate(frame)[1]) ** 2 + sigma**-2
+    return cmath.phase(total), (min(abs(total), most) + 1e-12) ** -0.5
+
+
 def fault(frame: WanderFrame) -> str | None:
     """Why the rate that was measured cannot be the Earth's."""
     rate, sigma = _level_rate(frame)
     seen = f"the gyros measure {math.degrees(rate) * 3600:.1f} deg/h level"
     if abs(rate - OMEGA * math.cos(latitude_rad(frame))) > north.rate_slack(sigma):
         return seen + north.NOT_THE_EARTH
-    shown, by_gyros = complex(*frame.state[NORTH]), complex(*frame.state[EARTH][:2])
-    sigma_shown = math.sqrt(np.trace(frame.covariance[NORTH, NORTH]) / 2 + _MANOEUVRE_RAD**2)
-    apart_rad = abs(np.angle(shown * by_gyros.conjugate()))
-    if apart_rad * abs(shown) * rate > _CONTRADICTION * math.hypot(
-        sigma * abs(shown), sigma_shown * rate
-    ):
+    (by_motion, sigma_shown), by_gyros = shown(frame), complex(*frame.state[EARTH][:2])
+    apart_rad, size = abs(cmath.phase(by_motion * by_gyros.conjugate())), abs(by_motion)
+    if apart_rad * size * rate > _CONTRADICTION * math.hypot(sigma * size, sigma_shown * rate):
         return f"{seen}, in a direction that the manoeuvres contradict: check imu.grade"
     return None
 
@@ -88,7 +101,7 @@ def turn_to_north(frame: WanderFrame, hint: tuple[float, float] | None = None) -
     """`hint` is the angle of north in m by other means, and its sigma."""
     latitude, state, covariance = latitude_rad(frame), frame.state, frame.covariance
     lengths = np.repeat([OMEGA * math.cos(latitude), 1.0], 2)
-    angle_rad = math.atan2(state[EARTH][1], state[EARTH][0])
+    angle_rad = bearing(frame)[0]
     spread = covariance[np.ix_(_POINTERS, _POINTERS)]
     spread[2:, 2:] += np.eye(2) * _MANOEUVRE_RAD**2
     if math.isnan(frame.latitude_rad):  # then the rate's size says nothing

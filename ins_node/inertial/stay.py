@@ -24,8 +24,9 @@ POINTS = 40  # to which the span is averaged, so that a fit's cost is bounded
 FEWEST_EDGES = 8  # a cubic takes four, and the rest must show the sway
 _LEVER_M = 1.0  # from the IMU to the point that the base rocks or pivots about
 _STILL_M = 1e-4  # tyres and floors give this much
-# A short span cannot show a swell, so a vessel is taken to have at least this one.
-_SWELL_M, _SWELL_S = 0.1, 2.0
+# The trend can hide a sway as slow as the span is long. A vessel is suspected of these, in metres
+# and seconds: a swell, and ranging on its moorings or its anchor.
+_AFLOAT = ((1.0, 2.0), (1.0, 8.0), (2.0, 30.0))
 _GAPS = 16  # the longest are allowed for; more show as sway
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)  # exact for noise integrated four times
 
@@ -82,9 +83,9 @@ def _nuisances(span: Span, c_np: Array, sensor: SensorModel, gravity: float) -> 
     return np.hstack(columns)
 
 
-def _solve(points: Array, trend: Array, known: Array, *clues: Array) -> tuple[Array, Array]:
+def _solve(points: Array, trend: Array, known: Array, clues: sway.Clues) -> tuple[Array, Array]:
     """The trend's coefficients for each column of `points`, and their covariance."""
-    noise = known + sway.likeliest(points, trend, known, *clues)
+    noise = known + sway.likeliest(points, trend, known, clues)
     noise += np.eye(len(noise)) * 1e-13 * np.trace(noise)
     root, sizes = np.linalg.cholesky(noise), np.abs(trend).max(axis=0)
     inverse = np.linalg.pinv(np.linalg.solve(root, trend / sizes)) / sizes[:, None]
@@ -118,9 +119,6 @@ def fit(
     vertical = np.eye(len(ago_s)) * _STILL_M**2
     vertical += sensor.accel_noise_mps_per_root_s**2 * _integrated(ago_s, 2)
     vertical += sensor.accel_instability_mps2**2 * per_second * (thrice := _integrated(ago_s, 3))
-    if afloat:
-        left = min(1.0, 2.5 * _SWELL_S * len(ago_s) / span.duration_s)  # by the averaging
-        vertical += _SWELL_M**2 * left * sway.smooth(ago_s[:, None] - ago_s, _SWELL_S)
     nuisances = averaged(_nuisances(span, c_np, sensor, gravity))
     level = vertical + nuisances @ nuisances.T
     level += (gravity * sensor.gyro_noise_rad_per_root_s) ** 2 * thrice
@@ -131,10 +129,14 @@ def fit(
     before_s = np.maximum(ago_s[:, None] - moments_s, 0.0)
     jolts = np.hstack([before_s, np.minimum(before_s, span.duration_s / len(ago_s))])
     stirring = averaged(np.gradient(c_np, axis=0).reshape(-1, 9) ** 2).sum(axis=1)
-    (_, speed, force, jerk), level_covariance = _solve(seen[:, :2], trend, level, jolts, stirring)
-    (_, sinking, lighter), vertical_covariance = _solve(
-        seen[:, 2:], trend[:, :3], vertical, jolts, stirring
+    apart_s = ago_s[:, None] - ago_s
+    suspected = [size**2 * sway.smooth(apart_s, length_s) for size, length_s in _AFLOAT if afloat]
+    clues, swell = (
+        sway.Clues(jolts, stirring, suspected),
+        sway.Clues(jolts, stirring, suspected[:1]),
     )
+    (_, speed, force, jerk), level_covariance = _solve(seen[:, :2], trend, level, clues)
+    (_, sinking, lighter), vertical_covariance = _solve(seen[:, 2:], trend[:, :3], vertical, swell)
 
     rate_north, rate_east = OMEGA * math.cos(latitude_rad) + jerk[1] / gravity, -jerk[0] / gravity
     turn = turn_by(-math.atan2(rate_east, rate_north) * DOWN)

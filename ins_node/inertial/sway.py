@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -13,6 +15,8 @@ from ins_node._types import Array
 _SIZES = np.exp(np.arange(-3.0, 45.0, 0.75))
 _EVIDENCE = 3.0  # log-likelihood that a kind of sway must gain: chance gives less 98 % of the time
 _MOST_PARTS = 6  # such as waves, ranging on the moorings, and a few jolts
+_SHARES = np.exp(-np.arange(0.0, 20.0, 0.5))  # of a suspected sway, to try from the largest down
+_RULED_OUT = 0.5  # log-likelihood behind the best: one sigma
 _ROUGHNESS = 1e-9  # of a smooth kind's variance, which keeps the matrices invertible
 
 
@@ -38,15 +42,21 @@ def _stirred_kinds(stirring: Array) -> Array:
     return np.array([np.diag(shares), np.minimum.outer(crept, crept)])
 
 
-def _best_kind(whiten: Array, points: Array, kinds: Array) -> tuple[float, Array]:
-    """Its gain in log-likelihood beyond the evidence needed, and its covariance."""
+def _gains(whiten: Array, points: Array, kinds: Array, sizes: Array | None) -> tuple[Array, Array]:
+    """In log-likelihood, by kind and by size; and those sizes, which by default span all."""
     shares, modes = np.linalg.eigh(whiten @ kinds @ whiten.T)
     seen = np.sum((modes.transpose(0, 2, 1) @ (whiten @ points)) ** 2, axis=2)
-    sizes = _SIZES / shares[:, -1:]
+    sizes = _SIZES / shares[:, -1:] if sizes is None else sizes
     spread = 1.0 + sizes[:, :, None] * np.maximum(shares, 0.0)[:, None, :]
     gains = np.sum(seen[:, None] * (1.0 - 1.0 / spread) - points.shape[1] * np.log(spread), axis=2)
+    return gains / 2, sizes
+
+
+def _best_kind(whiten: Array, points: Array, kinds: Array) -> tuple[float, Array]:
+    """Its gain in log-likelihood beyond the evidence needed, and its covariance."""
+    gains, sizes = _gains(whiten, points, kinds, None)
     kind, size = np.unravel_index(np.argmax(gains), gains.shape)
-    return gains[kind, size] / 2 - _EVIDENCE, sizes[kind, size] * kinds[kind]
+    return gains[kind, size] - _EVIDENCE, sizes[kind, size] * kinds[kind]
 
 
 def _best_jolt(whiten: Array, points: Array, jolts: Array) -> tuple[float, Array]:
@@ -61,21 +71,37 @@ def _best_jolt(whiten: Array, points: Array, jolts: Array) -> tuple[float, Array
     return gain - _EVIDENCE - math.log(len(points)) / 2, covariance
 
 
-def likeliest(points: Array, trend: Array, known: Array, jolts: Array, stirring: Array) -> Array:
+@dataclass(frozen=True)
+class Clues:
+    """What sway to look for, at each point."""
+
+    jolts: Array  # shapes, as columns: a few of them may be there
+    stirring: Array  # how hard the base rocked
+    suspected: Sequence[Array]  # covariances of sway that is there unless the points rule it out
+
+
+def likeliest(points: Array, trend: Array, known: Array, clues: Clues) -> Array:
     """The covariance of the sway in each column of `points`, by restricted maximum likelihood.
 
     Any sum of the columns of `trend` may be in them, and errors with the covariance `known`.
-    A few of the columns of `jolts` may be too. `stirring` is how hard it rocked at each point.
     """
     free = np.linalg.qr(trend, mode="complete")[0][:, trend.shape[1] :]
-    kinds = np.concatenate([_kinds(len(points)), _stirred_kinds(stirring + 1e-30)])
+    kinds = np.concatenate([_kinds(len(points)), _stirred_kinds(clues.stirring + 1e-30)])
     found = np.zeros_like(known)
-    for _ in range(_MOST_PARTS):
+
+    def whitening() -> Array:
         variances, directions = np.linalg.eigh(free.T @ (known + found) @ free)
-        whiten = (free @ directions / np.sqrt(np.maximum(variances, 1e-14 * variances[-1]))).T
-        parts = _best_kind(whiten, points, kinds), _best_jolt(whiten, points, jolts)
+        least = 1e-14 * variances[-1]
+        return np.asarray((free @ directions / np.sqrt(np.maximum(variances, least))).T)
+
+    for _ in range(_MOST_PARTS):
+        whiten = whitening()
+        parts = _best_kind(whiten, points, kinds), _best_jolt(whiten, points, clues.jolts)
         gain, covariance = max(parts, key=lambda part: part[0])
         if gain <= 0.0:
             break
         found += covariance
+    for covariance in clues.suspected:
+        gains = _gains(whitening(), points, covariance[None], _SHARES[None])[0][0]
+        found += _SHARES[np.argmax(gains >= gains.max() - _RULED_OUT)] * covariance
     return found

@@ -29,11 +29,13 @@ TURN, VELOCITY, POSITION, GYRO, ACCEL, GYRO_SCALE, EARTH = (
 NORTH = slice(CORE + 3, CORE + 5)  # the direction of north in m, as positions and velocities show
 ANCHOR = slice(CORE + 5, CORE + 7)  # where in m the latest position was
 BODY = slice(CORE + 7, CORE + 11)  # of a velocity in the body: scale, pitch, yaw and axle offset
-SIZE = CORE + 11
+DELAY = CORE + 11  # by which positions and velocities are stamped late
+SIZE = CORE + 12
 
 # Priors. Each is far wider than the truth, so that the data decide.
 _TILT_RAD, _SPEED_MPS, _CLIMB_MPS, _EARTH_RATES = math.radians(10.0), 100.0, 5.0, 3.0
 _BODY_SIGMAS = (0.03, math.radians(5.0), math.radians(5.0), 0.5)  # as the wheels' aid has them
+_DELAY_S = 0.2
 _GRAVITY_MPS2 = 0.02  # how well it is known without a place
 _LASTING_S = 10.0  # the errors that a large tilt leaves out of the model last about this long
 _VOYAGE_S = 600.0  # and a course, on which the latitude changes, this long
@@ -68,6 +70,7 @@ class WanderFrame:
         sigma[ACCEL] = math.hypot(sensor.accel_bias_mps2, sensor.accel_instability_mps2)
         sigma[GYRO_SCALE] = sensor.gyro_scale_error * 1e-6
         sigma[EARTH], sigma[NORTH], sigma[BODY] = _EARTH_RATES * wgs84.OMEGA, 1.0, _BODY_SIGMAS
+        sigma[DELAY] = _DELAY_S
         self.covariance = np.diag(sigma**2)
         vertical = math.hypot(_GRAVITY_MPS2, gravity * sensor.accel_scale_error * 1e-6)
         self.covariance[ACCEL, ACCEL] += vertical**2 * np.outer(self.c_mp[2], self.c_mp[2])

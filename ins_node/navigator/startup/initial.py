@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 
 import numpy as np
@@ -10,7 +11,14 @@ from transforms3d.quaternions import mat2quat, quat2mat
 
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import FROM_GYROCOMPASS, HEADING, NO_HEADING, POSITION, SENSOR
+from ins_node.aids.situation import (
+    FROM_GYROCOMPASS,
+    FROM_MOTION,
+    HEADING,
+    NO_HEADING,
+    POSITION,
+    SENSOR,
+)
 from ins_node.config.parameters import Config, aid_setup, new_rig
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import quat, vec
@@ -105,10 +113,12 @@ class Initializer:
             start, outcome.samples[0], outcome.at_rest and not (outcome.early or sways)
         )
 
-    def under_way(self, found: Found, reckoned: bool, sample: Array, at_rest: bool) -> Hypothesis:
+    def under_way(
+        self, found: Found, source: int, reckoned: bool, sample: Array, at_rest: bool
+    ) -> Hypothesis:
         start = self._facing_north(found.c_np, found.latitude_rad)
         start.found_in_motion(found, reckoned)
-        self._take_north(start)
+        self._take_north(start, source)
         return self._finish(start, sample, at_rest)
 
     def history(self, span: Span) -> tuple[tuple[float, ...], ...]:
@@ -214,14 +224,14 @@ class Initializer:
         start.widen(ATTITUDE, (0.0, 0.0, 1.0))
         start.stayed(found.stay)
         start.widen(ATTITUDE, (0.0, 0.0, found.hemisphere_rad))
-        self._take_north(start)
+        self._take_north(start, FROM_GYROCOMPASS)
         return start
 
-    def _take_north(self, start: Start) -> None:
+    def _take_north(self, start: Start, source: int) -> None:
         sigma_rad = math.sqrt(start.covariance[ATTITUDE + 2, ATTITUDE + 2])
         north_part, east_part, _ = (start.c_np @ self._c_pb)[:, 0]
         angle_rad, before = math.atan2(east_part, north_part), self._heading
-        other = before and before.source not in (NO_HEADING, FROM_GYROCOMPASS)
+        other = before and before.source not in (NO_HEADING, FROM_GYROCOMPASS, FROM_MOTION)
         if before and other and not before.agrees(angle_rad, sigma_rad):
             apart_deg = math.degrees(before.apart_rad(angle_rad))
             self._notices.add(
@@ -229,7 +239,7 @@ class Initializer:
                 f"The gyrocompass heading is used. It is {apart_deg:.1f} deg "
                 "from the one known before: check initial.heading and imu.mount_rpy.",
             )
-        self._heading, self.found_north = Heading(angle_rad, sigma_rad, FROM_GYROCOMPASS), True
+        self._heading, self.found_north = Heading(angle_rad, sigma_rad, source), True
         self._notices.pop("no_north", None)
 
     def _rough(self, span: Span) -> Start:
@@ -238,6 +248,11 @@ class Initializer:
             "The vehicle did not stand still, so it was levelled roughly in motion, with a large "
             "sigma and an unknown velocity. For a better start, keep it still at first.",
         )
+        if self.may_find_north and self._config.aiding.enabled:
+            # Errors this large are not linear to a fine IMU's standard. The search's start will be.
+            gyro, accel = self._sensor.gyro_noise, self._sensor.accel_noise
+            gyro, accel = max(gyro, grade.WORST.gyro_noise), max(accel, grade.WORST.accel_noise)
+            self._sensor = dataclasses.replace(self._sensor, gyro_noise=gyro, accel_noise=accel)
         force_p = span.average("velocity_i") @ quat2mat(span.edges["q_ip"][-1])
         start = self._start(*alignment.level(force_p @ self._c_pb), "the vehicle was moving")
         start.widen(ATTITUDE, (_ROUGH_TILT_RAD, _ROUGH_TILT_RAD, 0.0))

@@ -15,6 +15,7 @@ from ins_node.inertial.matrices import skew
 from ins_node.inertial.wander_frame import (
     ANCHOR,
     BODY,
+    DELAY,
     NORTH,
     POSITION,
     SIZE,
@@ -29,8 +30,7 @@ _OUTLIER = 12.0  # times the variance expected: five sigmas on one of two axes
 _PATIENCE = 5  # outliers in a row, after which the reference is taken to have moved
 _LEARNING = 0.1  # of the way to the noise that was seen, at each step
 _MOST_SURPRISE = 9.0  # that one step counts as, for learning
-_DELAY_S = 0.1  # by which a sensor's stamps may be late
-_MANOEUVRE_S = 5.0  # for as long as which that errs to one side
+_JITTER_S = 0.05  # by which the stamps of a speed may be off, besides a delay that is estimated
 _LEAST_M = 0.05  # a position between two bins is known no better
 _POSITION_ERRORS_S, _VELOCITY_ERRORS_S = 60.0, 5.0  # how long a receiver's errors last
 _ANYWHERE_M = 1e4
@@ -54,6 +54,7 @@ class References:
         self._noise: dict[int, float] = defaultdict(lambda: 1.0)  # by role, over that assumed
         self._outliers: dict[int, int] = defaultdict(int)
         self._last_fix: Array | None = None
+        self._gained = np.zeros(2)  # velocity, from that fix to the end of the step
         frame.state[POSITION] = -frame.c_mp @ base_p  # so that base_link starts at zero
         self._before = frame.state.copy(), frame.c_mp
 
@@ -67,6 +68,7 @@ class References:
         frame, stamps = self.frame, step.span.edges["stamp_ns"]
         inside = events[(events["stamp_ns"] > stamps[0]) & (events["stamp_ns"] <= stamps[-1])]
         self._before = frame.state.copy(), frame.c_mp
+        self._gained += (step.velocity[-1] - step.velocity[0])[:2]
         if len(fixes := of_role(inside, situation.POSITION)):
             self._position(step, fixes[-1])
         if parked_mps is not None:
@@ -115,8 +117,6 @@ class References:
             travel = np.array([(latitude - last["value"][0]) * meridian, eastward * vertical])
             since_s = (int(fix["stamp_ns"]) - int(last["stamp_ns"])) * 1e-9
             unseen_m2 = 2.0 * sigma_m**2 * min(since_s / _POSITION_ERRORS_S, 1.0)
-            gain_mps = np.linalg.norm(step.velocity[-1, :2] - step.velocity[0, :2]) / dt_s
-            unseen_m2 += (_DELAY_S * gain_mps) ** 2 * _MANOEUVRE_S * since_s
         frame.covariance[ANCHOR, ANCHOR] += np.eye(2) * unseen_m2 * self._noise[role]
         at, later_s, lever_p = self._point(step, fix)
         lever = step.c_mp[at] @ lever_p
@@ -125,9 +125,12 @@ class References:
         rows -= (dt_s - step.span.time_s[at] - later_s) * _EYE[VELOCITY][:2]
         rows[:, TURN], rows[:, NORTH] = skew(lever)[:2], -_times(travel)
         miss = place[:2] - frame.state[ANCHOR] - _times(travel) @ frame.state[NORTH]
-        if self._fuse(role, rows, miss, np.eye(2) * sigma_m**2):
+        # A delay at a steady velocity is part of the anchor, so only the change counts.
+        after = (step.velocity[-1] - step.velocity[at])[:2]
+        rows[:, DELAY] = lag = after - self._gained
+        if self._fuse(role, rows, miss + lag * frame.state[DELAY], np.eye(2) * sigma_m**2):
             move = _EYE.copy()
-            move[ANCHOR, NORTH] = _times(travel)
+            move[ANCHOR, NORTH], move[ANCHOR, DELAY], self._gained = _times(travel), -lag, after
             frame.state[:], frame.covariance = move @ frame.state, move @ frame.covariance @ move.T
             self._last_fix = fix.copy()
 
@@ -139,9 +142,10 @@ class References:
         swing = np.diff(step.c_mp[near], axis=0)[0] @ lever_p / across_s
         level, rows = _times(measured["value"]), _EYE[VELOCITY][:2].copy()
         rows -= step.change[VELOCITY][:2] * (1.0 - (time_s[at] + later_s) / time_s[-1])
-        rows[:, NORTH] = -level
+        rows[:, NORTH], rows[:, DELAY] = -level, -accel[:2]
         miss = (step.velocity[at] + later_s * accel + swing)[:2] - level @ self._before[0][NORTH]
-        variance = max(measured["sigma"][:2]) ** 2 + _DELAY_S**2 * accel[:2] @ accel[:2]
+        miss -= accel[:2] * self._before[0][DELAY]
+        variance = max(measured["sigma"][:2]) ** 2 + _JITTER_S**2 * accel[:2] @ accel[:2]
         self._fuse(situation.VELOCITY, rows, miss, np.eye(2) * variance * _VELOCITY_ERRORS_S)
 
     def _travelled(self, step: Step, travel: Array, lever_p: Array) -> tuple[Array, Array]:
@@ -186,6 +190,6 @@ class References:
         variance = _BODY_MPS**2 * dt_s + (_BODY_SHARE * forward_m.sum()) ** 2
         variance += (_SKID_M * np.linalg.norm(slopes[:, 3])) ** 2
         variance += np.mean(speeds["sigma"][:, 0]) ** 2 * dt_s**2 / len(means)
-        variance[0] += (_DELAY_S * np.ptp(values[:, 0])) ** 2
+        variance[0] += (_JITTER_S * np.ptp(values[:, 0])) ** 2
         axes = c_bins[len(c_bins) // 2]
         self._fuse(situation.BODY_VELOCITY, rows, miss, axes * variance @ axes.T)

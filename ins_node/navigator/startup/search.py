@@ -15,10 +15,17 @@ from transforms3d.quaternions import quat2mat
 
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import FROM_GYROCOMPASS, NO_HEADING, ORDER, POSITION, SENSOR
+from ins_node.aids.situation import (
+    FROM_GYROCOMPASS,
+    FROM_MOTION,
+    NO_HEADING,
+    ORDER,
+    POSITION,
+    SENSOR,
+)
 from ins_node.config.parameters import Config
 from ins_node.geometry import wgs84
-from ins_node.inertial import north, north_in_motion, wander_frame
+from ins_node.inertial import north, north_in_motion
 from ins_node.inertial.rest import BIN_S, Span
 from ins_node.inertial.wander_frame import WanderFrame
 from ins_node.intake.mounting import Mounting
@@ -233,29 +240,31 @@ class Search:
             if rate := north_in_motion.excess_rate(frame, self._config.sensor):
                 return grade.downgraded(self._config, rate, self._notices)
             return self._begin_again()
-        self._faulty_steps, sigma_deg = 0, north_in_motion.gyro_sigma_deg(frame)
-        last = sigma_deg <= self._goal_deg
-        worth_deg = min(self._config.alignment.max_heading_sigma, self._shown_deg / _BETTER)
-        if self._done_ns not in self._rows or not (
-            last or (sigma_deg <= worth_deg and not self._wary)
-        ):
+        self._faulty_steps, by_gyros_deg = 0, north_in_motion.gyro_sigma_deg(frame)
+        sigma_deg, last = (
+            math.degrees(north_in_motion.bearing(frame)[1]),
+            by_gyros_deg <= self._goal_deg,
+        )
+        limit_deg = self._config.alignment.max_heading_sigma
+        worth = sigma_deg <= min(limit_deg, self._shown_deg / _BETTER) and not self._wary
+        if self._done_ns not in self._rows or not (last or worth):
             return None
-        return self._hand_over(frame, sigma_deg, last, mounting, engine)
+        source = FROM_GYROCOMPASS if by_gyros_deg <= limit_deg else FROM_MOTION
+        return self._hand_over(frame, source, last, mounting, engine)
 
     def _hand_over(
-        self, frame: WanderFrame, sigma_deg: float, last: bool, mounting: Mounting, engine: Engine
+        self, frame: WanderFrame, source: int, last: bool, mounting: Mounting, engine: Engine
     ) -> Started | None:
         now, hint, c_pb = self._as_navigated(self._done_ns, engine), None, quat2mat(mounting.q_pb)
         other = now.heading
         assert other is not None and now.place is not None
-        if other.source not in (NO_HEADING, FROM_GYROCOMPASS):
-            forward = frame.c_mp @ c_pb[:, 0]
-            north_rad = math.atan2(forward[1], forward[0]) - other.angle_rad
-            by_gyros = math.atan2(*frame.state[wander_frame.EARTH][1::-1])
-            if other.beats(other.angle_rad + north_rad - by_gyros, math.radians(sigma_deg)):
-                if not last:
-                    return None
-                hint = north_rad, other.sigma_rad
+        bearing_rad, sigma_rad = north_in_motion.bearing(frame)
+        forward = frame.c_mp @ c_pb[:, 0]
+        yaw_rad = math.atan2(forward[1], forward[0])
+        if other.source != FROM_GYROCOMPASS and other.beats(yaw_rad - bearing_rad, sigma_rad):
+            if not last:
+                return None
+            hint = yaw_rad - other.angle_rad, other.sigma_rad
         found = north_in_motion.turn_to_north(frame, hint)
         place = now.place
         if not self._placed:  # the navigator has been reckoning in an arbitrary direction
@@ -265,7 +274,7 @@ class Search:
         samples = self._bins.since(self._done_ns)
         initializer = Initializer(self._config, Known(place, other), mounting, self._notices)
         at_rest = bool(self._rows[self._done_ns]["at_rest"])
-        state = initializer.under_way(found, not self._placed, samples[0], at_rest)
-        self._shown_deg, self._linear = sigma_deg, last
-        self.over = self._is_over(sigma_deg)
+        state = initializer.under_way(found, source, not self._placed, samples[0], at_rest)
+        self._shown_deg, self._linear = math.degrees(sigma_rad), last
+        self.over = self._is_over(self._shown_deg)
         return dataclasses.replace(self._started, state=state, samples=samples)
