@@ -32,7 +32,7 @@ def _rank(key: str, topic: Topic) -> tuple[bool, ...]:
         key != "imu" or force(topic) > WEIGHTLESS,
         topic.name.endswith("/" + TOPIC_ARGUMENTS[key][1]),
         topic.message_type == next(iter(PATTERNS[key])),
-        "raw" in topic.name or key in topic.name,
+        "raw" in topic.name or "wheel" in topic.name,
     )
 
 

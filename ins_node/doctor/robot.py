@@ -35,7 +35,7 @@ def check_robot(topics: Sequence[Topic], advice: Advice) -> None:
         advice.arguments |= {TOPIC_ARGUMENTS[key][0]: topic.name for key, topic in chosen.items()}
     frame = messages.frame_name(imu.messages[-1][1].header.frame_id)
     tree.check_tree(tf, frame, advice)
-    if "wheel" in chosen:
+    if "speed" in chosen:
         advice.parameters["vehicle"] = "wheeled"
         advice.say(NOTE, "vehicle is wheeled, as there is odometry. For mecanum wheels, set free.")
     navigator = _navigator(Config.from_parameters(advice.parameters), tree.edges_of(tf))

@@ -54,13 +54,19 @@ class Input:
         )
         if self._reliability == "auto" and self.has_best_effort_publisher:
             self.reliable = False
-        if self._subscription is None or before != (self._type, self.reliable):
-            if self._subscription is not None:
-                self._node.destroy_subscription(self._subscription)
-            self._subscription = self._node.create_subscription(
-                message_class(self._type),
-                self._name,
-                self._callbacks[self._type],
-                qos.sensor(self._depth, self.reliable),
-                raw=self._raw,
-            )
+        if self._subscription is not None and before != (self._type, self.reliable):
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = None
+        if self._subscription is None:
+            try:
+                self._subscription = self._node.create_subscription(
+                    message_class(self._type),
+                    self._name,
+                    self._callbacks[self._type],
+                    qos.sensor(self._depth, self.reliable),
+                    raw=self._raw,
+                )
+            except RuntimeError as error:
+                # The executor keeps the old type until it has spun again, so once is usual.
+                if before[0] == self._type:
+                    self.unheard = f"{self.topic} cannot be subscribed to: {error}"

@@ -27,13 +27,16 @@ from ins_node.ros.publishers import Publishers
 from ins_node.ros.tf_watch import LISTEN_S, TfWatch
 
 _TF_PATIENCE_S = 1.0  # discovery of a latched topic takes less
+_OVERDUE_S = 1.0  # since the last tick: several of their longest periods
 
 
 class InsNode:
     """It publishes nothing but diagnostics until `set_active` is called."""
 
-    def __init__(self, node: Any, config: Config) -> None:
-        self._node, self.config = node, config
+    def __init__(self, node: Any, config: Config, when_overdue: Callable[[], None]) -> None:
+        """`when_overdue` stands in for the executor, which never pauses while samples queue up."""
+        self._node, self.config, self._when_overdue = node, config, when_overdue
+        self._ticked_at = time.monotonic()
         self._navigator = Navigator(config)
         self._needs_arrival_time = config.imu.stamp_source != "header"
         # A given attitude is base_link's, so the first sample must wait for the mounting.
@@ -86,6 +89,8 @@ class InsNode:
         began = time.monotonic()
         self._take_imu(message)
         self._pace.busy_s += time.monotonic() - began
+        if began > self._ticked_at + _OVERDUE_S:
+            self._when_overdue()
 
     def _take_imu(self, message: Any) -> None:
         if isinstance(message, bytes):
@@ -137,6 +142,7 @@ class InsNode:
 
     def tick(self) -> None:
         """Housekeeping, a few times a second."""
+        self._ticked_at = time.monotonic()
         self._tf_watch.seek(self._imu_frame)
         self._tf_watch.poll()
         self._release_held()

@@ -25,6 +25,10 @@ _LONGEST_TICK_S = 0.25  # a signal to stop is seen only at a tick
 _UNLIMITED_RATE_HZ = 10.0  # for a rate of 0, which has no period: as fast as anyone reads them
 
 
+class _StoppedError(Exception):
+    """By a signal. It is an exception so that it can end a spin from within."""
+
+
 @contextmanager
 def ros_node(
     name: str, ros_args: Sequence[str], make: Callable[..., Any] = rclpy.create_node, **options: Any
@@ -63,16 +67,20 @@ def run_node(from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> N
         logger.info(parameters.describe(config))
         executor, compiler = new_executor(config.executor), Compiler(logger)
 
+        signals: list[int] = []
+
         def tick() -> None:
+            if signals:
+                raise _StoppedError
             compiler.poll()
             if node.ins is not None:
                 node.ins.tick()
 
         try:
             if config.managed:
-                node.manage(lambda: InsNode(node, config))
+                node.manage(lambda: InsNode(node, config, tick))
             else:
-                node.ins = InsNode(node, config)
+                node.ins = InsNode(node, config, tick)
                 node.ins.set_active(True)
             executor.add_node(node)
             gc.freeze()  # or each full collection walks all of numba, and samples wait
@@ -80,7 +88,11 @@ def run_node(from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> N
             logger.info(f"{state}, on the {type(executor).__name__}.")
             rate_hz = config.publish.diagnostics.rate or _UNLIMITED_RATE_HZ
             tick_s = min(max(1.0 / rate_hz, _SHORTEST_TICK_S), _LONGEST_TICK_S)
-            _spin_until_signal(executor, tick, tick_s)
+            for number in _STOP_SIGNALS:
+                signal.signal(number, lambda number, frame: signals.append(number))
+            _spin(executor, tick, tick_s)
+        except _StoppedError:
+            pass
         finally:
             # A terminal and a launch system each send their own Ctrl-C.
             for number in _STOP_SIGNALS:
@@ -89,14 +101,11 @@ def run_node(from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> N
             executor.shutdown()
 
 
-def _spin_until_signal(executor: Any, tick: Callable[[], None], tick_s: float) -> None:
+def _spin(executor: Any, tick: Callable[[], None], tick_s: float) -> None:
     """In slices of wall time, so that `tick` goes on where /clock is awaited and never comes.
 
     Some builds of the EventsExecutor also hang in a spin that has no timeout.
     """
-    signals: list[int] = []
-    for number in _STOP_SIGNALS:
-        signal.signal(number, lambda number, frame: signals.append(number))
-    while not signals:
+    while True:
         executor.spin_until_future_complete(rclpy.Future(), timeout_sec=tick_s)
         tick()

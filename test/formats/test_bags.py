@@ -19,6 +19,7 @@ from ins_node import measurements as m
 from ins_node.aids import registry
 from ins_node.errors import InsError
 from ins_node.formats.bag import compression, decoding
+from ins_node.formats.bag.contents import contents
 from ins_node.formats.recording.reader import open_recording
 from ins_node.intake import messages
 
@@ -30,6 +31,7 @@ typesys = pytest.importorskip("rosbags.typesys")
 START_NS, STEP_NS, DELAY_NS = 1_700_000_000 * 10**9, 50_000_000, 1234
 IMU, TF = messages.IMU_TYPE, decoding.TF_TYPE
 FIX, TWIST, ODOMETRY, _, PRESSURE, POSE = (aid.message_type for aid in registry.inputs().values())
+BARE_TWIST = "geometry_msgs/msg/TwistStamped"
 
 
 def blank(store, name):
@@ -403,6 +405,9 @@ def test_a_table_replaces_the_topic(bag, tmp_path):
             {},
             {"pose": "/initialpose", "velocity": "/gps/vel"},
         ),
+        ({"/cmd_vel": BARE_TWIST, "/gps/cmd_vel": BARE_TWIST, "/truth/vel": BARE_TWIST}, {}, {}),
+        ({"/vel": BARE_TWIST}, {}, {"velocity": "/vel"}),
+        ({"/gps/vel": BARE_TWIST, "/fix_velocity": TWIST}, {}, {"velocity": "/fix_velocity"}),
         ({"/amcl_pose": POSE}, {"topics": {"pose": "amcl_pose"}}, {"pose": "/amcl_pose"}),
         ({"/b": IMU}, {"topics": {"imu": "/b"}}, {"imu": "/b"}),
         ({"/a": FIX, "/b": FIX}, {"topics": {"gnss": "none"}}, {}),
@@ -413,6 +418,22 @@ def test_topics_chosen(bag, others, options, chosen):
     path = bag(imus([0]) + [Entry(topic, kind, 0) for topic, kind in others.items()])
     recording = open_recording(path, **options)
     assert (recording.topics, recording.warnings) == ({"imu": "/imu"} | chosen, [])
+
+
+def test_gnss_velocity_without_a_covariance_and_a_topic_of_the_wrong_type(bag):
+    velocity = Entry("/gnss/velocity", BARE_TWIST, 1, {"twist.linear.y": 2.0})
+    recording = open_recording(
+        bag([*imus(range(3)), velocity, Entry("/pressure", FIX, 1)]), aids=["velocity", "pressure"]
+    )
+    assert m.GnssVelocity(time_ns(1), (0, 2, 0)) in [x for x in recording if isinstance(x, m.Aid)]
+    assert recording.warnings == [messages.wrong_type("/pressure", FIX, [PRESSURE])]
+
+
+@pytest.mark.parametrize("form", ["mcap", "sqlite3"])
+@pytest.mark.parametrize("lone_file", [False, True])
+def test_a_launch_file_learns_of_a_recorded_clock(bag, form, lone_file):
+    path = bag([*imus([0]), Entry("/clock", "rosgraph_msgs/msg/Clock", 0, payload=bytes(12))], form)
+    assert contents(data_file(path) if lone_file else path) == ({"/imu", "/clock"}, form == "mcap")
 
 
 def test_the_nodes_default_topic_wins_with_a_warning(bag):

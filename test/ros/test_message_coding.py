@@ -5,10 +5,13 @@ import itertools
 
 import ros_probe as ros
 
+import numpy as np
 import pytest
-from driving import PLACE, run, simulated
+from driving import PLACE, mounted, run, simulated
 from rclpy.serialization import deserialize_message, serialize_message
+from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu
+from tf2_msgs.msg import TFMessage
 
 from ins_node import Config
 from ins_node import measurements as m
@@ -111,6 +114,7 @@ def test_packing_an_imu(absent):
     "aid",
     [
         m.GnssFix(10**9 + 1, 47.0, 8.0, 400.0, (1.0, 2.0, 3.0), 2, "gps"),
+        m.GnssFix(5, 47.0, 8.0, 400.0, (1.0, 2.0, 3.0), sigma_vouched=False),
         m.GnssVelocity(5, (1.0, 2.0, 3.0), (0.5, 0.25, 2.0)),
         m.WheelSpeed(5, -1.5, 0.5, 0.25, 0.125),
         m.WheelSpeed(5, 1.0, 0.5, 0.0, 0.0, -0.25, (3.0, -4.0, 2.5), "drive_link"),
@@ -127,3 +131,40 @@ def test_aids_survive_the_wire(aid):
     )
     for got, sent in zip(dataclasses.astuple(back), dataclasses.astuple(aid)):
         assert got == pytest.approx(sent)
+
+
+@pytest.mark.parametrize("length", range(9))
+def test_unpacking_transforms(length):
+    names = [("/" + "p" * length, "child"), ("a", "é" * length), ("", "b")]
+    edges = [
+        ros.edge(*pair, (1, 2, i), (0.5, -0.5, 0.1, 0.7), 10**9 + i) for i, pair in enumerate(names)
+    ]
+    message = TFMessage(transforms=edges)
+    expected = list(zip(range(10**9, 10**9 + 3), messages.static_transforms(message)))
+    assert cdr.unpack_transforms(serialize_message(message)) == expected
+
+
+def test_planar_outputs_are_the_others_seen_from_above():
+    trip = simulated("drive", "consumer", 20, rate_hz=25, rest_s=4)
+    leaning = mounted(trip.imu, Rotation.from_euler("xy", [8, -5], degrees=True))
+    rows = run([*trip.fixes, leaning], PLACE)[1][-1:]
+    full, flat = (
+        {key: decoded(key, data) for key, data in coded(rows, {"publish.planar": planar}).items()}
+        for planar in (False, True)
+    )
+    for key, parent in (("odometry", "map"), ("odometry_local", "odom")):
+        for sent in (full, flat):
+            pose = ros.matrix(sent[key].pose.pose.position, sent[key].pose.pose.orientation)
+            assert pose == pytest.approx(ros.compose(sent["tf"].transforms, parent, "base_link"))
+        tilted, level = (ros.rotation(sent[key].pose.pose.orientation) for sent in (full, flat))
+        assert np.abs(tilted.as_euler("xyz", degrees=True)[:2]).min() > 3
+        assert level.as_euler("xyz") == pytest.approx(tilted.as_euler("xyz") * [0, 0, 1])
+        position = ros.xyz(full[key].pose.pose.position) * [1, 1, 0]
+        assert ros.xyz(flat[key].pose.pose.position) == pytest.approx(position)
+        for part, kept in (("linear", [1, 1, 0]), ("angular", [0, 0, 1])):
+            was, now = (ros.xyz(getattr(sent[key].twist.twist, part)) for sent in (full, flat))
+            assert level.apply(now) == pytest.approx(tilted.apply(was) * kept)
+        for covariance in (flat[key].pose.covariance, flat[key].twist.covariance):
+            assert np.linalg.eigvalsh(covariance.reshape(6, 6)).min() > 0
+    assert flat["pose"].pose == flat["odometry"].pose
+    assert all(flat[key] == full[key] for key in ("imu", "fix", "odometry_ned", "odometry_ecef"))
