@@ -15,6 +15,8 @@ from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from ins_node._views import Arguments
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # No check for division by zero, and fused multiply-adds: neither loses a NaN.
@@ -131,8 +133,6 @@ def _declare(in_python: Any, when_compiled: Any, more: dict[str, bool]) -> None:
 
 def _jit(function: Callable[..., Any]) -> Any:
     numba = _numba()
-    if numba is None:
-        return function
     while _undeclared:
         _declare(*_undeclared.pop())
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
@@ -146,22 +146,22 @@ def _jit(function: Callable[..., Any]) -> Any:
 
 def entry(function: _Function) -> _Function:
     """Mark a kernel that Python calls: compiled on first use and kept on disk."""
-    compiled = None
+    compiled, arguments = None, Arguments()
 
     @wraps(function)
     def call(*args: Any) -> Any:
         nonlocal compiled
-        if not _Switch.plain:
+        if running_compiled():
             compiled = compiled or _jit(function)
             try:
                 return compiled(*args)
             except Exception as error:
-                if not (has_numba() and isinstance(error, _numba().core.errors.NumbaError)):
+                if not isinstance(error, _numba().core.errors.NumbaError):
                     raise
                 _Switch.plain = True  # it was raised before anything ran
                 version = _numba().__version__
                 message = f"numba {version} failed, so it runs as plain Python: {error}"
                 warnings.warn(message, stacklevel=2)
-        return function(*args)
+        return function(*arguments.viewed(args))
 
     return cast(_Function, call)
