@@ -47,6 +47,7 @@ from ins_node.geometry.vector import (
     unrotate,
     vec,
 )
+from ins_node.geometry.wgs84 import STANDARD_GRAVITY
 from ins_node.inertial import mechanization, rows, states
 from ins_node.inertial.estimator import (
     Estimator,
@@ -54,6 +55,7 @@ from ins_node.inertial.estimator import (
     earth_rate_p,
     horizontal_sigma,
     local_axes,
+    look_back,
     variance_along,
 )
 
@@ -145,6 +147,16 @@ def _rate_sigma(estimator: Estimator, scatter: float, epochs: int) -> float:
 
 
 @kernel
+def _still_braking(estimator: Estimator) -> bool:
+    """Steady braking is as quiet as rest. Only an IMU that is sure of its tilt can tell."""
+    down, change_e = local_axes(estimator)[2], look_back(estimator, _WINDOW * EPOCH_S)[1]
+    accel = norm(add_scaled(change_e, down, -dot(change_e, down))) / (_WINDOW * EPOCH_S)
+    sigma = STANDARD_GRAVITY * horizontal_sigma(estimator, states.ATTITUDE)
+    sigma = math.hypot(sigma, horizontal_sigma(estimator, states.ACCEL))
+    return accel > _FORCE_LIMITS[0] + _GATE * sigma
+
+
+@kernel
 def _has_stopped(estimator: Estimator, situation: Situation, state: State) -> bool:
     """Whether velocity agrees with rest. Call it at every epoch: it keeps a memory."""
     v_e, down = mechanization.get_ecef(estimator["strapdown"])[1], local_axes(estimator)[2]
@@ -178,6 +190,7 @@ def _has_stopped(estimator: Estimator, situation: Situation, state: State) -> bo
         return True
     top_mps = state["top_speed_mps"]
     braked = speed < 0.25 * top_mps and top_mps > sigma  # more than drift could feign
+    braked = braked and not _still_braking(estimator)
     return braked and speed < min(2.0 * sigma + 3 * _VELOCITY_SIGMA_MPS, _FASTEST_STOP_MPS)
 
 

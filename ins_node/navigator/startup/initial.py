@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 
 import numpy as np
@@ -248,11 +247,6 @@ class Initializer:
             "The vehicle did not stand still, so it was levelled roughly in motion, with a large "
             "sigma and an unknown velocity. For a better start, keep it still at first.",
         )
-        if self.may_find_north and self._config.aiding.enabled:
-            # Errors this large are not linear to a fine IMU's standard. The search's start will be.
-            gyro, accel = self._sensor.gyro_noise, self._sensor.accel_noise
-            gyro, accel = max(gyro, grade.WORST.gyro_noise), max(accel, grade.WORST.accel_noise)
-            self._sensor = dataclasses.replace(self._sensor, gyro_noise=gyro, accel_noise=accel)
         force_p = span.average("velocity_i") @ quat2mat(span.edges["q_ip"][-1])
         start = self._start(*alignment.level(force_p @ self._c_pb), "the vehicle was moving")
         start.widen(ATTITUDE, (_ROUGH_TILT_RAD, _ROUGH_TILT_RAD, 0.0))

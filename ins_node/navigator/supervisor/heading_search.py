@@ -14,6 +14,7 @@ from ins_node._records import Records
 from ins_node._types import Array
 from ins_node.aids.situation import ACQUIRING, FROM_MOTION, LOST, NO_HEADING, SEARCHING
 from ins_node.geometry.vector import axes, conjugate, dot, multiply, vec, wrap
+from ins_node.geometry.wgs84 import STANDARD_GRAVITY as GRAVITY
 from ins_node.inertial import mechanization, relocation, update
 from ins_node.inertial.estimator import (
     Estimator,
@@ -22,7 +23,7 @@ from ins_node.inertial.estimator import (
     q_eb,
     variance_along,
 )
-from ins_node.inertial.states import ATTITUDE, POSITION, VELOCITY
+from ins_node.inertial.states import ATTITUDE, POSITION, VELOCITY, add_along
 from ins_node.navigator.hypothesis import Hypothesis, copy_words
 from ins_node.navigator.supervisor import modes
 from ins_node.navigator.supervisor.bank import NO_QUESTION, SEARCH, SIZE, Bank, swap
@@ -60,6 +61,12 @@ def _spawn(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
     lever_m2 = dot(vec(estimator["base_p"]), vec(estimator["base_p"])) + situation["lever_m2"]
     for i in range(POSITION, POSITION + 3):
         estimator["covariance"][i, i] += 2.0 * lever_m2
+    if from_earth:  # the tilt has had to make up for an acceleration that pointed the wrong way
+        accel_e = vec(estimator["slow_accel_e"])
+        feigned_rad2 = 2.0 * (dot(accel_e, north) ** 2 + dot(accel_e, east) ** 2) / GRAVITY**2
+        for axis_e in (north, east):
+            lacking = feigned_rad2 - variance_along(estimator, ATTITUDE, axis_e)
+            add_along(estimator["covariance"], ATTITUDE, axis_e, max(lacking, 0.0))
     for i in range(SIZE - 1, -1, -1):
         copy_words(words[i], words[0])
         copy = hypotheses[i]["estimator"]
