@@ -167,7 +167,8 @@ def run(plan: Plan, seed: int) -> tuple[Navigator, Array, Array, dict[str, tuple
     navigator = Navigator(config)
     blocks = [navigator.add(each, arrival_ns=at) for each, at in sweep_drives.measurements(world)]
     rows = join([*filter(len, blocks), navigator.flush()])[::-_EVERY][::-1]
-    return navigator, rows, *trials.errors(world, sweep.columns(rows))
+    times_s, errors = trials.errors(world, sweep.columns(rows))
+    return navigator, rows, times_s, errors
 
 
 def coverage(way: Callable[[Random], Plan], seeds: Sequence[int]) -> None:
@@ -184,10 +185,11 @@ def coverage(way: Callable[[Random], Plan], seeds: Sequence[int]) -> None:
             )
     first, ever, last, when_s, error, sigma = np.transpose(results)
     print(
-        f"{way.__name__:20} north in {len(results)} of {len(seeds)}, after {np.median(when_s):3.0f} s; "
-        f"within the bound at first {first.mean():.1%}, throughout {ever.mean():.1%}, at the end "
-        f"{last.mean():.1%}; at {times_s[-1]:.0f} s, RMS error {np.sqrt(np.mean(error**2)):.3f} and "
-        f"sigma {np.sqrt(np.mean(sigma**2)):.3f} deg; misleading: {misleading or 'none'}",
+        f"{way.__name__:20} north in {len(results)} of {len(seeds)}, after "
+        f"{np.median(when_s):3.0f} s; within the bound at first {first.mean():.1%}, throughout "
+        f"{ever.mean():.1%}, at the end {last.mean():.1%}; at {times_s[-1]:.0f} s, median error "
+        f"{np.median(error):.3f} and sigma {np.median(sigma):.3f} deg; "
+        f"misleading: {misleading or 'none'}",
         flush=True,
     )
 

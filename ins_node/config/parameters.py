@@ -19,6 +19,7 @@ from ins_node.inertial.sensor import GRADES, SensorModel
 from ins_node.intake.mounting import Rig
 
 _Vector = tuple[float, float, float] | None
+_MIDDLE_RAD = 0.8  # a latitude, where the true one is not yet known
 
 
 @dataclass(frozen=True)
@@ -183,6 +184,12 @@ class Config:
         """Whether it is asked to, or the stated gyros could, at least on the equator."""
         able = heading_sigma_deg(self.sensor, 0.0, 0.0) <= self.alignment.max_heading_sigma
         return self.alignment.method == "gyrocompass" or (self.alignment.method == "auto" and able)
+
+    @property
+    def turns_for_north(self) -> bool:
+        """Whether the stated bias leaves no other way to the heading that is asked for."""
+        wanted_deg = self.alignment.until_heading_sigma or self.alignment.max_heading_sigma
+        return self.seeks_north and heading_sigma_deg(self.sensor, 0.0, _MIDDLE_RAD) > wanted_deg
 
     @property
     def position_limits_m(self) -> tuple[float, float]:

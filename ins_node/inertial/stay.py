@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ins_node._types import Array
-from ins_node.geometry.wgs84 import OMEGA
+from ins_node.geometry.wgs84 import OMEGA, A
 from ins_node.inertial import alignment, sway
 from ins_node.inertial.matrices import DOWN, turn_by
 from ins_node.inertial.rest import Span
@@ -143,6 +143,9 @@ def fit(
     turn = turn @ turn_by(np.array([-force[1], force[0], 0.0]) / gravity)
     swaying = (velocity_n - gravity * expected)[:, :2]
     swaying -= np.vander(time_s, 3) @ np.array([jerk / 2, force, speed])
+    # Sway goes nowhere. A jolt that did may have been a real start, and then it is under way.
+    under_way = 2.0 * float(np.sum(swaying.mean(axis=0) ** 2))
+    level_covariance += np.diag([0.0, under_way, 0.0, under_way * (gravity / A) ** 2])
     return Stay(
         turn @ c_np[-1],
         turn @ -np.append(speed, sinking),

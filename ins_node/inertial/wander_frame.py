@@ -91,6 +91,11 @@ class WanderFrame:
             self.state[EARTH][2] -= wgs84.OMEGA * (up_rate - math.sin(self.latitude_rad))
         self.gravity, self.latitude_rad = gravity, latitude_rad
 
+    @property
+    def is_adrift(self) -> bool:
+        """Whether it has gone so long unaided that a new frame would know more."""
+        return bool(np.trace(self.covariance[VELOCITY, VELOCITY]) > 4.0 * _SPEED_MPS**2)
+
     def _transport(self) -> Array:
         """How fast m turns as it travels, per unit of velocity."""
         rows = np.array([[0.0, 1.0, 0.0], [-1.0, 0.0, 0.0], [0.0, 0.0, 0.0]])

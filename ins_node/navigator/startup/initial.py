@@ -313,7 +313,7 @@ class Initializer:
         position.set_origin(situation, place.origin_lla or start.lla)
         situation["georeferenced"] = place.georeferenced
         situation["stays_put"] = config.vehicle == "handheld"
-        situation["pivots"] = config.alignment.method == "gyrocompass"
+        situation["pivots"] = config.turns_for_north
         situation["position_limit_m"][:] = config.position_limits_m
         at_rest = at_rest and config.aiding.enabled and not self._afloat
         decide.begin(hypothesis, self._heading.source, at_rest)

@@ -24,31 +24,23 @@ from ins_node.aids.situation import (
     SENSOR,
 )
 from ins_node.config.parameters import Config
-from ins_node.geometry import wgs84
 from ins_node.inertial import north, north_in_motion
-from ins_node.inertial.rest import BIN_S, Span
 from ins_node.inertial.wander_frame import WanderFrame
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notices
 from ins_node.navigator.engine import Engine
 from ins_node.navigator.output.solution import Solution
 from ins_node.navigator.startup import grade, known
-from ins_node.navigator.startup.aligner import LOOK_AHEAD_S, STEP_BINS
+from ins_node.navigator.startup.follower import Follower
 from ins_node.navigator.startup.initial import Initializer
 from ins_node.navigator.startup.known import Known
-from ins_node.navigator.startup.references import References
 from ins_node.navigator.startup.stage import Started, Startup
 from ins_node.navigator.startup.turning import TurnGuide
 from ins_node.navigator.timeline import Timeline
 
-_SECOND_NS = 1_000_000_000
 _LINEAR_DEG = 1.0  # what the navigator's model leaves out is then far below any gyro's bias
 _NEAR_FLOOR = 1.3  # times the sigma that the bias leaves: waiting gains little more
 _BETTER = 3.0  # a new start costs the aids their estimates, so it must be this many times better
-_PARKED_MPS = 0.003  # the mean speed over a second of a base that the navigator holds at rest
-_SWAY_STEPS = 3.0  # a sway keeps its direction for this many steps
-_MOST_STAY_STEPS = 60  # a longer stay is taken in longer steps, so that catching up is brief
-_CLIMB_STEPS, _LEAST_CLIMB_MPS = 30.0, 0.1  # the navigator's error of climb lasts, and is no less
 _FAULT_STEPS = 10  # a rate must be wrong for this long to be no accident
 _KEPT_ROWS = 64  # one for each bin: beyond any lag
 _PLACERS = [entry.number for kind in (SENSOR, ORDER) for entry in registry.having(POSITION, kind)]
@@ -57,15 +49,23 @@ _PLACERS = [entry.number for kind in (SENSOR, ORDER) for entry in registry.havin
 class Search:
     def __init__(self, startup: Startup, started: Started, notices: Notices) -> None:
         self._startup, self._config, self._notices = startup, startup.config, notices
-        self._bins, self._started = startup.aligner.bins, started
+        self._bins = startup.aligner.bins
         self._rows: dict[int, Solution] = {}  # the navigator's, at the latest edges
-        self._references: References | None = None
         self._grade, self._guide = grade.Watch(self._config), TurnGuide()
-        self._done_ns = self._faulty_steps = 0  # how far the wander frame has come
+        self._faulty_steps = 0
+        self._placed = False  # the navigator's position is better than one reckoned from the start
+        self._wary = False  # the gyros have failed once, so only a sure north will do
+        self._take(started)
+
+    def _take(self, started: Started) -> None:
+        self._started = started
         self._shown_deg = started.sigma_deg  # of the north that the navigator was given
-        self._placed = self._wary = False
-        self._linear = started.settled and self._shown_deg <= self._goal_deg
-        self.over = started.settled and self._is_over(self._shown_deg)
+        from_ns = int(started.samples["stamp_ns"][0])
+        self._follower = Follower(
+            self._config, started.place, from_ns, started.stay, started.sway_mps
+        )
+        self._linear = started.settled and started.sigma_deg <= self._goal_deg
+        self.over = not started.seeks or self._is_over(started.sigma_deg)
 
     def due(self, samples: Array) -> int:
         """How many samples the navigator may take before `add` must have them."""
@@ -100,19 +100,24 @@ class Search:
         self.over = self._is_over(engine.latest["sigma_roll_pitch_heading_deg"][2])
         try:
             with np.errstate(all="raise", under="ignore"):
-                result = None if self._linear else self._follow(events, mounting, engine)
+                follows = not self._linear
+                follows = follows and self._follower.follow(
+                    self._bins, events, self._rows, mounting
+                )
+                result = self._conclude(mounting, engine) if follows else None
         except (ArithmeticError, ValueError):  # input so wild that the filter has no meaning
-            result = self._begin_again()
-        needed_ns = self._bins.now_ns if self._linear else self._done_ns
+            self._begin_again()
+            result = None
+        needed_ns = self._bins.now_ns if self._linear else self._follower.done_ns
         watch.forget_before(min(needed_ns, self._grade.needs_ns))
         return result
 
     @property
     def _floor_deg(self) -> float:
         """The least sigma of a base that never turns."""
-        frame = self._references and self._references.frame
-        placed = frame and not math.isnan(frame.latitude_rad)
-        latitude_rad = frame.latitude_rad if frame and placed else self._started.place.lla[0]
+        frame, latitude_rad = self._follower.frame, self._started.place.lla[0]
+        if frame and not math.isnan(frame.latitude_rad):
+            latitude_rad = frame.latitude_rad
         return north.heading_sigma_deg(self._config.sensor, 0.0, latitude_rad)
 
     @property
@@ -158,76 +163,19 @@ class Search:
 
         started = self._startup.add(samples, events, mounting, carried)
         if started:
-            self._started, self._shown_deg = started, started.sigma_deg
-            self._linear = started.settled and started.sigma_deg <= self._goal_deg
-            self.over = not started.seeks or self._is_over(started.sigma_deg)
+            self._take(started)
         return started
 
-    def _begin(self, mounting: Mounting) -> References:
-        """Start the wander frame, and take it through the stay."""
-        started, watch = self._started, self._bins.watch
-        stay = None if self._wary else started.stay
-        start_ns = self._done_ns or int((stay.edges if stay else started.samples)["stamp_ns"][0])
-        span, place = watch.span(start_ns), started.place
-        gravity = wgs84.gravity(math.sin(place.lla[0]), place.lla[2])
-        frame = WanderFrame(self._config.sensor, Span(span.edges[: 2 * STEP_BINS + 1]), gravity)
-        references = References(frame, quat2mat(mounting.q_pb), np.array(mounting.base_p))
-        if place.georeferenced:
-            frame.locate(place.lla[0], place.lla[2])
-        count = len(stay.edges) - 1 if stay else 0
-        bins = max(STEP_BINS, math.ceil(count / _MOST_STAY_STEPS))
-        for at in range(0, count, bins):
-            step = frame.advance(Span(span.edges[at : min(at + bins, count) + 1]))
-            references.stayed(step, max(started.sway_mps * math.sqrt(_SWAY_STEPS), _PARKED_MPS))
-        self._done_ns = int(span.edges["stamp_ns"][count])
-        return references
-
-    def _begin_again(self) -> Config | None:
-        """What the wander frame has found is void, and so is a north that came from it."""
-        self._references, self._done_ns = None, self._bins.now_ns
-        self._placed = self._wary = True
-        self._faulty_steps = 0
-        return grade.without_north(self._config) if math.isfinite(self._shown_deg) else None
-
-    def _follow(
-        self, events: Timeline, mounting: Mounting, engine: Engine
-    ) -> Started | Config | None:
-        """It lags, so that late measurements are in, and a start from rest has shown."""
-        lag_ns = round(max(self._config.aiding.window, LOOK_AHEAD_S) * 1e9)
-        from_ns = self._done_ns or int(self._started.samples["stamp_ns"][0])
-        stepped = False
-        while True:
-            ahead = self._bins.watch.span(from_ns).edges
-            if (
-                len(ahead) <= 2 * STEP_BINS
-                or ahead["stamp_ns"][STEP_BINS] + lag_ns > self._bins.now_ns
-            ):
-                return self._conclude(mounting, engine) if stepped else None
-            self._references = self._references or self._begin(mounting)
-            self._step(self._references, ahead, events)
-            from_ns, stepped = self._done_ns, True
-
-    def _step(self, references: References, ahead: Array, events: Timeline) -> None:
-        frame, span = references.frame, Span(ahead[: STEP_BINS + 1])
-        first_ns, self._done_ns = span.edges["stamp_ns"][[0, -1]].tolist()
-        # Only what has surely arrived: a step's last speeds may then have none after them.
-        settled_ns = self._bins.now_ns - round(self._config.aiding.window * 1e9)
-        heard = events.between(first_ns - 2 * _SECOND_NS, max(settled_ns, self._done_ns))
-        row = self._rows.get(self._done_ns)
-        if row is not None:
-            heard = heard[row["test_ratio"][heard["source"]] <= 1.0]  # the supervisor's verdicts
-            if not math.isnan(row["latitude_deg"]):
-                frame.locate(math.radians(row["latitude_deg"]), float(row["altitude_m"]))
-        stamps = ahead["stamp_ns"][: STEP_BINS + 1 + round(LOOK_AHEAD_S / BIN_S)].tolist()
-        parked = all(stamp in self._rows and self._rows[stamp]["at_rest"] for stamp in stamps)
-        references.take(frame.advance(span), heard, _PARKED_MPS if parked else None)
-        if row is not None and not parked:
-            sigma_mps = max(float(row["sigma_velocity_ned_mps"][2]), _LEAST_CLIMB_MPS)
-            references.climb(float(row["velocity_ned_mps"][2]), sigma_mps * math.sqrt(_CLIMB_STEPS))
+    def _begin_again(self) -> None:
+        self._follower = Follower(self._config, self._started.place, self._bins.now_ns)
+        self._placed, self._faulty_steps = True, 0
 
     def _conclude(self, mounting: Mounting, engine: Engine) -> Started | Config | None:
-        assert self._references is not None
-        frame = self._references.frame
+        frame = self._follower.frame
+        assert frame is not None
+        if frame.is_adrift:
+            self._begin_again()
+            return None
         if abs(math.degrees(frame.latitude_rad)) > north.HIGHEST_LATITUDE_DEG:
             self.over = True
             grade.say_no_north(self._notices, north.NEAR_A_POLE)
@@ -239,15 +187,15 @@ class Search:
             grade.say_no_north(self._notices, fault)
             if rate := north_in_motion.excess_rate(frame, self._config.sensor):
                 return grade.downgraded(self._config, rate, self._notices)
-            return self._begin_again()
+            self._begin_again()
+            self._wary = True
+            return grade.without_north(self._config) if math.isfinite(self._shown_deg) else None
         self._faulty_steps, by_gyros_deg = 0, north_in_motion.gyro_sigma_deg(frame)
-        sigma_deg, last = (
-            math.degrees(north_in_motion.bearing(frame)[1]),
-            by_gyros_deg <= self._goal_deg,
-        )
+        sigma_deg = math.degrees(north_in_motion.bearing(frame)[1])
+        last = by_gyros_deg <= self._goal_deg
         limit_deg = self._config.alignment.max_heading_sigma
         worth = sigma_deg <= min(limit_deg, self._shown_deg / _BETTER) and not self._wary
-        if self._done_ns not in self._rows or not (last or worth):
+        if self._follower.done_ns not in self._rows or not (last or worth):
             return None
         source = FROM_GYROCOMPASS if by_gyros_deg <= limit_deg else FROM_MOTION
         return self._hand_over(frame, source, last, mounting, engine)
@@ -255,7 +203,11 @@ class Search:
     def _hand_over(
         self, frame: WanderFrame, source: int, last: bool, mounting: Mounting, engine: Engine
     ) -> Started | None:
-        now, hint, c_pb = self._as_navigated(self._done_ns, engine), None, quat2mat(mounting.q_pb)
+        now, hint, c_pb = (
+            self._as_navigated(self._follower.done_ns, engine),
+            None,
+            quat2mat(mounting.q_pb),
+        )
         other = now.heading
         assert other is not None and now.place is not None
         bearing_rad, sigma_rad = north_in_motion.bearing(frame)
@@ -271,9 +223,9 @@ class Search:
             level = self._started.place.moved(found.moved_n + found.c_np @ mounting.base_p)
             lla, sigma_m = (*level.lla[:2], place.lla[2]), (*level.sigma_m[:2], place.sigma_m[2])
             place = dataclasses.replace(place, lla=lla, sigma_m=sigma_m)
-        samples = self._bins.since(self._done_ns)
+        samples = self._bins.since(self._follower.done_ns)
         initializer = Initializer(self._config, Known(place, other), mounting, self._notices)
-        at_rest = bool(self._rows[self._done_ns]["at_rest"])
+        at_rest = bool(self._rows[self._follower.done_ns]["at_rest"])
         state = initializer.under_way(found, source, not self._placed, samples[0], at_rest)
         self._shown_deg, self._linear = math.degrees(sigma_rad), last
         self.over = self._is_over(self._shown_deg)
