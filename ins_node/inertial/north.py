@@ -17,6 +17,8 @@ NEAR_A_POLE = f"beyond latitude {HIGHEST_LATITUDE_DEG:g} deg the Earth's axis is
 NOT_THE_EARTH = ", which is not the Earth's rate here: check imu.grade and initial.latitude"
 _YAW_SWAY_RAD = math.radians(0.3)  # how far a parked base may turn
 _YAW_SWAY_SIGMAS = 3  # and more, by this many times the sway that is seen
+# A base that keeps rocking this much may float, which a span shorter than this does not show.
+_ROCKING_RAD_PER_S, _SWELL_S = math.radians(0.05), 45.0
 # How far the measured rate may be from the Earth's:
 _RATE_SIGMAS = 4  # of its noise and the stated bias, so that chance hardly ever refuses north
 _RATE_SHARE = 0.02  # of the Earth's rate, which lets the latitude be wrong by about a degree
@@ -72,10 +74,13 @@ def find_north(
     yaw_sway = np.std(up_angle - np.polyval(np.polyfit(span.time_s, up_angle, 1), span.time_s))
     swing_rate = _YAW_SWAY_SIGMAS * float(yaw_sway) / duration_s
     known = latitude_rad is not None
+    rates = np.diff(span.edges["angle_p"], axis=0) / np.diff(span.time_s)[:, None]
+    rocking = np.median(np.linalg.norm(np.cross(rates, force_p), axis=1)) / np.linalg.norm(force_p)
+    swell = afloat or (duration_s < _SWELL_S and rocking > _ROCKING_RAD_PER_S)
     if latitude_rad is None:
-        level_rate = stay.fit(span, sensor, 0.0, afloat, points).level_rate
+        level_rate = stay.fit(span, sensor, 0.0, swell, points).level_rate
         latitude_rad = math.copysign(math.acos(min(1.0, level_rate / OMEGA)), up_rate)
-    fit = stay.fit(span, sensor, latitude_rad, afloat, points)
+    fit = stay.fit(span, sensor, latitude_rad, swell, points)
     up_expected = OMEGA * math.sin(latitude_rad)
     # Swinging hides the hemisphere, and so which way north has turned since the span's middle.
     hidden = not known and (afloat or swing_rate > abs(up_expected))

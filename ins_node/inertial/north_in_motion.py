@@ -42,6 +42,8 @@ class Found:
     estimate: Array
     covariance: Array
     latitude_rad: float
+    rate_sigma: float  # of the Earth's level rate as measured
+    gravity: float  # that goes with the accelerometers' bias
 
 
 def _level_rate(frame: WanderFrame) -> tuple[float, float]:
@@ -137,4 +139,13 @@ def turn_to_north(frame: WanderFrame, hint: tuple[float, float] | None = None) -
     estimate = np.where(np.arange(CORE) < GYRO.start, 0.0, state[:CORE])
     velocity_n, moved_n = c_nm @ state[VELOCITY], c_nm @ state[POSITION]
     covariance = to_north @ covariance @ to_north.T
-    return Found(c_nm @ c_mp, velocity_n, moved_n, estimate, covariance, latitude)
+    return Found(
+        c_nm @ c_mp,
+        velocity_n,
+        moved_n,
+        estimate,
+        covariance,
+        latitude,
+        _level_rate(frame)[1],
+        frame.gravity,
+    )

@@ -31,6 +31,7 @@ from ins_node.inertial.stay import Stay
 
 _UNKNOWN_RAD, _UNKNOWN_MPS = 1.0, 20.0  # priors that the alignment's own measurements then replace
 _EARTH_WANDER_DEG_PER_H = 10.0  # the level part of the Earth's rate, at middle latitudes
+_TURNING_S = 300.0  # a vehicle keeps its heading about this long
 _SETTLING_RAD = math.radians(0.01)  # even a still base turns this much
 
 
@@ -124,6 +125,7 @@ class Start:
         turn = self.c_np @ stay.c_np.T
         self.velocity_n, self.velocity_of_imu = turn @ stay.velocity_n, True
         self.widen(VELOCITY, _UNKNOWN_MPS)
+        self.widen(POSITION, stay.strayed_m)
         heave = math.sqrt(stay.vertical_covariance[1, 1])
         force_miss, force_rows = self._force_rows(stay.gravity, heave)
         rate_miss = turn[:, 0] * stay.level_rate - self._earth_rate_n
@@ -144,16 +146,20 @@ class Start:
         self.covariance = found.covariance * np.outer(kept, kept)
         self.widen(POSITION, self.position_sigma_m)
         self.velocity_n, self.velocity_of_imu = found.velocity_n, True
-        self.estimate = found.estimate
+        self.estimate = found.estimate.copy()
+        self.estimate[_block(ACCEL)] += (found.gravity + self._force_n[2]) * self.c_np[2]
 
     def unknown_earth_rate(self) -> None:
         """Without a heading or a latitude, the Earth's rate is one more bias, and turns with us."""
         self.widen(GYRO, wgs84.OMEGA)
-        self.sensor = replace(
-            self.sensor,
-            gyro_bias_instability=max(self.sensor.gyro_bias_instability, _EARTH_WANDER_DEG_PER_H),
-            bias_correlation_time=min(self.sensor.bias_correlation_time, 300.0),
-        )
+        self.rough_earth_rate(_EARTH_WANDER_DEG_PER_H)
+
+    def rough_earth_rate(self, level_deg_per_h: float) -> None:
+        """The bias holds this much of the Earth's rate, which changes as the vehicle turns."""
+        if level_deg_per_h > self.sensor.gyro_bias_instability:
+            self.sensor = replace(self.sensor, gyro_bias_instability=level_deg_per_h)
+        turning_s = min(self.sensor.bias_correlation_time, _TURNING_S)
+        self.sensor = replace(self.sensor, bias_correlation_time=turning_s)
 
     def measured_bias(self, rate_p: Mean, duration_s: float) -> None:
         """What the gyros read at rest, apart from the Earth's rate, is their bias."""

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ins_node._types import Array
+from ins_node._types import Array, Vec3
 from ins_node.geometry.wgs84 import OMEGA, A
 from ins_node.inertial import alignment, sway
 from ins_node.inertial.matrices import DOWN, turn_by
@@ -43,6 +43,7 @@ class Stay:
     level_covariance: Array
     vertical_covariance: Array  # of the first two
     sway_mps: float  # RMS, per level axis
+    strayed_m: Vec3  # how far it seems to have ended from where it began, in any level direction
 
     @property
     def rate_sigma(self) -> float:
@@ -146,6 +147,12 @@ def fit(
     # Sway goes nowhere. A jolt that did may have been a real start, and then it is under way.
     under_way = 2.0 * float(np.sum(swaying.mean(axis=0) ** 2))
     level_covariance += np.diag([0.0, under_way, 0.0, under_way * (gravity / A) ** 2])
+    strays = position_n - np.outer(time_s**3 / 6, [*jerk, 0.0])
+    strays -= np.vander(time_s, 3)[:, :2] @ [
+        np.append(force, lighter) / 2,
+        np.append(speed, sinking),
+    ]
+    north_m, east_m, down_m = strays[-1] - strays[0]
     return Stay(
         turn @ c_np[-1],
         turn @ -np.append(speed, sinking),
@@ -154,4 +161,5 @@ def fit(
         level_covariance[1:, 1:],
         vertical_covariance[1:, 1:],
         float(np.sqrt(np.mean(swaying**2))),
+        (math.hypot(north_m, east_m), math.hypot(north_m, east_m), abs(down_m)),
     )

@@ -31,6 +31,7 @@ ANCHOR = slice(CORE + 5, CORE + 7)  # where in m the latest position was
 BODY = slice(CORE + 7, CORE + 11)  # of a velocity in the body: scale, pitch, yaw and axle offset
 DELAY = CORE + 11  # by which positions and velocities are stamped late
 SIZE = CORE + 12
+_YAW = TURN.start + 2
 
 # Priors. Each is far wider than the truth, so that the data decide.
 _TILT_RAD, _SPEED_MPS, _CLIMB_MPS, _EARTH_RATES = math.radians(10.0), 100.0, 5.0, 3.0
@@ -145,7 +146,21 @@ class WanderFrame:
         self.c_mi = turn_by(turn) @ self.c_mi
         self.c_mp = self.c_mi @ span.c_ip[-1]
         state[VELOCITY], state[POSITION] = velocity[-1], position[-1]
+        self._turn_with_the_error()
         return Step(span, c_mp, velocity, position, odd - square)
+
+    def _turn_with_the_error(self) -> None:
+        """Let m turn by the error of the yaw, which then lies in every level vector instead.
+
+        Nothing shows that error by itself, but corrections would make it seem so.
+        """
+        swing = np.zeros(SIZE)
+        swing[_YAW] = -1.0
+        for block in (VELOCITY, POSITION, EARTH, NORTH, ANCHOR):
+            x, y = self.state[block][:2]
+            swing[block][:2] = -y, x
+        self.covariance += np.outer(swing, self.covariance[_YAW])
+        self.covariance += np.outer(self.covariance[:, _YAW], swing)
 
     def _added(self, span: Span) -> Array:
         """To each variance, over a step."""

@@ -11,7 +11,14 @@ import numpy as np
 from ins_node._records import Records, new_records
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import FROM_GYROCOMPASS, NEVER_NS, OUTCOMES, POSITION, Standing
+from ins_node.aids.situation import (
+    FROM_GYROCOMPASS,
+    FROM_MOTION,
+    NEVER_NS,
+    OUTCOMES,
+    POSITION,
+    Standing,
+)
 from ins_node.config.parameters import Config, new_rig
 from ins_node.inertial.mechanization import POLE_MESSAGE
 from ins_node.intake import timing
@@ -40,6 +47,7 @@ _MAX_ALIGNMENTS = 1000  # bounds memory where it aligns again and again
 _TAIL_SAMPLES = 8  # no more than the timing holds back of an even stream
 _SAME_MOUNTING_RAD = math.radians(1.0)  # a smaller change only refines it
 _RECURRING_NS = 3_000_000_000  # a fault seen this recently is going on, even at a slow rate
+_BY_THE_GYROS = (FROM_GYROCOMPASS, FROM_MOTION)  # headings that fall with them
 _NO_SAMPLES = np.zeros(0)
 _LONG_GAP = "The IMU was silent for longer than imu.max_gap, so it aligns again."
 _DIVERGED = (
@@ -228,7 +236,7 @@ class Navigator:
                     "back_to_origin", "The position was lost, so it starts again from the origin."
                 )
             before = known.from_solution(stage.latest, stage.leader["situation"], position_known)
-            if diverged or (instead and stage.latest["heading_source"] == FROM_GYROCOMPASS):
+            if diverged or (instead and stage.latest["heading_source"] in _BY_THE_GYROS):
                 before = known.Known(before.place, None)
             startup = Startup(instead or self.config, before, self._notices, True)
         elif isinstance(stage, Startup):

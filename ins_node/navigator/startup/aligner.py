@@ -18,6 +18,7 @@ _SECOND_NS = 1_000_000_000
 # A search that follows an alignment takes this many bins at a time, and lags by at least as long
 # as a gentle start takes to show.
 STEP_BINS, LOOK_AHEAD_S = 4, 2.0
+_CRUISE_BINS = 48  # fixes may take 12 s to show that it has left
 # Interim outcomes: the first levels well, and each later one rests on this many times as much.
 _FIRST_INTERIM_NS, _INTERIM_GROWTH = 3 * _SECOND_NS, 1.15
 
@@ -57,7 +58,9 @@ class Aligner:
         )
         self._interim_ns = self._first_interim_ns
         lag_bins = math.ceil(max(config.aiding.window, LOOK_AHEAD_S) / BIN_S) + 2 * STEP_BINS
-        kept_bins = max(self._policy.discard_bins, lag_bins * self._seeks_north) + 3
+        kept_bins = 3 + (
+            max(_CRUISE_BINS, lag_bins) if self._seeks_north else _LEVELLING.discard_bins
+        )
         self.bins = Bins(config.imu.sampling, kept_bins)
         self._first_ns: int | None = None
         self._weightless: tuple[int, Span] | None = None  # since when, and the latest span
@@ -136,7 +139,7 @@ class Aligner:
 
     def _rest_before(self, span: Span, under_way: bool) -> Span | None:
         """The part of a span that ended in motion which was surely rest, if that is enough."""
-        before = Span(span.edges[: -self._policy.discard_bins])
+        before = Span(span.edges[: -(_CRUISE_BINS if under_way else self._policy.discard_bins)])
         enough = len(before.edges) > 1 and before.duration_s >= self._policy.least_rest_s
         # Fixes are slow to show travel: a short quiet span before it may be a cruise.
         if not self._seeks_north or enough or under_way:

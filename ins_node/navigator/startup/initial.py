@@ -115,7 +115,7 @@ class Initializer:
     def under_way(
         self, found: Found, source: int, reckoned: bool, sample: Array, at_rest: bool
     ) -> Hypothesis:
-        start = self._facing_north(found.c_np, found.latitude_rad)
+        start = self._facing_north(found.c_np, found.latitude_rad, found.rate_sigma)
         start.found_in_motion(found, reckoned)
         self._take_north(start, source)
         return self._finish(start, sample, at_rest)
@@ -209,17 +209,20 @@ class Initializer:
             start.widen(VELOCITY, 1.0)
         return start
 
-    def _facing_north(self, c_np: Array, latitude_rad: float) -> Start:
+    def _facing_north(self, c_np: Array, latitude_rad: float, rate_sigma: float) -> Start:
         if not self.place.georeferenced:
             self.place = self.place.at_latitude(latitude_rad)
-        return Start(self._sensor, self.place.lla, self.place.sigma_m, wgs84.OMEGA, c_np)
+        start = Start(self._sensor, self.place.lla, self.place.sigma_m, wgs84.OMEGA, c_np)
+        if not self.place.georeferenced:  # the latitude is only as good as the gyros' view of it
+            start.rough_earth_rate(math.degrees(rate_sigma) * 3600)
+        return start
 
     def _gyrocompassed(self, found: north.North) -> Start:
-        start = self._facing_north(found.stay.c_np, found.latitude_rad)
-        if not self.place.georeferenced:  # the latitude is only as good as the gyros' view of it
+        rate_sigma = math.hypot(found.stay.rate_sigma, self._sensor.gyro_bias_rad_per_s)
+        start = self._facing_north(found.stay.c_np, found.latitude_rad, rate_sigma)
+        if not self.place.georeferenced:  # and so is the vertical part of the Earth's rate
             tangent = max(abs(math.tan(found.latitude_rad)), 0.05)
-            sigma = math.hypot(found.stay.rate_sigma, self._sensor.gyro_bias_rad_per_s) / tangent
-            start.widen(GYRO, np.abs(start.c_np[2]) * sigma)
+            start.widen(GYRO, np.abs(start.c_np[2]) * rate_sigma / tangent)
         start.widen(ATTITUDE, (0.0, 0.0, 1.0))
         start.stayed(found.stay)
         start.widen(ATTITUDE, (0.0, 0.0, found.hemisphere_rad))
@@ -239,13 +242,16 @@ class Initializer:
                 "from the one known before: check initial.heading and imu.mount_rpy.",
             )
         self._heading, self.found_north = Heading(angle_rad, sigma_rad, source), True
-        self._notices.pop("no_north", None)
+        for cause in ("no_north", "worse_than_grade"):
+            self._notices.pop(cause, None)
 
     def _rough(self, span: Span) -> Start:
+        unsaid = self._config.seeks_north and self._config.vehicle == "free"
         self._notices.add(
             "started_in_motion",
             "The vehicle did not stand still, so it was levelled roughly in motion, with a large "
-            "sigma and an unknown velocity. For a better start, keep it still at first.",
+            "sigma and an unknown velocity. For a better start, keep it still at first."
+            + (" If it floats, set vehicle to marine." if unsaid else ""),
         )
         force_p = span.average("velocity_i") @ quat2mat(span.edges["q_ip"][-1])
         start = self._start(*alignment.level(force_p @ self._c_pb), "the vehicle was moving")

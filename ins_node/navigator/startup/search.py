@@ -39,10 +39,12 @@ from ins_node.navigator.startup.turning import TurnGuide
 from ins_node.navigator.timeline import Timeline
 
 _LINEAR_DEG = 1.0  # what the navigator's model leaves out is then far below any gyro's bias
+_UNPLACED_DEG = 0.2  # without a place it must find the latitude too, which the navigator cannot
 _NEAR_FLOOR = 1.3  # times the sigma that the bias leaves: waiting gains little more
 _BETTER = 3.0  # a new start costs the aids their estimates, so it must be this many times better
 _FAULT_STEPS = 10  # a rate must be wrong for this long to be no accident
 _KEPT_ROWS = 64  # one for each bin: beyond any lag
+_FROM_WHAT = "Seeking north, from any fixes, speeds and stops."
 _PLACERS = [entry.number for kind in (SENSOR, ORDER) for entry in registry.having(POSITION, kind)]
 
 
@@ -77,7 +79,7 @@ class Search:
         if not self._started.settled:
             return "Seeking north: stay here."
         turning = self._floor_deg > (self._config.alignment.until_heading_sigma or self._goal_deg)
-        return f"Seeking north. {self._guide.advice}" if turning else "Seeking north."
+        return f"Seeking north. {self._guide.advice}" if turning else _FROM_WHAT
 
     def add(
         self, samples: Array, events: Timeline, mounting: Mounting, engine: Engine
@@ -126,7 +128,9 @@ class Search:
         floor_deg, limit_deg = self._floor_deg, self._config.alignment.max_heading_sigma
         if floor_deg > limit_deg:
             return limit_deg / _BETTER
-        return min(max(_LINEAR_DEG, _NEAR_FLOOR * floor_deg), limit_deg)
+        frame = self._follower.frame
+        linear_deg = _UNPLACED_DEG if frame and math.isnan(frame.latitude_rad) else _LINEAR_DEG
+        return min(max(linear_deg, _NEAR_FLOOR * floor_deg), limit_deg)
 
     def _is_over(self, sigma_deg: float) -> bool:
         """Once the navigator is on its own, all that may be left is to say when to turn."""
@@ -162,9 +166,16 @@ class Search:
             return Known(now.place if self._placed else before.place, now.heading)
 
         started = self._startup.add(samples, events, mounting, carried)
-        if started:
+        if started is None:
+            return None
+        if started.offered_deg <= _BETTER * self._shown_deg:
             self._take(started)
-        return started
+            return started
+        # It has left unseen, and the navigator has gone with it from an earlier and better start.
+        self._notices.pop("no_north", None)
+        self._take(dataclasses.replace(self._started, settled=True, stay=None))
+        self._begin_again()
+        return None
 
     def _begin_again(self) -> None:
         self._follower = Follower(self._config, self._started.place, self._bins.now_ns)
@@ -197,7 +208,7 @@ class Search:
         worth = sigma_deg <= min(limit_deg, self._shown_deg / _BETTER) and not self._wary
         if self._follower.done_ns not in self._rows or not (last or worth):
             return None
-        source = FROM_GYROCOMPASS if by_gyros_deg <= limit_deg else FROM_MOTION
+        source = FROM_GYROCOMPASS if by_gyros_deg <= max(limit_deg, 2 * sigma_deg) else FROM_MOTION
         return self._hand_over(frame, source, last, mounting, engine)
 
     def _hand_over(
@@ -222,7 +233,7 @@ class Search:
         if not self._placed:  # the navigator has been reckoning in an arbitrary direction
             level = self._started.place.moved(found.moved_n + found.c_np @ mounting.base_p)
             lla, sigma_m = (*level.lla[:2], place.lla[2]), (*level.sigma_m[:2], place.sigma_m[2])
-            place = dataclasses.replace(place, lla=lla, sigma_m=sigma_m)
+            place = dataclasses.replace(level, lla=lla, sigma_m=sigma_m)
         samples = self._bins.since(self._follower.done_ns)
         initializer = Initializer(self._config, Known(place, other), mounting, self._notices)
         at_rest = bool(self._rows[self._follower.done_ns]["at_rest"])
