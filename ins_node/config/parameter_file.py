@@ -66,7 +66,7 @@ class ParameterFile:
         if applying and (applying & with_ours or not with_ours):
             return None
         return (
-            f"{self._path} has no section with parameters for {node}, so it changes nothing. Its "
+            f"{self._path} has no section with parameters for {node}, so it sets none. Its "
             f"sections are {', '.join(self._sections):.400}. Name the one for this node {node}, "
             "or /** to suit any name and namespace."
         )

@@ -45,7 +45,7 @@ def check_python(advice: Advice) -> bool:
     else:
         advice.say(NOTE, "The numerical code is not compiled yet. Run `ins compile` once.")
     for package, purpose in extras.PURPOSES.items():
-        if not importlib.util.find_spec(package):
+        if not any(importlib.metadata.distributions(name=package)):
             advice.say(NOTE, f"{package} is missing. It is for {purpose}; `ins extras` adds it.")
     return True
 
