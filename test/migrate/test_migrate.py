@@ -7,8 +7,8 @@ import shlex
 import pytest
 import yaml
 
-from ins_node.aids import registry
 from ins_node.cli import main
+from ins_node.config.launch_line import TOPIC_ARGUMENTS
 from ins_node.config.parameter_file import read_parameter_file
 from ins_node.config.parameters import Config
 from ins_node.errors import InsError
@@ -129,6 +129,18 @@ def test_the_layout_of_the_files_makes_no_difference(files, layout):
 def test_which_edges_are_published(files, nodes, mode):
     tf = Config.from_parameters(migrate(files(ros2(**nodes))).parameters).publish.tf
     assert (tf.mode if tf.enabled else None) == mode
+
+
+@pytest.mark.parametrize("nodes", [{"a": LOCAL | {"publish_tf": False}}, {"a": AMCL}])
+def test_no_topic_speaks_of_a_map_that_is_not_ours(files, nodes):
+    assert migrate(files(ros2(**nodes))).parameters["publish.tf.mode"] == "odom_to_base"
+
+
+@pytest.mark.parametrize("quiet", ["a", "b"])
+def test_a_pose_that_we_would_not_publish_is_named(files, quiet):
+    nodes = {"a": LOCAL, "b": GLOBAL}
+    migration = migrate(files(ros2(**nodes | {quiet: nodes[quiet] | {"publish_tf": False}})))
+    assert "publishes nothing in it" in said(migration, "publish_tf", Fate.LOST)
 
 
 def test_every_key_is_accounted_for(command):
@@ -272,5 +284,5 @@ def test_nothing_is_overwritten_unasked(files, tmp_path, monkeypatch, capsys):
 
 
 def test_the_table_names_only_arguments_that_the_launch_file_has():
-    known = {given.launch_argument or f"{key}_topic" for key, given in registry.inputs().items()}
-    assert {kind.argument for kind in KINDS.values()} <= known | {"imu_topic", ""}
+    known = {argument for argument, _ in TOPIC_ARGUMENTS.values()}
+    assert {kind.argument for kind in KINDS.values()} <= known | {""}
