@@ -84,8 +84,9 @@ def main() -> None:
         process.terminate()
         process.wait()
     late_s = np.array([at - sent_at[stamp] for key, stamp, at in heard if key == "odometry"])
+    behind_s = np.sum(late_s > 0.2) / _RATE_HZ
     print(
         f"{cpu_s / _DURATION_S:.0%} of a core. {len(late_s)} poses from {len(sent_at)} samples, of "
         f"which {3 * _RATE_HZ} are the alignment's. Latency: median {np.median(late_s) * 1e3:.0f} "
-        f"ms, worst {late_s.max():.2f} s, and over 0.2 s for {np.sum(late_s > 0.2) / _RATE_HZ:.0f} s."
+        f"ms, worst {late_s.max():.2f} s, and over 0.2 s for {behind_s:.0f} s."
     )

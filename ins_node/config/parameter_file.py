@@ -31,7 +31,7 @@ class ParameterFile:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        text, self._is_unicode = _read_text(path)
+        text, self._is_unicode = read_text(path)
         if not text.strip():
             raise InsError(f"{path} is empty.")
         self._parsed = parsed = YamlText(text, str(path))
@@ -56,12 +56,12 @@ class ParameterFile:
 
     def foreign_names(self, node: str) -> set[str]:
         """What the node of this full name gets only because it shares a section with others."""
-        applying = [section for section in self._sections if _covers(section, node)]
+        applying = [section for section in self._sections if covers(section, node)]
         named = {_name(e) for s in applying if not s.endswith("*") for e in self._sections[s]}
         return {name for section in applying for name in self._foreign(section)} - named
 
     def why_unused(self, node: str) -> str | None:
-        applying = {section for section in self._sections if _covers(section, node)}
+        applying = {section for section in self._sections if covers(section, node)}
         with_ours = {section for section, entries in self._sections.items() if _sets_ours(entries)}
         if applying and (applying & with_ours or not with_ours):
             return None
@@ -117,7 +117,7 @@ def parse_assignments(items: Sequence[str]) -> dict[str, Any]:
     return values
 
 
-def _read_text(path: Path) -> tuple[str, bool]:
+def read_text(path: Path) -> tuple[str, bool]:
     """The text, and whether its encoding is certain."""
     try:
         with open(path, "rb") as file:
@@ -179,9 +179,9 @@ def _applying(sections: dict[str, list[Entry]], path: Path) -> list[str]:
         named = [name for name in named if _sets_ours(sections[name])]
     candidates = ours or named
     # The one node meant is the name that every other candidate covers.
-    nodes = [name for name in candidates if all(_covers(other, name) for other in candidates)]
+    nodes = [name for name in candidates if all(covers(other, name) for other in candidates)]
     if nodes and "*" not in nodes[0]:
-        wildcards = [name for name in wildcards if _covers(name, nodes[0])]
+        wildcards = [name for name in wildcards if covers(name, nodes[0])]
     namespaces = {name.rstrip("/*") for name in wildcards} - {""}
     if (candidates and not nodes) or (len(namespaces) > 1 and not nodes):
         raise InsError(
@@ -191,7 +191,7 @@ def _applying(sections: dict[str, list[Entry]], path: Path) -> list[str]:
     return sorted(wildcards, key=len) + sorted(candidates, key=lambda name: "*" not in name)
 
 
-def _covers(pattern: str, name: str) -> bool:
+def covers(pattern: str, name: str) -> bool:
     """As in ROS, `*` stands for one part of a name and `**` for any number."""
     parts = name.split("/")
     reached = {0}

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ins_node.config.parameter_file import _covers, _read_text
+from ins_node.config.parameter_file import covers, read_text
 from ins_node.config.yaml_entries import Entry, YamlText
 from ins_node.errors import InsError
 from ins_node.migrate import navsat
@@ -102,7 +102,7 @@ def ambiguous(nodes: Sequence[OldNode], cause: str) -> InsError:
 
 
 def _sections_of(path: Path) -> list[_Section]:
-    parsed = YamlText(_read_text(path)[0], str(path))
+    parsed = YamlText(read_text(path)[0], str(path))
     sections: dict[str, _Section] = {}
     for entry in (entry for document in parsed.documents for entry in parsed.entries(document)):
         keys = entry.keys
@@ -147,7 +147,7 @@ def _with_wildcards_applied(sections: list[_Section]) -> list[_Section]:
     for wild in sorted((s for s in sections if "*" in s.name), key=lambda s: -len(s.name)):
         pattern = _path(wild.name)
         covered = [s for s in sections if _path(s.name) != pattern]
-        covered = [s for s in covered if _covers(pattern, _path(s.name))]
+        covered = [s for s in covered if covers(pattern, _path(s.name))]
         if wild.is_filter:  # with a world of its own, it is no base for another file's filter
             near = [s for s in covered if s.file == wild.file or s.world in ("", wild.world)]
             takers = [s for s in (near if wild.world else covered) if s.is_filter or s.world]
