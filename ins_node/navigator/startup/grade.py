@@ -8,15 +8,27 @@ import math
 import numpy as np
 
 from ins_node.config.parameters import Config
+from ins_node.geometry.wgs84 import STANDARD_GRAVITY
 from ins_node.inertial import north, stay
-from ins_node.inertial.rest import RestWatch
+from ins_node.inertial.rest import Span
 from ins_node.inertial.sensor import GRADES
+from ins_node.inertial.wander_frame import GYRO
+from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notices
+from ins_node.navigator.startup.bins import Bins
+from ins_node.navigator.startup.follower import Follower
+from ins_node.navigator.startup.known import Place
+from ins_node.navigator.timeline import Timeline
 
 WORST = GRADES["consumer"]
-# The ages at which to look. A manoeuvre can feign a bias for less than the first, and by the last
+# The ages at which to look without a sensor. A manoeuvre can feign a bias for less than the first, and by the last
 # any bias that would matter has shown.
-_FIRST_S, _LAST_S = 30.0, 480.0
+_FIRST_S, _LAST_S = 50.0, 480.0
+_SCEPTIC_STEPS = 90  # of a second. A bias that has not shown by then, the search itself can follow
+_HEARD_NS = 10_000_000_000  # measurements are not kept much longer
+_BANKED = 1.03  # times gravity: a steady banked turn feigns a bias, and weighs more than this
+_PURITY = 15.0  # the speed that the bias feigns, over all other changes of speed
+_LEVELLING_S = 3.0  # enough for any gyro that cannot find north
 
 
 def say_no_north(notices: Notices, reason: str) -> None:
@@ -33,32 +45,52 @@ def say_worse(notices: Notices, rate_rad_per_s: float) -> None:
 
 
 def without_north(config: Config) -> Config:
-    brief = dataclasses.replace(config.alignment, method="level", duration=_FIRST_S / 10)
+    brief = dataclasses.replace(config.alignment, method="level", duration=_LEVELLING_S)
     return dataclasses.replace(config, alignment=brief)
 
 
-def downgraded(config: Config, rate_rad_per_s: float, notices: Notices) -> Config:
-    say_worse(notices, rate_rad_per_s)
+def _as_worst(config: Config) -> Config:
     imu = dataclasses.replace(config.imu, grade="consumer", **dataclasses.asdict(WORST))
     return dataclasses.replace(without_north(config), imu=imu)
 
 
-class Watch:
-    """A bias turns gravity steadily in the frame that the gyros keep, and no vehicle does."""
+def downgraded(config: Config, rate_rad_per_s: float, notices: Notices) -> Config:
+    say_worse(notices, rate_rad_per_s)
+    return _as_worst(config)
 
-    def __init__(self, config: Config) -> None:
+
+class Watch:
+    """After a start in motion, since a stay shows a bias by itself."""
+
+    def __init__(self, config: Config, place: Place, from_ns: int) -> None:
         self._sensor = config.sensor
-        self._next_s = _FIRST_S if self._sensor.gyro_bias < WORST.gyro_bias else math.inf
+        self._next_s, self._steps = _FIRST_S, 0
+        # It believes the sensors and not the grade, and so can follow any gyro.
+        self._sceptic = Follower(_as_worst(config), place, from_ns)
 
     @property
-    def needs_ns(self) -> int:
-        """The oldest bin that it may yet look at."""
-        return -(2**63) if self._next_s <= _LAST_S else 2**63 - 1
+    def over(self) -> bool:
+        return self._next_s > _LAST_S or self._sensor.gyro_bias >= WORST.gyro_bias
 
-    def excess(self, watch: RestWatch) -> float:
-        """A rate that the grade cannot explain, or 0."""
-        span = watch.span(-(2**63))
-        if not self._next_s <= min(span.duration_s, _LAST_S):
+    def excess(self, bins: Bins, events: Timeline, mounting: Mounting, aided: bool) -> float:
+        """A rate that the grade cannot explain, or 0. `aided` is by a position or a speed."""
+        if not aided:
+            return self._unaided(bins.watch.span(-(2**63)))
+        if self._sceptic.frame is None and bins.now_ns - self._sceptic.done_ns > _HEARD_NS:
+            self._sceptic.done_ns = bins.now_ns  # the sensors came late
+        if not self._sceptic.follow(bins, events, {}, mounting):
+            return 0.0
+        frame, self._steps = self._sceptic.frame, self._steps + 1
+        assert frame is not None
+        self._next_s = math.inf if self._steps > _SCEPTIC_STEPS else self._next_s
+        level = frame.c_mp[:2]
+        rate = float(np.linalg.norm(level @ frame.state[GYRO]))
+        sigma = math.sqrt(np.trace(level @ frame.covariance[GYRO, GYRO] @ level.T))
+        return rate if north.beyond_grade(rate, sigma, self._sensor) else 0.0
+
+    def _unaided(self, span: Span) -> float:
+        """A bias turns gravity steadily in the frame that the gyros keep, and no vehicle does."""
+        if span.duration_s < self._next_s:
             return 0.0
         self._next_s = 1.5 * span.duration_s
         force_p, rate_p = span.average("velocity_p"), span.average("angle_p")
@@ -66,6 +98,10 @@ class Watch:
         read = float(np.linalg.norm(np.cross(rate_p, force_p)) / (np.linalg.norm(force_p) + 1e-9))
         if not north.beyond_grade(read, 0.0, self._sensor) or len(span.edges) < stay.FEWEST_EDGES:
             return 0.0
+        if span.average("force_squared") > (_BANKED * STANDARD_GRAVITY) ** 2:
+            return 0.0
         fit = stay.fit(span, self._sensor, 0.0, afloat=True)
+        if fit.gravity * fit.level_rate * span.duration_s**2 / 8 < _PURITY * fit.sway_mps:
+            return 0.0
         rate = min(fit.level_rate, 2.0 * read)
         return rate if north.beyond_grade(rate, fit.rate_sigma, self._sensor) else 0.0

@@ -16,12 +16,14 @@ from transforms3d.quaternions import quat2mat
 from ins_node._types import Array
 from ins_node.aids import registry
 from ins_node.aids.situation import (
+    BODY_VELOCITY,
     FROM_GYROCOMPASS,
     FROM_MOTION,
     NO_HEADING,
     ORDER,
     POSITION,
     SENSOR,
+    ever_held,
 )
 from ins_node.config.parameters import Config
 from ins_node.inertial import north, north_in_motion
@@ -53,7 +55,7 @@ class Search:
         self._startup, self._config, self._notices = startup, startup.config, notices
         self._bins = startup.aligner.bins
         self._rows: dict[int, Solution] = {}  # the navigator's, at the latest edges
-        self._grade, self._guide = grade.Watch(self._config), TurnGuide()
+        self._guide = TurnGuide()
         self._faulty_steps = 0
         self._placed = False  # the navigator's position is better than one reckoned from the start
         self._wary = False  # the gyros have failed once, so only a sure north will do
@@ -66,6 +68,8 @@ class Search:
         self._follower = Follower(
             self._config, started.place, from_ns, started.stay, started.sway_mps
         )
+        watched = started.settled and not started.stay
+        self._grade = grade.Watch(self._config, started.place, from_ns) if watched else None
         self._linear = started.settled and started.sigma_deg <= self._goal_deg
         self.over = not started.seeks or self._is_over(started.sigma_deg)
 
@@ -96,23 +100,32 @@ class Search:
             return self._stay(samples, events, mounting, engine)
         if not self._bins.fill(samples)[0]:
             return None
-        watch = self._bins.watch
-        if rate := self._grade.excess(watch):
-            return grade.downgraded(self._config, rate, self._notices)
         self.over = self._is_over(engine.latest["sigma_roll_pitch_heading_deg"][2])
+        result = None
         try:
             with np.errstate(all="raise", under="ignore"):
-                follows = not self._linear
-                follows = follows and self._follower.follow(
-                    self._bins, events, self._rows, mounting
-                )
-                result = self._conclude(mounting, engine) if follows else None
-        except (ArithmeticError, ValueError):  # input so wild that the filter has no meaning
+                result = None if self._linear else self._look(events, mounting, engine)
+        except (ArithmeticError, ValueError):  # input so wild that the filters have no meaning
+            self._grade = None
             self._begin_again()
-            result = None
-        needed_ns = self._bins.now_ns if self._linear else self._follower.done_ns
-        watch.forget_before(min(needed_ns, self._grade.needs_ns))
+        if self._linear or not self._grade:
+            self._bins.watch.forget_before(
+                self._bins.now_ns if self._linear else self._follower.done_ns
+            )
         return result
+
+    def _look(
+        self, events: Timeline, mounting: Mounting, engine: Engine
+    ) -> Started | Config | None:
+        if self._grade and not self._grade.over:
+            situation = engine.leader["situation"]
+            aided = ever_held(situation, POSITION) or ever_held(situation, BODY_VELOCITY)
+            if rate := self._grade.excess(self._bins, events, mounting, aided):
+                return grade.downgraded(self._config, rate, self._notices)
+        else:
+            self._grade = None
+        stepped = self._follower.follow(self._bins, events, self._rows, mounting)
+        return self._conclude(mounting, engine) if stepped else None
 
     @property
     def _floor_deg(self) -> float:
@@ -171,10 +184,12 @@ class Search:
         if started.offered_deg <= _BETTER * self._shown_deg:
             self._take(started)
             return started
-        # It has left unseen, and the navigator has gone with it from an earlier and better start.
-        self._notices.pop("no_north", None)
-        self._take(dataclasses.replace(self._started, settled=True, stay=None))
-        self._begin_again()
+        # It may have left unseen. The navigator has gone with it from an earlier and better start.
+        if started.settled:
+            self._notices.pop("no_north", None)
+            self._take(dataclasses.replace(self._started, settled=True))
+            self._grade = None
+            self._begin_again()
         return None
 
     def _begin_again(self) -> None:
