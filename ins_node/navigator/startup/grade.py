@@ -26,7 +26,7 @@ WORST = GRADES["consumer"]
 _FIRST_S, _LAST_S = 50.0, 480.0
 _SCEPTIC_STEPS = 90  # of a second. A bias that has not shown by then, the search itself can follow
 _HEARD_NS = 10_000_000_000  # measurements are not kept much longer
-_BANKED = 1.03  # times gravity: a steady banked turn feigns a bias, and weighs more than this
+_HEAVIER, _BANK_MARGIN = 1.01, 3.0  # in squared weight, by an accelerometer's bias; for roll-outs
 _PURITY = 15.0  # the speed that the bias feigns, over all other changes of speed
 _LEVELLING_S = 3.0  # enough for any gyro that cannot find north
 
@@ -98,7 +98,9 @@ class Watch:
         read = float(np.linalg.norm(np.cross(rate_p, force_p)) / (np.linalg.norm(force_p) + 1e-9))
         if not north.beyond_grade(read, 0.0, self._sensor) or len(span.edges) < stay.FEWEST_EDGES:
             return 0.0
-        if span.average("force_squared") > (_BANKED * STANDARD_GRAVITY) ** 2:
+        # A steady banked turn feigns a bias, by as much as its weight shows.
+        load = float(span.average("force_squared")) / STANDARD_GRAVITY**2 - _HEAVIER
+        if read**2 < _BANK_MARGIN**2 * load * float(rate_p @ rate_p):
             return 0.0
         fit = stay.fit(span, self._sensor, 0.0, afloat=True)
         if fit.gravity * fit.level_rate * span.duration_s**2 / 8 < _PURITY * fit.sway_mps:
