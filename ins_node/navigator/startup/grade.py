@@ -27,6 +27,8 @@ _FIRST_S, _LAST_S = 50.0, 480.0
 _SCEPTIC_STEPS = 90  # of a second. A bias that has not shown by then, the search itself can follow
 _HEARD_NS = 10_000_000_000  # measurements are not kept much longer
 _HEAVIER, _BANK_MARGIN = 1.01, 3.0  # in squared weight, by an accelerometer's bias; for roll-outs
+_ALIKE = 0.5  # of the rate: how far the two ways of seeing it may differ
+_LATELY_S = 20.0  # as it rolls into the turn, and longer than any wave
 _PURITY = 15.0  # the speed that the bias feigns, over all other changes of speed
 _LEVELLING_S = 3.0  # enough for any gyro that cannot find north
 
@@ -93,17 +95,23 @@ class Watch:
         if span.duration_s < self._next_s:
             return 0.0
         self._next_s = 1.5 * span.duration_s
-        force_p, rate_p = span.average("velocity_p"), span.average("angle_p")
-        # A bias also shows in the mean readings, where an acceleration does not.
-        read = float(np.linalg.norm(np.cross(rate_p, force_p)) / (np.linalg.norm(force_p) + 1e-9))
-        if not north.beyond_grade(read, 0.0, self._sensor) or len(span.edges) < stay.FEWEST_EDGES:
+        if len(span.edges) < stay.FEWEST_EDGES:
             return 0.0
-        # A steady banked turn feigns a bias, by as much as its weight shows.
-        load = float(span.average("force_squared")) / STANDARD_GRAVITY**2 - _HEAVIER
-        if read**2 < _BANK_MARGIN**2 * load * float(rate_p @ rate_p):
+        # A bias also shows in the mean readings, where an acceleration does not.
+        force_p, rate_p = (
+            span.average("velocity_p"),
+            np.polyfit(span.time_s, span.edges["angle_p"], 1)[0],
+        )
+        level_p = rate_p - force_p * (rate_p @ force_p) / (force_p @ force_p)
+        rate = float(np.linalg.norm(level_p))
+        # A steady banked turn feigns one in both ways, by as much as its weight shows.
+        load = max(float(part.average("force_squared")) for part in (span, span.last(_LATELY_S)))
+        load = load / STANDARD_GRAVITY**2 - _HEAVIER
+        banked = rate**2 < _BANK_MARGIN**2 * load * float(rate_p @ rate_p)
+        if banked or not north.beyond_grade(rate, 0.0, self._sensor):
             return 0.0
         fit = stay.fit(span, self._sensor, 0.0, afloat=True)
-        if fit.gravity * fit.level_rate * span.duration_s**2 / 8 < _PURITY * fit.sway_mps:
-            return 0.0
-        rate = min(fit.level_rate, 2.0 * read)
-        return rate if north.beyond_grade(rate, fit.rate_sigma, self._sensor) else 0.0
+        pure = fit.gravity * fit.level_rate * span.duration_s**2 / 8 > _PURITY * fit.sway_mps
+        alike = np.linalg.norm(level_p - fit.c_np[0] * fit.level_rate) < _ALIKE * fit.level_rate
+        beyond = north.beyond_grade(fit.level_rate, fit.rate_sigma, self._sensor)
+        return fit.level_rate if pure and alike and beyond else 0.0
