@@ -21,8 +21,8 @@ from ins_node.navigator.startup.known import Place
 from ins_node.navigator.timeline import Timeline
 
 WORST = GRADES["consumer"]
-# The ages at which to look without a sensor. A manoeuvre can feign a bias for less than the first, and by the last
-# any bias that would matter has shown.
+# The ages at which to look without a sensor. A manoeuvre can feign a bias for less than the first,
+# and by the last any bias that would matter has shown.
 _FIRST_S, _LAST_S = 50.0, 480.0
 _SCEPTIC_STEPS = 90  # of a second. A bias that has not shown by then, the search itself can follow
 _HEARD_NS = 10_000_000_000  # measurements are not kept much longer

@@ -83,6 +83,7 @@ class Search:
         if not self._started.settled:
             return "Seeking north: stay here."
         turning = self._floor_deg > (self._config.alignment.until_heading_sigma or self._goal_deg)
+        turning = turning and self._config.vehicle != "marine"
         return f"Seeking north. {self._guide.advice}" if turning else _FROM_WHAT
 
     def add(
@@ -173,9 +174,10 @@ class Search:
         def carried(before: Known, stamp_ns: int) -> Known:
             now = self._as_navigated(stamp_ns, engine)
             assert now.heading is not None
-            if now.heading.source == FROM_GYROCOMPASS:  # it must be found anew
+            if math.isfinite(self._shown_deg):  # that north must be found anew
                 arbitrary = known.Heading(now.heading.angle_rad, known.EXACT_RAD, NO_HEADING)
-                now = Known(now.place, before.heading or arbitrary)
+                given = before.heading and before.heading.source != FROM_GYROCOMPASS
+                now = Known(now.place, before.heading if given else arbitrary)
             return Known(now.place if self._placed else before.place, now.heading)
 
         started = self._startup.add(samples, events, mounting, carried)
@@ -229,15 +231,11 @@ class Search:
     def _hand_over(
         self, frame: WanderFrame, source: int, last: bool, mounting: Mounting, engine: Engine
     ) -> Started | None:
-        now, hint, c_pb = (
-            self._as_navigated(self._follower.done_ns, engine),
-            None,
-            quat2mat(mounting.q_pb),
-        )
+        now, hint = self._as_navigated(self._follower.done_ns, engine), None
         other = now.heading
         assert other is not None and now.place is not None
         bearing_rad, sigma_rad = north_in_motion.bearing(frame)
-        forward = frame.c_mp @ c_pb[:, 0]
+        forward = frame.c_mp @ quat2mat(mounting.q_pb)[:, 0]
         yaw_rad = math.atan2(forward[1], forward[0])
         if other.source != FROM_GYROCOMPASS and other.beats(yaw_rad - bearing_rad, sigma_rad):
             if not last:

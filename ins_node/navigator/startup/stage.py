@@ -86,7 +86,8 @@ class Startup:
             return Started(initializer.given(samples[0]), samples, "given", place=initializer.place)
         while outcome := self.aligner.add(samples, events):
             known = self.known
-            if self.aligner.restarted and self.repeated:  # it may have turned meanwhile
+            turned = self.aligner.restarted or self.config.vehicle == "marine"
+            if turned and self.repeated:  # or may have
                 known = Known(known.place, None)
             if carried:
                 known = carried(known, int(outcome.samples["stamp_ns"][0]))
