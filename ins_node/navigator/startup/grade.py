@@ -30,6 +30,7 @@ _HEAVIER, _BANK_MARGIN = 1.01, 3.0  # in squared weight, by an accelerometer's b
 _ALIKE = 0.5  # of the rate: how far the two ways of seeing it may differ
 _LATELY_S = 20.0  # as it rolls into the turn, and longer than any wave
 _PURITY = 15.0  # the speed that the bias feigns, over all other changes of speed
+_STRICTER = 10.0  # so that what failed the check cannot pass it again
 _LEVELLING_S = 3.0  # enough for any gyro that cannot find north
 
 
@@ -46,14 +47,19 @@ def say_worse(notices: Notices, rate_rad_per_s: float) -> None:
     )
 
 
-def without_north(config: Config) -> Config:
-    brief = dataclasses.replace(config.alignment, method="level", duration=_LEVELLING_S)
-    return dataclasses.replace(config, alignment=brief)
+def stricter(config: Config) -> Config:
+    """After a north that failed: seek a surer one, and go on publishing meanwhile."""
+    limit_deg = config.alignment.max_heading_sigma / _STRICTER
+    alignment = dataclasses.replace(
+        config.alignment, method="gyrocompass", max_heading_sigma=limit_deg, publish_early=True
+    )
+    return dataclasses.replace(config, alignment=alignment)
 
 
 def _as_worst(config: Config) -> Config:
     imu = dataclasses.replace(config.imu, grade="consumer", **dataclasses.asdict(WORST))
-    return dataclasses.replace(without_north(config), imu=imu)
+    brief = dataclasses.replace(config.alignment, method="level", duration=_LEVELLING_S)
+    return dataclasses.replace(config, imu=imu, alignment=brief)
 
 
 def downgraded(config: Config, rate_rad_per_s: float, notices: Notices) -> Config:

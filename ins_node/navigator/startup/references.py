@@ -29,6 +29,7 @@ from ins_node.navigator.startup.travel import of_role
 _OUTLIER = 12.0  # times the variance expected: five sigmas on one of two axes
 _PATIENCE = 5  # outliers in a row, after which the reference is taken to have moved
 _LEARNING = 0.1  # of the way to the noise that was seen, at each step
+_STRAIN_SHARE = 0.25  # of each miss in their running mean: a few of them
 _MOST_SURPRISE = 9.0  # that one step counts as, for learning
 _JITTER_S = 0.05  # by which the stamps of a speed may be off, besides a delay that is estimated
 _LEAST_M = 0.05  # a position between two bins is known no better
@@ -54,6 +55,7 @@ class References:
         self._noise: dict[int, float] = defaultdict(lambda: 1.0)  # by role, over that assumed
         self._outliers: dict[int, int] = defaultdict(int)
         self._last_fix: Array | None = None
+        self._strain, self._wander = np.zeros(2), 1.0  # see `_learn_wander`
         self._gained = np.zeros(2)  # velocity, from that fix to the end of the step
         frame.state[POSITION] = -frame.c_mp @ base_p  # so that base_link starts at zero
         self._before = frame.state.copy(), frame.c_mp
@@ -116,7 +118,7 @@ class References:
             eastward = math.remainder(longitude - last["value"][1], math.tau) * math.cos(middle)
             travel = np.array([(latitude - last["value"][0]) * meridian, eastward * vertical])
             since_s = (int(fix["stamp_ns"]) - int(last["stamp_ns"])) * 1e-9
-            unseen_m2 = 2.0 * sigma_m**2 * min(since_s / _POSITION_ERRORS_S, 1.0)
+            unseen_m2 = 2.0 * self._wander * sigma_m**2 * min(since_s / _POSITION_ERRORS_S, 1.0)
         frame.covariance[ANCHOR, ANCHOR] += np.eye(2) * unseen_m2 * self._noise[role]
         at, later_s, lever_p = self._point(step, fix)
         lever = step.c_mp[at] @ lever_p
@@ -128,11 +130,21 @@ class References:
         # A delay at a steady velocity is part of the anchor, so only the change counts.
         after = (step.velocity[-1] - step.velocity[at])[:2]
         rows[:, DELAY] = lag = after - self._gained
-        if self._fuse(role, rows, miss + lag * frame.state[DELAY], np.eye(2) * sigma_m**2):
+        miss, noise = miss + lag * frame.state[DELAY], np.eye(2) * sigma_m**2
+        spread = np.trace(rows @ frame.covariance @ rows.T + noise * self._noise[role]) / 2
+        if self._fuse(role, rows, miss, noise):
+            self._learn_wander(miss / math.sqrt(spread))
             move = _EYE.copy()
             move[ANCHOR, NORTH], move[ANCHOR, DELAY], self._gained = _times(travel), -lag, after
             frame.state[:], frame.covariance = move @ frame.state, move @ frame.covariance @ move.T
             self._last_fix = fix.copy()
+
+    def _learn_wander(self, miss_sigmas: Array) -> None:
+        """Positions that keep missing on one side wander by more than their sigma says."""
+        self._strain += _STRAIN_SHARE * (miss_sigmas - self._strain)
+        by_chance = 2.0 * _STRAIN_SHARE / (2.0 - _STRAIN_SHARE)
+        excess = min(self._strain @ self._strain / by_chance, _MOST_SURPRISE) - 1.0
+        self._wander = max(1.0, self._wander * math.exp(_LEARNING * excess))
 
     def _velocity(self, step: Step, measured: Array) -> None:
         at, later_s, lever_p = self._point(step, measured)

@@ -58,12 +58,12 @@ class Search:
         self._guide = TurnGuide()
         self._faulty_steps = 0
         self._placed = False  # the navigator's position is better than one reckoned from the start
-        self._wary = False  # the gyros have failed once, so only a sure north will do
         self._take(started)
 
     def _take(self, started: Started) -> None:
         self._started = started
         self._shown_deg = started.sigma_deg  # of the north that the navigator was given
+        self._confirmed = math.isfinite(started.sigma_deg)  # by the gyros, and not by manoeuvres
         from_ns = int(started.samples["stamp_ns"][0])
         self._follower = Follower(
             self._config, started.place, from_ns, started.stay, started.sway_mps
@@ -216,20 +216,27 @@ class Search:
             if rate := north_in_motion.excess_rate(frame, self._config.sensor):
                 return grade.downgraded(self._config, rate, self._notices)
             self._begin_again()
-            self._wary = True
-            return grade.without_north(self._config) if math.isfinite(self._shown_deg) else None
+            self._config = grade.stricter(self._config)
+            return self._config if math.isfinite(self._shown_deg) else None
         self._faulty_steps, by_gyros_deg = 0, north_in_motion.gyro_sigma_deg(frame)
         sigma_deg = math.degrees(north_in_motion.bearing(frame)[1])
         last = by_gyros_deg <= self._goal_deg
         limit_deg = self._config.alignment.max_heading_sigma
-        worth = sigma_deg <= min(limit_deg, self._shown_deg / _BETTER) and not self._wary
-        if self._follower.done_ns not in self._rows or not (last or worth):
+        confirmed = by_gyros_deg <= max(limit_deg, 2 * sigma_deg)
+        # These are passed on even where the navigator has as good a heading by other means.
+        due = last or (by_gyros_deg <= limit_deg and not self._confirmed)
+        better = sigma_deg <= min(limit_deg, self._shown_deg / _BETTER)
+        if self._follower.done_ns not in self._rows or not (due or better):
             return None
-        source = FROM_GYROCOMPASS if by_gyros_deg <= max(limit_deg, 2 * sigma_deg) else FROM_MOTION
-        return self._hand_over(frame, source, last, mounting, engine)
+        source = FROM_GYROCOMPASS if confirmed else FROM_MOTION
+        started = self._hand_over(frame, source, due, mounting, engine)
+        if started:
+            self._shown_deg, self._linear, self._confirmed = sigma_deg, last, confirmed
+            self.over = self._is_over(sigma_deg)
+        return started
 
     def _hand_over(
-        self, frame: WanderFrame, source: int, last: bool, mounting: Mounting, engine: Engine
+        self, frame: WanderFrame, source: int, due: bool, mounting: Mounting, engine: Engine
     ) -> Started | None:
         now, hint = self._as_navigated(self._follower.done_ns, engine), None
         other = now.heading
@@ -238,7 +245,7 @@ class Search:
         forward = frame.c_mp @ quat2mat(mounting.q_pb)[:, 0]
         yaw_rad = math.atan2(forward[1], forward[0])
         if other.source != FROM_GYROCOMPASS and other.beats(yaw_rad - bearing_rad, sigma_rad):
-            if not last:
+            if not due:
                 return None
             hint = yaw_rad - other.angle_rad, other.sigma_rad
         found = north_in_motion.turn_to_north(frame, hint)
@@ -251,6 +258,4 @@ class Search:
         initializer = Initializer(self._config, Known(place, other), mounting, self._notices)
         at_rest = bool(self._rows[self._follower.done_ns]["at_rest"])
         state = initializer.under_way(found, source, not self._placed, samples[0], at_rest)
-        self._shown_deg, self._linear = math.degrees(sigma_rad), last
-        self.over = self._is_over(self._shown_deg)
         return dataclasses.replace(self._started, state=state, samples=samples)
