@@ -70,3 +70,18 @@ class Input:
                 # The executor keeps the old type until it has spun again, so once is usual.
                 if before[0] == self._type:
                     self.unheard = f"{self.topic} cannot be subscribed to: {error}"
+
+    def take_waiting(self, most: int) -> list[Any]:
+        """The messages that the executor has yet to deliver. It then finds them gone."""
+        messages: list[Any] = []
+        while (subscription := self._subscription) is not None and len(messages) < most:
+            with subscription.handle:
+                taken = subscription.handle.take_message(subscription.msg_type, self._raw)
+            if taken is None:
+                break
+            messages.append(taken[0])
+        return messages
+
+    def deliver_waiting(self) -> None:
+        for message in self.take_waiting(self._depth):
+            self._callbacks[self._type](message)

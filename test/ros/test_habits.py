@@ -7,22 +7,27 @@ import ros_probe as ros
 
 import pytest
 import yaml
-from driving import PLACE, pick, simulated
+from driving import PLACE, pick, run, simulated
 from geometry_msgs.msg import TwistStamped, TwistWithCovarianceStamped, Vector3Stamped
+from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters, ListParameters
 from rclpy.parameter import Parameter
 from rclpy.serialization import serialize_message
-from sensor_msgs.msg import Imu
+from sensor_msgs.msg import Imu, NavSatFix
 
+from ins_node.aids import registry
 from ins_node.intake.messages import set_stamp
 
 QUICK = {"publish.diagnostics.rate": 10}
 
 
 def test_gnss_velocity_follows_its_publishers_type(probe, ins):
-    ins("node", parameters=QUICK | PLACE | {"initial.heading": 30})
+    ins("node", parameters=QUICK)
     imu = simulated("rest", "consumer", 12, rate_hz=25).imu
-    samples = probe.publisher("/imu/data_raw", Imu)
+    samples, fix = probe.publisher("/imu/data_raw", Imu), NavSatFix(latitude=47.0, longitude=8.0)
+    set_stamp(fix.header, imu.stamp_ns[100])
+    probe.publisher("/gnss/fix", NavSatFix).publish(fix)
+    probe.until(lambda: "gnss_position.received" in probe.status)
     for kind, rows in (
         (TwistStamped, slice(0, 150)),
         (TwistWithCovarianceStamped, slice(150, 300)),
@@ -143,3 +148,31 @@ def test_an_unwritable_home_gets_one_message(probe, ins, tmp_path, monkeypatch):
     probe.until(lambda: probe.status)
     (line,) = [line for line in node.output.splitlines() if str(home) in line]
     assert "Set HOME" in line
+
+
+@pytest.mark.parametrize("executor", ["auto", "standard"])
+def test_plain_python_catches_up_to_the_same_result(probe, ins, monkeypatch, executor):
+    monkeypatch.setenv("INS_NODE_NO_NUMBA", "1")
+    trip = simulated("drive", "consumer", 16, rate_hz=25, rest_s=4)
+    parameters = QUICK | PLACE | {"initial.heading": 30, "executor": executor}
+    node, odometry = ins("node", parameters=parameters), probe.listen("/ins/odometry", Odometry)
+    samples, wheels = (
+        probe.publisher("/imu/data_raw", Imu),
+        probe.publisher("/wheel/odometry", Odometry),
+    )
+    speeds = [speed for speed in trip.speeds if speed.stamp_ns < trip.imu.stamp_ns[-50]]
+    waiting = list(speeds)
+
+    def drive(at_ns):
+        while waiting and waiting[0].stamp_ns < at_ns:
+            wheels.publish(registry.inputs()["speed"].to_message(Odometry(), waiting.pop(0)))
+
+    node.send_signal(signal.SIGSTOP)
+    probe.send(samples, trip.imu, drive, wait=False)
+    probe.spin(0.3)
+    node.send_signal(signal.SIGCONT)
+    probe.until(lambda: odometry and ros.stamp_ns(odometry[-1]) == trip.imu.stamp_ns[-1])
+    rows = run([*speeds, trip.imu], parameters)[1]
+    assert [ros.stamp_ns(message) for message in odometry] == rows["stamp_ns"].tolist()
+    expected = rows["position_ned_m"][-1, [1, 0]]
+    assert ros.xyz(odometry[-1].pose.pose.position)[:2] == pytest.approx(expected, abs=1e-6)

@@ -1,0 +1,76 @@
+"""Hands IMU messages to the navigator, by the quickest way that each allows."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import Imu
+
+from ins_node._types import Array
+from ins_node.formats.messages import imu as imu_layout
+from ins_node.formats.recording.stretch import on_imu_clock
+from ins_node.intake import messages
+from ins_node.measurements import ImuBlock
+from ins_node.navigator.core import Navigator
+
+
+class ImuFeed:
+    def __init__(self, clock: Any, navigator: Navigator, publish: Callable[[Array], None]) -> None:
+        self._clock, self._navigator, self._publish = clock, navigator, publish
+        config = navigator.config
+        self.needs_arrival_time = config.imu.stamp_source != "header"
+        # A given attitude is base_link's, so the first sample must wait for the mounting.
+        awaits_tf = config.alignment.method == "given" and config.imu.mount_rpy is None
+        self._held: list[ImuBlock] | None = [] if awaits_tf else None
+        self._held_since = 0.0
+        self.latest_ns: int | None = None  # the latest sample's time, against which aids arrive
+        self.frame = ""
+
+    def add(self, message: Any) -> None:
+        if isinstance(message, bytes):
+            if sample := self._unpacked(message):
+                self.latest_ns, _, self.frame = sample
+                return self._publish(self._navigator.add_sample(*sample))
+            message = deserialize_message(message, Imu)
+        receive_ns = self._clock.now().nanoseconds
+        block = messages.imu(message, receive_ns)
+        times_ns = int(block.stamp_ns[0]), receive_ns
+        self.latest_ns = on_imu_clock(times_ns, self._navigator.config.imu.stamp_source)
+        self.frame = block.frame_id
+        if self._held is None:
+            self._publish(self._navigator.add(block))
+        else:
+            self._held_since = self._held_since or time.monotonic()
+            self._held.append(block)
+            self.release_held(math.inf)
+
+    def add_several(self, several: Sequence[Any]) -> None:
+        """As one block, where they are all ordinary and in one frame."""
+        samples = [s for m in several if isinstance(m, bytes) and (s := self._unpacked(m))]
+        if not 1 < len(samples) == len(several) or len({frame for *_, frame in samples}) > 1:
+            for message in several:
+                self.add(message)
+            return
+        self.latest_ns, _, self.frame = samples[-1]
+        stamps_ns, readings = (np.array([sample[i] for sample in samples]) for i in range(2))
+        block = ImuBlock(stamps_ns, readings[:, :3], readings[:, 3:], self.frame)
+        self._publish(self._navigator.add(block))
+
+    def release_held(self, patience_s: float) -> None:
+        if not self._held:
+            return
+        base_link = self._navigator.config.frames.base_link
+        mounting = self._navigator.frames.lookup(base_link, self._held[0].frame_id)
+        if mounting is not None or time.monotonic() > self._held_since + patience_s:
+            held, self._held = self._held, None
+            for block in held:
+                self._publish(self._navigator.add(block))
+
+    def _unpacked(self, message: bytes) -> tuple[int, Sequence[float], str] | None:
+        quick = self._held is None and not self.needs_arrival_time
+        return imu_layout.unpack(message) if quick else None
