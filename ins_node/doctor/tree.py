@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ins_node.config.outputs import Frames
 from ins_node.doctor.advice import NOTE, OK, Advice
@@ -12,6 +12,7 @@ from ins_node.intake import messages
 from ins_node.measurements import StaticTransform
 
 _ESTIMATORS = re.compile(r"[eu]kf|ins_node")  # in a node's name
+_WORLD = re.compile(r"odom|(map|world|earth|utm)$")  # frames that are no part of the robot
 
 
 def _last_part(frame: str) -> str:
@@ -34,36 +35,43 @@ def edges_of(tf: Sequence[Topic]) -> list[StaticTransform]:
     return list({edge.child: edge for edge in heard}.values())
 
 
+def _up_from(frame: str, parents: Mapping[str, str]) -> tuple[list[str], str | None]:
+    """The robot's own frames from this one up, and the frame of the world that they hang from."""
+    body = [frame]
+    while (parent := parents.get(body[-1])) and parent not in body:
+        if _WORLD.match(_last_part(parent)):
+            return body, parent
+        body.append(parent)
+    return body, None
+
+
 def check_tree(tf: Sequence[Topic], imu_frame: str, advice: Advice) -> None:
     parents = {edge.child: edge.parent for edge in edges_of(tf)}
-    known = imu_frame in {*parents, *parents.values()}
-    chain = [imu_frame if known else Frames.base_link]
-    while chain[-1] in parents and parents[chain[-1]] not in chain:
-        chain.append(parents[chain[-1]])
-    odom = next((frame for frame in chain[1:] if _last_part(frame) == Frames.odom), None)
-    body = chain[: chain.index(odom)] if odom else chain
+    frames = [*parents, *parents.values()]
+    on_robot = imu_frame in frames and not _WORLD.match(_last_part(imu_frame))
+    body, world = _up_from(imu_frame if on_robot else Frames.base_link, parents)
     base = body[-1]
-    if odom:  # any fixed frame of the robot serves then, and the usual one is the clearest
+    if world:  # any fixed frame of the robot serves then, and the usual one is the clearest
         base = next((frame for frame in body if _last_part(frame) == Frames.base_link), base)
-    owns_odom = odom is None
-    odom = odom or next((f for f in parents if _last_part(f) == Frames.odom), Frames.odom)
+    odoms = (f for f in ([world] if world else frames) if _last_part(f).startswith(Frames.odom))
+    odom = next(odoms, Frames.odom)
     for name, frame in (("base_link", base), ("odom", odom)):
         if frame != getattr(Frames, name):
             advice.parameters[f"frames.{name}"] = frame
-    if owns_odom and odom in parents:
-        advice.parameters["publish.tf.mode"] = "odom_to_base"
-        advice.say(NOTE, f"{parents[odom]} to {odom} is published, so the node leaves it alone.")
-    elif odom in parents:
+    if world == odom and odom not in parents:
+        advice.parameters["publish.tf.mode"] = "map_to_odom"
+        advice.say(NOTE, f"{odom} to {body[-1]} is published, so the node builds on it.")
+    elif world:
         advice.parameters |= {"publish.tf.enabled": False, "frames.map": "ins_map"}
         advice.say(
             NOTE,
-            f"Others publish all of {parents[odom]} to {odom} to {body[-1]}, so the node publishes "
-            f"no TF. For it to take over {odom}, switch that edge off where it comes from, and "
-            "ask again.",
+            f"Others already place {body[-1]} in {parents.get(world, world)}, so the node "
+            f"publishes no TF. For it to take over {world} to {body[-1]}, switch that edge off "
+            "where it comes from, and ask again.",
         )
-    elif not owns_odom:
-        advice.parameters["publish.tf.mode"] = "map_to_odom"
-        advice.say(NOTE, f"{odom} to {body[-1]} is published, so the node builds on it.")
+    elif odom in parents:
+        advice.parameters["publish.tf.mode"] = "odom_to_base"
+        advice.say(NOTE, f"{parents[odom]} to {odom} is published, so the node leaves it alone.")
     else:
         advice.say(OK, f"Nobody publishes map to {odom} to {base}, so the node will.")
     if rivals := sorted({n for topic in tf for n in topic.nodes if _ESTIMATORS.search(n)}):

@@ -98,10 +98,10 @@ class TfWatch:
             self._claims[edge.child] = edge.parent, until
 
     def _hear_static(self, data: bytes) -> None:
-        if self._publishers.echoes["tf_static"].is_echo(data):
-            return
-        for _, edge in _edges(data):
-            self._note_claim(edge, float("inf"))
+        is_own = self._publishers.echoes["tf_static"].is_echo(data)
+        for _, edge in _edges(data):  # the node's own too, since a sensor may be in base_link_frd
+            if not is_own:
+                self._note_claim(edge, float("inf"))
             self._navigator.add(edge)
             self._fixed.add_static(edge)
 

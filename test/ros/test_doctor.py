@@ -1,10 +1,12 @@
 """`ins doctor` on live robots, each with faults of its own."""
 
+import itertools
 import shlex
 import time
 
 import ros_probe as ros
 
+import pytest
 import yaml
 from geometry_msgs.msg import TwistStamped, Vector3Stamped
 from nav_msgs.msg import Odometry
@@ -12,6 +14,9 @@ from sensor_msgs.msg import Imu, NavSatFix
 from tf2_msgs.msg import TFMessage
 
 from ins_node.config.parameter_file import read_parameter_file
+from ins_node.doctor.advice import Advice
+from ins_node.doctor.heard import Topic
+from ins_node.doctor.tree import check_tree
 from ins_node.intake.messages import set_stamp, set_xyz
 
 
@@ -101,3 +106,20 @@ def test_problems_are_named_and_fail_it(probe, ins):
     assert "s ahead of the IMU's" in text
     assert "leans by 180 degrees" in text
     assert "TF does not place the IMU's frame 'imu_link'" in text
+
+
+@pytest.mark.parametrize(
+    ("chain", "parameters"),
+    [
+        ("base_link imu_link", {}),
+        ("odom_wheel base_link", {"frames.odom": "odom_wheel", "publish.tf.mode": "map_to_odom"}),
+        ("odom base_footprint base_link imu_link", {"publish.tf.mode": "map_to_odom"}),
+        ("map odom base_link imu_link", {"publish.tf.enabled": False, "frames.map": "ins_map"}),
+        ("map base_link imu_link", {"publish.tf.enabled": False, "frames.map": "ins_map"}),
+    ],
+)
+def test_the_node_gets_the_edges_that_are_left(chain, parameters):
+    edges = [ros.edge(*pair) for pair in itertools.pairwise(chain.split())]
+    advice, heard = Advice(), [(0, TFMessage(transforms=edges))]
+    check_tree([Topic("/tf", "", [], False, heard)], "imu_link", advice)
+    assert advice.parameters == parameters

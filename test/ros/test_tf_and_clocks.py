@@ -52,3 +52,9 @@ def test_fixes_in_gps_time(probe, ins):
     probe.send(probe.publisher("/imu/data_raw", Imu), parked(), receiver, burst=5)
     warning = probe.until(lambda: probe.status.get("warning.gnss_position_clock_offset"))
     assert "GPS time is 18 s" in warning
+
+
+def test_an_imu_may_sit_in_the_nodes_own_frame(probe, ins):
+    ins("node")
+    probe.send(probe.publisher("/imu/data_raw", Imu), changed(parked(), frame_id="base_link_frd"))
+    probe.until(lambda: probe.status["mounting_source"] == "tf_static")
