@@ -28,10 +28,13 @@ from ins_node.aids.contract import (
 )
 from ins_node.aids.situation import (
     AT_REST,
+    FROM_GYROCOMPASS,
     POSITION,
     SENSOR,
+    USED,
     VELOCITY,
     Situation,
+    Standing,
     ever_held,
     noise_in_use,
 )
@@ -42,6 +45,7 @@ from ins_node.geometry.vector import (
     add_scaled,
     cross,
     dot,
+    norm,
     scale,
     store,
     sub,
@@ -66,6 +70,9 @@ _MOVING_MPS = 0.2  # slower, a receiver may rightly hold its fix
 # How long errors of velocity last: the receiver filters it, and the vertical most of all.
 _VELOCITY_ERRORS_S = (5.0, 5.0, 20.0)
 _SMOOTHING_S = 0.4  # short beside a manoeuvre
+# Learning the wander: the share of each miss in the strain, the square of that where the sigmas are
+# true, the most that one fix counts as, and the share of that learnt.
+_STRAIN_SHARE, _USUAL_STRAIN, _MOST_STRAIN, _LEARNING = 0.25, 0.43, 9.0, 0.05
 _GATE = 6.0  # sigmas: wide, since multipath gives the errors long tails
 _LEAST_SIGMA_M, _LEAST_SIGMA_MPS = 0.02, 0.02  # no antenna is placed or timed better
 _USELESS_SIGMA_M, _USELESS_SIGMA_MPS = 1e3, 100.0  # drivers mark a missing value with more
@@ -113,6 +120,8 @@ class Parameters:
 class State(AidState):
     correlation_time_s: float
     lasting_sigma_m: Floats3  # of error that averaging cannot remove
+    strain: Floats3  # the running mean of the innovation, in sigmas
+    more_wander: float  # the log of the factor on that error's variance
     wandered_ns: int
     finds_delay: bool
     last_lla: Floats3
@@ -282,13 +291,28 @@ def _prepare(estimator: Estimator, situation: Situation, state: State, fix: Even
     if state["repeated_m"]:
         estimator["rows"]["objection"] = 1.01
     elif state["correlation_time_s"]:
-        level, up = (
-            math.sqrt(noise_in_use(standing["level"])),
-            math.sqrt(noise_in_use(standing["vertical"])),
-        )
+        if situation["heading_source"] == FROM_GYROCOMPASS and standing["outcome"] == USED:
+            _learn_wander(state, standing)
+        more = math.exp(state["more_wander"])
+        level = math.sqrt(more * noise_in_use(standing["level"]))
+        up = math.sqrt(more * noise_in_use(standing["vertical"]))
         north_m, east_m, up_m = vec(fix["sigma"])
         _wander(estimator, situation, state, (north_m * level, east_m * level, up_m * up))
     return True
+
+
+@kernel
+def _learn_wander(state: State, standing: Standing) -> None:
+    """Fixes that keep missing on one side wander by more than they state.
+
+    Only an IMU that has found north is steady enough to be sure that the fault is theirs.
+    """
+    miss = vec(standing["innovation"])
+    in_sigmas = scale(miss, _GATE * standing["test_ratio"] / max(norm(miss), 1e-9))
+    strain = add_scaled(vec(state["strain"]), sub(in_sigmas, vec(state["strain"])), _STRAIN_SHARE)
+    store(state["strain"], strain)
+    excess = min(dot(strain, strain) / _USUAL_STRAIN, _MOST_STRAIN) - 1.0
+    state["more_wander"] = max(state["more_wander"] + _LEARNING * excess, 0.0)
 
 
 @kernel
