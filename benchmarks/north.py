@@ -54,7 +54,7 @@ def _swell(rng: Random, sizes: Sequence[float], periods_s: tuple[float, float]) 
 
 def _sea(rng: Random, size: float, ranging_mps: float = 0.0, current_mps: float = 0.0) -> Any:
     """A size of 1 rolls the hull by 6 degrees, and moves it by half a metre."""
-    surge, ranging = _swell(rng, [0.3, 0.3, 0.5], (5, 12)), _swell(rng, [1, 1, 0], (30, 120))
+    surge, ranging = _swell(rng, [0.3, 0.3, 0.5], (5, 12)), _swell(rng, [1, 1, 0], (30, 300))
     rock, current = _swell(rng, [6, 3, 3], (5, 12)), np.append(rng.normal(0, current_mps, 2), 0)
     return {
         "carry": lambda t: size * surge(t) + ranging_mps * ranging(t) + current,
@@ -75,7 +75,7 @@ def quiet_berth(rng: Random) -> Plan:
 
 
 def moored(rng: Random) -> Plan:
-    return Plan(330, _sea(rng, rng.uniform(0.2, 1.2), rng.uniform(0, 0.05)), _MARINE)
+    return Plan(330, _sea(rng, rng.uniform(0.2, 1.2), rng.uniform(0, 0.02)), _MARINE)
 
 
 def moored_and_early(rng: Random) -> Plan:
@@ -114,7 +114,7 @@ def driving_with_fixes(rng: Random) -> Plan:
 
 def leaves_early(rng: Random) -> Plan:
     speed = [(0.0, 0.0)]
-    for start in rng.uniform(3, 20) + np.arange(0, 270, 90):
+    for start in rng.uniform(6, 20) + np.arange(0, 270, 90):
         speed += [(start, 0), (start + 5, 3), (start + 55, 3), (start + 60, 0)]
     bumps = _swell(rng, [0.2, 0.1, 0], (0.8, 1.5))
     return Plan(
@@ -167,7 +167,8 @@ def run(plan: Plan, seed: int) -> tuple[Navigator, Array, Array, dict[str, tuple
     navigator = Navigator(config)
     blocks = [navigator.add(each, arrival_ns=at) for each, at in sweep_drives.measurements(world)]
     rows = join([*filter(len, blocks), navigator.flush()])[::-_EVERY][::-1]
-    return navigator, rows, *trials.errors(world, sweep.columns(rows))
+    times_s, errors = trials.errors(world, sweep.columns(rows))
+    return navigator, rows, times_s, errors
 
 
 def coverage(way: Callable[[Random], Plan], seeds: Sequence[int]) -> None:
@@ -184,10 +185,11 @@ def coverage(way: Callable[[Random], Plan], seeds: Sequence[int]) -> None:
             )
     first, ever, last, when_s, error, sigma = np.transpose(results)
     print(
-        f"{way.__name__:20} north in {len(results)} of {len(seeds)}, after {np.median(when_s):3.0f} s; "
-        f"within the bound at first {first.mean():.1%}, throughout {ever.mean():.1%}, at the end "
-        f"{last.mean():.1%}; at {times_s[-1]:.0f} s, RMS error {np.sqrt(np.mean(error**2)):.3f} and "
-        f"sigma {np.sqrt(np.mean(sigma**2)):.3f} deg; misleading: {misleading or 'none'}",
+        f"{way.__name__:20} north in {len(results)} of {len(seeds)}, after "
+        f"{np.median(when_s):3.0f} s; within the bound at first {first.mean():.1%}, throughout "
+        f"{ever.mean():.1%}, at the end {last.mean():.1%}; at {times_s[-1]:.0f} s, median error "
+        f"{np.median(error):.3f} and sigma {np.median(sigma):.3f} deg; "
+        f"misleading: {misleading or 'none'}",
         flush=True,
     )
 

@@ -29,11 +29,14 @@ TURN, VELOCITY, POSITION, GYRO, ACCEL, GYRO_SCALE, EARTH = (
 NORTH = slice(CORE + 3, CORE + 5)  # the direction of north in m, as positions and velocities show
 ANCHOR = slice(CORE + 5, CORE + 7)  # where in m the latest position was
 BODY = slice(CORE + 7, CORE + 11)  # of a velocity in the body: scale, pitch, yaw and axle offset
-SIZE = CORE + 11
+DELAY = CORE + 11  # by which positions and velocities are stamped late
+SIZE = CORE + 12
+_YAW = TURN.start + 2
 
 # Priors. Each is far wider than the truth, so that the data decide.
 _TILT_RAD, _SPEED_MPS, _CLIMB_MPS, _EARTH_RATES = math.radians(10.0), 100.0, 5.0, 3.0
 _BODY_SIGMAS = (0.03, math.radians(5.0), math.radians(5.0), 0.5)  # as the wheels' aid has them
+_DELAY_S = 0.2
 _GRAVITY_MPS2 = 0.02  # how well it is known without a place
 _LASTING_S = 10.0  # the errors that a large tilt leaves out of the model last about this long
 _VOYAGE_S = 600.0  # and a course, on which the latitude changes, this long
@@ -68,6 +71,7 @@ class WanderFrame:
         sigma[ACCEL] = math.hypot(sensor.accel_bias_mps2, sensor.accel_instability_mps2)
         sigma[GYRO_SCALE] = sensor.gyro_scale_error * 1e-6
         sigma[EARTH], sigma[NORTH], sigma[BODY] = _EARTH_RATES * wgs84.OMEGA, 1.0, _BODY_SIGMAS
+        sigma[DELAY] = _DELAY_S
         self.covariance = np.diag(sigma**2)
         vertical = math.hypot(_GRAVITY_MPS2, gravity * sensor.accel_scale_error * 1e-6)
         self.covariance[ACCEL, ACCEL] += vertical**2 * np.outer(self.c_mp[2], self.c_mp[2])
@@ -87,6 +91,11 @@ class WanderFrame:
         else:
             self.state[EARTH][2] -= wgs84.OMEGA * (up_rate - math.sin(self.latitude_rad))
         self.gravity, self.latitude_rad = gravity, latitude_rad
+
+    @property
+    def is_adrift(self) -> bool:
+        """Whether it has gone so long unaided that a new frame would know more."""
+        return bool(np.trace(self.covariance[VELOCITY, VELOCITY]) > 4.0 * _SPEED_MPS**2)
 
     def _transport(self) -> Array:
         """How fast m turns as it travels, per unit of velocity."""
@@ -137,7 +146,21 @@ class WanderFrame:
         self.c_mi = turn_by(turn) @ self.c_mi
         self.c_mp = self.c_mi @ span.c_ip[-1]
         state[VELOCITY], state[POSITION] = velocity[-1], position[-1]
+        self._turn_with_the_error()
         return Step(span, c_mp, velocity, position, odd - square)
+
+    def _turn_with_the_error(self) -> None:
+        """Let m turn by the error of the yaw, which then lies in every level vector instead.
+
+        Nothing shows that error by itself, but corrections would make it seem so.
+        """
+        swing = np.zeros(SIZE)
+        swing[_YAW] = -1.0
+        for block in (VELOCITY, POSITION, EARTH, NORTH, ANCHOR):
+            x, y = self.state[block][:2]
+            swing[block][:2] = -y, x
+        self.covariance += np.outer(swing, self.covariance[_YAW])
+        self.covariance += np.outer(self.covariance[:, _YAW], swing)
 
     def _added(self, span: Span) -> Array:
         """To each variance, over a step."""

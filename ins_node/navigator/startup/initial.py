@@ -10,7 +10,14 @@ from transforms3d.quaternions import mat2quat, quat2mat
 
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import FROM_GYROCOMPASS, HEADING, NO_HEADING, POSITION, SENSOR
+from ins_node.aids.situation import (
+    FROM_GYROCOMPASS,
+    FROM_MOTION,
+    HEADING,
+    NO_HEADING,
+    POSITION,
+    SENSOR,
+)
 from ins_node.config.parameters import Config, aid_setup, new_rig
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import quat, vec
@@ -105,10 +112,12 @@ class Initializer:
             start, outcome.samples[0], outcome.at_rest and not (outcome.early or sways)
         )
 
-    def under_way(self, found: Found, reckoned: bool, sample: Array, at_rest: bool) -> Hypothesis:
-        start = self._facing_north(found.c_np, found.latitude_rad)
+    def under_way(
+        self, found: Found, source: int, reckoned: bool, sample: Array, at_rest: bool
+    ) -> Hypothesis:
+        start = self._facing_north(found.c_np, found.latitude_rad, found.rate_sigma)
         start.found_in_motion(found, reckoned)
-        self._take_north(start)
+        self._take_north(start, source)
         return self._finish(start, sample, at_rest)
 
     def history(self, span: Span) -> tuple[tuple[float, ...], ...]:
@@ -200,28 +209,31 @@ class Initializer:
             start.widen(VELOCITY, 1.0)
         return start
 
-    def _facing_north(self, c_np: Array, latitude_rad: float) -> Start:
+    def _facing_north(self, c_np: Array, latitude_rad: float, rate_sigma: float) -> Start:
         if not self.place.georeferenced:
             self.place = self.place.at_latitude(latitude_rad)
-        return Start(self._sensor, self.place.lla, self.place.sigma_m, wgs84.OMEGA, c_np)
+        start = Start(self._sensor, self.place.lla, self.place.sigma_m, wgs84.OMEGA, c_np)
+        if not self.place.georeferenced:  # the latitude is only as good as the gyros' view of it
+            start.rough_earth_rate(math.degrees(rate_sigma) * 3600)
+        return start
 
     def _gyrocompassed(self, found: north.North) -> Start:
-        start = self._facing_north(found.stay.c_np, found.latitude_rad)
-        if not self.place.georeferenced:  # the latitude is only as good as the gyros' view of it
+        rate_sigma = math.hypot(found.stay.rate_sigma, self._sensor.gyro_bias_rad_per_s)
+        start = self._facing_north(found.stay.c_np, found.latitude_rad, rate_sigma)
+        if not self.place.georeferenced:  # and so is the vertical part of the Earth's rate
             tangent = max(abs(math.tan(found.latitude_rad)), 0.05)
-            sigma = math.hypot(found.stay.rate_sigma, self._sensor.gyro_bias_rad_per_s) / tangent
-            start.widen(GYRO, np.abs(start.c_np[2]) * sigma)
+            start.widen(GYRO, np.abs(start.c_np[2]) * rate_sigma / tangent)
         start.widen(ATTITUDE, (0.0, 0.0, 1.0))
         start.stayed(found.stay)
         start.widen(ATTITUDE, (0.0, 0.0, found.hemisphere_rad))
-        self._take_north(start)
+        self._take_north(start, FROM_GYROCOMPASS)
         return start
 
-    def _take_north(self, start: Start) -> None:
+    def _take_north(self, start: Start, source: int) -> None:
         sigma_rad = math.sqrt(start.covariance[ATTITUDE + 2, ATTITUDE + 2])
         north_part, east_part, _ = (start.c_np @ self._c_pb)[:, 0]
         angle_rad, before = math.atan2(east_part, north_part), self._heading
-        other = before and before.source not in (NO_HEADING, FROM_GYROCOMPASS)
+        other = before and before.source not in (NO_HEADING, FROM_GYROCOMPASS, FROM_MOTION)
         if before and other and not before.agrees(angle_rad, sigma_rad):
             apart_deg = math.degrees(before.apart_rad(angle_rad))
             self._notices.add(
@@ -229,14 +241,17 @@ class Initializer:
                 f"The gyrocompass heading is used. It is {apart_deg:.1f} deg "
                 "from the one known before: check initial.heading and imu.mount_rpy.",
             )
-        self._heading, self.found_north = Heading(angle_rad, sigma_rad, FROM_GYROCOMPASS), True
-        self._notices.pop("no_north", None)
+        self._heading, self.found_north = Heading(angle_rad, sigma_rad, source), True
+        for cause in ("no_north", "worse_than_grade"):
+            self._notices.pop(cause, None)
 
     def _rough(self, span: Span) -> Start:
+        unsaid = self._config.seeks_north and self._config.vehicle == "free"
         self._notices.add(
             "started_in_motion",
             "The vehicle did not stand still, so it was levelled roughly in motion, with a large "
-            "sigma and an unknown velocity. For a better start, keep it still at first.",
+            "sigma and an unknown velocity. For a better start, keep it still at first."
+            + (" If it floats, set vehicle to marine." if unsaid else ""),
         )
         force_p = span.average("velocity_i") @ quat2mat(span.edges["q_ip"][-1])
         start = self._start(*alignment.level(force_p @ self._c_pb), "the vehicle was moving")
@@ -304,7 +319,7 @@ class Initializer:
         position.set_origin(situation, place.origin_lla or start.lla)
         situation["georeferenced"] = place.georeferenced
         situation["stays_put"] = config.vehicle == "handheld"
-        situation["pivots"] = config.alignment.method == "gyrocompass"
+        situation["pivots"] = config.turns_for_north
         situation["position_limit_m"][:] = config.position_limits_m
         at_rest = at_rest and config.aiding.enabled and not self._afloat
         decide.begin(hypothesis, self._heading.source, at_rest)
