@@ -85,7 +85,7 @@ def moored_and_early(rng: Random) -> Plan:
 def under_way(rng: Random) -> Plan:
     options = _sea(rng, rng.uniform(0.1, 1), current_mps=0.7) | {"speed": [(0, rng.uniform(3, 10))]}
     options |= {"fix_hz": 1, "fix_sigma_m": 1.0, "fix_memory_s": 60}
-    return Plan(400, options, _MARINE, "fix")
+    return Plan(600, options, _MARINE, "fix")
 
 
 def _turns(rng: Random, seconds: float, deg_per_s: float) -> list[tuple[float, float]]:
@@ -101,8 +101,8 @@ def _speeds(rng: Random, seconds: float) -> list[tuple[float, float]]:
 
 
 def on_wheels(rng: Random) -> Plan:
-    options = {"speed": _speeds(rng, 200), "turn": _turns(rng, 200, 8)}
-    return Plan(200, options, {"vehicle": "wheeled"}, "wheel")
+    options = {"speed": _speeds(rng, 600), "turn": _turns(rng, 600, 8)}
+    return Plan(600, options, {"vehicle": "wheeled"}, "wheel")
 
 
 def driving_with_fixes(rng: Random) -> Plan:
