@@ -44,6 +44,7 @@ class Plan:
     settings: dict[str, Any] = field(default_factory=dict)  # beyond a navigation grade and a place
     aid: str = ""
     sensor: SensorModel | None = None  # where it is not what the settings say
+    stated_share: float = 1.0  # of the fixes' true sigma
 
 
 def _swell(rng: Random, sizes: Sequence[float], periods_s: tuple[float, float]) -> Any:
@@ -162,6 +163,7 @@ def run(plan: Plan, seed: int) -> tuple[Navigator, Array, Array, dict[str, tuple
     ideal = ImuBlock(np.round(world.imu_t * 1e9).astype(np.int64), world.gyro, world.accel)
     imu = corrupt(ideal, plan.sensor or config.sensor, seed)
     world.gyro, world.accel = imu.gyro, imu.accel
+    world.fix_sigma *= plan.stated_share
     world.fix = world.fix if plan.aid == "fix" else None
     world.wheel = world.wheel * rng.normal(1, 0.01) if plan.aid == "wheel" else None
     navigator = Navigator(config)

@@ -137,6 +137,19 @@ def test_publishing_early_levels_at_once_and_ends_as_well_as_waiting():
 
 
 @pytest.mark.long
+def test_a_jolt_does_not_cost_an_early_north():
+    trip = simulated("rest", "navigation", 90, rate_hz=20)
+    imu, time_s = changed(trip.imu), seconds(trip.imu)
+    imu.accel[20:22, 0] += [1.0, -1.0]  # so that it was never quite still
+    imu.gyro[24:34, 0] += np.repeat([0.02, -0.02], 5)
+    imu.accel[:, 1] += np.where(np.abs(time_s - 15) < 1, 1.5 * np.sin(np.pi * (time_s - 15)), 0)
+    navigator, rows = run([imu], PLACE | EARLY)
+    sigma_deg = rows["sigma_roll_pitch_heading_deg"][-1, 2]
+    assert abs(attitude_error(rows, trip.truth)[-1, 2]) < 3 * sigma_deg < 3
+    assert "roughly" not in said(navigator)
+
+
+@pytest.mark.long
 def test_an_initial_pose_outlasts_the_new_starts():
     imu = simulated("rest", "navigation", 30, rate_hz=20).imu
     order = PoseReset(int(imu.stamp_ns[100]), 40.0, -7.0, np.radians(60))
@@ -231,3 +244,13 @@ def test_smooth_manoeuvres_do_not_pass_for_a_bad_gyro(scenario, start_s):
         samples = bins.fill(samples)[1]
         assert not watch.excess(bins, None, None, aided=False)
     assert "worse_than_grade" not in run([*trip.fixes, imu], NAVIGATION)[0].notices
+
+
+@pytest.mark.long
+def test_fixes_worse_than_stated_do_not_cost_the_north(shared):
+    plan = plan_of(ways.under_way, 1)
+    _, rows, _, errors = ways.run(dataclasses.replace(plan, stated_share=0.3), 1)
+    assert rows["heading_source"][-1] == FROM_GYROCOMPASS
+    error, sigma = errors["heading"]
+    assert error[-1] < 3 * sigma[-1]
+    assert np.median(error[len(error) // 2 :]) < 0.5

@@ -67,7 +67,7 @@ class Aligner:
         self._rest_ns = self._calm_ns = self._now_ns = 0  # it was not even stirred until `calm`
         self.first_fix: Array | None = None
         self.fault: str | None = None
-        self.restarted = self.publishing = False
+        self.restarted = self.publishing = self.travelling = False  # the last by a sensor
 
     @property
     def progress(self) -> float:
@@ -109,6 +109,7 @@ class Aligner:
             under_way = travel.positions_show(fixes)
             adrift = self._seeks_north and afloat and travel.drifted(self.first_fix, fixes)
             travelling = under_way or adrift or travel.speed_shows(recent_events, now_ns)
+            self.travelling = travelling
             waited_s, rested_ns = (now_ns - self._first_ns) * 1e-9, now_ns - self._rest_ns
             if not self._plausible(lately):
                 self._first_ns = now_ns

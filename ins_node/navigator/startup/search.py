@@ -188,7 +188,8 @@ class Search:
             return started
         # It may have left unseen. The navigator has gone with it from an earlier and better start.
         if started.settled:
-            self._notices.pop("no_north", None)
+            for cause in ("no_north", "started_in_motion"):
+                self._notices.pop(cause, None)
             self._take(dataclasses.replace(self._started, settled=True))
             self._grade = None
             self._begin_again()

@@ -40,7 +40,7 @@ class Started:
     seeks: bool = False  # more time may show north, or show it better
     settled: bool = True  # else the vehicle is still there, and the alignment goes on
     sigma_deg: float = math.inf  # of north by the gyros
-    offered_deg: float = 0.0  # the same for a stay with no fault, even if it was too much to use
+    offered_deg: float = 0.0  # the same even if too much to use; 0 if it refutes earlier starts
     stay: Span | None = None  # in which it went nowhere
     sway_mps: float = 0.0
 
@@ -133,6 +133,9 @@ class Startup:
         initializer = Initializer(self.config, known, mounting, notices)
         state = initializer.aligned(outcome, self.aligner.first_fix, recent)
         found, used = initializer.north, initializer.found_north
+        offered_deg = found.sigma_deg if found and not found.fault else 0.0
+        if not (outcome.at_rest or self.aligner.travelling):  # a jolt refutes no earlier north
+            offered_deg = math.inf
         return Started(
             state,
             outcome.samples,
@@ -143,7 +146,7 @@ class Startup:
             seeks=outcome.interim or (initializer.may_find_north and self.config.aiding.enabled),
             settled=not outcome.interim,
             sigma_deg=found.sigma_deg if found and used else math.inf,
-            offered_deg=found.sigma_deg if found and not found.fault else 0.0,
+            offered_deg=offered_deg,
             stay=Span(span.edges.copy()) if outcome.at_rest and not outcome.interim else None,
             sway_mps=found.stay.sway_mps if found else 0.0,
         )
