@@ -44,6 +44,7 @@ class Plan:
     settings: dict[str, Any] = field(default_factory=dict)  # beyond a navigation grade and a place
     aid: str = ""
     sensor: SensorModel | None = None  # where it is not what the settings say
+    stated_share: float = 1.0  # of the fixes' true sigma
 
 
 def _swell(rng: Random, sizes: Sequence[float], periods_s: tuple[float, float]) -> Any:
@@ -85,7 +86,7 @@ def moored_and_early(rng: Random) -> Plan:
 def under_way(rng: Random) -> Plan:
     options = _sea(rng, rng.uniform(0.1, 1), current_mps=0.7) | {"speed": [(0, rng.uniform(3, 10))]}
     options |= {"fix_hz": 1, "fix_sigma_m": 1.0, "fix_memory_s": 60}
-    return Plan(400, options, _MARINE, "fix")
+    return Plan(600, options, _MARINE, "fix")
 
 
 def _turns(rng: Random, seconds: float, deg_per_s: float) -> list[tuple[float, float]]:
@@ -101,8 +102,8 @@ def _speeds(rng: Random, seconds: float) -> list[tuple[float, float]]:
 
 
 def on_wheels(rng: Random) -> Plan:
-    options = {"speed": _speeds(rng, 200), "turn": _turns(rng, 200, 8)}
-    return Plan(200, options, {"vehicle": "wheeled"}, "wheel")
+    options = {"speed": _speeds(rng, 600), "turn": _turns(rng, 600, 8)}
+    return Plan(600, options, {"vehicle": "wheeled"}, "wheel")
 
 
 def driving_with_fixes(rng: Random) -> Plan:
@@ -162,6 +163,7 @@ def run(plan: Plan, seed: int) -> tuple[Navigator, Array, Array, dict[str, tuple
     ideal = ImuBlock(np.round(world.imu_t * 1e9).astype(np.int64), world.gyro, world.accel)
     imu = corrupt(ideal, plan.sensor or config.sensor, seed)
     world.gyro, world.accel = imu.gyro, imu.accel
+    world.fix_sigma *= plan.stated_share
     world.fix = world.fix if plan.aid == "fix" else None
     world.wheel = world.wheel * rng.normal(1, 0.01) if plan.aid == "wheel" else None
     navigator = Navigator(config)
