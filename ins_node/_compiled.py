@@ -108,6 +108,11 @@ def kernel_or(with_numpy: _Function) -> Callable[[_Function], _Function]:
     return lambda loops: _twins(with_numpy, loops)
 
 
+def inlined_or(with_numpy: _Function) -> Callable[[_Function], _Function]:
+    """The same, in the innermost loop."""
+    return lambda loops: _twins(with_numpy, loops, forceinline=True)
+
+
 @cache
 def _kernel_pipeline() -> Any:
     """numba optimises each function together with all that it calls, and so a deep kernel many

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from typing import Annotated, TypedDict
 
-from ins_node._compiled import inlined, kernel
+from ins_node._compiled import inlined, inlined_or, kernel
 from ins_node._records import Floats3, Floats4, Records, new_records
 from ins_node._types import Array, Quat, Vec3
 from ins_node.geometry.vector import (
@@ -64,15 +64,24 @@ def new_history(sampling: str, scheme: str) -> Records[History]:
     return histories
 
 
+def _shift_with_numpy(readings: Array, interval_s: Array) -> None:
+    readings[1:], interval_s[1:] = readings[:-1], interval_s[:-1]
+
+
+@inlined_or(_shift_with_numpy)
+def _shift(readings: Array, interval_s: Array) -> None:
+    for i in range(DEPTH - 1, 0, -1):
+        interval_s[i] = interval_s[i - 1]
+        for axis in range(6):
+            readings[i, axis] = readings[i - 1, axis]
+
+
 @inlined
 def remember(history: History, gyro: Vec3, accel: Vec3, dt_s: float) -> None:
     readings, interval_s = history["readings"], history["interval_s"]
     history["even_run"] = history["even_run"] + 1 if dt_s == interval_s[0] else 0
     history["count"] = min(history["count"] + 1, DEPTH)
-    for i in range(DEPTH - 1, 0, -1):
-        interval_s[i] = interval_s[i - 1]
-        for axis in range(6):
-            readings[i, axis] = readings[i - 1, axis]
+    _shift(readings, interval_s)
     interval_s[0] = dt_s
     store(readings[0], gyro)
     store(readings[0], accel, 3)
@@ -127,7 +136,12 @@ def _fit_weights(history: History) -> None:
                 weights[i - 1, node] = running * (edges[i] - edges[i - 1])
 
 
-@inlined
+def _fitted_with_numpy(history: History, at: int) -> tuple[Vec3, Vec3, Vec3]:
+    early, middle, late = history["weights"].T.dot(history["readings"][:, at : at + 3]).tolist()
+    return tuple(early), tuple(middle), tuple(late)
+
+
+@inlined_or(_fitted_with_numpy)
 def _fitted(history: History, at: int) -> tuple[Vec3, Vec3, Vec3]:
     readings, weights = history["readings"], history["weights"]
     early = middle = late = ZERO
