@@ -11,7 +11,7 @@ import warnings
 from ins_node.ros.loopback import loopback_environment
 
 USUAL = ("accuracy", "speed", "recordings", "node_load")
-OTHERS = ("endurance", "north", "picture", "release", "same_results", "sweep")
+OTHERS = ("endurance", "north", "picture", "plain_node", "release", "same_results", "sweep")
 
 parser = argparse.ArgumentParser(
     description=f"With no name: {', '.join(USUAL)}. Also: {', '.join(OTHERS)}."

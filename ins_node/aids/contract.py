@@ -60,7 +60,7 @@ class Setup(Generic[_Parameters]):
     parameters: _Parameters
     vehicle: str
     aiding: bool
-    map_frame: str
+    map_frame: str | None  # None where another node owns map
     rig: Rig
     frame_ids: dict[type, str]  # the latest of each kind of measurement
     memory: dict[str, Any] = field(default_factory=dict)  # for `screen`, and so for `findings`

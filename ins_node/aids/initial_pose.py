@@ -110,7 +110,7 @@ _INPUT: Input[PoseReset, None] = Input(
     fill_message=_fill,
     screen=_screen,
     useless="NaN, over 1000 km away, or not in the map frame",
-    wanted=lambda setup: setup.aiding,
+    wanted=lambda setup: setup.aiding and setup.map_frame is not None,
     topic_pattern=r"initialpose$",
 )
 _SOURCE = Source(

@@ -126,10 +126,9 @@ def _screen(field: MagneticField, setup: Setup[Parameters]) -> Reading | None:
 def _first_heading(
     values: Sequence[Sequence[float]], q_level_p: Quat, parameters: Parameters
 ) -> tuple[float, float] | None:
-    x, y, z, *blind = map(statistics.median, zip(*values))
+    x, y, z, blind_x, blind_y, blind_z, *_ = map(statistics.median, zip(*values))
     field_level = rotate(q_level_p, (x, y, z))
-    blind_p = (blind[0], blind[1], blind[2]) if blind else ZERO
-    lean_rad = _lean(rotate(q_level_p, blind_p), (0.0, 0.0, 1.0))
+    lean_rad = _lean(rotate(q_level_p, (blind_x, blind_y, blind_z)), (0.0, 0.0, 1.0))
     if not _shows_north(field_level) or lean_rad > _MOST_LEAN_RAD:
         return None
     miss_rad = _heading_error(field_level, math.radians(parameters.declination))

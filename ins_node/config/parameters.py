@@ -212,7 +212,8 @@ def new_rig(config: Config) -> Rig:
 
 def aid_setup(config: Config, module: Module[Any, Any], rig: Rig) -> Setup[Any]:
     own = getattr(config, module.name) if module.parameters else None
-    return Setup(own, config.vehicle, config.aiding.enabled, config.frames.map, rig, {})
+    map_frame = config.frames.map if config.publish.owns_map else None
+    return Setup(own, config.vehicle, config.aiding.enabled, map_frame, rig, {})
 
 
 def wanted_inputs(config: Config) -> set[str]:

@@ -104,8 +104,10 @@ class Navigator:
             self._aids.add(measurement, arrival_ns)
         elif self.frames.add(measurement):
             self._update_mounting()
-            if frame_name(measurement.child) == self.config.frames.base_link:
-                self.note_other_parent(frame_name(measurement.parent))
+            frames, publish = self.config.frames, self.config.publish
+            parent, child = frame_name(measurement.parent), frame_name(measurement.child)
+            if child == frames.base_link and publish.tf.enabled and publish.owns_odom:
+                self._notices.add("base_has_parent", frames.clash(frames.odom, parent, child))
         else:
             self._notices.add("bad_transform", "Static transforms that are no pose were ignored.")
         return self._store.take()
@@ -123,17 +125,6 @@ class Navigator:
         if isinstance(self._stage, Startup):
             self._stage.aligner.end_of_data()
         return solutions
-
-    def note_other_parent(self, parent: str) -> None:
-        """Someone else gives base_link a parent in TF, where it can have only one."""
-        tf, frames = self.config.publish.tf, self.config.frames
-        if tf.enabled and tf.mode == "full":
-            self._notices.add(
-                "base_has_parent",
-                f"In TF, {frames.base_link} already has the parent {parent}, which clashes with "
-                f"the node's own. If another node publishes {frames.odom}, set publish.tf.mode to "
-                "map_to_odom; if not, set frames.base_link to the root of the robot's frames.",
-            )
 
     def realign(self) -> None:
         """Align again from the next sample. `map` stays, and so does the position if known."""

@@ -168,3 +168,21 @@ def test_planar_outputs_are_the_others_seen_from_above():
             assert np.linalg.eigvalsh(covariance.reshape(6, 6)).min() > 0
     assert flat["pose"].pose == flat["odometry"].pose
     assert all(flat[key] == full[key] for key in ("imu", "fix", "odometry_ned", "odometry_ecef"))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_covariance_in_odom_grows_with_its_drift(seed):
+    trip = simulated(
+        "drive", "consumer", 120, rate_hz=25, seed=seed, gnss_sigma_m=0.05, heading_deg=90
+    )
+    rows = run(
+        [*trip.fixes, trip.imu], PLACE | {"initial.heading": 90, "initial.heading_sigma": 0.01}
+    )[1]
+    sent = {
+        key: decoded(key, data).pose
+        for key, data in coded(rows[-1:], {}).items()
+        if "odometry" in key
+    }
+    local, true = sent["odometry_local"], sent["odometry"]
+    drift_m = np.abs(ros.xyz(local.pose.position) - ros.xyz(true.pose.position))[:2].max()
+    assert 5 * true.covariance[0] ** 0.5 < drift_m < 3 * local.covariance[0] ** 0.5

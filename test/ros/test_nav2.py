@@ -50,6 +50,7 @@ def test_beside_amcl_nothing_names_map(probe, ins):
     assert {name for name in topics if "/ins/" in name} == {
         *("/ins/imu", "/ins/fix", "/ins/odometry_local")
     }
+    assert probe.node.count_subscribers("/initialpose") == 0
     assert not [key for key in probe.status if "clash" in key or "parent" in key]
 
 

@@ -151,6 +151,9 @@ def fill(
         _base_odometry(out[ODOMETRY], row, in_map, q_map_base, q_e_map, planar)
     if wanted & (1 << ODOMETRY_LOCAL):
         _base_odometry(out[ODOMETRY_LOCAL], row, in_odom, q_odom_base, q_e_odom, planar)
+        for i in range(2):
+            out[ODOMETRY_LOCAL, _POSE_COVARIANCE + 7 * i] += row["odom_drift_m2"]
+        out[ODOMETRY_LOCAL, _POSE_COVARIANCE + 35] += row["odom_drift_rad2"]
     if wanted & (1 << ODOMETRY_NED):
         position, q = _base_in(row, origin_e, q_e_ned)
         _odometry(out[ODOMETRY_NED], row, position, multiply(q, Q_FLU_FRD), q_e_ned, IDENTITY)

@@ -11,7 +11,7 @@ from typing import TypedDict
 from ins_node._compiled import kernel
 from ins_node._records import Floats3, Floats4
 from ins_node._types import Quat, Vec3
-from ins_node.aids.situation import NEVER_NS
+from ins_node.aids.situation import NEVER_NS, SEARCHING
 from ins_node.geometry.vector import (
     Q_ENU_NED,
     Q_FLU_FRD,
@@ -19,6 +19,7 @@ from ins_node.geometry.vector import (
     add,
     conjugate,
     multiply,
+    norm,
     normalized,
     quat,
     store,
@@ -48,6 +49,12 @@ class Odom(TypedDict):
     floor_m: float  # the height in map of the ground where it started
     height_m: float  # of base_link in odom, in the last row
     placed_ns: int
+    heading_source: int
+    # What odom has missed by taking no correction
+    missed_m2: float
+    missed_rad2: float
+    swung_m: float  # by travelling with that error of heading
+    corrected_at: Floats3  # in odom
 
 
 @kernel
@@ -86,6 +93,17 @@ def follow_motion(odom: Odom, hypothesis: Hypothesis) -> None:
 
 
 @kernel
+def _add_drift(odom: Odom, shift: Vec3, turn: Quat, heading_mode: int) -> None:
+    """Corrections are independent, so their squares add up to the variance of their sum."""
+    here = vec(odom["odom_position"])
+    odom["swung_m"] += math.sqrt(odom["missed_rad2"]) * norm(sub(here, vec(odom["corrected_at"])))
+    store(odom["corrected_at"], here)
+    if heading_mode != SEARCHING:  # those only try out where map lies
+        odom["missed_m2"] += shift[0] ** 2 + shift[1] ** 2
+        odom["missed_rad2"] += (2.0 * turn[3]) ** 2
+
+
+@kernel
 def absorb_corrections(odom: Odom, hypothesis: Hypothesis) -> None:
     """Put any jump since the last row into map -> odom, so that odom -> base_link has none."""
     position, q = _pose_now(hypothesis)
@@ -96,13 +114,16 @@ def absorb_corrections(odom: Odom, hypothesis: Hypothesis) -> None:
         odom["corrected"] = True
         if situation["placed_ns"] != odom["placed_ns"]:  # the ground has jumped with the vehicle
             odom["floor_m"] += position[2] - odom["map_position"][2]
+        elif situation["heading_source"] == odom["heading_source"]:
+            _add_drift(odom, sub(position, vec(odom["map_position"])), jump, situation["heading"])
     else:
         store(odom["odom_position"], position)
         odom["q_map_odom"][0], odom["started"] = 1.0, True
     store(odom["map_position"], position)
     store_quat(odom["q_map_base"], q)
-    odom["placed_ns"] = situation["placed_ns"]
-    odom["grounded"] = strapdown["hold_altitude"] or situation["constrained_ns"] != NEVER_NS
+    odom["placed_ns"], odom["heading_source"] = situation["placed_ns"], situation["heading_source"]
+    rolls = situation["constrained_ns"] != NEVER_NS
+    odom["grounded"] = odom["grounded"] or rolls or strapdown["hold_altitude"]
     hypothesis["estimator"]["corrected"] = False
 
 
@@ -130,4 +151,6 @@ def write(row: Solution, odom: Odom, position: Vec3, q: Quat, held_back: Vec3) -
         store_quat(odom["q_map_odom"], normalized((w, x * keep, y * keep, z)))
     odom["stamp_ns"] = row["stamp_ns"]
     store(row["odom_position"], add(vec(odom["odom_position"]), unrotate((w, x, y, z), held_back)))
+    row["odom_drift_m2"] = odom["missed_m2"] + odom["swung_m"] ** 2
+    row["odom_drift_rad2"] = odom["missed_rad2"]
     store_quat(row["q_map_odom"], quat(odom["q_map_odom"]))

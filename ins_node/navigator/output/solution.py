@@ -43,6 +43,8 @@ class Solution(TypedDict):
     covariance: Annotated[Array, 9, 9]  # position and rotation in ECEF axes, then velocity in b
     odom_position: Floats3  # of base_link in odom
     q_map_odom: Floats4
+    odom_drift_m2: float  # the variances that odom adds: on each level axis, and of yaw
+    odom_drift_rad2: float
     test_ratio: Annotated[Array, "sources"]  # of each source's latest measurement
     aid_stamp_ns: Annotated[Ints, "sources"]
     position_innovation_ned_m: Floats3  # of the latest from any sensor of position

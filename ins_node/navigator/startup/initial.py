@@ -269,7 +269,7 @@ class Initializer:
     def _measured_heading(self, roll: float, pitch: float, events: Array) -> Heading | None:
         q_level_p = quat(mat2quat(euler2mat(roll, pitch, 0.0) @ self._c_pb.T))
         for number, source, module in registry.having(HEADING, SENSOR):
-            values = [vec(value) for value in events[events["source"] == number]["value"]]
+            values = events[events["source"] == number]["value"].tolist()
             own = getattr(self._config, module.name, None)
             if (
                 values
