@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ins_node._types import Array, Vec3
+from ins_node.geometry.vector import vec
 from ins_node.geometry.wgs84 import OMEGA, A
 from ins_node.inertial import alignment, sway
 from ins_node.inertial.matrices import DOWN, turn_by
@@ -27,6 +28,7 @@ _STILL_M = 1e-4  # tyres and floors give this much
 # The trend can hide a sway as slow as the span is long. A vessel is suspected of these, in metres
 # and seconds: a swell, and ranging on its moorings or its anchor.
 _AFLOAT = ((1.0, 2.0), (1.0, 8.0), (2.0, 30.0))
+_NOISE_SIGMAS = 4.0  # of travel that the IMU's noise may feign
 _GAPS = 16  # the longest are allowed for; more show as sway
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)  # exact for noise integrated four times
 
@@ -145,14 +147,14 @@ def fit(
     swaying = (velocity_n - gravity * expected)[:, :2]
     swaying -= np.vander(time_s, 3) @ np.array([jerk / 2, force, speed])
     # Sway goes nowhere. A jolt that did may have been a real start, and then it is under way.
-    under_way = 2.0 * float(np.sum(swaying.mean(axis=0) ** 2))
+    terms = np.array([[*speed, *sinking], [*force, *lighter], [*jerk, 0.0]])
+    gone = position_n[0] - position_n[-1] - (time_s[0] ** np.arange(1, 4) / [1, 2, 6]) @ terms
+    level_m2 = max(gone[:2] @ gone[:2] - _NOISE_SIGMAS**2 * level[0, 0], 0.0)
+    down_m2 = max(gone[2] ** 2 - _NOISE_SIGMAS**2 * vertical[0, 0], 0.0)
+    under_way = 2.0 * level_m2 / span.duration_s**2
     level_covariance += np.diag([0.0, under_way, 0.0, under_way * (gravity / A) ** 2])
-    strays = position_n - np.outer(time_s**3 / 6, [*jerk, 0.0])
-    strays -= np.vander(time_s, 3)[:, :2] @ [
-        np.append(force, lighter) / 2,
-        np.append(speed, sinking),
-    ]
-    north_m, east_m, down_m = strays[-1] - strays[0]
+    sway_mps = float(np.sqrt(np.mean(swaying**2)))
+    waves_m2 = 2.0 * (_AFLOAT[0][1] * sway_mps) ** 2 if afloat else 0.0
     return Stay(
         turn @ c_np[-1],
         turn @ -np.append(speed, sinking),
@@ -160,6 +162,6 @@ def fit(
         math.hypot(rate_north, rate_east),
         level_covariance[1:, 1:],
         vertical_covariance[1:, 1:],
-        float(np.sqrt(np.mean(swaying**2))),
-        (math.hypot(north_m, east_m), math.hypot(north_m, east_m), abs(down_m)),
+        sway_mps,
+        vec(np.sqrt(np.array([level_m2, level_m2, down_m2]) + waves_m2)),
     )

@@ -74,7 +74,7 @@ def test_an_unknown_place_leaves_its_cells_empty(drive, tmp_path):
     ("words", "cause"),
     [
         (["--set", "imu.grad=tactical"], "The nearest is imu.grade"),
-        (["--set", "imu.grade=navigation"], "alignment.duration"),
+        (["--set=imu.grade=navigation", "--set=aiding.enabled=false"], "alignment.duration"),
         (["--set", "imu.accel_unit=g"], "imu.accel_unit"),
         (["--config", "absent.yaml"], "absent.yaml"),
         (["--set=mechanization.frame=ned", "--set=initial={latitude: 90, longitude: 0}"], "ecef"),

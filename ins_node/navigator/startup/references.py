@@ -143,7 +143,7 @@ class References:
         """Positions that keep missing on one side wander by more than their sigma says."""
         self._strain += _STRAIN_SHARE * (miss_sigmas - self._strain)
         by_chance = 2.0 * _STRAIN_SHARE / (2.0 - _STRAIN_SHARE)
-        excess = min(self._strain @ self._strain / by_chance, _MOST_SURPRISE) - 1.0
+        excess = min(float(self._strain @ self._strain) / by_chance, _MOST_SURPRISE) - 1.0
         self._wander = max(1.0, self._wander * math.exp(_LEARNING * excess))
 
     def _velocity(self, step: Step, measured: Array) -> None:
