@@ -85,7 +85,7 @@ KINDS = {
     "imu": Kind("an IMU", "imu_topic", "Give imu_topic the better one.", _imu),
     "wheels": Kind("wheel odometry", "wheel_topic", "Give wheel_topic the better one.", _wheels),
     "gnss": Kind("GNSS", "gnss_topic", "Give gnss_topic the better receiver.", _gnss),
-    "gnss_velocity": Kind("GNSS velocity", "velocity_topic", _KEEP, _gnss_velocity),
+    "earth_velocity": Kind("GNSS velocity", "velocity_topic", _KEEP, _gnss_velocity),
     "pose": Kind("a pose in a fixed frame"),
     "odometry": Kind("visual, lidar or other odometry"),
     "body_velocity": Kind(

@@ -106,7 +106,7 @@ def kind_of(source: Source, *, in_map: bool, has_navsat: bool, has_local_filter:
     if source.message == "imu":
         return "imu"
     if source.message == "twist":
-        return "gnss_velocity" if _GNSS.search(words) else "body_velocity"
+        return "earth_velocity" if _GNSS.search(words) else "body_velocity"
     if source.message == "odom" and _GNSS.search(words) and source.fuses("x", "y"):
         return "gnss"
     if source.message == "odom" and in_map and has_local_filter and _FILTERED.search(words):

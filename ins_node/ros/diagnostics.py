@@ -29,6 +29,7 @@ def _values(status: Status) -> dict[str, object]:
         "state": status.state,
         "alignment_progress": f"{status.alignment_progress:.3f}",
         "heading_source": status.heading_source,
+        "advice": status.advice,
         "position_known": status.position_known,
         "at_rest": status.at_rest,
         "input_rate": f"{status.input_rate_hz or 0.0:.1f}",
