@@ -34,7 +34,7 @@ from ins_node.inertial.estimator import (
     variance_along,
 )
 from ins_node.inertial.linalg import transform
-from ins_node.inertial.sensor import SensorModel
+from ins_node.inertial.sensor import GRADES, SensorModel
 from ins_node.inertial.states import (
     ACCEL,
     ATTITUDE,
@@ -52,6 +52,7 @@ _GAP_BUMP_MPS2 = 0.1  # however short the gap and smooth the ride so far, it may
 _GAP_JERK = 1.0  # m/s^3: a touch of the brake
 _NOISY_RAD2_PER_S2 = 1e-10  # below any real gyro's scatter, and above an ideal one's
 _LEAST_FREEZE_S, _LONGEST_FREEZE_S = 0.2, 3.0  # coarse steps repeat for less; more is not linear
+_LEAST_WANDER = 0.01  # of the finest grade's: it is learnt in proportion, so zero could not grow
 _MANOEUVRE_S = 1.5  # readings this far apart say little of those between
 _LASTING_S = 5.0  # how long a vehicle keeps speeding up
 _ACTIVITY_MEMORY_S = 60.0  # many manoeuvres
@@ -68,8 +69,11 @@ def set_noise(estimator: Estimator, sensor: SensorModel) -> None:
     noise[VELOCITY : VELOCITY + 3] = sensor.accel_noise_mps_per_root_s**2
     # Each bias is one state, walking as its Gauss-Markov part does over short times.
     per_second = 2.0 / sensor.bias_correlation_time
-    noise[GYRO : GYRO + 3] = sensor.gyro_instability_rad_per_s**2 * per_second
-    noise[ACCEL : ACCEL + 3] = sensor.accel_instability_mps2**2 * per_second
+    finest = GRADES["navigation"]
+    gyro = max(sensor.gyro_instability_rad_per_s, _LEAST_WANDER * finest.gyro_instability_rad_per_s)
+    accel = max(sensor.accel_instability_mps2, _LEAST_WANDER * finest.accel_instability_mps2)
+    noise[GYRO : GYRO + 3] = gyro**2 * per_second
+    noise[ACCEL : ACCEL + 3] = accel**2 * per_second
     estimator["vibration_coupling"] = sensor.vibration_coupling
     estimator["turning_noise"] = (_TURNING_NOISE_ROOT_S * sensor.gyro_scale_error * 1e-6) ** 2
     swinging = _SWINGING_NOISE_M_PER_ROOT_S * sensor.accel_scale_error * 1e-6

@@ -254,3 +254,12 @@ def test_fixes_worse_than_stated_do_not_cost_the_north(shared):
     error, sigma = errors["heading"]
     assert error[-1] < 3 * sigma[-1]
     assert np.median(error[len(error) // 2 :]) < 0.5
+
+
+@pytest.mark.long
+def test_biases_that_are_said_never_to_wander():
+    plan = ways.on_wheels(np.random.default_rng(1001))
+    steady = {"imu.gyro_bias_instability": 0, "imu.accel_bias_instability": 0}
+    plan = dataclasses.replace(plan, settings=plan.settings | steady)
+    error_deg, sigma_deg = ways.run(plan, 1001)[3]["heading"]
+    assert error_deg[-1] < 3 * sigma_deg[-1] < 0.5
