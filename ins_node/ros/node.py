@@ -85,23 +85,23 @@ class InsNode:
         if time.monotonic() > self._ticked_at + _OVERDUE_S:
             self._when_overdue()
 
-    def _catch_up(self, message: Any) -> None:
-        """Each aid that comes late sends the filter back, which in plain Python costs many samples.
+    def _catch_up(self, *in_hand: Any) -> None:
+        """Take what is waiting at once, the aids first so that none is made late.
 
-        So it takes all that is waiting at once: the further behind, the less each sample costs.
+        Each late aid sends the filter back, which in plain Python costs many samples. This way,
+        the further behind the node is, the less each sample costs.
         """
         waiting = self._inputs["imu"].take_waiting(_MOST_AT_ONCE)
         for key, each in self._inputs.items() if waiting else ():
             if key != "imu":
                 each.deliver_waiting()
-        self._imu.add_several([message, *waiting])
+        if len(waiting) < _MOST_AT_ONCE:
+            self._kept_up_at = time.monotonic()
+        self._imu.add_several([*in_hand, *waiting])
 
     def _falling_behind(self) -> str | None:
-        waiting, now = self._inputs["imu"].take_waiting(_MOST_AT_ONCE), time.monotonic()
-        self._imu.add_several(waiting)
-        if len(waiting) < _MOST_AT_ONCE:
-            self._kept_up_at = now
-        if now < self._kept_up_at + _BEHIND_S:
+        self._catch_up()  # ROS does not say how much is waiting
+        if time.monotonic() < self._kept_up_at + _BEHIND_S:
             return None
         cure = "" if running_compiled() else " It runs as plain Python: see `ins doctor`."
         return (
