@@ -20,6 +20,7 @@ from ins_node.ros.spin import new_executor, ros_node
 _TYPES = {TF_TYPE}.union(*PATTERNS.values())
 _ROS_OWN = ("/rosout", "/parameter_events")
 _DISCOVERY_S = 2.0  # before the first message can be expected
+_LONGEST_DISCOVERY_S = 20.0  # ends it where new topics keep appearing
 _SLICE_S = 0.2
 _MOST_MESSAGES = 20_000  # of one topic: bounds memory, at ten seconds of the fastest IMU
 
@@ -54,12 +55,15 @@ def listen(seconds: float, ros_args: Sequence[str]) -> list[Topic]:
     with ros_node("ins_doctor", ros_args) as node:
         executor = new_executor("auto")
         executor.add_node(node)
-        end = time.monotonic() + _DISCOVERY_S + seconds
+        began = time.monotonic()
+        end = began + _DISCOVERY_S + seconds
         while time.monotonic() < end:
             for topic in _new_topics(node, topics):
                 topics[topic.name] = topic
                 if topic.message_type in _TYPES:
                     _subscribe(node, topic)
+                    # On a busy robot, discovery is slow. Each topic gets its full time.
+                    end = max(end, min(time.monotonic(), began + _LONGEST_DISCOVERY_S) + seconds)
             executor.spin_until_future_complete(rclpy.Future(), timeout_sec=_SLICE_S)
         executor.shutdown()
     for topic in topics.values():

@@ -7,7 +7,7 @@ import ros_probe as ros
 
 import pytest
 import yaml
-from driving import PLACE, pick, run, simulated
+from driving import PLACE, pick, run, seconds, simulated
 from geometry_msgs.msg import TwistStamped, TwistWithCovarianceStamped, Vector3Stamped
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters, ListParameters
@@ -153,24 +153,27 @@ def test_an_unwritable_home_gets_one_message(probe, ins, tmp_path, monkeypatch):
 @pytest.mark.parametrize("executor", ["auto", "standard"])
 def test_plain_python_catches_up_to_the_same_result(probe, ins, monkeypatch, executor):
     monkeypatch.setenv("INS_NODE_NO_NUMBA", "1")
-    trip = simulated("drive", "consumer", 16, rate_hz=25, rest_s=4)
-    parameters = QUICK | PLACE | {"initial.heading": 30, "executor": executor}
+    trip = simulated("drive", "consumer", 11, rate_hz=50, rest_s=4)
+    # After a stop, DDS resends the topics in any order. The window is longer than the stop.
+    parameters = QUICK | PLACE | {"initial.heading": 30, "executor": executor, "aiding.window": 5}
     node, odometry = ins("node", parameters=parameters), probe.listen("/ins/odometry", Odometry)
-    samples, wheels = (
-        probe.publisher("/imu/data_raw", Imu),
-        probe.publisher("/wheel/odometry", Odometry),
-    )
-    speeds = [speed for speed in trip.speeds if speed.stamp_ns < trip.imu.stamp_ns[-50]]
+    samples = probe.publisher("/imu/data_raw", Imu)
+    wheels = probe.publisher("/wheel/odometry", Odometry)
+    speeds = [speed for speed in trip.speeds if 5 < seconds(speed) < 9.5]
     waiting = list(speeds)
 
     def drive(at_ns):
         while waiting and waiting[0].stamp_ns < at_ns:
             wheels.publish(registry.inputs()["speed"].to_message(Odometry(), waiting.pop(0)))
 
+    probe.send(samples, pick(trip.imu, slice(0, 240)))
+    probe.send(samples, pick(trip.imu, slice(240, 300)), drive, burst=20)
     node.send_signal(signal.SIGSTOP)
-    probe.send(samples, trip.imu, drive, wait=False)
-    probe.spin(0.3)
+    probe.send(samples, pick(trip.imu, slice(300, 500)), drive, wait=False)
     node.send_signal(signal.SIGCONT)
+    probe.until(lambda: probe.status.get("wheel_speed.received") == str(len(speeds)))
+    probe.until(lambda: probe.status["samples_read"] == "500")
+    probe.send(samples, pick(trip.imu, slice(500, None)))
     probe.until(lambda: odometry and ros.stamp_ns(odometry[-1]) == trip.imu.stamp_ns[-1])
     rows = run([*speeds, trip.imu], parameters)[1]
     assert [ros.stamp_ns(message) for message in odometry] == rows["stamp_ns"].tolist()
