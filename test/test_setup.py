@@ -40,7 +40,7 @@ def test_a_file_that_skips_under_launch_testing_leaves_the_others_to_run(tmp_pat
         "    pytest.importorskip('no_such_package')\n"
     )
     words = ["-p", "importer", "test/test_docs.py", "--collect-only", "-q"]
-    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    environment = os.environ | {"PYTHONPATH": str(tmp_path), "PYTEST_ADDOPTS": ""}
     done = subprocess.run(
         [sys.executable, "-m", "pytest", *words],
         env=environment,

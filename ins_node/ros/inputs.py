@@ -57,6 +57,8 @@ class Input:
         if self._subscription is not None and before != (self._type, self.reliable):
             self._node.destroy_subscription(self._subscription)
             self._subscription = None
+            if before[0] != self._type:
+                return  # the executor keeps the old type until it has spun again
         if self._subscription is None:
             try:
                 self._subscription = self._node.create_subscription(
@@ -67,9 +69,7 @@ class Input:
                     raw=self._raw,
                 )
             except RuntimeError as error:
-                # The executor keeps the old type until it has spun again, so once is usual.
-                if before[0] == self._type:
-                    self.unheard = f"{self.topic} cannot be subscribed to: {error}"
+                self.unheard = f"{self.topic} cannot be subscribed to: {error}"
 
     def take_waiting(self, most: int) -> list[Any]:
         """The messages that the executor has yet to deliver. It then finds them gone."""

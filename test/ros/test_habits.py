@@ -22,7 +22,7 @@ QUICK = {"publish.diagnostics.rate": 10}
 
 
 def test_gnss_velocity_follows_its_publishers_type(probe, ins):
-    ins("node", parameters=QUICK)
+    node = ins("node", parameters=QUICK)
     imu = simulated("rest", "consumer", 12, rate_hz=25).imu
     samples, fix = probe.publisher("/imu/data_raw", Imu), NavSatFix(latitude=47.0, longitude=8.0)
     set_stamp(fix.header, imu.stamp_ns[100])
@@ -36,11 +36,16 @@ def test_gnss_velocity_follows_its_publishers_type(probe, ins):
             int(probe.status.get(f"gnss_velocity.{k}", 0)) for k in ("used", "received")
         )
         publisher, message = probe.publisher("/gnss/velocity", kind), kind()
-        set_stamp(message.header, imu.stamp_ns[rows][-20])
+        part = pick(imu, rows)
+        probe.send(samples, pick(part, slice(0, -20)))
+        set_stamp(message.header, part.stamp_ns[-20])
         publisher.publish(message)
         probe.until(lambda n=received: int(probe.status.get("gnss_velocity.received", 0)) > n)
-        assert int(probe.send(samples, pick(imu, rows))["gnss_velocity.used"]) == used + 1
+        assert (
+            int(probe.send(samples, pick(part, slice(-20, None)))["gnss_velocity.used"]) == used + 1
+        )
         probe.node.destroy_publisher(publisher)
+    assert "incompatible type" not in node.output
 
 
 @pytest.mark.parametrize(
