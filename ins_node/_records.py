@@ -7,6 +7,7 @@ an int, a float, a bool, another record, or one of these:
     Annotated[Ints, 4]              integers of that shape
     Annotated[Records[Other], 2]    that many records
     Annotated[int, "int8"]          a narrower integer
+    Annotated[Array, "int8", 4]     narrower integers of that shape
 
 A length may be a name, such as "states", whose value is given when the dtype is made.
 """
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     import numpy as np
 
 _Record = TypeVar("_Record", covariant=True)
-_SCALARS = {int: "int64", float: "float64", bool: "bool"}
+_SCALARS = {int: "int64", float: "float64", bool: "bool", "int8": "int8"}
 
 Ints = Annotated[Array, int]
 Floats3 = Annotated[Array, 3]
@@ -61,7 +62,7 @@ def dtype_of(kind: Any, **lengths: int) -> np.dtype[Any]:
         if get_origin(kind) is Records:
             kind = get_args(kind)[0]
         else:
-            kind = shape.pop(0) if shape[0] is int else float
+            kind = shape.pop(0) if shape[0] in (int, "int8") else float
     if kind in _SCALARS:
         item = np.dtype(_SCALARS[kind])
     else:

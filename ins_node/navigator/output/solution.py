@@ -29,6 +29,9 @@ class Solution(TypedDict):
     position_known: bool
     at_rest: bool
     # For the messages and the report
+    position_mode: Annotated[int, "int8"]  # these three index situation.MODES
+    heading_mode: Annotated[int, "int8"]
+    standing: Annotated[Array, "int8", "sources"]
     pass_number: Annotated[int, "int32"]
     position_e: Floats3
     q_eb: Floats4

@@ -136,8 +136,11 @@ def write_row(row: Solution, output: Output, bank: Bank, hypotheses: Records[Hyp
     copy_matrix(row["covariance"], doubt["covariance"])
     odom.write(row, output["odom"], position, q_map_base, sub(shown, position))
     standings, ratios, stamps_ns = situation["standings"], row["test_ratio"], row["aid_stamp_ns"]
+    row["position_mode"], row["heading_mode"] = situation["position"], situation["heading"]
+    standing_modes = row["standing"]
     for source in range(len(standings)):
         standing = standings[source]
+        standing_modes[source] = standing["mode"]
         ratios[source], stamps_ns[source] = standing["test_ratio"], standing["stamp_ns"]
     for source in _PLACERS:
         if stamps_ns[source] == situation["heard_ns"][POSITION]:
