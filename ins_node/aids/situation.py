@@ -43,7 +43,7 @@ MOVING, AT_REST = range(8, 10)
 WAITING, TRUSTED, DOUBTED, DISTRUSTED, SILENT = range(10, 15)
 
 OUTCOMES = ("none", "used", "rejected", "reset")
-USED, REJECTED, RESET = 1, 2, 3
+NO_OUTCOME, USED, REJECTED, RESET = range(4)
 # Released names and numbers. The registry adds those of further aids.
 HEADING_SOURCES = ("none", "gyrocompass", "given", "magnetometer", "gnss")
 NO_HEADING, FROM_GYROCOMPASS, FROM_USER, FROM_MOTION = 0, 1, 2, 4
@@ -82,7 +82,8 @@ class Standing(TypedDict):
     stamp_ns: int
     test_ratio: float  # the normalised innovation over the gate: above 1 is rejected
     innovation: Annotated[Array, "rows"]  # measured minus predicted
-    counts: Annotated[Ints, len(OUTCOMES)]
+    counts: Annotated[Ints, len(OUTCOMES)]  # a measurement counts once, under its last outcome
+    counted_as: int  # the latest one
     level: Channel
     vertical: Channel
     strain: Floats3  # the running mean of its level innovation, in test ratios

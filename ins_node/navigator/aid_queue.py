@@ -66,6 +66,7 @@ class AidQueue:
         self._arrived: deque[Stamped] = deque(maxlen=MAX_QUEUED)
         self.received: Counter[int] = Counter()  # by a source's number
         self.ignored: Counter[int] = Counter()
+        self._thinned: Counter[int] = Counter()
         self.clear()
 
     def clear(self) -> None:
@@ -79,6 +80,10 @@ class AidQueue:
     def arrived(self) -> bool:
         """Whether there is anything for `admit` to look at."""
         return bool(self._arrived or self._doubted)
+
+    def tally(self, source: int) -> tuple[int, int, int]:
+        """How many were received, and how many of those were ignored and thinned."""
+        return self.received[source], self.ignored[source], self._thinned[source]
 
     def add(self, measurement: Aid, arrival_ns: int | None = None) -> None:
         """`arrival_ns` is the IMU's latest stamp when it arrived, where that is known."""
@@ -121,6 +126,7 @@ class AidQueue:
             source, order, spacing_ns = entry.number, entry.source.kind == ORDER, given.spacing_ns
             stamp_ns = now_ns + 1 if order else stamp_ns
             if spacing_ns and stamp_ns // spacing_ns == self._last_ns.get(source, 0) // spacing_ns:
+                self._thinned[source] += 1
                 continue
             setup = self.setups[entry.module.name]
             setup.frame_ids[given.measurement] = getattr(measurement, "frame_id", "")

@@ -180,9 +180,7 @@ class Navigator:
             samples_used=self._used,
             samples_dropped=self._intake.read - self._used - self._intake.timing.waiting,
             aids={
-                source.name: status.aid_report(
-                    standings[i], source.rows, counts[i], aids.received[i], aids.ignored[i]
-                )
+                source.name: status.aid_report(standings[i], source.rows, counts[i], aids.tally(i))
                 for i, source, _ in registry.entries()
                 if aids.received[i] or counts[i].any()
             },
@@ -318,6 +316,8 @@ class Navigator:
             self._stop_at_pole()
         elif engine.trouble == loop.RUNNING:
             self._enter(engine)
+            # What it has caught up on was counted by the engine before it.
+            self._earlier_counts -= _counts(engine.leader["situation"]["standings"])
             self._new_north = engine.has_heading
             self.alignments[-1] = dataclasses.replace(
                 self.alignments[-1],

@@ -46,6 +46,10 @@ class AidReport:
     innovation: tuple[float, ...]  # three values, or more for a larger measurement
     test_ratio: float  # above 1 is an outlier
     standing: str = "waiting"  # or trusted, doubted, distrusted or silent
+    # With ignored, used, rejected and resets, these add up to those received.
+    thinned: int = 0  # so soon after the one before that it would add nothing
+    outside: int = 0  # stamped before navigation began, while it aligned again, or after its end
+    uninformative: int = 0  # it reached the filter, and there was nothing to learn from it
 
 
 @dataclass(frozen=True)
@@ -70,13 +74,16 @@ class Status:
 
 
 def aid_report(
-    standing: Standing, rows: int, counts: Array, received: int, ignored: int
+    standing: Standing, rows: int, counts: Array, tally: tuple[int, int, int]
 ) -> AidReport:
-    _, used, rejected, resets = (int(count) for count in counts)
+    received, ignored, thinned = tally
+    uninformative, used, rejected, resets = (int(count) for count in counts)
+    outside = received - ignored - thinned - int(counts.sum()) if received else 0
     outcome, ratio = OUTCOMES[standing["outcome"]], float(standing["test_ratio"])
     innovation = tuple(standing["innovation"][: max(rows, 3)].tolist())
     mode = MODES[standing["mode"]] if standing["mode"] else "waiting"
-    return AidReport(received, ignored, used, rejected, resets, outcome, innovation, ratio, mode)
+    released = received, ignored, used, rejected, resets, outcome, innovation, ratio, mode
+    return AidReport(*released, thinned, outside, uninformative)
 
 
 def estimates(hypothesis: Hypothesis) -> dict[str, tuple[float, float]]:

@@ -162,7 +162,7 @@ class Search:
         if len(self._rows) > _KEPT_ROWS:
             del self._rows[next(iter(self._rows))]
         standings = engine.leader["situation"]["standings"]
-        self._placed = self._placed or any(standings[at]["counts"].any() for at in _PLACERS)
+        self._placed = self._placed or any(standings[at]["counts"][1:].any() for at in _PLACERS)
 
     def _as_navigated(self, stamp_ns: int, engine: Engine) -> Known:
         row = self._rows.get(stamp_ns, engine.latest)

@@ -121,6 +121,8 @@ def watch(hypothesis: Hypothesis, gyro: Vec3, accel: Vec3, dt_s: float) -> None:
 def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
     """Handle one source, and then the assumption that follows it."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    if KINDS[source] != ASSUMPTION:
+        verdicts.count_new(situation["standings"][source])
     if ROLES[source] == TILT and situation["position"] != LOST:
         position.give_up_if_unbounded(hypothesis, source, event)
         return

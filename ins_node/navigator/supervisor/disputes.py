@@ -237,6 +237,7 @@ def _carry_record(to: Hypothesis, former: Hypothesis, source: int) -> None:
     )
     for i in range(len(one["counts"])):
         one["counts"][i] = other["counts"][i]
+    one["counted_as"] = other["counted_as"]
 
 
 @kernel
@@ -245,7 +246,7 @@ def _promote(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
     swap(hypotheses, words, 1)
     _carry_record(hypotheses[0], hypotheses[1], source)
     estimator, situation = hypotheses[0]["estimator"], hypotheses[0]["situation"]
-    situation["standings"][source]["counts"][RESET] += 1
+    verdicts.count_as(situation["standings"][source], source, RESET)
     bank["sceptic"], bank["lead_s"], bank["share"] = 1, 0.0, 0.5 * _EVEN_SHARE
     if ROLES[source] == POSITION:
         bank["share"] = 0.0  # positions have now confirmed it

@@ -15,6 +15,7 @@ from ins_node.aids.situation import (
     HEADING,
     HEIGHT,
     LOST,
+    NO_OUTCOME,
     POSITION,
     REJECTED,
     RESET,
@@ -92,7 +93,22 @@ def note(hypothesis: Hypothesis, source: int, outcome: int, test_ratio: float) -
     for row in range(len(residual)):
         innovation[row] = -residual[row]
     standing["test_ratio"], standing["outcome"], standing["stamp_ns"] = test_ratio, outcome, now_ns
+    count_as(standing, source, outcome)
+
+
+@kernel
+def count_new(standing: Standing) -> None:
+    """A measurement has come, which has no outcome unless it gets one."""
+    standing["counts"][NO_OUTCOME] += 1
+    standing["counted_as"] = NO_OUTCOME
+
+
+@kernel
+def count_as(standing: Standing, source: int, outcome: int) -> None:
+    if KINDS[source] != ASSUMPTION:  # a rejected measurement may yet be given in to
+        standing["counts"][standing["counted_as"]] -= 1
     standing["counts"][outcome] += 1
+    standing["counted_as"] = outcome
 
 
 @kernel
