@@ -83,6 +83,8 @@ class ErrorState(NamedTuple):
     factor: float = 1.0
     offset: float = 0.0
     rare_sigma: float = 0.0  # takes the place of `sigma` once the data have disproved that
+    parameter: str = ""  # keeps it for the next run; the estimate is what remains beyond that
+    element: int = 0  # of a parameter that is a vector
 
 
 @dataclass(frozen=True)

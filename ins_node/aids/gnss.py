@@ -73,7 +73,6 @@ _SMOOTHING_S = 0.4  # short beside a manoeuvre
 # true, the most that one fix counts as, and the share of that learnt.
 _STRAIN_SHARE, _USUAL_STRAIN, _MOST_STRAIN, _LEARNING = 0.25, 0.43, 9.0, 0.05
 _GATE = 6.0  # sigmas: wide, since multipath gives the errors long tails
-_LEAST_SIGMA_M, _LEAST_SIGMA_MPS = 0.02, 0.02  # no antenna is placed or timed better
 _USELESS_SIGMA_M, _USELESS_SIGMA_MPS = 1e3, 100.0  # drivers mark a missing value with more
 
 
@@ -91,6 +90,9 @@ class Parameters:
     delay: float | None = number(
         None, -1e10, 1e10, "s", "How late fixes and velocities are stamped; estimated when unset."
     )
+    # By default, as well as any antenna is placed or timed
+    least_sigma: float = number(0.02, 1e-3, 1e3, "m", "No fix counts as better than this.")
+    least_velocity_sigma: float = number(0.02, 1e-3, 100, "m/s", "Nor does any velocity.")
 
 
 class State(AidState):
@@ -139,7 +141,7 @@ def _screen_fix(fix: GnssFix, setup: Setup[Parameters]) -> Reading | None:
         return None
     if not (-12e3 < height < 1e6 and 0 <= up < _USELESS_SIGMA_M):  # the deepest sea; low orbit
         height, up = math.nan, 0.0
-    sigmas = tuple(max(sigma, _LEAST_SIGMA_M) for sigma in (north, east, up))
+    sigmas = tuple(max(sigma, setup.parameters.least_sigma) for sigma in (north, east, up))
     return Reading((math.radians(lat), math.radians(lon), height), sigmas, _antenna_b(setup))
 
 
@@ -152,7 +154,8 @@ def _screen_velocity(velocity: GnssVelocity, setup: Setup[Parameters]) -> Readin
         return None
     # Drivers that know only speed and course leave the vertical at exactly zero.
     down = -up if 0 < abs(up) < 1e4 and 0 <= s_up < _USELESS_SIGMA_MPS else math.nan
-    sigmas = tuple(max(sigma, _LEAST_SIGMA_MPS) for sigma in (s_north, s_east, s_up))
+    least_mps = setup.parameters.least_velocity_sigma
+    sigmas = tuple(max(sigma, least_mps) for sigma in (s_north, s_east, s_up))
     return Reading((north, east, down), sigmas, _antenna_b(setup))
 
 
@@ -344,7 +347,7 @@ MODULE = Module(
             gate=_GATE,
             label="GNSS",
             input=_FIXES,
-            noise_parameter="gnss.default_sigma",
+            noise_parameter="gnss.least_sigma",
             advice="The fixes may have jumped, as they do near buildings. If not, "
             "check gnss.lever_arm, gnss.delay and imu.grade.",
         ),
@@ -356,13 +359,17 @@ MODULE = Module(
             gate=_GATE,
             label="GNSS",
             input=_VELOCITIES,
-            noise_parameter="gnss.default_velocity_sigma",
+            noise_parameter="gnss.least_velocity_sigma",
             advice="It must be east-north-up, in m/s.",
         ),
     ],
     parameters=Parameters,
     configure=_configure,
-    error_states=[ErrorState("gnss_delay_s", _DELAY_SIGMA_S, rare_sigma=_RARE_DELAY_SIGMA_S)],
+    error_states=[
+        ErrorState(
+            "gnss_delay_s", _DELAY_SIGMA_S, rare_sigma=_RARE_DELAY_SIGMA_S, parameter="gnss.delay"
+        )
+    ],
     doubt=_doubt,
     findings=_findings,
 )

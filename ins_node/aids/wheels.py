@@ -48,6 +48,7 @@ from ins_node.geometry.vector import (
     norm,
     quat,
     rotate,
+    scale,
     unrotate,
     vec,
 )
@@ -106,6 +107,7 @@ class Parameters:
     enabled: bool = flag(True, "Use wheel speed, unless `vehicle` is `handheld`.")
     speed_sigma: float = number(0.05, 1e-4, 10, "m/s", "Uncertainty of a speed; less at a crawl.")
     slip_sigma: float = number(0.1, 1e-4, 10, "m/s", "Sideways and vertical slip; less at a crawl.")
+    scale: float = number(1.0, 0.1, 10, "", "The true speed over the one that the wheels report.")
 
 
 class State(AidState):
@@ -163,6 +165,7 @@ def _screen(speed: WheelSpeed, setup: Setup[Parameters]) -> Reading | None:
         return None
     child = (speed.child_frame_id and setup.rig.in_base(speed.child_frame_id)) or Pose()
     velocity_b = unrotate(Q_FLU_FRD, rotate(child.q, (level.real, level.imag, speed.up_mps)))
+    velocity_b = scale(velocity_b, setup.parameters.scale)
     clockwise = -rotate(child.q, (0.0, 0.0, turn))[2]
     return Reading((*velocity_b, clockwise), (sigma_mps,), unrotate(Q_FLU_FRD, child.translation))
 
@@ -320,9 +323,28 @@ MODULE = Module(
     findings=_findings,
     error_states=[
         # The angles are to be added to those of imu.mount_rpy.
-        ErrorState("mount_pitch_deg", _MOUNT_SIGMA_RAD, factor=math.degrees(1.0)),
-        ErrorState("mount_yaw_deg", _MOUNT_SIGMA_RAD, _MOUNT_WANDER_RAD2_PER_S, math.degrees(1.0)),
+        ErrorState(
+            "mount_pitch_deg",
+            _MOUNT_SIGMA_RAD,
+            factor=math.degrees(1.0),
+            parameter="imu.mount_rpy",
+            element=1,
+        ),
+        ErrorState(
+            "mount_yaw_deg",
+            _MOUNT_SIGMA_RAD,
+            _MOUNT_WANDER_RAD2_PER_S,
+            math.degrees(1.0),
+            parameter="imu.mount_rpy",
+            element=2,
+        ),
         ErrorState("axle_ahead_m", _AXLE_SIGMA_M),
-        ErrorState("wheel_scale", _SCALE_SIGMA, offset=1.0, rare_sigma=_RARE_SCALE_SIGMA),
+        ErrorState(
+            "wheel_scale",
+            _SCALE_SIGMA,
+            offset=1.0,
+            rare_sigma=_RARE_SCALE_SIGMA,
+            parameter="wheel.scale",
+        ),
     ],
 )

@@ -25,6 +25,7 @@ from ins_node.intake import timing
 from ins_node.intake.imu import PIECE, ImuIntake
 from ins_node.intake.measurements import ImuBlock, Measurement, StaticTransform
 from ins_node.intake.messages import frame_name
+from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notice, Notices
 from ins_node.intake.values import Screen
 from ins_node.navigator import loop, status
@@ -142,13 +143,24 @@ class Navigator:
         return self.alignments[-1] if self.alignments else None
 
     @property
+    def estimates(self) -> dict[str, tuple[float, float]]:
+        """Those of `status`, at less cost."""
+        if not isinstance(self._stage, Engine):
+            return {}
+        leader = self._stage.leader
+        return status.estimates(leader) | findings.learnt(leader, self.config)
+
+    @property
+    def mounting(self) -> Mounting:
+        return self._rig.mounting
+
+    @property
     def status(self) -> Status:
         stage, latest = self._stage, None
-        fault, state, progress, estimates = self._intake.fault, "navigating", 1.0, {}
+        fault, state, progress = self._intake.fault, "navigating", 1.0
         standings = new_records(Standing, SOURCES, **LENGTHS)
         if isinstance(stage, Engine):
             standings, latest = stage.leader["situation"]["standings"], stage.latest
-            estimates = status.estimates(stage.leader) | findings.learnt(stage.leader, self.config)
         elif isinstance(stage, Startup):
             state, progress = "aligning" if stage.begun else "waiting", stage.aligner.progress
             fault = fault or stage.aligner.fault
@@ -184,7 +196,7 @@ class Navigator:
                 for i, source, _ in registry.entries()
                 if aids.received[i] or counts[i].any()
             },
-            estimates=estimates,
+            estimates=self.estimates,
             level=verdict.level,
             message=f"{verdict.message} {advice}".rstrip(),
             faults=faults,
