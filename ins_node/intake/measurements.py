@@ -17,6 +17,8 @@ class ImuBlock:
     frame_id: str = ""
     receive_ns: Array | None = None  # (n,) when each arrived, where that is known
     marked_absent: bool = False  # the driver set covariance[0] of gyro or accel to -1
+    # (n, 4) w, x, y, z: the sensor in a frame with z up; NaN if absent. For imu.gravity_removed.
+    orientation: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,7 @@ def imu(message: Any, receive_ns: int) -> ImuBlock:
     import numpy as np  # aids import this module, and must not import numpy
 
     flags = message.angular_velocity_covariance[0], message.linear_acceleration_covariance[0]
+    oriented = message.orientation_covariance[0] != -1
     return ImuBlock(
         np.array([stamp_ns(message.header)], np.int64),
         np.array([xyz(message.angular_velocity)]),
@@ -59,6 +60,7 @@ def imu(message: Any, receive_ns: int) -> ImuBlock:
         frame_name(message.header.frame_id),
         np.array([receive_ns], np.int64),
         marked_absent=-1 in flags,
+        orientation=np.array([wxyz(message.orientation)]) if oriented else None,
     )
 
 

@@ -32,11 +32,17 @@ _FRAME_AT = _CDR_HEAD.size
 LITTLE_ENDIAN_CDR = b"\x00\x01"  # how such a message starts
 
 
-def pack_doubles(gyro: Array, accel: Array, marked_absent: bool = False) -> Array:
-    """(n, DOUBLES) with no orientation, from (n, 3) readings. `cdr.Stamped` adds the header."""
+def pack_doubles(
+    gyro: Array, accel: Array, marked_absent: bool = False, orientation: Array | None = None
+) -> Array:
+    """(n, DOUBLES) from the fields of an ImuBlock. `cdr.Stamped` adds the header."""
     doubles = np.zeros((len(gyro), DOUBLES))
     doubles[:, ORIENTATION + 3], doubles[:, ORIENTATION_COVARIANCE] = 1.0, _ABSENT
     doubles[:, GYRO : GYRO + 3], doubles[:, ACCEL : ACCEL + 3] = gyro, accel
+    if orientation is not None:
+        given = np.isfinite(orientation).all(axis=1)
+        doubles[given, ORIENTATION : ORIENTATION + 4] = np.roll(orientation[given], -1, axis=1)
+        doubles[given, ORIENTATION_COVARIANCE] = 0.0
     if marked_absent:
         doubles[:, GYRO_COVARIANCE] = doubles[:, ACCEL_COVARIANCE] = _ABSENT
     return doubles
@@ -46,6 +52,17 @@ def unpack_doubles(data: bytes) -> tuple[Array, Array]:
     """Gyro and accel, each (n, 3), from the joined doubles of n messages."""
     doubles = np.frombuffer(data, "<f8").reshape(-1, DOUBLES)
     return doubles[:, GYRO : GYRO + 3].copy(), doubles[:, ACCEL : ACCEL + 3].copy()
+
+
+def unpack_orientation(data: bytes) -> Array | None:
+    """As an ImuBlock has it, from the same."""
+    doubles = np.frombuffer(data, "<f8").reshape(-1, DOUBLES)
+    absent = doubles[:, ORIENTATION_COVARIANCE] == _ABSENT
+    if absent.all():
+        return None
+    orientation = np.roll(doubles[:, ORIENTATION : ORIENTATION + 4], 1, axis=1)
+    orientation[absent] = np.nan
+    return orientation
 
 
 def split(data: bytes, is_cdr: bool) -> tuple[int, bytes, bool, bytes] | None:
