@@ -7,10 +7,13 @@ plain Python. numba is imported when the first entry is called, so declaring a k
 from __future__ import annotations
 
 import importlib
+import logging
 import os
 import sys
+import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -24,6 +27,8 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 _PACKAGE = Path(__file__).parent
 # A file with one of these is compiled in. The last is for a file of constants alone.
 _MARKS = (b"@kernel", b"@entry", b"ins_node._records", b"Kernels compile these in")
+_PATIENCE_S = 5.0  # loading takes a fraction of this, and so does compiling a small entry
+_WAITING = "ins_node is compiling its numerical code. This takes up to two minutes, once."
 _undeclared: list[tuple[Any, Any, dict[str, bool]]] = []  # to numba
 _foreign_files: set[Path] = set()  # of kernels outside this package
 
@@ -59,11 +64,17 @@ def has_numba() -> bool:
 
 class _Switch:
     plain = False
+    explained = False  # the user has been told about the wait for the compiler
 
 
 def run_plain(plain: bool) -> None:
     """Switch every kernel to plain Python, or back. Their state is the same either way."""
     _Switch.plain = plain
+
+
+def wait_is_explained() -> None:
+    """For a caller that tells the user about the compiler itself."""
+    _Switch.explained = True
 
 
 def running_compiled() -> bool:
@@ -136,30 +147,86 @@ def _declare(in_python: Any, when_compiled: Any, more: dict[str, bool]) -> None:
     overload(in_python, jit_options=options, strict=False)(lambda *args: when_compiled)
 
 
-def _jit(function: Callable[..., Any]) -> Any:
-    numba = _numba()
+def _declare_all() -> None:
     while _undeclared:
         _declare(*_undeclared.pop())
+
+
+def _load_directly(dispatcher: Any) -> None:
+    """Before it looks into its cache, numba imports all that it could compile with, and scipy.
+
+    Our kernels need none of that once compiled, so it is put off until one is missing, which
+    halves the start. A numba that names things otherwise is just slower.
+    """
+    cache = dispatcher._cache
+    usual, direct = cache.load_overload, cache._load_overload
+
+    def load(signature: Any, context: Any) -> Any:
+        with suppress(Exception):  # the usual way then meets the same fault, and deals with it
+            importlib.import_module("numba.core.runtime").rtsys.initialize(context)
+            if (found := direct(signature, context)) is not None:
+                return found
+        _declare_all()
+        return usual(signature, context)
+
+    cache.load_overload = load
+
+
+def _jit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    numba = _numba()
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # nowhere to write a cache
-        return numba.njit(**_OPTIONS)(function)
+        dispatcher = numba.njit(**options)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
+    if not _foreign_files:
+        with suppress(AttributeError):
+            _load_directly(dispatcher)
+            return dispatcher
+    _declare_all()
+    return dispatcher
+
+
+@contextmanager
+def _explained_if_long() -> Iterator[None]:
+    def explain() -> None:
+        if not _Switch.explained:
+            wait_is_explained()
+            logging.getLogger("ins_node").warning(_WAITING)
+
+    timer = threading.Timer(_PATIENCE_S, explain)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def entry(function: _Function) -> _Function:
     """Mark a kernel that Python calls: compiled on first use and kept on disk."""
+    return _entry(function, _OPTIONS)
+
+
+def entry_in_place(function: _Function) -> _Function:
+    """An entry that makes no array. References then go uncounted, which can treble its speed."""
+    return _entry(function, _OPTIONS | {"_nrt": False})
+
+
+def _entry(function: _Function, options: dict[str, Any]) -> _Function:
     compiled, arguments = None, Arguments()
 
     @wraps(function)
     def call(*args: Any) -> Any:
         nonlocal compiled
         if running_compiled():
-            compiled = compiled or _jit(function)
             try:
-                return compiled(*args)
+                if compiled:
+                    return compiled(*args)
+                with _explained_if_long():
+                    compiled = _jit(function, options)
+                    return compiled(*args)
             except Exception as error:
                 if not isinstance(error, _numba().core.errors.NumbaError):
                     raise

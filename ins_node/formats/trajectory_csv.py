@@ -7,6 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ins_node._types import Array
+from ins_node.formats.number_rows import NumberRows
+from ins_node.formats.number_rows import seconds_text as seconds_text
+from ins_node.navigator.output.solution import SOLUTION
 
 FILE_NAME = "trajectory.csv"
 PLACE, ALTITUDE = ("latitude", "longitude"), "altitude"
@@ -27,26 +30,31 @@ _GROUPS = (  # field of the solution, columns, format
     ("sigma_position_ned_m", SIGMA_POSITION, "%.6g"),
     ("sigma_roll_pitch_heading_deg", SIGMA_ANGLES, "%.9f"),
 )
+FIELDS = {field: names for field, names, _ in _GROUPS}
 HEADER = ",".join(["time", *(name for _, names, _ in _GROUPS for name in names)])
-_ROW = ",".join(["%s", *(form for _, names, form in _GROUPS for _ in names)]) + "\n"
+_TEXT = NumberRows([form for _, names, form in _GROUPS for _ in names], ",")
+# Where each column is in a solution, counted in floats: the rows are then read with no copy.
+_COLUMNS = np.array(
+    [
+        SOLUTION.fields[field][1] // 8 + i  # type: ignore[index]
+        for field, names in FIELDS.items()
+        for i in range(len(names))
+    ]
+)
 
 
-def seconds_text(stamp_ns: int) -> str:
-    """Exact, where a float would lose the last digits of Unix time."""
-    seconds, nanoseconds = divmod(abs(stamp_ns), 1_000_000_000)
-    return f"{'-' if stamp_ns < 0 else ''}{seconds}.{nanoseconds:09d}"
+def text_of(rows: Array) -> bytes | memoryview:
+    floats = np.ascontiguousarray(rows, SOLUTION).view(float).reshape(len(rows), -1)
+    return _TEXT.text(rows["stamp_ns"], floats, _COLUMNS)
 
 
 class TrajectoryCsv:
     def __init__(self, path: Path) -> None:
-        self._file = path.open("w", encoding="ascii", newline="")
-        self._file.write(HEADER + "\n")
+        self._file = path.open("wb")
+        self._file.write(f"{HEADER}\n".encode())
 
     def add(self, rows: Array) -> None:
-        numbers = np.column_stack([rows[field] for field, _, _ in _GROUPS]).tolist()
-        times = map(seconds_text, rows["stamp_ns"].tolist())
-        text = "".join([_ROW % (time, *row) for time, row in zip(times, numbers)])
-        self._file.write(text.replace("nan", ""))
+        self._file.write(text_of(rows))
 
     def close(self) -> None:
         self._file.close()

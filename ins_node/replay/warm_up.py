@@ -8,7 +8,9 @@ import numpy as np
 
 from ins_node._compiled import cache_folder, has_numba, running_compiled
 from ins_node.config.parameters import Config
+from ins_node.formats import trajectory_csv
 from ins_node.formats.messages.outputs import Outputs
+from ins_node.formats.table import plain_rows
 from ins_node.measurements import ImuBlock
 from ins_node.navigator.core import Navigator
 
@@ -24,7 +26,10 @@ def warm_up() -> None:
     config, count = Config.from_parameters({"alignment.duration": 0.5}), 80
     accel = np.tile([0.0, 0.0, 9.8], (count, 1))
     block = ImuBlock(np.arange(1, count + 1) * 10_000_000, np.zeros((count, 3)), accel)
-    Outputs(config, lambda key, stamp_ns, message: None).add(Navigator(config).add(block))
+    rows = Navigator(config).add(block)
+    Outputs(config, lambda key, stamp_ns, message: None).add(rows)
+    trajectory_csv.text_of(rows)
+    plain_rows.parse("0", 1, np.array([plain_rows.NUMBER]), ",", ".")
     if running_compiled():
         with suppress(OSError):  # with nowhere to keep the result, it is never quick
             (cache_folder() / "complete").touch()

@@ -7,9 +7,12 @@ import io
 import os
 import stat
 import zlib
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ins_node.config.text_file import TextDecoder, unreadable
 from ins_node.errors import InsError
@@ -19,9 +22,31 @@ MAX_ROW_LINES = 20  # a quoted cell may hold newlines; with more, the quotation 
 _READ_BYTES = 1 << 19  # thousands of rows for each call of numpy, and below MAX_LINE_LENGTH
 
 
+class Unsplit(Sequence[str]):
+    """Lines that are split only when asked for, since the compiled parser takes the whole text."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        # Several times as quick as str.count
+        self._count = int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == 10)) + 1
+
+    @cached_property
+    def _lines(self) -> list[str]:
+        return self.text.split("\n")
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._lines)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self if index == slice(0, None) else self._lines[index]
+
+
 class Batch(NamedTuple):
     first_line: int  # counted from 1
-    lines: list[str]
+    lines: Sequence[str]
     unfinished: bool = False  # the file's last line, alone, with no newline after it
 
 
@@ -39,11 +64,12 @@ class Lines:
         line, rest = 1, ""
         for text in self._texts():
             text = rest + text
-            *lines, rest = text.split("\n")
+            ended, newline, rest = text.rpartition("\n")
+            lines: Sequence[str] = Unsplit(ended) if newline else []
             if rest.endswith("\0"):  # a power cut leaves a tail of zeros
                 rest = rest.rstrip("\0") + "\0"
             # A piece is shorter than the limit, so only a line carried over can exceed it.
-            if len(lines[0] if lines else rest) > MAX_LINE_LENGTH:
+            if (text.index("\n") if newline else len(rest)) > MAX_LINE_LENGTH:
                 cause = f"it is longer than the limit of {MAX_LINE_LENGTH} characters"
                 raise line_error(self._path, line, cause)
             whole = _outside_quotes(lines) if '"' in text else len(lines)
@@ -92,7 +118,7 @@ class Lines:
         return bytes(data)
 
 
-def _outside_quotes(lines: list[str]) -> int:
+def _outside_quotes(lines: Sequence[str]) -> int:
     """How many lines to take so as not to end inside a quoted cell of a few lines."""
     if "".join(lines).count('"') % 2:
         for index in range(len(lines) - 1, max(len(lines) - MAX_ROW_LINES, 0), -1):

@@ -6,22 +6,24 @@ import contextlib
 import csv
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
+from ins_node._compiled import running_compiled
 from ins_node._types import Array
 from ins_node.errors import InsError
-from ins_node.formats.table import numbers, times
+from ins_node.formats.table import numbers, plain_rows, times
 from ins_node.formats.table.header import COMMENT_MARKS, WHITESPACE, Header, titles_in
-from ins_node.formats.table.lines import MAX_ROW_LINES, Batch, line_error
+from ins_node.formats.table.lines import MAX_ROW_LINES, Batch, Unsplit, line_error
 
 TIME_COLUMNS = ("time", "time_fraction", "receive_time")
 # Enough that a few odd ones do not sway a median or a vote, and few enough to parse slowly.
 _SAMPLE_ROWS = 200  # which tell the unit of time, and whether the last row is cut
 _SAMPLE_CELLS = 1000  # which vote on the decimal mark
+_FEW_LINES = 1000  # a file with no more is not worth loading the compiled parser for
 _TIME_TEXT = "S32"  # 19 digits of nanoseconds, and room to spare; a longer cell is parsed slowly
 _SPREADSHEET_ERROR = re.compile(r'[ "]*#(N/A|[A-Z/0]+[!?]|#{4,}"?[,;\t]\S)')
 # Before 1.23, loadtxt is written in Python and overlooks rows that are too long.
@@ -57,7 +59,7 @@ class RowParser:
         """The wanted columns, or None if the batch has no rows."""
         if batch.unfinished:
             return self._parse_unfinished(batch)
-        self._previous = Batch(batch.first_line, batch.lines[-_SAMPLE_ROWS:])
+        self._previous = batch
         return self._parse(batch)
 
     def _parse(self, batch: Batch) -> dict[str, Array] | None:
@@ -68,7 +70,7 @@ class RowParser:
                 return None
             names = [name for name in TIME_COLUMNS if name in self._header.columns]
             self._time_units = {name: self._time_unit(name, sample) for name in names}
-        columns = self._parse_clean(batch.lines) or self._parse_any(batch)
+        columns = self._parse_clean(batch) or self._parse_any(batch)
         if columns and "time_fraction" in columns:
             total_ns = columns["time"] + columns.pop("time_fraction")
             columns["time"] = total_ns.clip(-times.LATEST_NS, times.LATEST_NS)
@@ -91,7 +93,8 @@ class RowParser:
         last = self._width - 1
         if all(column.position != last for column in self._header.columns.values()):
             return False
-        above = [cells[last] for _, cells in self._rows(self._previous)]
+        latest = self._previous._replace(lines=self._previous.lines[-_SAMPLE_ROWS:])
+        above = [cells[last] for _, cells in self._rows(latest)]
         return numbers.looks_cut(next(self._rows(batch))[1][last], above, self._mark)
 
     def _decimal_mark(self, batch: Batch) -> str | None:
@@ -131,16 +134,51 @@ class RowParser:
             self._warn(f"The times in {self._path} were taken as Unix time in {unit}.")
         return unit
 
-    def _parse_clean(self, lines: list[str]) -> dict[str, Array] | None:
-        """numpy's parser, ten times as fast. None if any line needs more care."""
-        header = self._header
-        if not _HAS_FAST_LOADTXT or "date" in self._time_units.values():
+    def _parse_clean(self, batch: Batch) -> dict[str, Array] | None:
+        """By the quickest parser that can. None if any line needs more care."""
+        lines = batch.lines
+        text = lines.text if isinstance(lines, Unsplit) else "\n".join(lines)
+        # A search for one character is many times quicker than one for several.
+        if any(mark[0] in text and mark in text for mark in ('"', "\0", *COMMENT_MARKS)):
             return None
-        text = "\n".join(lines)
-        if any(mark in text for mark in ('"', "\0", *COMMENT_MARKS)):
+        if "date" in self._time_units.values() or self._mark == self._header.delimiter:
+            return None
+        compiled = batch.first_line > _FEW_LINES and text.isascii() and running_compiled()
+        columns = self._parse_compiled(text, len(lines)) if compiled else None
+        return columns or self._parse_with_numpy(text, lines)
+
+    def _parse_compiled(self, text: str, count: int) -> dict[str, Array] | None:
+        """Five times as fast as numpy's."""
+        header = self._header
+        kinds = np.full(len(header.titles), plain_rows.SKIP)
+        names = sorted(header.columns, key=lambda name: header.columns[name].position)
+        for name, column in header.columns.items():
+            unit = self._time_units.get(name)
+            kinds[column.position] = times.DIGITS_TO_NS[unit] if unit else plain_rows.NUMBER
+        parsed = plain_rows.parse(text, count, kinds, header.delimiter, self._mark or ".")
+        if parsed is None or len(parsed.values) < len(names):  # a column serves under two names
+            return None
+        columns = {
+            name: values.view(np.int64) if name in self._time_units else values
+            for name, values in zip(names, parsed.values)
+        }
+        for column_number, row, cell in parsed.odd:
+            name, cell = names[column_number], cell.strip()
+            if self._skip_empty and not cell:
+                return None
+            try:
+                columns[name][row] = self._cell(name, cell)
+            except ValueError:
+                return None
+        return {name: columns[name] for name in header.columns}
+
+    def _parse_with_numpy(self, text: str, lines: Sequence[str]) -> dict[str, Array] | None:
+        """Ten times as fast as `_parse_any`."""
+        header = self._header
+        if not _HAS_FAST_LOADTXT:
             return None
         if self._mark == ",":
-            if "." in text or header.delimiter == ",":
+            if "." in text:
                 return None
             lines = text.replace(",", ".").split("\n")
         kinds = ["S1"] * len(header.titles)
@@ -150,7 +188,7 @@ class RowParser:
             with warnings.catch_warnings():
                 warnings.simplefilter("error")  # it warns when there are no rows
                 rows = np.loadtxt(
-                    lines,
+                    list(lines),
                     np.dtype([(str(i), kind) for i, kind in enumerate(kinds)]),
                     comments=None,
                     delimiter=None if header.delimiter == WHITESPACE else header.delimiter,
