@@ -23,7 +23,7 @@ setup(
     # Under colcon, rosdep has supplied all that the node needs, and a script that it builds may
     # refuse to start over anything else that is listed here.
     + ([] if os.environ.get("COLCON") else ["numba", "rosbags>=0.11.9", "allantools"]),
-    extras_require={"test": ["pytest"]},
+    extras_require={"test": ["pytest"], "parquet": ["pyarrow"]},
     entry_points={"console_scripts": ["ins = ins_node.cli:main"]},
     zip_safe=False,
 )

@@ -20,6 +20,7 @@ class InMemory:
     topics: dict
     warnings: tuple = ()
     fraction_done: float = 0.0
+    units: tuple = ()
 
     def with_arrivals(self, config):
         return ((measurement, None) for measurement in self.measurements)

@@ -1,7 +1,7 @@
 """Compile the numerical code now, so that the first run does not have to.
 
 examples:
-  ins compile        once after installing or upgrading; it takes about a minute"""
+  ins compile        once after installing or upgrading; it takes a minute or two"""
 
 from __future__ import annotations
 
@@ -11,10 +11,12 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from ins_node.cli.progress import Bar, progress_bar
+
 _TRIAL_S = 2.0  # in plain Python, before its pace so far is trusted to predict the rest
-_COMPILING_S = (
-    30.0  # a job with more left compiles: under the minute that takes, as later runs gain
-)
+_WORTH_COMPILING_S = 60.0  # left to do: somewhat less than compiling takes, since later runs gain
+_NOTABLE_S = 5.0  # left to do: a shorter wait needs no explaining
+_COMPILING = "Compiling the numerical code. This takes a minute or two, once."
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,32 +27,55 @@ def compile_once() -> None:
     from ins_node.replay import warm_up
 
     if not warm_up.is_quick():
-        print("Compiling the numerical code. This takes about a minute, once.", file=sys.stderr)
-        warm_up.warm_up()
+        with progress_bar("Compiling") as bar:
+            _compile(bar)
+
+
+def _compile(bar: Bar) -> None:
+    from ins_node._compiled import wait_is_explained
+    from ins_node.replay import warm_up
+
+    label = bar.label
+    print(_COMPILING, file=sys.stderr)
+    wait_is_explained()
+    bar.begin("Compiling")
+    warm_up.warm_up()
+    bar.begin(label)
 
 
 @contextmanager
-def compiling_if_worth_it() -> Iterator[Callable[[float], None]]:
+def compiling_if_worth_it(bar: Bar) -> Iterator[Callable[[float], None]]:
     """With nothing compiled yet, a short job is over sooner in plain Python.
 
-    Yields a function to call with the fraction done, which compiles once the job proves long.
+    Yields a function to call with the fraction done. It moves the bar, compiles once the job
+    proves long, and says why where the job goes on slowly.
     """
-    from ins_node._compiled import run_plain
+    from ins_node._compiled import has_numba, run_plain, running_compiled, why_no_numba
     from ins_node.replay import warm_up
 
-    began, undecided = time.monotonic(), not warm_up.is_quick()
+    can_compile = has_numba() and not warm_up.is_quick()
+    began, explained = time.monotonic(), False
 
-    def check(fraction: float) -> None:
-        nonlocal undecided
-        spent_s = time.monotonic() - began
-        if undecided and spent_s > _TRIAL_S and spent_s * (1 - fraction) > _COMPILING_S * fraction:
-            undecided = False
+    def progress(fraction: float) -> None:
+        nonlocal can_compile, explained
+        bar(fraction)
+        if running_compiled() or (spent_s := time.monotonic() - began) < _TRIAL_S:
+            return
+        left_s = spent_s * (1 - fraction) / max(fraction, 1e-6)
+        if can_compile and left_s > _WORTH_COMPILING_S:
+            can_compile, explained = False, True
             run_plain(False)
-            compile_once()
+            _compile(bar)
+        elif not explained and left_s > _NOTABLE_S:
+            explained = True
+            why = (
+                why_no_numba() or "this is over sooner than `ins compile`, which speeds up all runs"
+            )
+            print(f"Running as plain Python, because {why}.", file=sys.stderr)
 
-    run_plain(undecided)
+    run_plain(can_compile)
     try:
-        yield check
+        yield progress
     finally:
         run_plain(False)
 

@@ -3,6 +3,7 @@
 examples:
   ins replay my_bag --out result
   ins replay imu.csv --gnss gnss.csv --set vehicle=wheeled --out result --export geojson
+  ins replay my_bag --rate 10 --export parquet --config result/learnt.yaml --out again
   ins replay imu.csv.gz --config config/gyrocompass.yaml --set initial.latitude=34.2 \\
       --set initial.longitude=108.9 --out result"""
 
@@ -27,8 +28,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--export",
         action="append",
         default=[],
-        choices=["tum", "geojson", "mcap"],
+        choices=["tum", "geojson", "mcap", "parquet"],
         help="also write the trajectory in this form; may be repeated",
+    )
+    parser.add_argument(
+        "--rate",
+        type=options.positive,
+        metavar="HZ",
+        help="write this many rows a second at most; default: one for each IMU sample",
     )
     parser.add_argument("--no-report", action="store_true", help="do not write report.html")
     options.add_overwrite(parser)
@@ -36,6 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ins_node.config.parameters import Config, wanted_inputs
+    from ins_node.replay import learnt
     from ins_node.replay.run import replay
 
     parameters = options.parameters(args) | options.switched_on(args)
@@ -43,25 +51,24 @@ def run(args: argparse.Namespace) -> None:
     for name, unit in recording.units.items():
         if parameters.setdefault(name, unit) != unit:
             raise InsError(f"The file's header says {unit}, but {name} is {parameters[name]}.")
-    with compiling_if_worth_it() as check, progress_bar("Replaying") as show:
-
-        def progress(fraction: float) -> None:
-            check(fraction)
-            show(fraction)
-
+    with progress_bar("Replaying") as bar, compiling_if_worth_it(bar) as progress:
         summary = replay(
             recording,
             Config.from_parameters(parameters),
             args.out,
             exports=args.export,
+            rate_hz=args.rate,
             report=not args.no_report,
             overwrite=args.overwrite,
             other_inputs=[args.config],
             progress=progress,
+            step=bar.begin,
         )
     for warning in summary["warnings"]:
         options.warn(warning)
     print(_in_short(summary) + f"\nResults    {args.out}")
+    if summary["learnt"]:
+        print(f"Learnt     {', '.join(summary['learnt'])}, in {args.out / learnt.FILE_NAME}")
     if not args.no_report:
         print(f"Report     {args.out / 'report.html'}")
 

@@ -6,37 +6,27 @@ import json
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from ins_node._types import Array
-from ins_node.analysis.report.recorder import Recorder
 from ins_node.config.parameters import Config
 from ins_node.errors import InsError
-from ins_node.formats.geojson_export import GeoJsonExport
 from ins_node.formats.output_folder import staged
 from ins_node.formats.recording.reader import Recording
-from ins_node.formats.trajectory_csv import TrajectoryCsv
-from ins_node.formats.tum_export import TumExport
 from ins_node.navigator.core import Navigator
+from ins_node.replay import learnt, writers
 from ins_node.replay.summary import summarize
 
-EXPORT_NAMES = {"tum": "trajectory.tum", "geojson": "trajectory.geojson", "mcap": "bag"}
-_NAMES = ["trajectory.csv", *EXPORT_NAMES.values(), "report.html", "summary.json"]
+if TYPE_CHECKING:
+    from ins_node.analysis.report.recorder import Recorder
+
+_NAMES = [*writers.NAMES, learnt.FILE_NAME, "report.html", "summary.json"]
 
 
-class Writer(Protocol):
-    def add(self, rows: Array) -> None: ...
-    def close(self) -> None: ...
+def _new_recorder(navigator: Navigator) -> Recorder:
+    from ins_node.analysis.report.recorder import Recorder
 
-
-def _open_export(kind: str, path: Path, config: Config, warn: Callable[[str], None]) -> Writer:
-    if kind == "tum":
-        return TumExport(path, warn)
-    if kind == "geojson":
-        return GeoJsonExport(path, config.imu.max_gap, warn)
-    from ins_node.formats.bag_export import BagExport  # rosbags is optional
-
-    return BagExport(path, config)
+    return Recorder(navigator.alignments)
 
 
 def _solutions(
@@ -69,38 +59,42 @@ def replay(
     folder: Path,
     *,
     exports: Collection[str] = (),
+    rate_hz: float | None = None,
     report: bool = True,
     overwrite: bool = False,
     other_inputs: Collection[Path | None] = (),
     progress: Callable[[float], None] = lambda fraction: None,
+    step: Callable[[str], None] = lambda label: None,
 ) -> dict[str, Any]:
-    """Returns the summary. Raises InsError, and writes nothing, where there is no solution."""
-    for kind in sorted(set(exports) - EXPORT_NAMES.keys()):
-        raise InsError(f"There is no export {kind!r}. They are {', '.join(EXPORT_NAMES)}.")
+    """Returns the summary. Raises InsError, and writes nothing, where there is no solution.
+
+    `step` is told what follows the run through the recording, and `progress` how far each is.
+    """
+    writers.check_choices(exports, rate_hz)
     navigator, last = Navigator(config), None
-    recorder = Recorder(navigator.alignments) if report else None
+    recorder = _new_recorder(navigator) if report else None
+    learner = learnt.Learner(navigator)
     export_warnings: list[str] = []
     with staged(folder, _NAMES, overwrite, [*recording.paths, *other_inputs]) as scratch:
         with ExitStack() as stack:
-            csv = stack.enter_context(closing(TrajectoryCsv(scratch / "trajectory.csv")))
-            writers: list[Writer] = [csv]
-            for kind in dict.fromkeys(exports):
-                path = scratch / EXPORT_NAMES[kind]
-                export = _open_export(kind, path, config, export_warnings.append)
-                writers.append(stack.enter_context(closing(export)))
+            warn = export_warnings.append
+            takers = writers.open_writers(stack, scratch, config, exports, rate_hz, warn)
             if recorder:
-                writers.append(stack.enter_context(closing(recorder)))
+                takers.append(stack.enter_context(closing(recorder)))
             for rows in _solutions(navigator, recording, recorder):
                 if len(rows):
                     last = rows[-1]
-                    for writer in writers:
-                        writer.add(rows)
+                    learner.look()
+                    for taker in takers:
+                        taker.add(rows)
                 progress(recording.fraction_done)
         if last is None or "ned_at_pole" in navigator.notices:
             raise InsError(_why_no_result(navigator))
         summary = summarize(navigator, recording, last)
         summary["warnings"] += export_warnings
+        summary["learnt"] = learner.write(scratch / learnt.FILE_NAME, recording.units)
         if recorder:
+            step("Writing the report")
             from ins_node.analysis.report.page import write_report  # matplotlib is slow to import
 
             write_report(scratch / "report.html", summary, recorder)

@@ -112,7 +112,7 @@ def test_geojson_ends_where_the_position_is_lost(simulated, replayed):
 def test_with_no_place_on_earth_there_is_a_warning_and_no_geojson(simulated, replayed):
     folder, _ = replayed(simulated("rest", duration_s=8, gnss_rate_hz=0), **EXPORTS)
     names = {path.name for path in folder.iterdir()}
-    assert names == {"trajectory.csv", "trajectory.tum", "summary.json"}
+    assert names == {"trajectory.csv", "trajectory.tum", "learnt.yaml", "summary.json"}
     warnings = json.loads((folder / "summary.json").read_text())["warnings"]
     assert any("trajectory.geojson was not written" in warning for warning in warnings)
 

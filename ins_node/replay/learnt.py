@@ -1,0 +1,143 @@
+"""learnt.yaml: the parameters of a replay, with what it found out about the vehicle."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from transforms3d.euler import quat2euler
+
+from ins_node.aids import registry
+from ins_node.aids.contract import ErrorState
+from ins_node.config import schema
+from ins_node.config.parameter_writer import write_parameter_file
+from ins_node.config.parameters import Config
+from ins_node.errors import InsError
+from ins_node.geometry.vector import exp, multiply
+from ins_node.navigator.core import Navigator
+from ins_node.navigator.supervisor.findings import GRAVE_CAUSES
+
+FILE_NAME = "learnt.yaml"
+_CLEAR = 3.0  # sigmas from what was set: nearer, the estimate may be chance
+_LOOKS = 32  # at the estimates, spread over the run: enough for a median
+_MOUNTING = "imu.mount_rpy"
+_AT_ODDS = ("_distrusted", "_axes")  # the endings of causes that discredit an aid's estimates
+_HEADING = "The parameters of a replay, with what it learnt. The node and `ins replay` take them."
+
+_Estimates = Mapping[str, tuple[float, float]]
+
+
+class _Lesson(NamedTuple):
+    parameter: str
+    value: Any
+    evidence: str
+
+
+class Learner:
+    """Follows the estimates, since noise comes and goes and a new alignment forgets them all."""
+
+    def __init__(self, navigator: Navigator) -> None:
+        self._navigator = navigator
+        self._looks: list[_Estimates] = []
+        self._blocks, self._stride = 0, 1
+
+    def look(self) -> None:
+        """Call it after each block of solutions."""
+        if self._blocks % self._stride == 0:
+            self._looks.append(self._navigator.estimates)
+            if len(self._looks) == _LOOKS:
+                self._looks, self._stride = self._looks[::2], 2 * self._stride
+        self._blocks += 1
+
+    def write(self, path: Path, of_the_files: Collection[str]) -> dict[str, Any]:
+        """Returns what was learnt. `of_the_files` are parameters that the files' headers gave."""
+        defaults = {name: value for name, _, value in schema.walk(Config())}
+        kept = {
+            name: value
+            for name, _, value in schema.walk(self._navigator.config)
+            if value != defaults.get(name) and name not in of_the_files
+        }
+        notes, learnt = [_HEADING], {}
+        for name, value, evidence in self._lessons():
+            if _is_allowed(name, value):
+                learnt[name] = value
+                notes.append(f"{name} is from {evidence}.")
+        if not learnt:
+            notes.append("The recording revealed nothing that differs from these parameters.")
+        if any(name.startswith("initial.") for name in kept):
+            notes.append("Those under initial say how this recording began. Check them for others.")
+        write_parameter_file(path, kept | learnt, notes)
+        return learnt
+
+    def _lessons(self) -> Iterator[_Lesson]:
+        navigator = self._navigator
+        causes = list(navigator.notices)
+        if any(cause in GRAVE_CAUSES for cause in causes):
+            return  # with the IMU's axes wrong, so is every estimate
+        latest = {k: v for look in (*self._looks, navigator.estimates) for k, v in look.items()}
+        at_odds = {
+            module.name
+            for _, source, module in registry.entries()
+            if any(source.name + ending in causes for ending in _AT_ODDS)
+        }
+        by_parameter: dict[str, list[ErrorState]] = {}
+        for module in registry.modules():
+            for state in module.error_states:
+                if state.parameter and state.name in latest and module.name not in at_odds:
+                    by_parameter.setdefault(state.parameter, []).append(state)
+        for name, states in by_parameter.items():
+            if any(abs(latest[s.name][0] - s.offset) > _CLEAR * latest[s.name][1] for s in states):
+                evidence = " and ".join(_shown(state.name, *latest[state.name]) for state in states)
+                yield _Lesson(name, self._corrected(name, states, latest), evidence)
+        yield from _noise(navigator.config, self._looks, latest)
+
+    def _corrected(self, name: str, states: list[ErrorState], estimates: _Estimates) -> Any:
+        """The parameter with its estimates, each of which is what remains beyond it."""
+        config = self._navigator.config
+        kind, given = next((p.kind, value) for n, p, value in schema.walk(config) if n == name)
+        if name == _MOUNTING:
+            given = None  # turns do not add: they are gathered from zero, and then composed
+        values = list(given or (0.0, 0.0, 0.0)) if kind == "vector" else [given or 0.0]
+        for state in states:
+            value, old = estimates[state.name][0], values[state.element]
+            values[state.element] = (old or 1.0) * value if state.offset else old + value
+        if name == _MOUNTING:
+            x, y, z = map(math.radians, values)
+            q = multiply(exp((x, y, z)), self._navigator.mounting.imu.q)
+            values = [math.degrees(angle) for angle in quat2euler(q)]
+        values = [_rounded(value, min(estimates[s.name][1] for s in states)) for value in values]
+        return values if kind == "vector" else values[0]
+
+
+def _noise(config: Config, looks: list[_Estimates], latest: _Estimates) -> Iterator[_Lesson]:
+    """Noise is only ever raised. A sensor's must have been high for most of the run."""
+    stated = config.parameters()
+    for _, source, _module in registry.entries():
+        name, parameter = f"{source.name}_sigma", source.noise_parameter
+        if parameter and name in latest:
+            usual = statistics.median_low(look.get(name, (0.0, 0.0))[0] for look in looks or [{}])
+            if (value := float(f"{usual:.2g}")) > stated[parameter]:
+                yield _Lesson(parameter, value, f"the median of {name} over the run")
+    for name, (value, sigma) in latest.items():
+        if value > (stated.get(f"imu.{name}") or math.inf):
+            yield _Lesson(f"imu.{name}", float(f"{value:.2g}"), _shown(name, value, sigma))
+
+
+def _is_allowed(name: str, value: Any) -> bool:
+    try:
+        schema.updated(Config(), {name: value})
+    except InsError:
+        return False  # beyond its bounds, it is a fault and no calibration
+    return True
+
+
+def _rounded(value: float, sigma: float) -> float:
+    """To a tenth of the sigma or finer."""
+    return round(float(value), 1 - math.floor(math.log10(max(sigma, 1e-12)))) + 0.0
+
+
+def _shown(name: str, value: float, sigma: float) -> str:
+    return f"{name} {_rounded(value, sigma):g} +/- {sigma:.2g}"

@@ -1,0 +1,105 @@
+"""learnt.yaml, against vehicles whose faults are known."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+import yaml
+from driving import attitude_error, horizontal_error, live, mounted, run, simulated
+from scipy.spatial.transform import Rotation
+
+from ins_node.cli import main
+from ins_node.config.parameter_file import ParameterFile
+from ins_node.config.schema import flatten
+from ins_node.measurements import StaticTransform
+
+CAR = {"vehicle": "wheeled", "imu.grade": "industrial"}
+
+
+def loaded(folder):
+    file = ParameterFile(folder / "learnt.yaml")
+    assert not list(file.mixed_lists())
+    return file.values(pytest.fail)
+
+
+def drive(**settings):
+    return simulated("drive", "industrial", 150, **settings)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("from_tf", [False, True])
+def test_mounting_scale_and_delay_are_kept_and_help(replayed, from_tf):
+    trip = drive(wheel_scale=1.04)
+    stated = Rotation.from_euler("xyz", [180, 0, 90], degrees=True)
+    true = Rotation.from_euler("xyz", [0, 2, -3], degrees=True) * stated
+    late = [dataclasses.replace(fix, stamp_ns=fix.stamp_ns + 80_000_000) for fix in trip.fixes]
+    imu = mounted(trip.imu, true, frame_id="imu")
+    measurements, given = list(live(imu, [*late, *trip.speeds], size=250)), dict(CAR)
+    if from_tf:
+        q = tuple(np.roll(stated.as_quat(), 1))
+        measurements.insert(0, StaticTransform("base_link", "imu", (0.0, 0.0, 0.0), q))
+    else:
+        given["imu.mount_rpy"] = [180, 0, 90]
+    folder, summary = replayed(measurements, given, report=False)
+    kept = loaded(folder)
+    assert kept.keys() == {*CAR, "imu.mount_rpy", "wheel.scale", "gnss.delay"}
+    assert summary["learnt"] == {name: kept[name] for name in kept.keys() - CAR.keys()}
+    found = Rotation.from_euler("xyz", kept["imu.mount_rpy"], degrees=True)
+    assert np.degrees((found * true.inv()).magnitude()) < 0.3
+    assert kept["wheel.scale"] == pytest.approx(1 / 1.04, abs=0.003)
+    assert kept["gnss.delay"] == pytest.approx(0.08, abs=0.02)
+
+    first, second = (run(measurements, each)[1] for each in (given, kept))
+    errors_m = [horizontal_error(rows, trip.truth).mean() for rows in (first, second)]
+    assert errors_m[1] < errors_m[0]
+    assert np.abs(attitude_error(second, trip.truth)[-1]).max() < 0.5
+    again, summary = replayed(measurements, kept, report=False)
+    assert (summary["learnt"], summary["warnings"]) == ({}, [])
+    assert loaded(again) == kept
+
+
+@pytest.mark.long
+def test_a_vehicle_that_is_as_stated_teaches_nothing(replayed):
+    trip = drive()
+    folder, summary = replayed(
+        list(live(trip.imu, [*trip.fixes, *trip.speeds], size=250)), CAR, report=False
+    )
+    assert {"wheel_scale", "mount_yaw_deg", "gnss_delay_s"} <= summary["estimates"].keys()
+    assert loaded(folder) == CAR
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("noisy_from_s", "lasts"), [(0, True), (115, False)])
+def test_only_noise_that_lasts_is_kept(replayed, noisy_from_s, lasts):
+    clean, noisy = drive(gnss_sigma_m=0.3), drive(gnss_sigma_m=2.0)
+    fixes = clean.fixes[:noisy_from_s] + noisy.fixes[noisy_from_s:]
+    fixes = [dataclasses.replace(fix, sigma_enu_m=(0.3, 0.3, 0.6)) for fix in fixes]
+    measurements = list(live(clean.imu, fixes, size=100))
+    folder, summary = replayed(measurements, report=False)
+    assert summary["estimates"]["gnss_position_sigma"]["value"] > 1.0
+    assert summary["learnt"] == ({"gnss.least_sigma": pytest.approx(2, abs=0.5)} if lasts else {})
+    if lasts:
+        assert any("scatter" in warning for warning in summary["warnings"])
+        assert replayed(measurements, loaded(folder), report=False)[1]["warnings"] == []
+
+
+@pytest.mark.long
+def test_nothing_is_learnt_with_the_axes_wrong(replayed):
+    trip = drive(wheel_scale=1.04)
+    imu = mounted(trip.imu, Rotation.from_euler("z", 90, degrees=True))
+    _, summary = replayed(list(live(imu, [*trip.fixes, *trip.speeds], size=250)), CAR, report=False)
+    assert (summary["verdict"]["level"], summary["learnt"]) == ("error", {})
+
+
+def test_the_file_is_typed_for_ros_and_leaves_out_the_units_of_a_table(tmp_path):
+    source = tmp_path / "imu.csv"
+    rows = "".join(f"{i / 20},0,0,0,0,0,1\n" for i in range(1, 100))
+    source.write_text("time,gx,gy,gz,ax [g],ay [g],az [g]\n" + rows)
+    words = ["replay", str(source), "--no-report", "--out"]
+    assert main([*words, str(tmp_path / "a"), "--set=imu.mount_xyz=[1, 0, 0.5]"]) == 0
+    document = yaml.safe_load((tmp_path / "a/learnt.yaml").read_text())
+    kept = flatten(document["/**"]["ros__parameters"])
+    assert repr(kept) == "{'imu.mount_xyz': [1.0, 0.0, 0.5]}"
+    assert main([*words, str(tmp_path / "b"), "--config", str(tmp_path / "a/learnt.yaml")]) == 0
+    first, second = ((tmp_path / name / "trajectory.csv").read_text() for name in "ab")
+    assert first == second
