@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 ROS ?= auto
-WITH ?= lint bench
+WITH ?= lint bench browser
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/python -m pytest -q -n 2 --dist worksteal
 

@@ -12,7 +12,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=["ins_node", "ins_node.*"]),
-    package_data={"ins_node": ["py.typed"]},
+    package_data={"ins_node": ["py.typed"], "ins_node.analysis.report": ["*.js", "*.css"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/ins_node"]),
         ("share/ins_node", ["package.xml"]),

@@ -9,7 +9,8 @@ import numpy as np
 from ins_node._types import Array
 
 _PENDING_ROWS = 8192  # gathered before thinning: little memory, and few calls of numpy
-_BUCKETS = 400  # by default: about one for each pixel across a panel of the report
+_MOST_PARTS = 64  # each thinned by itself, before all are thinned together
+_BUCKETS = 2048  # by default: one or two for each pixel across the report
 _LEAST_SPAN = 1e-9  # in the first column's unit: it only keeps the logarithm finite
 
 
@@ -31,39 +32,45 @@ def extreme_rows(starts: Array, columns: Array) -> Array:
 class Thinned:
     """Rows whose first column never falls, cut by it into at most `buckets` of equal width.
 
-    Each bucket keeps the rows with the extremes of the columns `by`. The very first and last
-    rows stay too.
+    Each bucket keeps the rows with the extremes of the columns `by`, and `with_last` its last
+    row. The very first and last rows stay too.
     """
 
-    def __init__(self, by: Sequence[int], buckets: int = _BUCKETS) -> None:
-        self._by, self._buckets = list(by), buckets
-        self._kept: list[Array] = []
-        self._pending = 0
+    def __init__(self, by: Sequence[int], buckets: int = _BUCKETS, with_last: bool = False) -> None:
+        self._by, self._buckets, self._with_last = list(by), buckets, with_last
+        self._kept: list[Array] = []  # thinned to `_width`
+        self._pending: list[Array] = []
+        self._pending_rows, self._width = 0, 0.0
 
     def add(self, *columns: Array) -> None:
         if len(columns[0]):
-            self._kept.append(np.column_stack(columns).astype(float, copy=False))
-            self._pending += len(columns[0])
-            if self._pending > _PENDING_ROWS:
-                self._thin()
+            self._pending.append(np.column_stack(columns).astype(float, copy=False))
+            self._pending_rows += len(columns[0])
+            if self._pending_rows > _PENDING_ROWS:
+                self._thin(everything=len(self._kept) >= _MOST_PARTS)
 
     def __bool__(self) -> bool:
-        return bool(self._kept)
+        return bool(self._kept or self._pending)
 
     def columns(self) -> Array:
         """What is left, one series per row. There must have been some data."""
-        self._thin()
+        self._thin(everything=True)
         return self._kept[0].T
 
-    def _thin(self) -> None:
-        rows = np.concatenate(self._kept)
+    def _thin(self, everything: bool) -> None:
+        parts = self._kept + self._pending
+        first, span = parts[0][0, 0], max(parts[-1][-1, 0] - parts[0][0, 0], _LEAST_SPAN)
+        # Powers of two, so that each wider bucket is made of whole earlier ones.
+        width = 2.0 ** np.ceil(np.log2(span / self._buckets))
+        if everything or width != self._width:
+            self._kept, self._pending, self._width = [], parts, width
+        rows = np.concatenate(self._pending)
         if len(rows) > self._buckets:
-            since = rows[:, 0] - rows[0, 0]
-            # Powers of two, so that each wider bucket is made of whole earlier ones.
-            width = 2.0 ** np.ceil(np.log2(max(since[-1], _LEAST_SPAN) / self._buckets))
-            starts = np.flatnonzero(np.diff(np.floor(since / width), prepend=-1.0))
-            rows = rows[np.union1d(extreme_rows(starts, rows[:, self._by]), [0, len(rows) - 1])]
-        self._kept, self._pending = [rows], 0
+            starts = np.flatnonzero(np.diff(np.floor((rows[:, 0] - first) / width), prepend=-1.0))
+            ends = np.r_[0, starts[1:] - 1 if self._with_last else 0, len(rows) - 1]
+            rows = rows[np.union1d(extreme_rows(starts, rows[:, self._by]), ends)]
+        self._kept.append(rows)
+        self._pending, self._pending_rows = [], 0
 
 
 class LogHistogram:

@@ -1,21 +1,22 @@
 """report.html: what it says, what it keeps of a long run, and the runs it must cope with."""
 
-import base64
 import dataclasses
 import json
 import pickle
 import re
-from html.parser import HTMLParser
-from xml.etree import ElementTree
 
 import driving
 import numpy as np
 import pytest
+from report_page import Page
 
 from ins_node.aids import registry
+from ins_node.aids.situation import DISTRUSTED, DOUBTED, TRUSTED
 from ins_node.analysis.report import north_plots, track_plot
 from ins_node.analysis.report.outages import Outages
+from ins_node.analysis.report.page import write_report
 from ins_node.analysis.report.recorder import Recorder
+from ins_node.analysis.report.timeline import Timeline
 from ins_node.analysis.thinning import LogHistogram, Thinned
 from ins_node.cli import main
 from ins_node.cli.replay import _in_short
@@ -28,34 +29,6 @@ from ins_node.simulator import simulate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 PLACE = {"initial.latitude": 45.0, "initial.longitude": 10.0}
-
-
-class Page(HTMLParser):
-    def __init__(self, folder):
-        super().__init__()
-        self.tags, self.attributes, self.plots, self.text = set(), set(), {}, ""
-        self.feed((folder / "report.html").read_text(encoding="utf-8"))
-        self.text = " ".join(self.text.split())
-
-    def handle_starttag(self, tag, attributes):
-        attributes = dict(attributes)
-        self.tags.add(tag)
-        self.attributes |= attributes.keys()
-        self.text += " "
-        if "src" in attributes:
-            kind, _, payload = attributes["src"].partition(",")
-            assert kind == "data:image/svg+xml;base64"
-            self.plots[attributes["alt"]] = ElementTree.fromstring(base64.b64decode(payload))
-
-    def handle_data(self, data):
-        self.text += data
-
-    def labels(self, title):
-        return [text.strip() for text in self.plots[title].itertext() if text.strip()]
-
-    def y_ticks(self, title):
-        groups = [g for g in self.plots[title].iter() if g.get("id", "").startswith("ytick")]
-        return [float("".join(g.itertext()).replace("\u2212", "-")) for g in groups]
 
 
 def recorded(measurements, parameters):
@@ -77,12 +50,15 @@ def test_a_drive_has_its_verdict_first_then_every_plot(simulated, replayed):
     assert "The heading came from GNSS" in verdict
     assert "but for 1 outage (11 s)" in verdict
     assert all(warning in verdict for warning in summary["warnings"])
-    assert {"fixes", "solution", "outage"} <= set(page.labels("Track, m"))
+    assert {"fixes", "solution", "outage"} <= set(page.labels("Track, m north"))
     titles = " ".join(page.plots)
     for word in [
         "Roll",
         "Heading",
-        "Down",
+        "down",
+        "Gyros",
+        "Accelerometers",
+        "Modes",
         "Height",
         "Gyro",
         "Tilt",
@@ -93,10 +69,8 @@ def test_a_drive_has_its_verdict_first_then_every_plot(simulated, replayed):
         assert word in titles
     assert "median interval is 20 ms (50 Hz)" in page.text
     assert all(name in page.text for name in summary["parameters"])
-    assert not page.tags & {"script", "link", "iframe", "object"}
-    assert page.attributes <= {
-        *["lang", "charset", "name", "content", "http-equiv", "class", "alt", "src"]
-    }
+    assert not page.tags & {"link", "iframe", "object", "img"}
+    assert not page.attributes & {"src", "href"}
 
 
 def test_names_stay_text(simulated, replayed):
@@ -107,21 +81,18 @@ def test_names_stay_text(simulated, replayed):
     ]
     folder, _ = replayed(blocks, name=f"file{name}", topics={"imu": f"topic{name}"})
     page = Page(folder)
-    assert "script" not in page.tags
+    assert page.programs == 1
     for kind in ("frame", "file", "topic"):
         assert f"{kind}{name[:-1]}?" in page.text
 
 
-def test_gyrocompassing_shows_its_convergence_and_a_heading_across_north(simulated, replayed):
+def test_gyrocompassing_shows_its_convergence(simulated, replayed):
     run = simulated("sway", "navigation", duration_s=70, gnss_rate_hz=0, rate_hz=20, heading_deg=0)
     settings = {"imu.grade": "navigation", "alignment.duration": 50.0}
     page = Page(replayed(run, PLACE | settings)[0])
     assert "The gyros found true north" in page.text
     assert "Heading by the gyros, °" in page.plots
     assert "Finding north" not in page.text  # it was found before the first solution
-    ticks = np.array(page.y_ticks("Heading, °"))
-    assert ((ticks >= 0) & (ticks < 5) | (ticks > 355) & (ticks < 360)).all()
-    assert np.ptp(ticks) > 350
 
 
 @pytest.mark.long
@@ -160,8 +131,9 @@ def test_no_place_no_north_and_a_lost_position(simulated, replayed):
     assert summary["end"]["sigma_position_ned"][2] > 20
     for words in ("North was not found", "Do not trust it", "place on Earth is unknown"):
         assert words in page.text
-    assert "lost" in page.labels("Track, m")
-    assert np.ptp(page.y_ticks("Height, m")) < 20
+    assert "lost" in page.labels("Track, m north")
+    assert "Position was lost" in page.text
+    assert "Height, m" in page.plots
 
 
 def test_passes_and_repeated_alignments(simulated, replayed):
@@ -172,8 +144,89 @@ def test_passes_and_repeated_alignments(simulated, replayed):
     assert "2 passes end to end" in page.text
     assert "the longest 5.0 s. 1 stamp did not advance" in page.text
     recorder = recorded(run, {"imu.grade": "industrial"})
-    assert recorder.leg_starts_s == pytest.approx([0, 15, 26], abs=0.1)
-    assert (np.diff(recorder.states["roll"].columns()[0]) > 0).all()
+    assert recorder.leg_starts_s == pytest.approx([0, 15, 31], abs=0.1)
+    assert (np.diff(recorder.forward.states["roll"].columns()[0]) > 0).all()
+
+
+def spiked(blocks, at_s):
+    """With a wild reading of the y gyro, which the navigator drops."""
+    start_ns = blocks[0].stamp_ns[0]
+    for block in blocks:
+        gyro = block.gyro.copy()
+        gyro[block.stamp_ns - start_ns == at_s * 10**9, 1] = 500.0
+        yield dataclasses.replace(block, gyro=gyro)
+
+
+def with_strays(block):
+    stamp_ns = block.stamp_ns.copy()
+    if len(stamp_ns) > 200:
+        stamp_ns[[100, 200]] = 0, 2 * stamp_ns[200]
+    return dataclasses.replace(block, stamp_ns=stamp_ns)
+
+
+def unstamped(block):
+    return dataclasses.replace(block, stamp_ns=0 * block.stamp_ns, receive_ns=block.stamp_ns)
+
+
+@pytest.mark.parametrize(
+    ("change", "parameters"),
+    [
+        (with_strays, {}),
+        (unstamped, {"imu.stamp_source": "receive"}),
+        (unstamped, {"imu.stamp_source": "rate", "imu.rate": 50}),
+    ],
+)
+def test_a_raw_reading_stands_at_its_time_whatever_the_stamps(
+    simulated, replayed, change, parameters
+):
+    blocks = simulated("rest", duration_s=10, gnss_rate_hz=0)
+    folder, summary = replayed([*map(change, spiked(blocks, 7))], parameters)
+    gyro, took_s = Page(folder).series("Gyros, rad/s", "y"), summary["alignment"]["duration"]
+    assert gyro["x"][gyro["y"] == 500] == pytest.approx([7 - took_s], abs=0.03)
+    assert (gyro["x"][0], gyro["x"][-1]) == pytest.approx((-took_s, 10 - took_s), abs=0.05)
+
+
+def test_raw_readings_follow_the_passes_that_navigated(simulated, replayed):
+    blocks = simulated("rest", duration_s=10, gnss_rate_hz=0, block=100)
+    page = Page(replayed([blocks[-1], *spiked(blocks, 6), *spiked(blocks, 8)])[0])
+    gyro, (first, second) = page.series("Gyros, rad/s", "y"), page.time_axis["passes"]
+    assert gyro["x"][gyro["y"] == 500] == pytest.approx([first[1] + 1, second[1] + 3], abs=0.03)
+    assert np.count_nonzero(np.isfinite(gyro["y"])) == 2 * sum(len(b.gyro) for b in blocks)
+
+
+def test_the_timeline_keeps_a_brief_grave_state_among_many_changes():
+    timeline, rows = Timeline(), np.zeros(100_000, SOLUTION)
+    rows["standing"] = np.where(np.arange(len(rows)) % 2, TRUSTED, DOUBTED)[:, None]
+    rows["standing"][61_234], rows["standing"][80_001:] = DISTRUSTED, TRUSTED
+    timeline.add(np.arange(len(rows)) / 10, rows)
+    plot = timeline.plot(["barometer"], -3.0, 1e4)
+    lane = plot.lanes[-1]
+    names = np.array([plot.states[int(state)][0] for state in lane.state])
+    assert (lane.label, len(plot.lanes)) == ("barometer", 4)
+    assert len(names) < 6200
+    assert lane.x[:-1][names == "distrusted"].tolist() == [6123.4]
+    assert (names[-1], lane.x[-2]) == ("trusted", 8000.1)
+
+
+def test_the_smoothed_solution_is_drawn_beside_the_forward_one(simulated, replayed, tmp_path):
+    run = simulated(duration_s=15)
+    _, summary = replayed(run, report=False)
+    navigator = Navigator(Config.from_parameters({"imu.grade": "industrial"}))
+    rows, recorder = np.concatenate([*map(navigator.add, run)]), Recorder(navigator.alignments)
+    for measurement in run:
+        recorder.inputs.add(measurement)
+    recorder.add(rows)
+    rows["stamp_ns"] -= 2 * 10**9
+    rows["velocity_ned_mps"] += 1.0
+    recorder.add_smoothed(rows)
+    write_report(tmp_path / "report.html", summary, recorder)
+    page = Page(tmp_path)
+    assert {"forward", "smoothed"} <= set(page.labels("Track, m north"))
+    forward, smoothed = (
+        page.series("Velocity east, m/s", each) for each in ("forward", "smoothed")
+    )
+    assert smoothed["x"] == pytest.approx(forward["x"] - 2, abs=1e-4)
+    assert smoothed["y"] == pytest.approx(forward["y"] + 1, abs=1e-4)
 
 
 def test_a_single_row(simulated, replayed):
@@ -194,7 +247,7 @@ def test_fixes_lie_on_the_track_and_a_stray_one_shows_in_the_ratios(simulated):
     late = [one for one in run if isinstance(one, GnssFix)][-5]
     run[run.index(late)] = dataclasses.replace(late, latitude_deg=-29.0)
     recorder = recorded(run, {"imu.grade": "industrial"})
-    track, fixes = track_plot._track_and_fixes(recorder)
+    track, fixes = track_plot.track_of(recorder, recorder.forward), track_plot.fixes_of(recorder)
     nearest_m = np.hypot(*(fixes[:, :, None] - track[1:3, None, :])).min(axis=1)
     assert track[2, -1] > 100
     assert np.count_nonzero(nearest_m > 0.5) == 1
@@ -219,7 +272,7 @@ def test_a_long_run_takes_no_more_room_and_keeps_its_extremes():
     assert max(sizes.values()) < 1.2 * max(sizes[7], sizes[8], sizes[9])
     time_s, ratio = recorder.test_ratios["wheel_speed"].columns()
     assert (ratio.max(), time_s[ratio.argmax()]) == (77.0, pytest.approx(21 * 360 + 123.4))
-    number, interval_s = recorder.inputs.intervals.columns()
+    number, interval_s, *_ = recorder.inputs.intervals.columns()
     assert (interval_s.max(), number[interval_s.argmax()]) == (1.1, 37 * 3600 + 1)
 
 

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ins_node._types import Array
-from ins_node.analysis.plotting import BLUE, log_scale
-from ins_node.analysis.report.panel import Panel, finished
+from ins_node.analysis.report.plot import BAND_SIGMAS, TIME, Plot, Series
 from ins_node.analysis.report.recorder import Recorder
-from ins_node.analysis.report.time_plots import BAND_SIGMAS, broken, time_axes
+from ins_node.analysis.report.time_plots import broken
 from ins_node.geometry.arrays import signed_deg
 
 _LEAST_GAIN = 1.5  # the first sigma over the least: a smaller gain is no convergence to show
@@ -30,19 +29,21 @@ def to_come_deg(run: Recorder) -> Array:
     return signed_deg(corrected_deg - corrected_deg[last])
 
 
-def convergence(run: Recorder) -> list[Panel]:
+def convergence(run: Recorder) -> list[Plot]:
     time_s, _, sigma_deg = run.north.columns()
     time_s, miss_deg, sigma_deg = broken(np.array([time_s, to_come_deg(run), sigma_deg]), run)
     band_deg = BAND_SIGMAS * sigma_deg
-    axes = time_axes("Heading minus its value in hindsight, °", run)
-    axes.fill_between(time_s, miss_deg - band_deg, miss_deg + band_deg, color=BLUE, alpha=0.2, lw=0)
-    axes.plot(time_s, miss_deg, color=BLUE)
     shown = np.isfinite(time_s)
     evenly_s = np.linspace(time_s[0], time_s[-1], 200)  # thinning keeps more rows where more moves
     edge_deg = np.interp(evenly_s, time_s[shown], (np.abs(miss_deg) + band_deg)[shown])
     reach_deg = min(float(np.percentile(edge_deg, _SHOWN_PERCENT)), 180.0)
-    axes.set_ylim(-reach_deg, reach_deg)
-    sigmas = time_axes("Sigma of the gyros' north, °", run)
-    log_scale(sigmas, "y", float(np.nanmin(sigma_deg)), float(np.nanmax(sigma_deg)))
-    sigmas.plot(time_s, sigma_deg, color=BLUE)
-    return [finished(axes), finished(sigmas)]
+    misses = [
+        Series("band", "blue", time_s, miss_deg, half=band_deg),
+        Series("line", "blue", time_s, miss_deg),
+    ]
+    sigmas = [Series("line", "blue", time_s, sigma_deg)]
+    reach = -reach_deg, reach_deg
+    return [
+        Plot("Heading minus its value in hindsight, °", TIME, misses, y_range=reach),
+        Plot("Sigma of the gyros' north, °", TIME, sigmas, log="y"),
+    ]

@@ -9,37 +9,61 @@ from typing import Any
 
 import numpy as np
 
-from ins_node.analysis.plotting import style
-from ins_node.analysis.report import input_plots, north_plots, time_plots, track_plot
+from ins_node.analysis.report import alignment_plots, imu_plots, north_plots, time_plots, track_plot
 from ins_node.analysis.report.markup import Html, document, note, plots, table, tag
+from ins_node.analysis.report.plot import BAND_SIGMAS, Plot
 from ins_node.analysis.report.recorder import Recorder
-from ins_node.analysis.report.verdict import PLACERS, counted, duration, findings, fixed, rounded
+from ins_node.analysis.report.timeline import Incident
+from ins_node.analysis.report.verdict import counted, duration, findings, fixed, placers, rounded
 from ins_node.config.parameters import Config
 from ins_node.formats.trajectory_csv import seconds_text
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import vec
 
-_MOST_ALIGNMENTS = 20  # rows in the table
-_COUNTS = ("received", "ignored", "used", "rejected", "resets", "standing")
+_MOST_ALIGNMENTS, _MOST_INCIDENTS = 20, 12  # rows in their tables
+_FATES = ("used", "rejected", "resets", "uninformative", "thinned", "outside", "ignored")
+_MOVES = {
+    "in": "Zoom in",
+    "out": "Zoom out",
+    "earlier": "Earlier",
+    "later": "Later",
+    "whole": "All",
+}
 
 
 def write_report(path: Path, summary: dict[str, Any], run: Recorder) -> None:
     """`run` has at least one solution, and is closed."""
     title = "Replay of " + "/".join(Path(summary["inputs"][0]).parts[-2:])
-    with style():
-        body = [
-            tag("h1", title),
-            *_verdict(summary, run),
-            *_track(run),
-            *_states(run),
-            *_alignment(run),
-            *_north(run),
-            *_aids(summary, run),
-            *_timing(run),
-            *_settings(summary, run),
-        ]
+    clock = imu_plots.SampleClock(run, summary["parameters"])
+    readings = imu_plots.readings(run, clock, summary["parameters"])
+    times_s = np.concatenate([[0.0, run.end_s], *(each.x for each in readings[0].series)])
+    if run.smoothed:
+        times_s = np.r_[times_s, run.smoothed.position_sigma.columns()[0]]
+    start_s, end_s = float(np.nanmin(times_s)), float(np.nanmax(times_s))
+    buttons = (tag("button", text, data_move=move) for move, text in _MOVES.items())
+    body = [
+        tag("h1", title),
+        *_verdict(summary, run),
+        tag("noscript", note("The plots need JavaScript, which is switched off here.")),
+        tag("nav", *buttons, tag("output")),
+        *_track(summary, run),
+        *_timeline(summary, run, start_s),
+        *_imu(run, [*readings, *imu_plots.intervals(run, clock)]),
+        *_aids(summary, run),
+        *_states(run),
+        *_north(run),
+        *_alignment(run),
+        *_settings(summary, run),
+    ]
+    time_axis = {
+        "start": start_s,
+        "end": end_s,
+        "outages": run.outages.spans_s().round(3).tolist(),
+        "legs": run.leg_starts_s[1:],
+        "passes": [(each.start_ns / 1e9, *each[1:]) for each in run.passes.values()],
+    }
     # A file's name may hold bytes that are no text.
-    path.write_text(document(title, body), encoding="utf-8", errors="replace")
+    path.write_text(document(title, body, time_axis), encoding="utf-8", errors="replace")
 
 
 def _verdict(summary: dict[str, Any], run: Recorder) -> Iterator[Html]:
@@ -56,51 +80,92 @@ def _verdict(summary: dict[str, Any], run: Recorder) -> Iterator[Html]:
         yield tag("div", tag("strong", topic), tag("div", *text), style=f"finding {level}")
 
 
-def _track(run: Recorder) -> Iterator[Html]:
+def _track(summary: dict[str, Any], run: Recorder) -> Iterator[Html]:
     yield tag("h2", "Track")
-    text = "The origin is where navigation began."
+    text = "Positions are metres from where navigation began, or in the map that an aid gave."
     if run.origin is not None:
         lat, lon, _ = np.degrees(wgs84.to_geodetic(vec(run.origin[0])))
         text = f"The origin is at latitude {fixed(lat, 6)}°, longitude {fixed(lon, 6)}°."
-        if run.local_track:
+        if run.forward.local_track:
             text += " What came before the first fix is left out."
-    text += (
-        f" In all plots, a band is ±{time_plots.BAND_SIGMAS:g} sigma by the filter's own account"
-    )
-    text += ", and a grey line is a lost position or an arbitrary heading."
     if len(run.outages.spans_s()):
-        text += f" Orange marks {PLACERS} outages: no fix came, or none was accepted."
+        text += f" In all plots, orange marks an outage of {placers(summary)}:"
+        text += " no position came, or none was accepted."
+    if run.smoothed:
+        text += " The smoothed solution is the one in trajectory.csv. The verdict and the timeline"
+        text += " describe the forward one, which is what the node would have published."
+    yield note(text + " Drag the track to move it, and hold Ctrl and turn the wheel to zoom.")
+    yield plots([track_plot.track(run)])
+
+
+def _timeline(summary: dict[str, Any], run: Recorder, start_s: float) -> Iterator[Html]:
+    yield tag("h2", "Timeline")
+    yield note(
+        "Time counts from the first solution, and all plots over time move together. Drag across "
+        "one to zoom in, drag with Shift to pan, and double-click to see the whole run again. "
+        "A click on a name in a legend hides that line. A source is doubted once a measurement is "
+        "rejected, distrusted when that goes on, and silent after some seconds without any."
+    )
+    yield plots([run.timeline.plot(summary["aids"], start_s, run.end_s)])
+    if incidents := run.timeline.incidents(run.end_s):
+        longest = sorted(incidents, key=lambda each: each.start_s - each.end_s)[:_MOST_INCIDENTS]
+        yield table(["From", "For", "What happened", ""], map(_incident, sorted(longest)))
+        if len(incidents) > len(longest):
+            yield note(f"These are the {len(longest)} longest. The timeline shows the others.")
+
+
+def _incident(incident: Incident) -> tuple[object, ...]:
+    start_s, end_s, lane, state = incident
+    what = "It aligned again" if state == "aligning" else f"{lane} was {state}"
+    button = tag("button", "Zoom to it", data_move="span", data_from=start_s, data_to=end_s)
+    return f"{fixed(start_s, 1)} s", duration(end_s - start_s), what, button
+
+
+def _imu(run: Recorder, over_time: list[Plot]) -> Iterator[Html]:
+    yield tag("h2", "IMU")
+    intervals = run.inputs.interval_s
+    text = "The readings and stamps as they came, in the sensor's own axes and before any repair."
+    if usual_s := intervals.median:
+        text += (
+            f" The median interval is {1e3 * usual_s:.4g} ms ({1 / usual_s:.4g} Hz), and the"
+            f" longest {duration(intervals.greatest)}."
+        )
+    if intervals.not_positive:
+        text += f" {counted(intervals.not_positive, 'stamp')} did not advance."
+    if run.inputs.gyro[0].columns().shape[1] < run.inputs.samples:
+        text += " Of each short slice of time, only the least and the greatest value are drawn."
+    yield note(text)
+    yield plots([*over_time, *imu_plots.histogram(run)])
+
+
+def _states(run: Recorder) -> Iterator[Html]:
+    yield tag("h2", "Position and velocity")
+    text = f"A band is ±{BAND_SIGMAS:g} sigma by the filter's own account, and a grey line is a"
+    text += " lost position or an arbitrary heading."
     if len(run.leg_starts_s) > 1:
         text += " A dotted line marks each later alignment."
     yield note(text)
     height = "Height, m" if run.origin is None else "Height above the ellipsoid, m"
-    panels = [
-        track_plot.track(run),
-        time_plots.sigmas(run, run.position_sigma, "Position sigma, m", ("horizontal", "vertical")),
-        time_plots.state(run, "height", height),
-    ]
-    yield plots(panels, "with-track")
-
-
-def _states(run: Recorder) -> Iterator[Html]:
-    yield tag("h2", "Attitude")
-    yield plots(
-        time_plots.state(run, name, f"{name.title()}, °") for name in ("roll", "pitch", "heading")
-    )
-    yield tag("h2", "Velocity")
-    yield plots(
-        time_plots.state(run, f"vel_{axis}", f"{axis.title()}, m/s")
+    velocities = (
+        time_plots.state(run, f"vel_{axis}", f"Velocity {axis}, m/s")
         for axis in ("north", "east", "down")
     )
-    yield tag("h2", "Biases and attitude sigma")
+    yield plots(
+        [time_plots.position_sigma(run), time_plots.state(run, "height", height), *velocities]
+    )
+    yield tag("h2", "Attitude")
+    angles = (
+        time_plots.state(run, name, f"{name.title()}, °") for name in ("roll", "pitch", "heading")
+    )
+    yield plots([*angles, time_plots.attitude_sigma(run)])
+    yield tag("h2", "Biases")
     yield note("The biases are the filter's estimates, in the sensor's own axes.")
-    sigmas = time_plots.sigmas(run, run.angle_sigma, "Attitude sigma, °", ("tilt", "heading"))
-    yield plots([*time_plots.biases(run), sigmas])
+    yield plots(time_plots.biases(run))
 
 
 def _alignment(run: Recorder) -> Iterator[Html]:
     yield tag("h2", "Alignment")
-    if panels := input_plots.convergence(run.alignments[0]):
+    if panels := alignment_plots.convergence(run.alignments[0]):
         no_north = " The gyros gave no north in that time." if len(panels) == 1 else ""
         yield note(f"What the first alignment would have said with less time at rest.{no_north}")
         yield plots(panels)
@@ -141,13 +206,24 @@ def _aids(summary: dict[str, Any], run: Recorder) -> Iterator[Html]:
     if not summary["aids"]:
         yield note("No aid was received or applied.")
         return
-    yield note(
-        "A test ratio is a measurement's innovation over its gate: above 1 it is rejected. Ignored "
-        "ones never reached the filter. Aids that need no sensor receive nothing."
-    )
     yield table(
-        ["Aid", *(count.title() for count in _COUNTS)],
-        ([name, *(aid[count] for count in _COUNTS)] for name, aid in summary["aids"].items()),
+        ["Aid", "Received", *(fate.title() for fate in _FATES), "At the end"],
+        (
+            [name, aid["received"] or "", *(aid[fate] for fate in _FATES), aid["standing"]]
+            for name, aid in summary["aids"].items()
+        ),
+    )
+    yield note(
+        "The counts of each sensor add up to those received. At a reset, the solution took a "
+        "measurement as it was. Uninformative ones had nothing to tell the filter, and thinned "
+        "ones came too soon after the one before to add anything. Outside are those from "
+        "before navigation began, from a later alignment or from after the end. Ignored ones were "
+        "invalid, too late or on another clock. Aids that need no sensor of their own receive "
+        "nothing."
+    )
+    yield note(
+        "A test ratio says how far a measurement lay from what the filter expected. Above 1, it "
+        "is rejected."
     )
     yield plots(time_plots.innovations(run))
     if summary["estimates"]:
@@ -158,21 +234,6 @@ def _aids(summary: dict[str, Any], run: Recorder) -> Iterator[Html]:
                 for name, estimate in summary["estimates"].items()
             ),
         )
-
-
-def _timing(run: Recorder) -> Iterator[Html]:
-    yield tag("h2", "Input timing")
-    intervals = run.inputs.interval_s
-    text = "The IMU's stamps as they came, before any repair."
-    if usual_s := intervals.median:
-        text += (
-            f" The median interval is {1e3 * usual_s:.4g} ms ({1 / usual_s:.4g} Hz), and the"
-            f" longest {duration(intervals.greatest)}."
-        )
-    if intervals.not_positive:
-        text += f" {counted(intervals.not_positive, 'stamp')} did not advance."
-    yield note(text)
-    yield plots(input_plots.timing(run.inputs))
 
 
 def _settings(summary: dict[str, Any], run: Recorder) -> Iterator[Html]:

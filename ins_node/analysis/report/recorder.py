@@ -4,22 +4,37 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ins_node._types import Array
 from ins_node.aids import registry
 from ins_node.aids.situation import FROM_GYROCOMPASS, NEVER_NS, NO_HEADING, POSITION, SENSOR
+from ins_node.analysis.report.course import Course
 from ins_node.analysis.report.inputs import Inputs
 from ins_node.analysis.report.outages import Outages
+from ins_node.analysis.report.timeline import Timeline
 from ins_node.analysis.thinning import LogHistogram, Thinned
 from ins_node.navigator.status import AlignmentResult
 
-STATES = ("roll", "pitch", "heading", "vel_north", "vel_east", "vel_down", "height")
-_BETWEEN_PASSES_S = 1.0  # a visible gap in the plots
+_BETWEEN_PASSES_S = 1.0  # a visible gap in the plots, beyond the time that it took to align
 _MOST_STARTS = 1000  # as many as the navigator keeps
+_BIAS_SLICES = 512  # they change slowly
 _SOURCES = [entry.source.name for entry in registry.entries()]
-_PLACERS = [entry.number for entry in registry.having(POSITION, SENSOR)]
+PLACERS = registry.having(POSITION, SENSOR)
+_PLACERS = [entry.number for entry in PLACERS]
+
+
+class Pass(NamedTuple):
+    """The stamp of its first solution, and the report's time of its first and its last."""
+
+    start_ns: int
+    start_s: float
+    end_s: float
+
+    def time_s(self, stamp_ns: Array) -> Array:
+        return np.asarray((stamp_ns - self.start_ns) / 1e9 + self.start_s)
 
 
 class Recorder:
@@ -32,30 +47,26 @@ class Recorder:
     def __init__(self, alignments: Sequence[AlignmentResult]) -> None:
         """`alignments` is the navigator's own list, which grows during the run."""
         self.alignments = alignments
-        self.inputs, self.outages = Inputs(), Outages()
-        # Value, sigma, and whether it means anything. Roll and heading are unwrapped.
-        self.states = {name: Thinned([1, 2]) for name in STATES}
-        self.local_track = Thinned([1, 2, 3], 1500)  # north, east, known: before any place on Earth
-        self.earth_track = Thinned([1, 2, 3, 4], 1500)  # ECEF, known
+        self.inputs, self.outages, self.timeline = Inputs(), Outages(), Timeline()
+        self.forward, self.smoothed = Course(), Course()
         self.origin: tuple[Array, Array] | None = None  # origin_e and q_e_origin, the first placed
-        self.position_sigma = Thinned([1, 2])  # horizontal, vertical
-        self.angle_sigma = Thinned([1, 2])  # tilt, heading
         # While the gyros give north: the sum of the heading's corrections, and its sigma.
         self.north = Thinned([1, 2])
-        self.gyro_bias, self.accel_bias = Thinned([1, 2, 3], 200), Thinned([1, 2, 3], 200)
-        self.test_ratios = {name: Thinned([1], 250) for name in _SOURCES}
-        self.fix_innovations = [Thinned([1], 250) for _ in "ned"]
+        self.gyro_bias, self.accel_bias = (Thinned([1, 2, 3], _BIAS_SLICES) for _ in range(2))
+        self.test_ratios = {name: Thinned([1]) for name in _SOURCES}
+        self.fix_innovations = [Thinned([1]) for _ in "ned"]
         self.fix_miss_m = LogHistogram()  # the horizontal size of those
         self.known_sigma_m = LogHistogram()  # horizontal, while the position is known
         self.leg_starts_s: list[float] = []
-        self.rows = self.lost_rows = self.passes = 0
+        self.pauses_s: list[float] = []  # the ends of all legs but the last
+        self.passes: dict[int, Pass] = {}  # by number
+        self.rows = self.lost_rows = self.pass_count = 0
         self.first_lost_s: float | None = None
         self.first_heading_s = math.inf  # from any source
         self.end_s = 0.0
         self._alignments_seen = 0
-        self._pass_number, self._pass_start_ns, self._pass_start_s = -1, 0, 0.0
+        self._pass_number, self._pass = -1, Pass(0, 0.0, 0.0)
         self._aid_stamp_ns = np.full(len(_SOURCES), NEVER_NS)
-        self._angles_deg = np.zeros((0, 3))
 
     def add(self, rows: Array) -> None:
         aligned_ns = [result.stamp_ns for result in self.alignments[self._alignments_seen :]]
@@ -66,43 +77,54 @@ class Recorder:
         for start, part in zip(starts, np.split(rows, starts[1:])):
             if begins[start]:
                 self._begin_leg(part[0])
-            time_s = (part["stamp_ns"] - self._pass_start_ns) / 1e9 + self._pass_start_s
+            time_s = self._pass.time_s(part["stamp_ns"])
+            self.forward.add(time_s, part)
+            self.timeline.add(time_s, part)
             self._add_states(time_s, part)
             self._add_north(time_s, part)
             self._add_position(time_s, part)
             self._add_aids(time_s, part)
             self.rows, self.end_s = self.rows + len(part), float(time_s[-1])
+            if self.pass_count <= _MOST_STARTS:
+                self.passes[self._pass_number] = self._pass._replace(end_s=self.end_s)
+
+    def add_smoothed(self, rows: Array) -> None:
+        """In order, and after the forward ones. They also cover the time that it took to align."""
+        for part in np.split(rows, np.flatnonzero(np.diff(rows["pass_number"])) + 1):
+            if len(part) and (its_pass := self.passes.get(int(part["pass_number"][0]))):
+                time_s = its_pass.time_s(part["stamp_ns"])
+                if (later := time_s > self.smoothed.end_s).any():  # than the pass before
+                    self.smoothed.add(time_s[later], part if later.all() else part[later])
 
     def close(self) -> None:
         self.outages.end(self.end_s)
 
     def _begin_leg(self, row: Array) -> None:
         self.outages.end(self.end_s)
+        if self.rows:
+            self.timeline.pause(self.end_s)
+            self.pauses_s[_MOST_STARTS:] = [self.end_s]
+        stamp_ns = int(row["stamp_ns"])
         if row["pass_number"] != self._pass_number:
-            self._pass_number, self._pass_start_ns = int(row["pass_number"]), int(row["stamp_ns"])
-            self._pass_start_s = self.end_s + _BETWEEN_PASSES_S if self.passes else 0.0
-            self.passes += 1
-        start_s = (int(row["stamp_ns"]) - self._pass_start_ns) / 1e9 + self._pass_start_s
+            took_s = (
+                each.duration_s for each in self.alignments[::-1] if each.stamp_ns == stamp_ns
+            )
+            start_s = self.end_s + _BETWEEN_PASSES_S + next(took_s, 0.0) if self.rows else 0.0
+            self._pass_number, self._pass = (
+                int(row["pass_number"]),
+                Pass(stamp_ns, start_s, start_s),
+            )
+            self.pass_count += 1
+        start_s = float(self._pass.time_s(row["stamp_ns"]))
         if len(self.leg_starts_s) < _MOST_STARTS:
             self.leg_starts_s.append(start_s)
         self.outages.begin(start_s)
         self._aid_stamp_ns.fill(NEVER_NS)
 
     def _add_states(self, time_s: Array, rows: Array) -> None:
-        angles_deg = np.concatenate([self._angles_deg, rows["roll_pitch_heading_deg"]])
-        angles_deg[1:] -= 360.0 * np.cumsum(np.round(np.diff(angles_deg, axis=0) / 360.0), axis=0)
-        angles_deg, self._angles_deg = angles_deg[-len(rows) :], angles_deg[-1:]
-        angle_sigma, known = rows["sigma_roll_pitch_heading_deg"].T, rows["position_known"]
-        always, has_heading = np.ones(len(rows)), rows["heading_source"] != NO_HEADING
+        has_heading = rows["heading_source"] != NO_HEADING
         if has_heading.any():
             self.first_heading_s = min(self.first_heading_s, float(time_s[has_heading.argmax()]))
-        values = *angles_deg.T, *rows["velocity_ned_mps"].T, rows["altitude_m"]
-        sigmas = *angle_sigma, *rows["sigma_velocity_ned_mps"].T, rows["sigma_position_ned_m"][:, 2]
-        meant = always, always, has_heading, known, known, known, known
-        for name, *columns in zip(STATES, values, sigmas, meant):
-            self.states[name].add(time_s, *columns)
-        tilt_sigma = np.hypot(angle_sigma[0] * np.cos(np.radians(values[1])), angle_sigma[1])
-        self.angle_sigma.add(time_s, tilt_sigma, angle_sigma[2])
         self.gyro_bias.add(time_s, rows["gyro_bias_rad_per_s"])
         self.accel_bias.add(time_s, rows["accel_bias_mps2"])
 
@@ -116,13 +138,10 @@ class Recorder:
 
     def _add_position(self, time_s: Array, rows: Array) -> None:
         known, placed = rows["position_known"], np.isfinite(rows["latitude_deg"])
-        self.local_track.add(time_s[~placed], rows["position_ned_m"][~placed, :2], known[~placed])
-        self.earth_track.add(time_s[placed], rows["position_e"][placed], known[placed])
         if self.origin is None and placed.any():
             first = rows[placed.argmax()]
             self.origin = first["origin_e"].copy(), first["q_e_origin"].copy()
-        north, east, down = rows["sigma_position_ned_m"].T
-        self.position_sigma.add(time_s, np.hypot(north, east), down)
+        north, east, _ = rows["sigma_position_ned_m"].T
         self.known_sigma_m.add(np.hypot(north, east)[known])
         self.lost_rows += int(np.count_nonzero(~known))
         if self.first_lost_s is None and self.lost_rows:

@@ -1,137 +1,116 @@
-"""The plots over the run's time: states, sigmas, biases and innovations."""
+"""The plots of the solution over time: states, sigmas, biases and innovations."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from ins_node._types import Array
-from ins_node.analysis.plotting import BLUE, GREEN, GREY, ORANGE, RED, XYZ, legend_above, log_scale
-from ins_node.analysis.report.panel import Panel, dots, finished, new_axes
+from ins_node.analysis.report.plot import BAND_SIGMAS, TIME, XYZ, Plot, Series, dots
 from ins_node.analysis.report.recorder import Recorder
 from ins_node.analysis.thinning import Thinned
 from ins_node.geometry import wgs84
 
-BAND_SIGMAS = 2.0
+SMOOTHED = "purple"
 _LEAST_RATIO = 1e-3
-
-
-def time_axes(title: str, run: Recorder) -> Any:
-    """With the outages shaded, and a line at each later alignment."""
-    unit_s, unit = (3600.0, "h") if run.end_s > 7200 else (1.0, "s")
-    axes = new_axes(title, f"time since the first solution, {unit}")
-    margin_s = 0.01 * run.end_s or 1.0
-    axes.set_xlim(-margin_s, run.end_s + margin_s)
-    if unit_s > 1:
-        step_h = math.ceil(run.end_s / unit_s / 6)
-        hours = np.arange(0, run.end_s / unit_s + 1e-9, step_h)
-        axes.set_xticks(hours * unit_s, [f"{hour:g}" for hour in hours])
-    full_height = axes.get_xaxis_transform()
-    if spans := [(start, end - start) for start, end in run.outages.spans_s()]:
-        axes.broken_barh(spans, (0, 1), transform=full_height, color=ORANGE, alpha=0.18, lw=0.8)
-    if later_s := run.leg_starts_s[1:]:
-        axes.vlines(later_s, 0, 1, transform=full_height, color="black", linestyle=":", lw=0.8)
-    return axes
+_WRAPS_FROM_DEG = {"roll": -180.0, "heading": 0.0}
+_UNBROKEN_DEG = 450.0  # an angle that spans no more is drawn unbroken, and only its labels wrap
 
 
 def broken(columns: Array, run: Recorder, also: Any = False) -> Array:
     """With NaN between legs, and between neighbours where `also` holds, to lift the pen."""
-    legs = np.searchsorted(run.leg_starts_s, columns[0], side="right")
+    legs = np.searchsorted(run.pauses_s, columns[0])
     return np.insert(columns, np.flatnonzero((np.diff(legs) != 0) | also) + 1, np.nan, axis=1)
 
 
-def _line(axes: Any, time_s: Array, values: Array, colour: str, label: str = "") -> None:
-    marker = "o" if len(values) == 1 else ""
-    axes.plot(time_s, values, color=colour, label=label, marker=marker, markersize=3)
+def _on_one_circle(solutions: list[Array], least_deg: float) -> list[Array]:
+    """Moves each solution's angles by whole turns. Returns where each then leaps."""
+    for columns in solutions[1:]:
+        columns[1] -= 360.0 * np.round((columns[1, -1] - solutions[0][1, -1]) / 360.0)
+    wraps = np.ptp(solutions[0][1]) > _UNBROKEN_DEG
+    leaps = []
+    for columns in solutions:
+        turns = (columns[1] - least_deg) // 360.0 * wraps
+        columns[1] -= 360.0 * turns
+        leaps.append(np.diff(turns) != 0)
+    return leaps
 
 
-def _on_circle(axes: Any, unwrapped_deg: Array, least_deg: float) -> Array:
-    """The angles to draw. Up to about a turn they stay unbroken, and only the labels wrap."""
-
-    def wrapped(angle_deg: Any) -> Any:
-        return (angle_deg - least_deg) % 360.0 + least_deg
-
-    span_deg = np.ptp(unwrapped_deg)
-    if span_deg > 200.0:
-        axes.yaxis.set_major_locator(MultipleLocator(90.0))
-    if span_deg > 450.0:
-        return np.asarray(wrapped(unwrapped_deg))
-    axes.yaxis.set_major_formatter(
-        FuncFormatter(lambda tick, _: f"{round(wrapped(round(tick, 9)), 9) + 0.0:.8g}")
-    )
-    return unwrapped_deg
-
-
-def state(run: Recorder, name: str, title: str) -> Panel:
-    axes = time_axes(title, run)
-    columns, jumps = run.states[name].columns().copy(), np.array(False)
-    if name in ("roll", "heading"):
-        drawn_deg = _on_circle(axes, columns[1], 0.0 if name == "heading" else -180.0)
-        jumps = np.abs(np.diff(drawn_deg - columns[1])) > 180.0
-        columns[1] = drawn_deg
-    time_s, value, sigma, flag = broken(columns, run, jumps)
-    meant, band = flag == 1, BAND_SIGMAS * sigma
-    reach = np.zeros(len(value))
-    if (flag == 0).any():
-        _line(axes, time_s, np.where(meant, np.nan, value), GREY)
-    if meant.any():
-        low, high = value - band, value + band
-        axes.fill_between(time_s, low, high, where=meant, color=BLUE, alpha=0.2, lw=0)
-        _line(axes, time_s, np.where(meant, value, np.nan), BLUE)
-        # A few wide sigmas run off the plot, or they would flatten the line.
-        widest = max(0.5 * np.ptp(value[meant]), 2.0 * float(np.median(band[meant])))
-        reach[meant] = np.minimum(band[meant], widest)
-    least, greatest = np.nanmin(value - reach), np.nanmax(value + reach)
-    margin = max(0.06 * (greatest - least), 1e-4)
-    axes.set_ylim(least - margin, greatest + margin)
-    return finished(axes)
+def state(run: Recorder, name: str, title: str) -> Plot:
+    courses = [course for course in (run.forward, run.smoothed) if course]
+    solutions = [course.states[name].columns().copy() for course in courses]
+    least_deg = _WRAPS_FROM_DEG.get(name)
+    leaps = [np.array(False)] * 2 if least_deg is None else _on_one_circle(solutions, least_deg)
+    labels = ("forward", "smoothed") if run.smoothed else ("",)
+    series = []
+    for columns, leap, colour, label in zip(solutions, leaps, ("blue", SMOOTHED), labels):
+        time_s, value, sigma, flag = broken(columns, run, leap)
+        if (flag == 0).any():
+            series.append(Series("line", "grey", time_s, np.where(flag == 0, value, np.nan)))
+        if (flag == 1).any():
+            value = np.where(flag == 1, value, np.nan)
+            series.append(Series("band", colour, time_s, value, half=BAND_SIGMAS * sigma))
+            series.append(Series("line", colour, time_s, value, label))
+    return Plot(title, TIME, series, wraps_from=least_deg)
 
 
-def sigmas(run: Recorder, series: Thinned, title: str, labels: tuple[str, str]) -> Panel:
+def _lines(
+    run: Recorder,
+    series: Thinned,
+    colours: Iterable[str],
+    labels: Iterable[str],
+    scale: float = 1.0,
+) -> list[Series]:
     time_s, *values = broken(series.columns(), run)
-    axes = time_axes(title, run)
-    greatest = max(float(np.nanmax(values)), 1e-6)
-    log_scale(axes, "y", max(float(np.nanmin(values)), 1e-6 * greatest), greatest)
-    for sigma, colour, label in zip(values, (BLUE, GREEN), labels):
-        _line(axes, time_s, sigma, colour, label)
-    legend_above(axes)
-    return finished(axes)
+    return [
+        Series("line", colour, time_s, scale * value, label)
+        for value, colour, label in zip(values, colours, labels)
+    ]
 
 
-def biases(run: Recorder) -> list[Panel]:
-    panels = []
-    for series, title, scale in (
-        (run.gyro_bias, "Gyro bias, °/h", math.degrees(3600.0)),
-        (run.accel_bias, "Accelerometer bias, mg", 1e3 / wgs84.STANDARD_GRAVITY),
-    ):
-        time_s, *values = broken(series.columns(), run)
-        axes = time_axes(title, run)
-        for bias, colour, label in zip(values, XYZ, "xyz"):
-            _line(axes, time_s, bias * scale, colour, label)
-        legend_above(axes)
-        panels.append(finished(axes))
-    return panels
+def _sigmas(run: Recorder, both: tuple[Thinned, Thinned], title: str, *labels: str) -> Plot:
+    series = _lines(run, both[0], ("blue", "green"), labels)
+    if run.smoothed:
+        series += _lines(run, both[1], (SMOOTHED, "sky"), [f"smoothed {each}" for each in labels])
+    return Plot(title, TIME, series, log="y")
 
 
-def innovations(run: Recorder) -> list[Panel]:
-    panels = []
+def position_sigma(run: Recorder) -> Plot:
+    both = run.forward.position_sigma, run.smoothed.position_sigma
+    return _sigmas(run, both, "Position sigma, m", "horizontal", "vertical")
+
+
+def attitude_sigma(run: Recorder) -> Plot:
+    both = run.forward.angle_sigma, run.smoothed.angle_sigma
+    return _sigmas(run, both, "Attitude sigma, °", "tilt", "heading")
+
+
+def biases(run: Recorder) -> list[Plot]:
+    return [
+        Plot(title, TIME, _lines(run, series, XYZ, "xyz", scale))
+        for series, title, scale in (
+            (run.gyro_bias, "Gyro bias, °/h", math.degrees(3600.0)),
+            (run.accel_bias, "Accelerometer bias, mg", 1e3 / wgs84.STANDARD_GRAVITY),
+        )
+    ]
+
+
+def innovations(run: Recorder) -> list[Plot]:
+    plots = []
     if run.fix_innovations[0]:
-        axes = time_axes("Fix minus prediction, m", run)
-        for series, colour, label in zip(run.fix_innovations, XYZ, ("north", "east", "down")):
-            time_s, metres = series.columns()
-            dots(axes, time_s, metres, colour, label)
-        legend_above(axes)
-        panels.append(finished(axes))
-    for name, series in run.test_ratios.items():
-        if series:
-            time_s, ratio = series.columns()
-            axes = time_axes(f"{name}: worst ratio {ratio.max():.3g}", run)
-            log_scale(axes, "y", _LEAST_RATIO, max(ratio.max(), 2.0))
-            axes.axhline(1.0, color=RED, linewidth=0.8)
-            dots(axes, time_s, np.maximum(ratio, _LEAST_RATIO))
-            axes.plot(time_s[ratio > 1], ratio[ratio > 1], ".", color=RED, markersize=5)
-            panels.append(finished(axes))
-    return panels
+        series = []
+        for metres, colour, label in zip(run.fix_innovations, XYZ, ("north", "east", "down")):
+            time_s, miss_m = metres.columns()
+            series += dots(time_s, miss_m, colour, label)
+        plots.append(Plot("Measured position minus prediction, m", TIME, series))
+    for name, ratios in run.test_ratios.items():
+        if ratios:
+            time_s, ratio = ratios.columns()
+            series = dots(time_s, np.maximum(ratio, _LEAST_RATIO), "blue")
+            series.append(Series("marks", "red", time_s[ratio > 1], ratio[ratio > 1]))
+            title = f"Test ratio of {name}, at worst {ratio.max():.3g}"
+            plots.append(Plot(title, TIME, series, log="y", limit=1.0))
+    return plots

@@ -8,18 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ins_node.aids import registry
-from ins_node.aids.situation import BODY_VELOCITY, FROM_MOTION, HEADING_SOURCES, POSITION, SENSOR
-from ins_node.analysis.report.recorder import Recorder
+from ins_node.aids.situation import BODY_VELOCITY, FROM_MOTION, HEADING_SOURCES, SENSOR
+from ins_node.analysis.report.recorder import PLACERS, Recorder
 from ins_node.navigator.supervisor import health
 
 _POOR_HEADING_DEG = 10.0  # a metre of error for each six travelled
 _NORTH_GOALS_DEG = (5.0, 2.0, 1.0, 0.5, 0.2, 0.1, 0.05)
 _LEVELS = {health.OK: "good", health.WARN: "caution", health.ERROR: "bad"}
-PLACERS = " and ".join(entry.source.label for entry in registry.having(POSITION, SENSOR))
 _HEADING_SOURCES = {
     "gyrocompass": "The gyros found true north from the Earth's rotation",
     "given": "The heading was given, not measured",
-    HEADING_SOURCES[FROM_MOTION]: f"The heading came from {PLACERS}, as the vehicle moved",
+    HEADING_SOURCES[FROM_MOTION]: "The heading came from {placers}, as the vehicle moved",
 } | {each.source.heading_source: each.source.heading_words for each in registry.entries()}
 
 
@@ -50,6 +49,18 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def placers(summary: dict[str, Any]) -> str:
+    """What users call the sensors of position that this run had."""
+    sources = (entry.source for entry in PLACERS)
+    return " and ".join(
+        dict.fromkeys(each.label for each in sources if each.name in summary["aids"])
+    )
+
+
+def _heading_words(summary: dict[str, Any], source: str) -> str:
+    return _HEADING_SOURCES[source].replace("{placers}", placers(summary))
+
+
 def findings(summary: dict[str, Any], run: Recorder) -> list[Finding]:
     level, message = summary["verdict"]["level"], summary["verdict"]["message"]
     solution = [_heading(summary, run), _position(summary, run)]
@@ -72,8 +83,10 @@ def _alignment(summary: dict[str, Any], run: Recorder) -> Finding:
     sentences = [f"{how}: roll {fixed(first['roll'], 2)}°, pitch {fixed(first['pitch'], 2)}°."]
     if later:
         sentences.append(f"It aligned again {counted(later, 'time')}.")
-    if run.passes > 1:
-        sentences.append(f"Time stepped back, so the plots show {run.passes} passes end to end.")
+    if run.pass_count > 1:
+        sentences.append(
+            f"Time stepped back, so the plots show {run.pass_count} passes end to end."
+        )
     doubtful = later or first["method"] == "in_motion"
     return Finding("Alignment", "caution" if doubtful else "good", sentences)
 
@@ -87,16 +100,16 @@ def _heading(summary: dict[str, Any], run: Recorder) -> Finding:
             "may be turned by any angle."
         )
         if at_end != "none":
-            text += f" That holds until a later alignment. {_HEADING_SOURCES[at_end]}."
+            text += f" That holds until a later alignment. {_heading_words(summary, at_end)}."
         return Finding("Heading", "caution", [text])
     sigma = first["heading_sigma"]
     decimals = 1 if sigma >= 1 else 2 if sigma >= 0.1 else 3
     value = f"{round(first['heading'], decimals) % 360:.{decimals}f}° ± {rounded(sigma)}°"
-    sentences = [f"{_HEADING_SOURCES[source]}: {value} at the start."]
+    sentences = [f"{_heading_words(summary, source)}: {value} at the start."]
     if (late_s := min(first["heading_time"] - first["time"], run.first_heading_s)) > 0:
         sentences.append(f"It was found {duration(late_s)} in; earlier headings are arbitrary.")
     sentences += _north_times(run)
-    end_sigma = float(run.angle_sigma.columns()[2, -1])
+    end_sigma = float(run.forward.angle_sigma.columns()[2, -1])
     if at_end == "none":
         sentences.append("By the end, north had been lost.")
     else:
@@ -120,13 +133,11 @@ def _held_by(summary: dict[str, Any], run: Recorder) -> tuple[str, bool]:
         count, total_s = run.outages.count_and_total_s()
         spans_s = run.outages.spans_s()
         if not count or not len(spans_s):
-            return f"{PLACERS} held the position throughout.", True
+            return f"The position was held by {placers(summary)} throughout.", True
         longest = duration(spans_s[0, 1] - spans_s[0, 0])
         lengths = longest if count == 1 else f"{duration(total_s)} in all, the longest {longest}"
-        return (
-            f"{PLACERS} held the position, but for {counted(count, 'outage')} ({lengths}).",
-            False,
-        )
+        but = f"but for {counted(count, 'outage')} ({lengths})"
+        return f"The position was held by {placers(summary)}, {but}.", False
     for _, source, _module in registry.having(BODY_VELOCITY, SENSOR):
         if summary["aids"].get(source.name, {}).get("used"):
             return (
@@ -158,8 +169,8 @@ def _position(summary: dict[str, Any], run: Recorder) -> Finding:
             f"Fixes lay typically {rounded(miss_m)} m from where they were expected, at worst "
             f"{rounded(run.fix_miss_m.greatest)} m."
         )
-    placers = (summary["aids"].get(e.source.name, {}) for e in registry.having(POSITION, SENSOR))
-    if (jumps := sum(aid.get("resets", 0) for aid in placers)) > 1 + len(
+    records = (summary["aids"].get(e.source.name, {}) for e in PLACERS)
+    if (jumps := sum(aid.get("resets", 0) for aid in records)) > 1 + len(
         summary["later_alignments"]
     ):
         bounded = False
