@@ -5,6 +5,8 @@ from glob import glob
 
 from setuptools import find_packages, setup
 
+EXTRAS = ["numba", "rosbags>=0.11.9", "allantools", "pyulog", "pynmea2", "gpxpy"]
+
 setup(
     name="ins_node",
     version="0.1.0",
@@ -22,7 +24,7 @@ setup(
     install_requires=["numpy>=1.21", "transforms3d>=0.3.1", "PyYAML", "matplotlib", "rich"]
     # Under colcon, rosdep has supplied all that the node needs, and a script that it builds may
     # refuse to start over anything else that is listed here.
-    + ([] if os.environ.get("COLCON") else ["numba", "rosbags>=0.11.9", "allantools"]),
+    + ([] if os.environ.get("COLCON") else EXTRAS),
     extras_require={"test": ["pytest"], "parquet": ["pyarrow"]},
     entry_points={"console_scripts": ["ins = ins_node.cli:main"]},
     zip_safe=False,

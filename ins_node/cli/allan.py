@@ -28,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--end", type=float, default=math.inf, metavar="S", help="likewise; default: the last")
     add("--imu-topic", default="", metavar="TOPIC", help="for a bag with several IMUs")
     options.add_config(parser)
+    options.add_columns(parser, "INPUT")
     options.add_overwrite(parser)
 
 
@@ -46,7 +47,9 @@ def run(args: argparse.Namespace) -> None:
     from ins_node.formats.recording.reader import open_recording
 
     given = options.parameters(args)
-    recording = open_recording(args.input, topics={"imu": args.imu_topic}, aids=())
+    recording = open_recording(
+        args.input, topics={"imu": args.imu_topic}, aids=(), columns={"imu": args.columns}
+    )
     config = Config.from_parameters(recording.units | given)
     latitude_deg = config.initial.latitude if args.latitude is None else args.latitude
     with staged(args.out, _FILES, args.overwrite, [*recording.paths, args.config]) as folder:

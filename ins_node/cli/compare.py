@@ -3,7 +3,8 @@
 examples:
   ins compare result sim/truth.csv
   ins compare result/trajectory.csv rtk_fixes.csv --out result
-  ins compare result my_bag --gnss-topic /rtk/fix --out errors"""
+  ins compare result my_bag --gnss-topic /rtk/fix --out errors
+  ins compare result groundtruth.txt --align fit"""
 
 from __future__ import annotations
 
@@ -28,11 +29,17 @@ _LARGEST_OFFSET_S = 4e9  # more than Unix time, yet a stamp plus it fits 64 bits
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("trajectory", type=Path, metavar="TRAJECTORY", help="a trajectory.csv, or its folder")
-    add("reference", type=Path, metavar="REFERENCE", help="a CSV, a replay's folder, or a bag")
+    add("reference", type=Path, metavar="REFERENCE", help="a file, a replay's folder, or a bag")
     add("--out", type=Path, metavar="DIR", help="for compare.json and compare.png")
     add("--time-offset", type=float, default=0.0, metavar="S", help="add to the reference's times")
     add("--pass", type=int, dest="which", metavar="N", help="where time steps back; default: 1")
     add("--gnss-topic", metavar="TOPIC", help="for a bag with several topics of fixes")
+    add(
+        "--align",
+        choices=["none", "start", "fit"],
+        help="turn and move the reference to agree at the start, or as well as it can throughout",
+    )
+    options.add_columns(parser, "REFERENCE")
     options.add_overwrite(parser)
 
 
@@ -73,7 +80,8 @@ def _compared(
     from ins_node.analysis.compare import differences, series
 
     own_passes = series.passes(series.read_trajectory(own_path, warn))
-    reference = series.read_reference(true_path, args.gnss_topic, warn)
+    own_ns = int(own_passes[0]["time"][0])
+    reference = series.read_reference(true_path, args.gnss_topic, args.columns, own_ns, warn)
     which = 1 if args.which is None else args.which
     if not 1 <= which <= len(own_passes):
         raise InsError(f"--pass must be from 1 to {len(own_passes)} for {own_path}.")
@@ -83,4 +91,4 @@ def _compared(
         reference = true_passes[which - 1]
     reference["time"] = reference["time"] + round(args.time_offset * 1e9)
     trajectory = series.in_order(own_passes[which - 1])
-    return differences.compare(trajectory, series.in_order(reference), warn)
+    return differences.compare(trajectory, series.in_order(reference), warn, args.align)

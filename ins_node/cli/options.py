@@ -53,16 +53,34 @@ def add_overwrite(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
 
 
+def add_columns(parser: argparse.ArgumentParser, table: str, more: str = "") -> None:
+    parser.add_argument(
+        "--columns",
+        default="",
+        metavar="MAP",
+        help=f"the columns of {table}, as in 'time=millis [ms], NAME=COLUMN [UNIT]'{more}",
+    )
+
+
 def add_recording(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", type=Path, metavar="INPUT", help="a bag, or an IMU CSV")
+    parser.add_argument(
+        "input",
+        type=Path,
+        metavar="INPUT",
+        help="a bag, an IMU table, or a logger's file, folder or zip",
+    )
+    add_columns(parser, "INPUT", "; --gnss-columns and its like do the same for the other tables")
     for key, given in registry.inputs().items():
         if table := given.table:
             parser.add_argument(
                 f"--{table.flag}",
                 type=Path,
                 dest=f"{key}_table",
-                metavar="CSV",
+                metavar="FILE",
                 help=f"a file of {table.help}",
+            )
+            parser.add_argument(
+                f"--{table.flag}-columns", dest=f"{key}_columns", help=argparse.SUPPRESS
             )
     group = parser.add_argument_group(
         "topics of a bag", "Needed where a bag has several of one type. `none` turns an aid off."
@@ -80,7 +98,9 @@ def recording(args: argparse.Namespace, aids: Collection[str] | None) -> Recordi
         if (topic := getattr(args, f"{name}_topic"))
     }
     tables = {key: getattr(args, f"{key}_table", None) for key in registry.inputs()}
-    return open_recording(args.input, topics=topics, aids=aids, **tables)
+    columns = {key: getattr(args, f"{key}_columns", "") for key in registry.inputs()}
+    columns["imu"] = args.columns
+    return open_recording(args.input, topics=topics, aids=aids, columns=columns, **tables)
 
 
 def switched_on(args: argparse.Namespace) -> dict[str, bool]:

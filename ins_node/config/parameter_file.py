@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from ins_node.config import own_names
+from ins_node.config import kalibr, own_names
 from ins_node.config.text_file import TextDecoder, unreadable
 from ins_node.config.yaml_entries import FLOAT, INTEGER, MAX_BYTES, PLAIN, Entry, YamlText
 from ins_node.errors import InsError
@@ -27,20 +27,23 @@ def is_ros_parameter(name: str) -> bool:
 
 
 class ParameterFile:
-    """A ROS parameter file, or a plain mapping, as entries by the name of their node."""
+    """A ROS parameter file, a plain mapping or Kalibr's figures, as entries by node."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         text, self._is_unicode = read_text(path)
         if not text.strip():
             raise InsError(f"{path} is empty.")
-        self._parsed = parsed = YamlText(text, str(path))
+        self._parsed = parsed = YamlText(kalibr.without_directive(text), str(path))
         entries = [entry for document in parsed.documents for entry in parsed.entries(document)]
         self._is_ros_file = any(_WRAPPER in entry.keys for entry in entries)
+        self._kalibr = entries if not self._is_ros_file and kalibr.is_kalibr(entries) else []
         self._sections = _sections(parsed, entries, self._is_ros_file)
 
     def values(self, warn: Callable[[str], None]) -> dict[str, Any]:
         """This node's parameters, where the name under which it runs is not known."""
+        if self._kalibr:
+            return kalibr.parameters(self._parsed, self._kalibr, warn)
         values: dict[str, Any] = {}
         for section in _applying(self._sections, self._path):
             if foreign := self._foreign(section):
@@ -61,6 +64,10 @@ class ParameterFile:
         return {name for section in applying for name in self._foreign(section)} - named
 
     def why_unused(self, node: str) -> str | None:
+        if self._kalibr:
+            return (
+                f"{self._path} is Kalibr's, which ROS cannot read. Give it to `ins node --config`."
+            )
         applying = {section for section in self._sections if covers(section, node)}
         with_ours = {section for section, entries in self._sections.items() if _sets_ours(entries)}
         if applying and (applying & with_ours or not with_ours):

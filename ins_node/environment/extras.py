@@ -19,10 +19,13 @@ from ins_node.errors import InsError
 PURPOSES = {
     "rosbags": "reading and writing bags",
     "allantools": "`ins allan`",
+    "pyulog": "reading PX4's logs",
+    "pynmea2": "reading NMEA",
+    "gpxpy": "reading GPX",
     "pyarrow": "`--export parquet`",
 }
 REQUIREMENTS = (
-    *("numba", "rosbags>=0.11.9", "allantools", "pyarrow"),
+    *("numba", "rosbags>=0.11.9", "allantools", "pyarrow", "pyulog", "pynmea2", "gpxpy"),
     "transforms3d>=0.4.2",  # older ones fail to import under a newer numpy
     "coverage>=7.6.1",  # numba 0.61 fails to import beside Ubuntu 24.04's, which colcon brings
 )

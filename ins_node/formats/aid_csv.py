@@ -1,51 +1,82 @@
-"""An aid's measurements from the table that it declares."""
+"""An aid's measurements from a file, by the table that it declares."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
 
 import numpy as np
 
 from ins_node._types import Array
-from ins_node.aids import registry
-from ins_node.formats.table import Table
+from ins_node.aids.contract import Table
+from ins_node.formats import fixes
+from ins_node.formats.table import NoRowsError, Stream, Wanted
 from ins_node.measurements import Aid
+
+Units = Mapping[str, Mapping[str, float]]  # by column: the factor for each unit it may state
+
+
+def in_own_units(stream: Stream, units: Units) -> Callable[[dict[str, Array]], dict[str, Array]]:
+    """What converts a chunk. Raises InsError at once for a unit that is not known."""
+    scales = {}
+    for name, unit in stream.units.items():
+        if known := units.get(name):
+            if unit and unit not in known:
+                raise stream.header_error(f"{name} is in {unit}, not one of {', '.join(known)}")
+            usual = next((one for one, factor in known.items() if factor == 1.0), "")
+            stream.written_units.setdefault(name, unit or usual)
+            scales[name] = known.get(unit, 1.0)
+
+    def convert(rows: dict[str, Array]) -> dict[str, Array]:
+        with np.errstate(over="ignore"):
+            return rows | {n: rows[n] * scale for n, scale in scales.items() if scale != 1.0}
+
+    return convert
 
 
 class AidCsv:
     """Iterating gives chunks of columns in the product's units."""
 
     def __init__(
-        self, kind: str, path: Path, topic: str | None, warn: Callable[[str], None]
+        self,
+        table: Table[Aid],
+        open_stream: Callable[[Wanted], Stream],
+        warn: Callable[[str], None],
     ) -> None:
-        self.path = path
-        layout = registry.inputs()[kind].table
-        assert layout is not None
-        self._convert: Callable[[int, Mapping[str, float]], Aid] = layout.convert
-        self._table = Table(
-            path, [layout.required], layout.optional, warn=warn, topic=topic, skip_empty=True
-        )
-        self._scales: dict[str, float] = {}
-        for name, unit in self._table.units.items():
-            if unit and name in layout.units:
-                if unit not in layout.units[name]:
-                    known = ", ".join(layout.units[name])
-                    raise self._table.header_error(f"{name} is in {unit}, not one of {known}")
-                self._scales[name] = layout.units[name][unit]
+        self._table = table
+        self.holds_places = "latitude" in table.required
+        self.flag = f"--{table.flag}-columns"
+        wanted = Wanted([table.required], table.optional, flag=self.flag, skip_empty=True)
+        self._tidy: Callable[[fixes.Rows], fixes.Rows] = lambda rows: rows
+        if self.holds_places:
+            wanted = fixes.for_places(wanted)
+        elif "vel_north" in table.required:
+            wanted, self._tidy = fixes.for_velocities(wanted), fixes.velocities
+        self.stream = open_stream(wanted)
+        self.path = self.stream.path
+        if self.holds_places:
+            self._tidy = fixes.Places(self.stream, warn)
+        self._convert = in_own_units(self.stream, {**fixes.UNITS, **table.units})
+        self.shift_ns = 0  # which brings its stamps onto the IMU's clock
+        self.first_ns: int | None = None  # once it has been read
 
     def __iter__(self) -> Iterator[dict[str, Array]]:
-        for rows in self._table:
+        is_empty, names = True, {"time", *self._table.required, *self._table.optional}
+        for rows in self.stream:
             steps = np.diff(rows["time"])
             if (steps < 0).sum() > max((steps > 0).sum(), 2):
-                raise self._table.header_error("time runs backwards. Put the oldest row first")
-            with np.errstate(over="ignore"):
-                scaled = {name: rows[name] * scale for name, scale in self._scales.items()}
-            yield rows | scaled
+                raise self.stream.header_error("time runs backwards. Put the oldest row first")
+            rows = self._tidy(self._convert(rows))
+            if len(rows["time"]):
+                rows["time"] = rows["time"] + self.shift_ns
+                self.first_ns = int(rows["time"][0]) if is_empty else self.first_ns
+                is_empty = False
+                yield {name: values for name, values in rows.items() if name in names}
+        if is_empty:
+            raise NoRowsError(f"No row of {self.path} holds a valid {self._table.help}.")
 
     def measurements(self, rows: Mapping[str, Array], part: slice) -> list[Aid]:
         columns = {name: values[part].tolist() for name, values in rows.items()}
         return [
-            self._convert(stamp_ns, dict(zip(columns, values)))
+            self._table.convert(stamp_ns, dict(zip(columns, values)))
             for stamp_ns, values in zip(columns["time"], zip(*columns.values()))
         ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from ins_node._types import Array
 from ins_node.aids.columns import vector_columns
 from ins_node.formats.recording.stretch import Stretch
-from ins_node.formats.table import Table
+from ins_node.formats.table import Stream, Wanted
 from ins_node.measurements import ImuBlock, StaticTransform
 
 _LONGEST_STEP_S = 0.4  # no IMU is slower, so times that step by more are not in seconds
@@ -37,64 +37,71 @@ _ABSENT_FLAGS = {
     f"{field}_covariance0": [f"{field}_covariance[0;0]"]
     for field in ("angular_velocity", "linear_acceleration")
 }
+_QUATERNION = ("qw", "qx", "qy", "qz")
+_ORIENTATION = {
+    **{
+        q: [f"{name}_{q[1]}" for name in ("orientation", "quat", "quaternion")] for q in _QUATERNION
+    },
+    "orientation_covariance0": ["orientation_covariance[0;0]"],
+}
 # For each group of columns: the parameter, and its value for each unit that a header may state.
 _UNITS = {
     "gyro": ("imu.gyro_unit", {"rad/s": "rad/s", "deg/s": "deg/s"}),
-    "accel": ("imu.accel_unit", {"m/s2": "m/s^2", "g": "g"}),
+    "accel": ("imu.accel_unit", {"m/s2": "m/s^2", "g": "g", "mg": "g"}),
     "dtheta": ("imu.gyro_unit", {"rad": "rad/s", "deg": "deg/s"}),
     "dvel": ("imu.accel_unit", {"m/s": "m/s^2"}),
 }
 
 
+WANTED = Wanted([_RATES, _INCREMENTS], _ABSENT_FLAGS, _ORIENTATION, longest_step_s=_LONGEST_STEP_S)
+
+
 class ImuCsv:
-    def __init__(self, path: Path, topic: str | None, warn: Callable[[str], None]) -> None:
-        self._table = Table(
-            path,
-            [_RATES, _INCREMENTS],
-            _ABSENT_FLAGS,
-            warn=warn,
-            topic=topic,
-            longest_step_s=_LONGEST_STEP_S,
-        )
-        self._groups = ("gyro", "accel") if "gyro_x" in self._table.units else ("dtheta", "dvel")
+    def __init__(self, path: Path, stream: Stream) -> None:
+        self.stream = stream
+        self._groups = ("gyro", "accel") if "gyro_x" in self.stream.units else ("dtheta", "dvel")
         self.paths = [path]
         self.topics: dict[str, str] = {}
         self.units = dict(self._stated_units())
+        self._is_in_milli_g = "mg" in (stream.units.get(f"accel_{axis}") for axis in "xyz")
 
     @property
     def fraction_done(self) -> float:
-        return self._table.fraction_done
+        return self.stream.fraction_done
 
     def static_transforms(self) -> list[StaticTransform]:
         return []
 
     def stretches(self) -> Iterator[Stretch]:
         intervals = _Intervals()
-        for rows in self._table:
+        for rows in self.stream:
             gyro, accel = (_vectors(rows, group) for group in self._groups)
+            if self._is_in_milli_g:
+                accel = accel * 1e-3
             if "dvel" in self._groups:
                 interval_s = intervals.ending_at(rows["time"], accel)
                 if interval_s is None:
-                    raise self._table.header_error("increments need times that rise")
+                    raise self.stream.header_error("increments need times that rise")
                 with np.errstate(over="ignore"):
                     gyro, accel = gyro / interval_s[:, None], accel / interval_s[:, None]
             absent = np.zeros(len(gyro), bool)
             for flag in _ABSENT_FLAGS.keys() & rows.keys():
                 absent |= rows[flag] == -1
+            orientation = _orientation(rows)
             edges = [0, *(np.flatnonzero(np.diff(absent)) + 1), len(gyro)]
             for part in map(slice, edges, edges[1:]):
                 receive_ns = rows["receive_time"][part] if "receive_time" in rows else None
                 flagged = bool(absent[part.start])
-                yield Stretch(
-                    ImuBlock(rows["time"][part], gyro[part], accel[part], "", receive_ns, flagged)
-                )
+                readings = rows["time"][part], gyro[part], accel[part]
+                turns = None if orientation is None else orientation[part]
+                yield Stretch(ImuBlock(*readings, "", receive_ns, flagged, turns))
 
     def _stated_units(self) -> Iterator[tuple[str, str]]:
         for group in self._groups:
             parameter, known = _UNITS[group]
-            stated = {self._table.units[f"{group}_{axis}"] for axis in "xyz"} - {""}
+            stated = {self.stream.units[f"{group}_{axis}"] for axis in "xyz"} - {""}
             if len(stated) > 1 or stated - known.keys():
-                raise self._table.header_error(
+                raise self.stream.header_error(
                     f"the {group} columns are in {' and '.join(sorted(stated))}, "
                     f"but must all be in {' or all in '.join(known)}"
                 )
@@ -104,6 +111,13 @@ class ImuCsv:
 
 def _vectors(rows: Mapping[str, Array], group: str) -> Array:
     return np.column_stack([rows[f"{group}_{axis}"] for axis in "xyz"])
+
+
+def _orientation(rows: Mapping[str, Array]) -> Array | None:
+    if not rows.keys() >= set(_QUATERNION):
+        return None
+    absent = rows.get("orientation_covariance0", np.zeros(1)) == -1
+    return np.where(absent[:, None], np.nan, np.column_stack([rows[q] for q in _QUATERNION]))
 
 
 class _Intervals:

@@ -139,8 +139,8 @@ def test_stated_units_are_reported_and_not_applied(write, gyro, accel, units):
 
 
 def test_units_that_are_unknown_or_mixed_are_refused(write):
-    with pytest.raises(InsError, match="line 1: the accel columns are in mg"):
-        open_recording(write(with_units("", " [mg]")))
+    with pytest.raises(InsError, match="line 1: the accel columns are in ft/s2"):
+        open_recording(write(with_units("", " [ft/s^2]")))
     with pytest.raises(InsError, match="in deg/s and rad/s"):
         open_recording(write(with_units("[deg/s]", "").replace("deg", "rad", 1)))
 

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from ins_node._types import Array
+from ins_node.analysis.compare import frames
 from ins_node.analysis.compare.series import QUATERNION, Series
 from ins_node.errors import InsError
-from ins_node.formats.trajectory_csv import ANGLES, PLACE, VELOCITY, seconds_text
+from ins_node.formats.trajectory_csv import ANGLES, PLACE, POSITION, VELOCITY, seconds_text
 from ins_node.geometry.arrays import signed_deg, to_ecef, to_ned
 from ins_node.geometry.vector import Q_ENU_NED, Q_FLU_FRD, conjugate, multiply
 from ins_node.navigator.output.uncertainty import UNKNOWN_HEADING_SIGMA_RAD
@@ -21,6 +22,7 @@ from ins_node.navigator.output.uncertainty import UNKNOWN_HEADING_SIGMA_RAD
 _GAP_STEPS = 5  # of the trajectory's usual step: a few lost rows are bridged, and a gap is not
 _LEAST_GAP_NS = 250_000_000  # always bridged, since stamps in bursts make the usual step tiny
 _UNIT_SLACK = 0.1  # in a quaternion's length: room for few decimals, and none for all zeros
+_OTHER_FRAME_RATIO, _LEAST_MISS_M = 5.0, 0.1  # of errors that a turn and a shift would remove
 # Just under the sigma of an unknown heading, which a file gives rounded.
 _ARBITRARY_DEG = 0.99 * math.degrees(UNKNOWN_HEADING_SIGMA_RAD)
 
@@ -40,6 +42,7 @@ class Comparison:
     stamp_ns: Array
     differences: list[Difference]
     tracks_ne_m: tuple[Array, Array] | None  # trajectory and reference, (n, 2)
+    alignment: frames.Alignment | None = None
 
 
 class _Sampler:
@@ -92,6 +95,35 @@ def _position(sampler: _Sampler, reference: Series) -> tuple[Difference, tuple[A
     origin = [reference[name][first : first + 1] for name in PLACE]
     own_ne, true_ne = (to_ned(r_e - true_e[first], *origin)[:, :2] for r_e in (own_e, true_e))
     return Difference("horizontal", "m", error_m, sampler.sigma("north", "east")), (own_ne, true_ne)
+
+
+def _own_places_m(sampler: _Sampler) -> Array:
+    columns = {name: sampler.column(name) for name in POSITION if name in sampler.series}
+    return frames.places_m({"time": columns["north"], **columns})
+
+
+def _local_position(sampler: _Sampler, reference: Series) -> tuple[Difference, tuple[Array, Array]]:
+    own_ne, true_ne = _own_places_m(sampler)[:, :2], frames.places_m(reference)[:, :2]
+    error_m = np.linalg.norm(own_ne - true_ne, axis=1)
+    return Difference("horizontal", "m", error_m, sampler.sigma("north", "east")), (own_ne, true_ne)
+
+
+def _alignment(
+    sampler: _Sampler, reference: Series, method: str | None, warn: Callable[[str], None]
+) -> frames.Alignment | None:
+    """Unasked, only a trajectory whose heading means nothing is aligned."""
+    errors_deg = next((d.error for d in _attitude(sampler, reference) if d.name == "heading"), None)
+    sigma_deg = sampler.sigma("heading")
+    if method is None and sigma_deg is not None and (sigma_deg > _ARBITRARY_DEG).all():
+        method = "start"
+    own_m, true_m = _own_places_m(sampler), frames.places_m(reference)
+    if method:
+        return None if method == "none" else frames.find(method, own_m, true_m, errors_deg)
+    fitted = frames.places_m(frames.moved(reference, frames.find("fit", own_m, true_m, None)))
+    as_it_is, at_best = (np.nansum(np.square(own_m - places)) for places in (true_m, fitted))
+    if as_it_is > _OTHER_FRAME_RATIO**2 * at_best + _LEAST_MISS_M**2 * len(own_m):
+        warn("The reference seems to be in a frame of its own. If so, pass --align fit or start.")
+    return None
 
 
 def _attitude_columns(series: Series) -> tuple[str, ...]:
@@ -169,13 +201,15 @@ def _nothing_in_common(trajectory: Series, reference: Series) -> InsError:
     )
     return InsError(
         f"The two have nothing in common at the same times. The trajectory has {own}; the "
-        f"reference has {true}. It needs latitude and longitude, altitude, {', '.join(VELOCITY)}, "
-        f"roll and pitch, heading, or {', '.join(QUATERNION)}."
+        f"reference has {true}. It needs latitude and longitude, altitude, x, y, z, "
+        f"{', '.join(VELOCITY)}, roll and pitch, heading, or {', '.join(QUATERNION)}."
     )
 
 
-def compare(trajectory: Series, reference: Series, warn: Callable[[str], None]) -> Comparison:
-    """Both are in order of time."""
+def compare(
+    trajectory: Series, reference: Series, warn: Callable[[str], None], align: str | None = None
+) -> Comparison:
+    """Both are in order of time. `align` is none, start or fit."""
     sampler = _Sampler(trajectory, reference["time"])
     if not sampler.covered.any():
         raise InsError(
@@ -184,10 +218,21 @@ def compare(trajectory: Series, reference: Series, warn: Callable[[str], None]) 
         )
     reference = {name: values[sampler.covered] for name, values in reference.items()}
     found, tracks = [], None
-    if _has(reference, *PLACE) and _has(trajectory, *PLACE):
-        horizontal, tracks = _position(sampler, reference)
+    if align in ("start", "fit") and _has(reference, *PLACE):
+        reference = frames.as_local(reference)
+    alignment, on_earth = None, _has(reference, *PLACE) and _has(trajectory, *PLACE)
+    is_local = not on_earth and _has(reference, *POSITION[:2]) and _has(trajectory, *POSITION[:2])
+    if is_local and (alignment := _alignment(sampler, reference, align, warn)):
+        reference = frames.moved(reference, alignment)
+    elif align in ("start", "fit"):
+        raise InsError("--align needs places in both: north and east, or x and y.")
+    if on_earth or is_local:
+        horizontal, tracks = (_position if on_earth else _local_position)(sampler, reference)
         found.append(horizontal)
-    if "altitude" in reference and "altitude" in trajectory:
+    if is_local and "down" in reference and "down" in trajectory:
+        error_m = reference["down"] - sampler.column("down")
+        found.append(Difference("height", "m", error_m, sampler.sigma("down")))
+    elif "altitude" in reference and "altitude" in trajectory:
         error_m = sampler.column("altitude") - reference["altitude"]
         found.append(Difference("height", "m", error_m, sampler.sigma("down")))
     if _has(reference, *VELOCITY) and _has(trajectory, *VELOCITY):
@@ -195,10 +240,11 @@ def compare(trajectory: Series, reference: Series, warn: Callable[[str], None]) 
         found.append(Difference("velocity", "m/s", error_mps))
     found += _attitude(sampler, reference)
     found = [difference for difference in found if np.isfinite(difference.error).any()]
-    if _has(reference, *PLACE) and not _has(trajectory, *PLACE):
+    if _has(reference, *PLACE) and not (on_earth or is_local):
         no_place = (
             "The trajectory has no latitude and longitude, so positions cannot be compared. "
-            "Replay it with fixes, or with initial.latitude and initial.longitude."
+            "Replay it with fixes, or with initial.latitude and initial.longitude; "
+            "or compare the shapes alone with --align fit."
         )
         if not found:
             raise InsError(no_place)
@@ -206,4 +252,5 @@ def compare(trajectory: Series, reference: Series, warn: Callable[[str], None]) 
     if not found:
         raise _nothing_in_common(trajectory, reference)
     found = [_without_arbitrary(one, warn) if one.name == "heading" else one for one in found]
-    return Comparison(reference["time"], found, tracks if found[0].name == "horizontal" else None)
+    tracks = tracks if found[0].name == "horizontal" else None
+    return Comparison(reference["time"], found, tracks, alignment)

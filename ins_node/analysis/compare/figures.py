@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ def figures(comparison: Comparison) -> dict[str, Any]:
         "start_time": int(comparison.stamp_ns[0]) / 1e9,
         "end_time": int(comparison.stamp_ns[-1]) / 1e9,
         "count": len(comparison.stamp_ns),
+        "alignment": comparison.alignment and dataclasses.asdict(comparison.alignment),
         "errors": {one.name: _figures(one) for one in comparison.differences},
     }
 
@@ -54,4 +56,10 @@ def as_text(result: dict[str, Any]) -> str:
         shares = [error[f"within_{count}_sigma"] for count in _SIGMAS]
         within = "" if None in shares else "".join(f"{100 * share:5.0f} %" for share in shares)
         lines.append(f"{name + ', ' + error['unit']:18}{sizes} {within}".rstrip())
+    if aligned := result.get("alignment"):
+        north, east, down = aligned["shift_ned_m"]
+        lines.append(
+            f"Reference aligned ({aligned['method']}): turned {aligned['turn_deg']:.2f} deg "
+            f"clockwise, then moved {north:.2f} m north, {east:.2f} m east and {down:.2f} m down."
+        )
     return "\n".join(lines)

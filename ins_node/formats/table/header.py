@@ -5,8 +5,8 @@ from __future__ import annotations
 import csv
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -40,7 +40,11 @@ _SUFFIX = re.compile(
     r"[_ ](ns|us|ms|s|sec|g|mg|dps|(?:deg|rad)(?:[_/]?s)?|m|ft|mps2?|m[_/]s(?:\^?2)?|km[_/]?h|"
     r"mph|knots|[unm]t|gauss)$"
 )
-_NUMBER = re.compile(r'[\s",;|]*[-+\u2212]?\.?\d')
+NUMBER = re.compile(r'[\s",;|]*[-+\u2212]?\.?\d')
+
+
+class NoHeaderError(InsError):
+    """No line has all the names that are wanted."""
 
 
 class Column(NamedTuple):
@@ -54,7 +58,9 @@ class Header:
     line: int
     delimiter: str
     titles: list[str]
-    columns: dict[str, Column]  # by canonical name; "time" is always there
+    columns: dict[str, Column]  # by canonical name
+    # For the columns whose cells are no plain numbers
+    readers: Mapping[str, Callable[[str], float]] = field(default_factory=dict)
 
     @property
     def export(self) -> Export | None:
@@ -112,6 +118,16 @@ def plain_unit(unit: str) -> str:
 
 def _key(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def bare(title: str) -> str:
+    """A title's letters and digits, without the unit in its brackets."""
+    return _key(_BRACKETS.sub("", unicodedata.normalize("NFKC", title[:_TITLE_CHARACTERS]).strip()))
+
+
+def unit_in(title: str) -> str:
+    stated = _BRACKETS.search(title[:_TITLE_CHARACTERS].strip())
+    return plain_unit(stated[1]) if stated else ""
 
 
 class _Title(NamedTuple):
@@ -172,66 +188,101 @@ class _Match:
         return chosen
 
 
+Found = dict[str, list[Column]]  # by name: the columns that may be it
+
+
+def columns_in(
+    titles: list[str], choices: Sequence[Aliases], optional: Aliases, topic: str | None
+) -> tuple[Found, list[str]]:
+    """For the first choice that is whole, or else the fullest. Also the names that it lacks."""
+    match, best = _Match(titles, topic), (-1, Found(), list[str]())
+    for choice in choices:
+        found = {name: match.find(name, also) for name, also in choice.items()}
+        prefix = next((title.prefix for one in found.values() for title in one), "")
+        found |= match.time(prefix)
+        missing = [name for name, one in found.items() if not one]
+        count = len(found) - len(missing)
+        if not set(missing) - {"time"}:
+            found |= {
+                name: match.find(name, also, prefix or None) for name, also in optional.items()
+            }
+        if not missing or count > best[0]:
+            best = count, {n: [t.column for t in one] for n, one in found.items() if one}, missing
+        if not missing:
+            break
+    return best[1:]
+
+
+def first_of_each(titles: list[str], names: Aliases, taken: Collection[int]) -> dict[str, Column]:
+    """For each name, the first column that has it or one of its others, with nothing in front."""
+    by_key: dict[str, Column] = {}
+    for position, title in enumerate(titles):
+        for key, reading in _readings(position, title) if position not in taken else ():
+            if not reading.prefix:
+                by_key.setdefault(key, reading.column)
+    keys = {name: [_key(alias) for alias in (name, *also)] for name, also in names.items()}
+    return {n: by_key[k] for n, own in keys.items() for k in reversed(own) if k in by_key}
+
+
 def find_header(
-    path: Path, lines: list[str], layouts: Sequence[Aliases], optional: Aliases, topic: str | None
+    path: Path,
+    lines: Sequence[str],
+    choices: Sequence[Aliases],
+    optional: Aliases,
+    topic: str | None,
 ) -> Header:
-    """The last line above the data that has a time and all the columns of one layout."""
-    header: tuple[int, str, list[str], dict[str, list[_Title]]] | None = None
+    """The last line above the data that has a time and all the columns of one choice."""
+    header: tuple[int, str, list[str], Found] | None = None
     nearest: tuple[int, int, list[str], list[str]] = (0, 0, [], [])
     for number, line in enumerate(lines[:MAX_PREAMBLE_LINES], 1):
-        if header and _NUMBER.match(line):
+        if header and NUMBER.match(line):
             break
         if not re.search(r"[^\W\deE]", line):
             continue
-        for delimiter in _delimiters(line):
+        for delimiter in delimiters(line):
             titles = titles_in(line, delimiter)
             if len(titles) > MAX_COLUMNS:
                 raise line_error(path, number, f"it has more than {MAX_COLUMNS} columns, the limit")
-            match = _Match(titles, topic)
-            for layout in layouts:
-                found = {name: match.find(name, also) for name, also in layout.items()}
-                prefix = next((title.prefix for one in found.values() for title in one), "")
-                found |= match.time(prefix)
-                missing = [name for name, one in found.items() if not one]
-                if not missing:
-                    for name, also in optional.items():
-                        found[name] = match.find(name, also, prefix or None)
-                    header = number, delimiter, match.titles, found
-                    break
-                if len(found) - len(missing) > nearest[0]:
-                    nearest = len(found) - len(missing), number, missing, match.titles
-            if header and header[0] == number:
+            found, missing = columns_in(titles, choices, optional, topic)
+            if not missing:
+                header = number, delimiter, titles, found
                 break
+            if len(found) > nearest[0]:
+                nearest = len(found), number, missing, titles
     if header is None:
-        raise _no_header(path, lines, layouts[0], *nearest[1:])
+        raise NoHeaderError(_no_header(path, lines, choices[0], *nearest[1:]))
     number, delimiter, titles, found = header
+    return Header(number, delimiter, titles, unambiguous(path, number, found))
+
+
+def unambiguous(path: Path, line: int, found: Found) -> dict[str, Column]:
     for name, candidates in found.items():
         if len(candidates) > 1:
-            listed = " and ".join(f"{one.column.title!r:.80}" for one in candidates[:_MOST_LISTED])
+            listed = " and ".join(f"{one.title!r:.80}" for one in candidates[:_MOST_LISTED])
             cure = (
                 "Choose one with --imu-topic or its like"
-                if candidates[0].prefix
-                else "Rename all but one"
+                if re.search("[/.]", _BRACKETS.sub("", candidates[0].title))
+                else "Rename all but one, or choose with --columns or its like"
             )
-            raise line_error(path, number, f"{listed} could each be {name}. {cure}")
-    return Header(number, delimiter, titles, {n: one[0].column for n, one in found.items() if one})
+            raise line_error(path, line, f"{listed} could each be {name}. {cure}")
+    return {name: candidates[0] for name, candidates in found.items()}
 
 
-def _delimiters(line: str) -> list[str]:
+def delimiters(line: str) -> list[str]:
     aligned = re.search(r"\S\t\t+\S", line)  # several tabs line columns up; they are one gap
     present = [d for d in _DELIMITERS if d in line and not (aligned and d == "\t")]
     return present + [WHITESPACE] * bool(aligned) or [","]
 
 
 def _no_header(
-    path: Path, lines: list[str], layout: Aliases, line: int, missing: list[str], titles: list[str]
-) -> InsError:
+    path: Path, lines: Sequence[str], names: Aliases, line: int, lacks: list[str], titles: list[str]
+) -> str:
     if not any(line.strip() for line in lines):
-        return InsError(f"{path} is empty.")
-    if missing:
-        cause = f"the header has no column for {', '.join(missing)}"
-        return line_error(path, line, f"{cause}. It has {', '.join(titles):.300}")
-    return InsError(
-        f"{path} has no header in its first {MAX_PREAMBLE_LINES} lines. Add a line above the data "
-        f"that names the columns, in their order: {', '.join(['time', *layout])}."
+        return f"{path} is empty."
+    if lacks:
+        cause = f"the header has no column for {', '.join(lacks)}"
+        return str(line_error(path, line, f"{cause}. It has {', '.join(titles):.300}"))
+    return (
+        f"{path} has no header in its first {MAX_PREAMBLE_LINES} lines that names the columns "
+        f"{', '.join(['time', *names])}."
     )

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import gzip
 import io
-import os
-import stat
 import zlib
 from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import cached_property
@@ -16,6 +14,7 @@ import numpy as np
 
 from ins_node.config.text_file import TextDecoder, unreadable
 from ins_node.errors import InsError
+from ins_node.formats.table import files
 
 MAX_LINE_LENGTH = 1 << 20  # characters: it bounds the memory for a file with no newlines
 MAX_ROW_LINES = 20  # a quoted cell may hold newlines; with more, the quotation mark is a stray
@@ -90,14 +89,11 @@ class Lines:
     def _texts(self) -> Iterator[str]:
         decoder = None
         try:
-            status = os.stat(self._path)
-            if not stat.S_ISREG(status.st_mode):
-                raise InsError(f"{self._path} is not a regular file.")
-            with open(self._path, "rb") as file:
+            with files.opened(self._path) as (file, size):
                 stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
                 while True:
                     data = self._read(stream)
-                    self.fraction_done = min(file.tell() / max(status.st_size, 1), 1.0)
+                    self.fraction_done = min(file.tell() / max(size, 1), 1.0)
                     decoder = decoder or TextDecoder(data, self._path)
                     yield decoder.decode(data, final=not data)
                     if not data:

@@ -32,6 +32,10 @@ _HAS_FAST_LOADTXT = np.lib.NumpyVersion(np.__version__) >= "1.23.0"
 _Row = tuple[int, list[str]]  # the line's number and its cells
 
 
+class TimeUnitError(InsError):
+    """The rows do not tell in what unit their times are."""
+
+
 class RowParser:
     """Learns the decimal mark and the unit of time from the first rows, and holds to them."""
 
@@ -46,14 +50,19 @@ class RowParser:
     ) -> None:
         self._path, self._header, self._warn = path, header, warn
         self._longest_step_s = longest_step_s
-        self._values = [c.position for n, c in header.columns.items() if n not in TIME_COLUMNS]
+        self._values = [c.position for n, c in header.columns.items() if "time" not in n]
         # PlotJuggler gives every topic's messages rows of their own.
         by_topic = header.export == "plotjuggler"
         self._skip_empty = bool(self._values) and (skip_empty or by_topic)
         self._width = max(i for i, title in enumerate(header.titles) if title) + 1
         self._mark: str | None = None
         self._time_units: dict[str, str] = {}
+        self._has_begun = False
         self._previous = Batch(0, [])
+
+    @property
+    def time_units(self) -> dict[str, str]:
+        return self._time_units
 
     def parse(self, batch: Batch) -> dict[str, Array] | None:
         """The wanted columns, or None if the batch has no rows."""
@@ -64,13 +73,15 @@ class RowParser:
 
     def _parse(self, batch: Batch) -> dict[str, Array] | None:
         self._mark = self._mark or self._decimal_mark(batch)
-        if not self._time_units:
+        if not self._has_begun:
             sample = list(islice(self._rows(batch), _SAMPLE_ROWS))
             if not sample:
                 return None
             names = [name for name in TIME_COLUMNS if name in self._header.columns]
             self._time_units = {name: self._time_unit(name, sample) for name in names}
-        columns = self._parse_clean(batch) or self._parse_any(batch)
+            self._has_begun = True
+        columns = None if self._header.readers else self._parse_clean(batch)
+        columns = columns or self._parse_any(batch)
         if columns and "time_fraction" in columns:
             total_ns = columns["time"] + columns.pop("time_fraction")
             columns["time"] = total_ns.clip(-times.LATEST_NS, times.LATEST_NS)
@@ -78,7 +89,7 @@ class RowParser:
 
     def _parse_unfinished(self, batch: Batch) -> dict[str, Array] | None:
         """A last line with no newline is either whole or cut off by a logger that was stopped."""
-        if not self._time_units:
+        if not self._has_begun:
             return self._parse(batch)  # the only row
         with contextlib.suppress(InsError):
             columns = self._parse(batch)
@@ -91,7 +102,8 @@ class RowParser:
 
     def _last_cell_is_cut(self, batch: Batch) -> bool:
         last = self._width - 1
-        if all(column.position != last for column in self._header.columns.values()):
+        columns, readers = self._header.columns, self._header.readers
+        if all(column.position != last or name in readers for name, column in columns.items()):
             return False
         latest = self._previous._replace(lines=self._previous.lines[-_SAMPLE_ROWS:])
         above = [cells[last] for _, cells in self._rows(latest)]
@@ -129,7 +141,7 @@ class RowParser:
             unit = times.infer_unit(values, self._longest_step_s)
         except ValueError as error:
             cure = "Name the column 'time [s]', 'time [ms]', 'time [us]' or 'time [ns]'"
-            raise line_error(self._path, sample[0][0], f"{error}. {cure}") from None
+            raise TimeUnitError(line_error(self._path, sample[0][0], f"{error}. {cure}")) from None
         if unit in ("ms", "us"):
             self._warn(f"The times in {self._path} were taken as Unix time in {unit}.")
         return unit
@@ -210,7 +222,7 @@ class RowParser:
                 except ValueError as error:
                     cause = f"{cells[position]!r:.80} in the column {title:.80} {error}"
                     raise line_error(self._path, line, cause) from None
-        if not columns["time"]:
+        if not any(columns.values()):
             return None
         return {
             name: np.array(values, np.int64 if name in TIME_COLUMNS else np.float64)
@@ -218,6 +230,8 @@ class RowParser:
         }
 
     def _cell(self, name: str, cell: str) -> float:
+        if reader := self._header.readers.get(name):
+            return reader(cell)
         unit = self._time_units.get(name)
         if unit is None:
             return numbers.parse_number(cell, self._mark)

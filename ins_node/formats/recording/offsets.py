@@ -1,0 +1,171 @@
+"""Finds an offset between a table's clock and the IMU's, though neither says when a row arrived."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ins_node._types import Array
+from ins_node.formats.aid_csv import AidCsv
+from ins_node.formats.recording.stretch import TimedStretch
+from ins_node.formats.table.times import LATEST_NS
+from ins_node.geometry.arrays import to_ecef, to_ned
+
+_BIN_NS = 250_000_000
+_BINS = 14_400  # the first hour has turns enough, and bounds the memory
+_SPAN_BINS = 8  # courses are taken over 2 s, and turns between courses 2 s apart
+_LEAST_SPEED_MPS = 1.5  # slower, the noise of fixes hides the course
+_LONGEST_STEP_NS = 2_500_000_000  # between fixes: a corner may lie in a longer gap
+_LEAST_OFFSET_S = 1.5  # less is a delay that the filter finds, or a vehicle that slips in turns
+_LEAST_TURNING = 5.0  # rad^2, summed over the bins: about a right angle taken in 5 s
+# The turns must agree this well, as a share of their own size, and this much better than unshifted.
+_MOST_MISFIT, _LEAST_GAIN = 0.2, 3.0
+_ENDS_APART_S = 1.0  # two loggers that are started and stopped together, besides their steps
+_LEAST_END_OFFSET_S = 5.0  # less is one hand starting two loggers, and then stopping them
+
+
+class ImuTrace:
+    """When the IMU's first lap began and ended, and how it turned about the vertical."""
+
+    def __init__(self, gyro_to_rad: float) -> None:
+        self._gyro_to_rad = gyro_to_rad
+        self.start_ns: int | None = None
+        self.end_ns = 0
+        self._sums = np.zeros((_BINS, 7))  # of the gyro, the force, and 1
+
+    def following(self, stretches: Iterable[TimedStretch]) -> Iterator[TimedStretch]:
+        for stretch in stretches:
+            if not stretch.lap:
+                self._add(stretch)
+            yield stretch
+
+    def _add(self, stretch: TimedStretch) -> None:
+        if self.start_ns is None:
+            self.start_ns = int(stretch.clock_ns[0])
+        self.end_ns = int(stretch.clock_ns[-1])
+        if stretch.clock_ns[-1] - self.start_ns < _BINS * _BIN_NS:
+            bins = (stretch.clock_ns - self.start_ns) // _BIN_NS
+            firsts = np.flatnonzero(np.diff(bins, prepend=-1))
+            with np.errstate(all="ignore"):
+                sums = [
+                    np.add.reduceat(one, firsts) for one in (stretch.imu.gyro, stretch.imu.accel)
+                ]
+                self._sums[bins[firsts]] += np.column_stack(
+                    [*sums, np.diff(firsts, append=len(bins))]
+                )
+
+    def turns_rad(self) -> Array:
+        """Clockwise, smoothed as those of the fixes are. NaN where unknown."""
+        sums = self._sums[: (self.end_ns - (self.start_ns or 0)) // _BIN_NS + 1]
+        means = sums[:, :6] / sums[:, 6:]
+        means[~(np.abs(means) < 1e4).all(axis=1)] = np.nan
+        known = np.isfinite(means[:, 0])
+        if known.sum() <= 2 * _SPAN_BINS:
+            return np.empty(0)
+        up = np.median(means[known, 3:], axis=0)
+        rate = -self._gyro_to_rad * means[:, :3] @ up / np.linalg.norm(up)
+        weights = np.convolve(np.ones(_SPAN_BINS), np.ones(_SPAN_BINS) / _SPAN_BINS)
+        return np.convolve(rate * _BIN_NS * 1e-9, weights, "same")
+
+
+def doubt(table: AidCsv, imu: ImuTrace, delay_ns: int, delay_parameter: str) -> str | None:
+    """A warning, if the table's stamps less `delay_ns` seem to be on another clock."""
+    if imu.start_ns is None:
+        return None
+    with np.errstate(all="ignore"):
+        offset_s = _by_turns(table, imu, delay_ns) if table.holds_places else None
+    evidence = "its track turns that much {} than the gyros do"
+    if offset_s is None:
+        offset_s = _by_ends(table, imu, delay_ns)
+        evidence = "it both starts and ends that much {}"
+    if not offset_s:
+        return None
+    whole_s = offset_s + delay_ns * 1e-9
+    side, later = ("ahead of", "later") if offset_s > 0 else ("behind", "earlier")
+    words = (
+        f"The clock of {table.path} seems to be {abs(offset_s):.1f} s {side} the IMU's: "
+        f"{evidence.format(later)}."
+    )
+    for seconds, scale in ((18, "GPS time"), (37, "TAI")):
+        if abs(abs(whole_s) - seconds) < 1.0:
+            words += f" {scale} is {seconds} s ahead of UTC."
+            whole_s = float(np.copysign(seconds, whole_s))
+    cure = f"set {delay_parameter} to {whole_s:.1f}" if delay_parameter else "correct its times"
+    return f"{words} If so, {cure}."
+
+
+def _by_ends(table: AidCsv, imu: ImuTrace, delay_ns: int) -> float | None:
+    assert imu.start_ns is not None and table.first_ns is not None
+    at_start_s = (table.first_ns - delay_ns - imu.start_ns) * 1e-9
+    if abs(at_start_s) < _LEAST_END_OFFSET_S:
+        return None
+    count, last_ns = 0, 0
+    for rows in table:
+        count, last_ns = count + len(rows["time"]), int(rows["time"][-1])
+    at_end_s = (last_ns - delay_ns - imu.end_ns) * 1e-9
+    step_s = (last_ns - table.first_ns) * 1e-9 / count
+    agree = abs(at_start_s - at_end_s) <= min(_ENDS_APART_S + 2 * step_s, abs(at_start_s) / 2)
+    return (at_start_s + at_end_s) / 2 if agree else None
+
+
+def _by_turns(table: AidCsv, imu: ImuTrace, delay_ns: int) -> float | None:
+    """0 where the turns agree as they are, and None where they do not tell."""
+    assert imu.start_ns is not None
+    first_ns, of_fixes = _course_turns_rad(table)
+    of_gyros = imu.turns_rad()
+    if not (len(of_fixes) and len(of_gyros)):
+        return None
+    size = 1 << (len(of_fixes) + len(of_gyros)).bit_length()
+
+    def correlation(a: Array, b: Array) -> Array:
+        """By how many bins `a` is later, from -len(b) on."""
+        whole = np.fft.irfft(np.fft.rfft(a, size) * np.fft.rfft(b, size).conj(), size)
+        return np.roll(whole, len(b))[: len(a) + len(b)]
+
+    a, b = np.nan_to_num(of_fixes), np.nan_to_num(of_gyros)
+    own, theirs = correlation(a**2, np.isfinite(of_gyros)), correlation(np.isfinite(of_fixes), b**2)
+    misfit = 1 - 2 * correlation(a, b) / np.maximum(own + theirs, 1e-9)
+    # A short overlap agrees by chance.
+    enough = np.minimum(own, theirs) > max(_LEAST_TURNING, min(a @ a, b @ b) / 2)
+    best = int(np.argmin(np.where(enough, misfit, np.inf)))
+    if not enough[best] or misfit[best] > _MOST_MISFIT:
+        return None
+    # A bin of the gyros holds the mean over the time that follows its start.
+    bins_ns = (np.arange(len(misfit)) - len(b) - 0.5) * _BIN_NS
+    offsets_s = (first_ns - delay_ns - imu.start_ns + bins_ns) * 1e-9
+    unshifted = misfit[np.abs(offsets_s) < _LEAST_OFFSET_S].min(initial=1.0)
+    return float(offsets_s[best]) if unshifted > _LEAST_GAIN * max(misfit[best], 0.01) else 0.0
+
+
+def _course_turns_rad(table: AidCsv) -> tuple[int, Array]:
+    """The time of the first bin, and the change of course about each. NaN where unknown."""
+    parts: list[tuple[Array, Array]] = []
+    for rows in table:
+        lat, lon = rows["latitude"], rows["longitude"]
+        valid = (np.abs(lat) <= 90) & (np.abs(lon) <= 360) & ((lat != 0) | (lon != 0))
+        valid &= rows.get("status.status", 0) != -1
+        if valid.any():
+            kept = np.flatnonzero(valid)
+            kept = kept[np.diff(rows["time"][kept] // _BIN_NS, prepend=-LATEST_NS) != 0]
+            parts.append((rows["time"][kept], np.column_stack([lat, lon])[kept]))
+            if parts[-1][0][-1] - parts[0][0][0] > _BINS * _BIN_NS:
+                break
+    if not parts:
+        return 0, np.empty(0)
+    all_ns, places = map(np.concatenate, zip(*parts))
+    rising = np.diff(np.maximum.accumulate(all_ns), prepend=all_ns[0] - 1) > 0
+    time_ns, (lat, lon) = all_ns[rising] - all_ns[0], places[rising].T
+    place_e = to_ecef(lat, lon, np.zeros(1))
+    north, east, _ = to_ned(place_e - place_e[0], lat[:1], lon[:1]).T
+    grid_ns = np.arange(min(time_ns[-1] // _BIN_NS, _BINS)) * _BIN_NS
+    if len(grid_ns) <= 2 * _SPAN_BINS:
+        return 0, np.empty(0)
+    track = np.interp(grid_ns, time_ns, north + 1j * east)
+    track[np.diff(time_ns)[np.searchsorted(time_ns, grid_ns, "right") - 1] > _LONGEST_STEP_NS] = (
+        np.nan
+    )
+    steps = track[_SPAN_BINS:] - track[:-_SPAN_BINS]
+    steps[~(np.abs(steps) > _LEAST_SPEED_MPS * _SPAN_BINS * _BIN_NS * 1e-9)] = np.nan
+    turns = np.angle(steps[_SPAN_BINS:] / steps[:-_SPAN_BINS])
+    return int(all_ns[0]) + _SPAN_BINS * _BIN_NS, turns
