@@ -22,6 +22,9 @@ class InMemory:
     fraction_done: float = 0.0
     units: tuple = ()
 
+    def formats(self, config):
+        return []
+
     def with_arrivals(self, config):
         return ((measurement, None) for measurement in self.measurements)
 

@@ -54,6 +54,7 @@ def summarize(navigator: Navigator, recording: Recording, last: Array) -> dict[s
         "version": __version__,
         "inputs": [str(path) for path in recording.paths],
         "topics": recording.topics,
+        "formats": recording.formats(navigator.config),
         "verdict": {"level": level, "message": message},
         "alignment": _alignment(navigator.alignments[0]),
         "later_alignments": [_alignment(result) for result in navigator.alignments[1:]],
