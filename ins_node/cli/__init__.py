@@ -18,7 +18,7 @@ from ins_node.errors import InsError
 
 _COMMANDS = (
     *("node", "replay", "play", "demo", "simulate", "allan", "compare"),
-    *("doctor", "migrate", "extras", "compile"),
+    *("params", "doctor", "migrate", "extras", "compile"),
 )
 _WITH_ROS = ("node", "play", "doctor")
 # A launch file adds these to whatever it starts, and they change nothing without a node.

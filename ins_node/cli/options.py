@@ -10,14 +10,28 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ins_node.aids import registry
+from ins_node.config.presets import config_file
+from ins_node.errors import InsError
 
 if TYPE_CHECKING:
     from ins_node.config.parameters import Config
     from ins_node.formats.recording.reader import Recording
 
 
+def _config_file(text: str) -> Path:
+    try:
+        return config_file(text)
+    except InsError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
 def add_config(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", type=Path, metavar="FILE", help="a ROS parameter file")
+    parser.add_argument(
+        "--config",
+        type=_config_file,
+        metavar="FILE",
+        help="a ROS parameter file, or a preset that `ins params --presets` lists",
+    )
     parser.add_argument(
         "--set",
         action="append",
