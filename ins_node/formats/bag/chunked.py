@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import heapq
 import struct
 import zlib
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
+from operator import itemgetter
 from pathlib import Path
 from typing import BinaryIO
 
@@ -74,21 +75,20 @@ class ChunkedStorage(ABC):
         wanted = {i: channel for i, channel in self._channels.items() if channel in channels}
         chunks = [chunk for chunk in self._chunks if wanted.keys() & chunk.counts.keys()]
         chunks.sort(key=lambda chunk: (chunk.start_ns, chunk.offset))
-        heap: list[tuple[int, int, int, Channel, bytes]] = []
+        waiting: list[tuple[int, int, int, Channel, bytes]] = []  # sorted
         with open(self._path, "rb") as file:
             for chunk in [*chunks, None]:
-                bound = (chunk.start_ns, chunk.offset) if chunk else (2**65, 0)
-                while heap and heap[0] < bound:
-                    time_ns, _, _, channel, payload = heapq.heappop(heap)
-                    yield time_ns, channel, payload
+                due = bisect_left(waiting, (chunk.start_ns, chunk.offset) if chunk else (2**65,))
+                yield from map(itemgetter(0, 3, 4), waiting[:due])
+                del waiting[:due]
                 if chunk:
                     data, records = self._open(file, chunk)
-                    heap += [
+                    waiting += [
                         (time_ns, chunk.offset, start, wanted[i], data[start:end])
                         for time_ns, i, start, end in records
                         if i in wanted
                     ]
-                    heapq.heapify(heap)
+                    waiting.sort()
 
     def _add_loose(self, start: int, end: int) -> None:
         last = self._chunks[-1] if self._chunks else None

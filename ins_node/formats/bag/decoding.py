@@ -3,20 +3,36 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ins_node.formats.bag.compression import ZSTD_MAGIC, DamagedError, decompress, require
-from ins_node.formats.bag.storage import Channel
+from ins_node.formats.bag.storage import Channel, Message
 from ins_node.formats.messages import imu
 from ins_node.intake.messages import frame_name
 from ins_node.measurements import ImuBlock
 
 ENCODINGS = ("cdr", "ros1")
 TF_TYPE = "tf2_msgs/msg/TFMessage"
+_FEW = 64  # messages: fewer are quicker to decode one by one
 
 ImuKind = tuple[bytes, bool]  # the frame id, and whether the data are marked as absent
+
+
+class ImuRun(NamedTuple):
+    """Samples of one kind, from consecutive messages of one channel."""
+
+    kind: ImuKind
+    places: Sequence[int]  # of those messages, among all that were read with them
+    receive_ns: list[int]
+    stamp_ns: list[int]
+    doubles: memoryview  # joined, and little-endian
+
+    def doubles_of(self, start: int, stop: int) -> memoryview:
+        return self.doubles[start * imu.BYTES : stop * imu.BYTES]
 
 
 @functools.cache
@@ -40,7 +56,7 @@ def decode(channel: Channel, payload: bytes) -> Any:
         raise DamagedError from error
 
 
-def unpack_imu(channel: Channel, payload: bytes) -> tuple[int, ImuKind, bytes]:
+def _unpack_imu(channel: Channel, payload: bytes) -> tuple[int, ImuKind, bytes]:
     """The stamp, what must be alike within a block, and the doubles, little-endian."""
     is_cdr = channel.encoding == "cdr"
     if is_cdr and not payload.startswith(imu.LITTLE_ENDIAN_CDR):
@@ -53,10 +69,39 @@ def unpack_imu(channel: Channel, payload: bytes) -> tuple[int, ImuKind, bytes]:
     return stamp_ns, (frame_id.lstrip(b"/"), absent), doubles
 
 
-def imu_block(samples: list[tuple[int, int, bytes]], kind: ImuKind) -> ImuBlock:
-    """From each sample's stamp, time of arrival and doubles."""
-    stamp_ns, receive_ns, doubles = zip(*samples)
-    gyro, accel = imu.unpack_doubles(b"".join(doubles))
+def imu_runs(messages: Sequence[Message], places: Sequence[int]) -> Iterator[ImuRun]:
+    """The samples in those of the messages. One that cannot be decoded is left out."""
+    if run := _alike([messages[place] for place in places], places):
+        yield run
+    elif len(places) > _FEW:
+        yield from imu_runs(messages, places[: len(places) // 2])
+        yield from imu_runs(messages, places[len(places) // 2 :])
+    else:
+        for place in places:
+            receive_ns, channel, payload = messages[place]
+            with suppress(DamagedError, ValueError):
+                stamp_ns, kind, doubles = _unpack_imu(channel, payload)
+                yield ImuRun(kind, [place], [receive_ns], [stamp_ns], memoryview(doubles))
+
+
+def _alike(messages: Sequence[Message], places: Sequence[int]) -> ImuRun | None:
+    """All at once, if they differ in nothing but their stamps and readings."""
+    if len(messages) < _FEW:
+        return None
+    receive_ns, channels, payloads = zip(*messages)
+    if channels.count(channels[0]) < len(channels):
+        return None
+    if (parts := imu.split_alike(payloads, channels[0].encoding == "cdr")) is None:
+        return None
+    stamp_ns, frame_id, absent, doubles = parts
+    kind = frame_id.lstrip(b"/"), absent
+    return ImuRun(kind, places, list(receive_ns), stamp_ns.tolist(), doubles.reshape(-1).data)
+
+
+def imu_block(
+    stamp_ns: Sequence[int], receive_ns: Sequence[int], doubles: bytes, kind: ImuKind
+) -> ImuBlock:
+    gyro, accel = imu.unpack_doubles(doubles)
     return ImuBlock(
         np.array(stamp_ns, np.int64),
         gyro,
@@ -64,6 +109,7 @@ def imu_block(samples: list[tuple[int, int, bytes]], kind: ImuKind) -> ImuBlock:
         frame_name(kind[0].decode(errors="replace")),
         np.array(receive_ns, np.int64),
         kind[1],
+        imu.unpack_orientation(doubles),
     )
 
 

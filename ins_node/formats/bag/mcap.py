@@ -15,7 +15,7 @@ from ins_node.formats.bag.storage import channel
 MAGIC = b"\x89MCAP0\r\n"
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _MESSAGE_INDEX = range(2, 8)
 _RECORD = struct.Struct("<BQ")  # kind, length
-_MESSAGE_HEAD = struct.Struct("<H4xQ8x")  # channel id, time of arrival
+_MESSAGE_RECORD = struct.Struct("<BQH4xQ8x")  # the same, then channel id and time of arrival
 _CHUNK_HEAD = struct.Struct("<24xI")  # checksum
 _CHUNK_HEAD_BYTES = 128  # 40 of fixed fields, and ample room for the compression's name
 
@@ -49,17 +49,23 @@ class McapStorage(ChunkedStorage):
             offset = start + length
 
     def _records(self, data: bytes) -> Iterator[tuple[int, int, int, int]]:
-        end = 0
-        while end + _RECORD.size <= len(data):
+        end, size, as_message = 0, len(data), _MESSAGE_RECORD.unpack_from
+        head_bytes, record_bytes = _MESSAGE_RECORD.size, _RECORD.size
+        while end + record_bytes <= size:
+            if end + head_bytes <= size:  # nearly all are whole messages, and this is quicker
+                kind, length, channel_id, time_ns = as_message(data, end)
+                if kind == _MESSAGE and (after := end + record_bytes + length) <= size:
+                    yield time_ns, channel_id, end + head_bytes, after
+                    end = after
+                    continue
             kind, length = _RECORD.unpack_from(data, end)
             start = end + _RECORD.size
             end = start + length
             if end > len(data) or not kind:
                 return
             if kind == _MESSAGE:
-                channel_id, time_ns = _MESSAGE_HEAD.unpack_from(data, start)
-                yield time_ns, channel_id, start + _MESSAGE_HEAD.size, end
-            elif kind in (_SCHEMA, _CHANNEL):
+                raise ValueError("too short for a message")
+            if kind in (_SCHEMA, _CHANNEL):
                 self._define(kind, data[start:end])
 
     def _define(self, kind: int, body: bytes) -> None:

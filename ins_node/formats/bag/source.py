@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterator, Mapping
 from itertools import islice
@@ -14,21 +15,14 @@ from ins_node.errors import InsError
 from ins_node.formats.bag import decoding, moving_tf
 from ins_node.formats.bag.compression import DamagedError, require
 from ins_node.formats.bag.files import BagFiles
+from ins_node.formats.bag.gatherer import Gatherer
 from ins_node.formats.bag.storage import USED_WHAT_IS_LEFT, Channel, Message
 from ins_node.formats.bag.topics import PATTERNS, choose_topics
 from ins_node.formats.recording.fixed_edges import FixedEdges, frames_of
-from ins_node.formats.recording.stretch import (
-    BLOCK_NS,
-    BLOCK_SAMPLES,
-    MAX_AIDS_PER_BLOCK,
-    REACH_NS,
-    Arrival,
-    Stretch,
-)
+from ins_node.formats.recording.stretch import BLOCK_SAMPLES, MAX_AIDS_PER_BLOCK, Stretch
 from ins_node.formats.table.times import LATEST_NS
 from ins_node.intake import messages
 from ins_node.measurements import Aid, StaticTransform
-from ins_node.navigator.aid_queue import is_order
 
 _FIRST_MESSAGES = 5  # of a topic: enough for one that is not damaged to show its frame
 
@@ -59,12 +53,11 @@ class Bag:
         self.topics = choose_topics(path, self._counts, named, aids, warn)
         self.units: dict[str, str] = {}
         self.fraction_done = 0.0
-        self._kinds = {
-            channel: kind
-            for kind, topic in self.topics.items()
-            for channel in self._counts
-            if channel.topic == topic and channel.message_type in PATTERNS[kind]
-        }
+        self._kinds: dict[Channel, list[str]] = {}  # an IMU may also give a heading
+        for kind, topic in self.topics.items():
+            for channel in self._counts:
+                if channel.topic == topic and channel.message_type in PATTERNS[kind]:
+                    self._kinds.setdefault(channel, []).append(kind)
         for topic, _, encoding in self._kinds:
             if encoding not in decoding.ENCODINGS:
                 raise InsError(f"{topic} in {path} is serialized as {encoding!r:.40}, not as CDR.")
@@ -87,15 +80,16 @@ class Bag:
     def _sensor_frames(self) -> tuple[int, set[str]]:
         """When the IMU begins, and the frames in the first messages of each input."""
         start_ns, frames = 0, set()
-        for channel, kind in self._kinds.items():
+        for channel, kinds in self._kinds.items():
             for receive_ns, _, payload in islice(self._messages([channel]), _FIRST_MESSAGES):
                 try:
                     message = decoding.decode(channel, payload)
-                    if kind == "imu":
-                        start_ns = receive_ns
-                        frames.add(messages.frame_name(message.header.frame_id))
-                    else:
-                        frames.update(frames_of(_aid(kind, channel, message)))
+                    for kind in kinds:
+                        if kind == "imu":
+                            start_ns = receive_ns
+                            frames.add(messages.frame_name(message.header.frame_id))
+                        else:
+                            frames.update(frames_of(_aid(kind, channel, message)))
                 except (DamagedError, ValueError):
                     continue  # it is counted when the stream is read
                 break
@@ -120,24 +114,16 @@ class Bag:
         return list((edges[False] | edges[True]).values())
 
     def stretches(self) -> Iterator[Stretch]:
-        gatherer = _Gatherer()
+        gatherer = Gatherer()
         damaged: Counter[str] = Counter()
-        total = sum(self._counts[channel] for channel in self._kinds)
+        total, done = sum(self._counts[channel] for channel in self._kinds), 0
         self.fraction_done = 0.0
-        for done, (receive_ns, channel, payload) in enumerate(self._messages(self._kinds)):
-            kind = self._kinds[channel]
-            try:
-                if not -LATEST_NS <= receive_ns <= LATEST_NS:
-                    raise DamagedError
-                if kind != "imu":
-                    message = decoding.decode(channel, payload)
-                    gatherer.add_aid(receive_ns, _aid(kind, channel, message))
-                elif full := gatherer.add_imu(receive_ns, *decoding.unpack_imu(channel, payload)):
-                    self.fraction_done = min(done / total, 1.0)
-                    yield full
-            except (DamagedError, ValueError):
-                damaged[channel.topic] += 1
-        if not gatherer.samples:
+        stream = self._messages(self._kinds)
+        while batch := list(islice(stream, BLOCK_SAMPLES)):
+            done += len(batch)
+            self.fraction_done = min(done / total, 1.0)
+            yield from self._gather(batch, gatherer, damaged)
+        if not len(gatherer):
             raise self._unusable(
                 f"No message on {self.topics['imu']} in {self._path} can be decoded."
             )
@@ -149,6 +135,39 @@ class Bag:
                 "Some were not used."
             )
         yield gatherer.take()
+
+    def _gather(
+        self, batch: list[Message], gatherer: Gatherer, damaged: Counter[str]
+    ) -> Iterator[Stretch]:
+        """The IMU's messages are decoded together, and the aids then take their places in them."""
+        imu_channels = {channel for channel, kinds in self._kinds.items() if "imu" in kinds}
+        aid_channels = {channel for channel, kinds in self._kinds.items() if kinds != ["imu"]}
+        bad = {i for i, message in enumerate(batch) if not -LATEST_NS <= message[0] <= LATEST_NS}
+        sound = [i for i in range(len(batch)) if i not in bad] if bad else range(len(batch))
+        of_imu = [i for i in sound if batch[i][1] in imu_channels]
+        runs = list(decoding.imu_runs(batch, of_imu))
+        if sum(len(run.places) for run in runs) < len(of_imu):
+            bad.update(set(of_imu).difference(*(run.places for run in runs)))
+        aids: deque[tuple[int, Aid]] = deque()
+        for i in [i for i in sound if batch[i][1] in aid_channels]:
+            _, channel, payload = batch[i]
+            try:
+                message = decoding.decode(channel, payload)
+                aids += [(i, _aid(k, channel, message)) for k in self._kinds[channel] if k != "imu"]
+            except (DamagedError, ValueError):
+                bad.add(i)
+        damaged.update(batch[i][1].topic for i in sorted(bad))
+        for run in runs:
+            start = 0
+            while aids and aids[0][0] < run.places[-1]:
+                place, aid = aids.popleft()
+                stop = bisect_right(run.places, place)
+                yield from gatherer.add_imu(run, start, stop)
+                gatherer.add_aid(batch[place][0], aid)
+                start = stop
+            yield from gatherer.add_imu(run, start, len(run.places))
+        for place, aid in aids:
+            gatherer.add_aid(batch[place][0], aid)
 
     def _note_damage(self, sentence: str) -> None:
         if sentence not in self._damage:
@@ -165,51 +184,3 @@ class Bag:
                 yield from storage.messages(channels)
         except OSError as error:
             raise unreadable(self._path, error) from None
-
-
-class _Gatherer:
-    """Collects messages into stretches."""
-
-    def __init__(self) -> None:
-        self.samples: list[tuple[int, int, bytes]] = []
-        self.overflowed = False
-        self._kind: decoding.ImuKind = (b"", False)
-        self._aids: list[Arrival] = []
-        # While the IMU is silent, only the latest aids are kept.
-        self._held: deque[tuple[int, Aid]] = deque(maxlen=MAX_AIDS_PER_BLOCK)
-
-    def add_imu(
-        self, receive_ns: int, stamp_ns: int, kind: decoding.ImuKind, doubles: bytes
-    ) -> Stretch | None:
-        """Returns the stretch before this sample, if the sample starts a new one."""
-        full = None
-        if self.samples and (
-            len(self.samples) == BLOCK_SAMPLES
-            or kind != self._kind
-            or receive_ns - self.samples[0][1] > BLOCK_NS
-        ):
-            full = self.take()
-        while self._held:
-            arrival_ns, aid = self._held.popleft()
-            if arrival_ns >= receive_ns - REACH_NS:
-                self._aids.append(Arrival(len(self.samples), arrival_ns, aid))
-        self._kind = kind
-        self.samples.append((stamp_ns, receive_ns, doubles))
-        return full
-
-    def add_aid(self, receive_ns: int, aid: Aid) -> None:
-        is_near = self.samples and receive_ns <= self.samples[-1][1] + REACH_NS
-        if len(self._aids) >= MAX_AIDS_PER_BLOCK:
-            self.overflowed = True
-        elif is_near or is_order(aid):
-            imu_ns = self.samples[-1][:2] if self.samples else None
-            self._aids.append(Arrival(len(self.samples), receive_ns, aid, imu_ns))
-        else:
-            self._held.append((receive_ns, aid))
-            while self._held[0][0] < receive_ns - REACH_NS:
-                self._held.popleft()
-
-    def take(self) -> Stretch:
-        stretch = Stretch(decoding.imu_block(self.samples, self._kind), self._aids)
-        self.samples, self._aids = [], []
-        return stretch

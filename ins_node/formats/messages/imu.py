@@ -86,6 +86,30 @@ def split(data: bytes, is_cdr: bool) -> tuple[int, bytes, bool, bytes] | None:
     return seconds * 1_000_000_000 + nanoseconds, frame_id, absent, doubles
 
 
+def split_alike(messages: Sequence[bytes], is_cdr: bool) -> tuple[Array, bytes, bool, Array] | None:
+    """`split` for many: their stamps, one frame id and mark, and the bytes of their doubles.
+
+    None unless all are little-endian, and share their length, frame id and mark.
+    """
+    first = messages[0]
+    if is_cdr and not first.startswith(LITTLE_ENDIAN_CDR):
+        return None
+    if (parts := split(first, is_cdr)) is None or set(map(len, messages)) != {len(first)}:
+        return None
+    _, frame_id, absent, _ = parts
+    data = np.frombuffer(b"".join(messages), np.uint8).reshape(len(messages), -1)
+    end = _FRAME_AT + _CDR_HEAD.unpack_from(first)[2]
+    at = end + (4 - end) % 8 if is_cdr else end
+    shared = np.hstack([data[:, : len(LITTLE_ENDIAN_CDR) * is_cdr], data[:, _FRAME_AT - 4 : end]])
+    doubles = data[:, at : at + BYTES].copy()
+    marks = doubles.view("<f8")[:, [GYRO_COVARIANCE, ACCEL_COVARIANCE]]
+    if (shared != shared[0]).any() or ((marks == _ABSENT).any(axis=1) != absent).any():
+        return None
+    stamps = data[:, 4:12].copy()
+    seconds = stamps.view("<i4" if is_cdr else "<u4")[:, 0].astype(np.int64)
+    return seconds * 1_000_000_000 + stamps.view("<u4")[:, 1], frame_id, absent, doubles
+
+
 def unpack(data: bytes) -> tuple[int, Sequence[float], str] | None:
     """The stamp, gyro and accel, and the frame of an ordinary Imu in CDR.
 

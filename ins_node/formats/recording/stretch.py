@@ -65,6 +65,7 @@ def samples(block: ImuBlock, start: int, stop: int) -> ImuBlock:
         gyro=block.gyro[start:stop],
         accel=block.accel[start:stop],
         receive_ns=None if block.receive_ns is None else block.receive_ns[start:stop],
+        orientation=None if block.orientation is None else block.orientation[start:stop],
     )
 
 
