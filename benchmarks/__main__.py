@@ -11,7 +11,10 @@ import warnings
 from ins_node.ros.loopback import loopback_environment
 
 USUAL = ("accuracy", "speed", "recordings", "node_load")
-OTHERS = ("endurance", "north", "picture", "plain_node", "release", "same_results", "sweep")
+OTHERS = (
+    *("endurance", "file_to_file", "north", "picture", "plain_node"),
+    *("release", "same_results", "sweep", "ten_hours"),
+)
 
 parser = argparse.ArgumentParser(
     description=f"With no name: {', '.join(USUAL)}. Also: {', '.join(OTHERS)}."

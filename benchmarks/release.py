@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import resource
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.versions import RELEASE, Version, both, write_job
+from benchmarks.versions import RELEASE, Version, both, children_cpu_s, write_job
 from ins_node.inertial.sensor import GRADES
 from ins_node.measurements import ImuBlock
 from ins_node.offline.simulator import Simulator, simulate
@@ -16,11 +15,6 @@ from ins_node.offline.simulator import Simulator, simulate
 _BLOCK = 2000  # samples, as a replay takes them
 _REST_S = 10.0  # ample for the alignment
 _ENGINE_HZ, _LONG_BLOCK_HZ = 100, 200
-
-
-def _children_cpu_s() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
 
 
 def _print_ratio(label: str, ours: float, theirs: float, unit: str) -> None:
@@ -33,9 +27,9 @@ def _first_compilation(versions: Sequence[Version], scratch: Path, rounds: int) 
     for turn in range(rounds):
         for i, version in enumerate(versions):
             version.cache = scratch / f"cache_{version.name}_{turn}"
-            began = _children_cpu_s()
+            began = children_cpu_s()
             version.python("-m", "ins_node", "compile", "--quiet")
-            best_s[i] = min(best_s[i], _children_cpu_s() - began)
+            best_s[i] = min(best_s[i], children_cpu_s() - began)
     _print_ratio("First compilation", best_s[0], best_s[1], "s")
 
 
