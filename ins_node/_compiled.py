@@ -13,11 +13,12 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from ins_node import _shortcuts
 from ins_node._views import Arguments
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -124,52 +125,17 @@ def inlined_or(with_numpy: _Function) -> Callable[[_Function], _Function]:
     return lambda loops: _twins(with_numpy, loops, forceinline=True)
 
 
-@cache
-def _kernel_pipeline() -> Any:
-    """numba optimises each function together with all that it calls, and so a deep kernel many
-    times over. With this, only entries are. A numba that names things otherwise is just slower.
-    """
-    from numba.core.compiler import Compiler
-
-    def start(self: Any, *args: Any, **keywords: Any) -> None:
-        Compiler.__init__(self, *args, **keywords)
-        if self.state.library is None:
-            self.state.library = self.state.targetctx.codegen().create_library("kernel")
-            self.state.library._optimize_final_module = lambda: None
-
-    return type("KernelCompiler", (Compiler,), {"__init__": start})
-
-
 def _declare(in_python: Any, when_compiled: Any, more: dict[str, bool]) -> None:
     from numba.extending import overload
 
-    options = {**_OPTIONS, "no_cfunc_wrapper": True, "pipeline_class": _kernel_pipeline(), **more}
+    pipeline = _shortcuts.kernel_pipeline()
+    options = {**_OPTIONS, "no_cfunc_wrapper": True, "pipeline_class": pipeline, **more}
     overload(in_python, jit_options=options, strict=False)(lambda *args: when_compiled)
 
 
 def _declare_all() -> None:
     while _undeclared:
         _declare(*_undeclared.pop())
-
-
-def _load_directly(dispatcher: Any) -> None:
-    """Before it looks into its cache, numba imports all that it could compile with, and scipy.
-
-    Our kernels need none of that once compiled, so it is put off until one is missing, which
-    halves the start. A numba that names things otherwise is just slower.
-    """
-    cache = dispatcher._cache
-    usual, direct = cache.load_overload, cache._load_overload
-
-    def load(signature: Any, context: Any) -> Any:
-        with suppress(Exception):  # the usual way then meets the same fault, and deals with it
-            importlib.import_module("numba.core.runtime").rtsys.initialize(context)
-            if (found := direct(signature, context)) is not None:
-                return found
-        _declare_all()
-        return usual(signature, context)
-
-    cache.load_overload = load
 
 
 def _jit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -181,11 +147,10 @@ def _jit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
         dispatcher = numba.njit(**options)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
-    if not _foreign_files:
-        with suppress(AttributeError):
-            _load_directly(dispatcher)
-            return dispatcher
-    _declare_all()
+    _shortcuts.save_machine_code_only(dispatcher)
+    # Other people's kernels may call into the parts of numba that this leaves unloaded.
+    if _foreign_files or not _shortcuts.load_directly(dispatcher, _declare_all):
+        _declare_all()
     return dispatcher
 
 

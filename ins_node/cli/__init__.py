@@ -10,10 +10,12 @@ import importlib
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from ins_node import __version__
 from ins_node.environment import extras as optional
 from ins_node.environment import home
+from ins_node.environment.collector import seldom_collecting
 from ins_node.errors import InsError
 
 _COMMANDS = (
@@ -75,7 +77,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         optional.use()
         if problem := home.replace_unwritable():
             print(f"warning: {problem}", file=sys.stderr)
-        args.run(args)
+        with nullcontext() if args.command in _WITH_ROS else seldom_collecting():
+            args.run(args)
     except InsError as error:
         message = str(error)
     except ModuleNotFoundError as error:

@@ -7,7 +7,6 @@ in a virtual environment that sees the system's packages, and must keep numpy as
 from __future__ import annotations
 
 import importlib
-import importlib.metadata
 import os
 import subprocess
 import sys
@@ -44,6 +43,12 @@ def use() -> None:
         sys.path.insert(0, packages)
 
 
+def _version(package: str) -> str:
+    from importlib.metadata import version  # slow to import, and every command imports this file
+
+    return version(package)
+
+
 def install(requirements: Sequence[str] = REQUIREMENTS) -> Path:
     """Returns where they went."""
     place, python = Path(sys.prefix), sys.executable
@@ -52,7 +57,7 @@ def install(requirements: Sequence[str] = REQUIREMENTS) -> Path:
         make = [sys.executable, "-m", "venv", "--system-site-packages", str(place)]
         if subprocess.run(make, stdout=subprocess.DEVNULL).returncode:
             raise InsError(f"{place} could not be made. It needs: sudo apt install python3-venv")
-    numpy = f"numpy=={importlib.metadata.version('numpy')}"
+    numpy = f"numpy=={_version('numpy')}"
     if subprocess.run([python, "-m", "pip", "install", numpy, *requirements]).returncode:
         raise InsError(f"pip could not install them beside {numpy}; its message is above.")
     return place
@@ -64,9 +69,7 @@ def why_transforms3d_fails() -> str | None:
     except ImportError:
         pass  # another fault, with a message of its own
     except AttributeError:  # it uses names that numpy has dropped
-        versions = (
-            f"{name} {importlib.metadata.version(name)}" for name in ("transforms3d", "numpy")
-        )
+        versions = (f"{name} {_version(name)}" for name in ("transforms3d", "numpy"))
         return (
             f"{' does not work with '.join(versions)}. Run `ins extras`, which adds a newer "
             "transforms3d for this program alone, or remove the numpy that pip installed."

@@ -13,12 +13,16 @@ from ins_node._types import Array
 _SIGNIFICANT = -1  # in place of a count of decimals: "%.6g"
 _LEAST_SIX_DIGITS, _MOST_SIX_DIGITS, _MOST_SHIFT = 1e5, 999_999.0, 9  # else it has an exponent
 _LARGEST = 2.0**51  # in units of the last decimal: below it, a float holds every half
-_CELL_BYTES = 24  # a sign, 19 digits, a point and a delimiter
+_CELL_BYTES = 32  # a sign, 19 digits, a point, a delimiter, and the bytes written beyond
 _TENS = np.array([10**n for n in range(20)], np.uint64)
 _FLOAT_TENS = _TENS.astype(float)
-_PAIRS = np.frombuffer("".join(f"{n:02}" for n in range(100)).encode(), np.uint8)
+# The four digits of each number below 10 000, with the first in the lowest byte
+_FOURS = (
+    (np.arange(10_000)[:, None] // [1000, 100, 10, 1] % 10 + ord("0")) @ 256 ** np.arange(4)
+).astype(np.uint64)
 # Unsigned, since numba checks each signed index for being negative.
-_1, _2, _10, _100 = (np.uint64(n) for n in (1, 2, 10, 100))
+_0, _1, _8, _32, _BYTE = (np.uint64(n) for n in (0, 1, 8, 32, 0xFF))
+_10_000, _10_TO_8, _SECOND_NS = (np.uint64(10**n) for n in (4, 8, 9))
 _ZERO, _MINUS, _POINT, _NEWLINE = b"0-.\n"
 
 
@@ -29,7 +33,7 @@ def seconds_text(stamp_ns: int) -> str:
 
 
 class NumberRows:
-    """`formats` are "%.6g", or "%.Nf" with N from 1 to 15. NaN is left empty."""
+    """`formats` are "%.6g", or "%.Nf" with N from 1 to 12. NaN is left empty."""
 
     def __init__(self, formats: Sequence[str], delimiter: str) -> None:
         self._row = delimiter.join(["%s", *formats]) + "\n"
@@ -41,7 +45,7 @@ class NumberRows:
         """A line for each row of `table`, from those of its `columns`."""
         if not running_compiled():
             return self._in_python(stamp_ns, table[:, columns])
-        stamp_ns, table = np.array(stamp_ns, np.int64), np.require(table, float, ["C", "W"])
+        stamp_ns, table = np.array(stamp_ns, np.int64), np.ascontiguousarray(table, float)
         out = np.empty(len(table) * (len(columns) + 1) * _CELL_BYTES, np.uint8)
         parts: list[bytes | memoryview] = []
         row = at = 0
@@ -65,31 +69,82 @@ class NumberRows:
 
 
 @inlined
-def _digits(out: Array, start: np.uint64, end: np.uint64, value: np.uint64) -> np.uint64:
-    """Fills from `start` to `end` with the last digits of a value. Returns those before them."""
-    while end > start + _1:
-        end -= _2
-        higher = value // _100
-        pair = _2 * (value - higher * _100)
-        out[end], out[end + _1], value = _PAIRS[pair], _PAIRS[pair + _1], higher
-    if end > start:
-        out[start], value = np.uint64(_ZERO) + value % _10, value // _10
-    return value
+def _digits(out: Array, at: np.uint64, value: np.uint64, count: np.uint64) -> np.uint64:
+    """Writes the last 1 to 8 digits of a value below 10**8, and over the bytes after them."""
+    high = value // _10_000
+    word = _FOURS[high] | _FOURS[value - high * _10_000] << _32
+    word >>= _8 * (_8 - count)
+    for i in range(8):  # these become one store
+        out[at + np.uint64(i)] = word >> np.uint64(8 * i) & _BYTE
+    return at + count
 
 
 @inlined
-def _fixed(out: Array, at: np.uint64, negative: bool, units: np.uint64, decimals: int) -> np.uint64:
-    """Writes a number that is given in units of its last decimal. Returns where it ends."""
-    out[at] = _MINUS
-    at += np.uint64(negative)
-    count = np.uint64(decimals) + _1
-    while units >= _TENS[count]:
+def _many_digits(out: Array, at: np.uint64, value: np.uint64, count: np.uint64) -> np.uint64:
+    """The same for up to 16."""
+    if count > _8:
+        high = value // _10_TO_8
+        at, value, count = _digits(out, at, high, count - _8), value - high * _10_TO_8, _8
+    return _digits(out, at, value, count)
+
+
+@inlined
+def _fixed(
+    out: Array, at: np.uint64, negative: bool, whole: np.uint64, part: np.uint64, decimals: int
+) -> np.uint64:
+    """`part` is in units of the last decimal. Returns where the number ends."""
+    out[at], count = _MINUS, _1
+    while whole >= _TENS[count]:
         count += _1
-    end = at + count + _1
-    point = end - np.uint64(decimals) - _1
-    out[point] = _POINT
-    _digits(out, at, point, _digits(out, point + _1, end, units))
-    return end
+    at = _many_digits(out, at + np.uint64(negative), whole, count)
+    out[at] = _POINT
+    return _many_digits(out, at + _1, part, np.uint64(decimals)) if decimals else at + _1
+
+
+@inlined
+def _rounded(size: float, decimals: int) -> int:
+    """In units of the last decimal, or -1 where that is not certain."""
+    power = _FLOAT_TENS[decimals]
+    scaled = size * power
+    if not scaled < _LARGEST:
+        return -1
+    whole = int(scaled)
+    beyond = scaled - whole - 0.5
+    if beyond == 0.0:  # rounding the product cannot carry it across a half, only onto one
+        head = float(np.float64(np.float32(size)))  # so short that its product is exact
+        beyond = (head * power - scaled) + (size - head) * power
+    return -1 if beyond == 0.0 else whole + int(beyond > 0.0)
+
+
+@inlined
+def _six_digits(size: float) -> int:
+    """The decimals that give a number six significant digits, or -1 if it needs an exponent."""
+    for decimals in range(_MOST_SHIFT + 1):
+        scaled = size * _FLOAT_TENS[decimals]
+        if scaled >= _LEAST_SIX_DIGITS or size == 0.0:
+            return decimals if scaled < _MOST_SIX_DIGITS else -1
+    return -1
+
+
+@inlined
+def _number(out: Array, at: np.uint64, value: float, places: int) -> np.uint64:
+    """Returns where it ends, or 0 for a number that is left to Python."""
+    if math.isnan(value):
+        return at
+    decimals = _six_digits(abs(value)) if places == _SIGNIFICANT else places
+    units = _rounded(abs(value), decimals) if decimals >= 0 else -1
+    if units < 0:
+        return _0
+    whole, one = np.uint64(int(abs(value))), _TENS[decimals]
+    part = np.uint64(units) - whole * one
+    if part == one:
+        whole, part = whole + _1, _0
+    at = _fixed(out, at, math.copysign(1.0, value) < 0.0, whole, part, decimals)
+    if places == _SIGNIFICANT:
+        while out[at - _1] == _ZERO:
+            at -= _1
+        at -= np.uint64(out[at - _1] == _POINT)
+    return at
 
 
 @entry_in_place
@@ -103,40 +158,17 @@ def _write(
     out: Array,
     start: int,
 ) -> tuple[int, int]:
-    """Stops at a row that needs more than 64 bits to round. Returns that, and the text's end."""
+    """Stops at a row that is left to Python. Returns that row, and where the text ends."""
     at = np.uint64(start)
     for row in range(first_row, len(table)):
-        row_start = at
-        at = _fixed(out, at, stamp_ns[row] < 0, np.uint64(abs(stamp_ns[row])), 9)
+        row_start = int(np.int64(at))
+        size_ns = np.uint64(abs(stamp_ns[row]))
+        at = _fixed(out, at, stamp_ns[row] < 0, size_ns // _SECOND_NS, size_ns % _SECOND_NS, 9)
         for i in range(len(columns)):
             out[at] = delimiter
-            at += _1
-            value, decimals = table[row, columns[i]], places[i]
-            if math.isnan(value):
-                continue
-            size = abs(value)
-            if decimals == _SIGNIFICANT:
-                decimals = 0
-                while decimals < _MOST_SHIFT and size * _FLOAT_TENS[decimals] < _LEAST_SIX_DIGITS:
-                    decimals += 1
-                if (
-                    size
-                    and not _LEAST_SIX_DIGITS <= size * _FLOAT_TENS[decimals] < _MOST_SIX_DIGITS
-                ):
-                    return row, int(np.int64(row_start))
-            scaled = size * _FLOAT_TENS[decimals]
-            if not scaled < _LARGEST:
-                return row, int(np.int64(row_start))
-            # Rounding the product cannot carry it across a half, only onto one.
-            whole = np.int64(scaled)
-            if scaled - whole == 0.5:
-                return row, int(np.int64(row_start))
-            units = np.uint64(whole + (scaled - whole > 0.5))
-            at = _fixed(out, at, math.copysign(1.0, value) < 0.0, units, decimals)
-            if places[i] == _SIGNIFICANT:
-                while out[at - _1] == _ZERO:
-                    at -= _1
-                at -= np.uint64(out[at - _1] == _POINT)
+            at = _number(out, at + _1, table[row, columns[i]], places[i])
+            if not at:
+                return row, row_start
         out[at] = _NEWLINE
         at += _1
     return len(table), int(np.int64(at))

@@ -11,6 +11,7 @@ from ins_node.config.parameters import Config
 from ins_node.formats import trajectory_csv
 from ins_node.formats.messages.outputs import Outputs
 from ins_node.formats.table import plain_rows
+from ins_node.formats.table.lines import Unsplit
 from ins_node.measurements import ImuBlock
 from ins_node.navigator.core import Navigator
 
@@ -29,7 +30,7 @@ def warm_up() -> None:
     rows = Navigator(config).add(block)
     Outputs(config, lambda key, stamp_ns, message: None).add(rows)
     trajectory_csv.text_of(rows)
-    plain_rows.parse("0", 1, np.array([plain_rows.NUMBER]), ",", ".")
+    plain_rows.parse(Unsplit("0\n"), np.array([plain_rows.NUMBER]), ",", ".")
     if running_compiled():
         with suppress(OSError):  # with nowhere to keep the result, it is never quick
             (cache_folder() / "complete").touch()

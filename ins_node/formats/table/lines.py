@@ -22,16 +22,23 @@ _READ_BYTES = 1 << 19  # thousands of rows for each call of numpy, and below MAX
 
 
 class Unsplit(Sequence[str]):
-    """Lines that are split only when asked for, since the compiled parser takes the whole text."""
+    """Lines that are split only when asked for, since the compiled parser takes the whole text.
+
+    Each ends with a newline.
+    """
 
     def __init__(self, text: str) -> None:
         self.text = text
-        # Several times as quick as str.count
-        self._count = int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == 10)) + 1
+        self.utf8 = np.frombuffer(text.encode(), np.uint8)
+        self._count = int(np.count_nonzero(self.utf8 == ord("\n")))  # quicker than str.count
+
+    @staticmethod
+    def of(lines: Sequence[str]) -> Unsplit:
+        return lines if isinstance(lines, Unsplit) else Unsplit("\n".join([*lines, ""]))
 
     @cached_property
     def _lines(self) -> list[str]:
-        return self.text.split("\n")
+        return self.text.split("\n")[:-1]
 
     def __len__(self) -> int:
         return self._count
@@ -63,12 +70,13 @@ class Lines:
         line, rest = 1, ""
         for text in self._texts():
             text = rest + text
-            ended, newline, rest = text.rpartition("\n")
-            lines: Sequence[str] = Unsplit(ended) if newline else []
+            end = text.rfind("\n") + 1
+            lines: Sequence[str] = Unsplit(text[:end])
+            rest = text[end:]
             if rest.endswith("\0"):  # a power cut leaves a tail of zeros
                 rest = rest.rstrip("\0") + "\0"
             # A piece is shorter than the limit, so only a line carried over can exceed it.
-            if (text.index("\n") if newline else len(rest)) > MAX_LINE_LENGTH:
+            if (text.index("\n") if end else len(rest)) > MAX_LINE_LENGTH:
                 cause = f"it is longer than the limit of {MAX_LINE_LENGTH} characters"
                 raise line_error(self._path, line, cause)
             whole = _outside_quotes(lines) if '"' in text else len(lines)
@@ -104,14 +112,15 @@ class Lines:
             raise unreadable(self._path, error) from None
 
     def _read(self, stream: io.BufferedIOBase) -> bytes:
-        data = bytearray()
+        parts, left = [], _READ_BYTES
         try:
             # read() would lose what it had gathered on meeting a cut-off gzip stream.
-            while len(data) < _READ_BYTES and (part := stream.read1(_READ_BYTES - len(data))):
-                data += part
+            while left and (part := stream.read1(left)):
+                parts.append(part)
+                left -= len(part)
         except EOFError:
             self._cut_off = True
-        return bytes(data)
+        return b"".join(parts)
 
 
 def _outside_quotes(lines: Sequence[str]) -> int:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ins_node._compiled import entry_in_place, inlined
 from ins_node._types import Array
+from ins_node.formats.table.lines import Unsplit
 from ins_node.formats.table.times import LATEST_NS
 
 SKIP, NUMBER = -2, -1  # kinds of column. That of a time is the digits from its unit to nanoseconds
@@ -31,7 +32,10 @@ _POWERS = np.array([_head_and_tail(n) for n in range(-_MOST_EXPONENT, _MOST_EXPO
 _TENS = np.array([10**n for n in range(20)], np.uint64)
 _MOST_TIMES = np.array([LATEST_NS // 10**n for n in range(20)], np.uint64)
 # Unsigned, since numba checks each signed index for being negative.
-_0, _1, _2, _10 = (np.uint64(n) for n in (0, 1, 2, 10))
+_0, _1, _2, _8, _10, _16, _32 = (np.uint64(n) for n in (0, 1, 2, 8, 10, 16, 32))
+_BYTES = np.uint64(0x0101010101010101)
+_TOP_BITS, _BEYOND_NINE = _BYTES * np.uint64(128), _BYTES * np.uint64(128 - 10)
+_LANES = np.array([0x00FF00FF00FF00FF, 0x0000FFFF0000FFFF, 0xFFFFFFFF], np.uint64)
 _FULL = np.uint64(10**18)  # a value that has no room for another digit
 _EXPONENT_DIGITS = np.uint64(3)
 _LOW, _MIDDLE = np.uint64(2**_PIECE_BITS - 1), np.uint64(2 ** (2 * _PIECE_BITS) - 1)
@@ -44,9 +48,9 @@ class Parsed(NamedTuple):
     odd: list[tuple[int, int, str]]  # cells still to be filled: column, row and text
 
 
-def parse(text: str, rows: int, kinds: Array, delimiter: str, mark: str) -> Parsed | None:
-    """`text` is ASCII in `rows` lines. A space as the delimiter stands for any run of blanks."""
-    data = np.frombuffer((text + "\n").encode(), np.uint8)
+def parse(lines: Unsplit, kinds: Array, delimiter: str, mark: str) -> Parsed | None:
+    """The lines are ASCII. A space as the delimiter stands for any run of blanks."""
+    text, data, rows = lines.text, lines.utf8, len(lines)
     values = np.empty((np.count_nonzero(kinds != SKIP), rows))
     odd = np.empty((rows, 4), np.int64)  # with more, numpy's parser is quicker
     done, odd_count = _parse(
@@ -91,10 +95,29 @@ def _whole(digits: np.uint64, exponent: int) -> tuple[np.int64, bool]:
 @inlined
 def _digits(data: Array, at: np.uint64, value: np.uint64) -> tuple[np.uint64, np.uint64]:
     """Appends digits to a value for as long as they fit. Returns the place after them, and it."""
+    for _ in range(2):
+        at, value = _eight_digits(data, at, value)
     while _ZERO <= data[at] <= _NINE and value < _FULL:
         value = value * _10 + (np.uint64(data[at]) - _ZERO)
         at += _1
     return at, value
+
+
+@inlined
+def _eight_digits(data: Array, at: np.uint64, value: np.uint64) -> tuple[np.uint64, np.uint64]:
+    """The same for eight at once, or for none: as the lanes of one integer, joined in pairs."""
+    if at + _8 > np.uint64(len(data)) or value >= _FULL // _TENS[7]:
+        return at, value
+    word = _0
+    for i in range(8):  # these become one load
+        word |= np.uint64(data[at + np.uint64(i)]) << np.uint64(8 * i)
+    word ^= _ZERO * _BYTES
+    if (word | word + _BEYOND_NINE) & _TOP_BITS:
+        return at, value
+    word = word * _10 + (word >> _8) & _LANES[0]
+    word = word * _TENS[2] + (word >> _16) & _LANES[1]
+    word = word * _TENS[4] + (word >> _32) & _LANES[2]
+    return at + _8, value * _TENS[8] + word
 
 
 @inlined

@@ -6,7 +6,7 @@ import contextlib
 import csv
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 
@@ -112,7 +112,7 @@ class RowParser:
     def _decimal_mark(self, batch: Batch) -> str | None:
         delimiter, columns = self._header.delimiter, self._header.columns.values()
         signs = '."' if delimiter == "," else ".,"
-        if not any(sign in line for line in batch.lines for sign in signs):
+        if not any(sign in Unsplit.of(batch.lines).text for sign in signs):
             return None
         cells = (row[column.position] for _, row in self._rows(batch) for column in columns)
         marked = (cell for cell in cells if "." in cell or "," in cell)
@@ -148,18 +148,18 @@ class RowParser:
 
     def _parse_clean(self, batch: Batch) -> dict[str, Array] | None:
         """By the quickest parser that can. None if any line needs more care."""
-        lines = batch.lines
-        text = lines.text if isinstance(lines, Unsplit) else "\n".join(lines)
+        lines = Unsplit.of(batch.lines)
+        text = lines.text
         # A search for one character is many times quicker than one for several.
         if any(mark[0] in text and mark in text for mark in ('"', "\0", *COMMENT_MARKS)):
             return None
         if "date" in self._time_units.values() or self._mark == self._header.delimiter:
             return None
         compiled = batch.first_line > _FEW_LINES and text.isascii() and running_compiled()
-        columns = self._parse_compiled(text, len(lines)) if compiled else None
-        return columns or self._parse_with_numpy(text, lines)
+        columns = self._parse_compiled(lines) if compiled else None
+        return columns or self._parse_with_numpy(text)
 
-    def _parse_compiled(self, text: str, count: int) -> dict[str, Array] | None:
+    def _parse_compiled(self, lines: Unsplit) -> dict[str, Array] | None:
         """Five times as fast as numpy's."""
         header = self._header
         kinds = np.full(len(header.titles), plain_rows.SKIP)
@@ -167,7 +167,7 @@ class RowParser:
         for name, column in header.columns.items():
             unit = self._time_units.get(name)
             kinds[column.position] = times.DIGITS_TO_NS[unit] if unit else plain_rows.NUMBER
-        parsed = plain_rows.parse(text, count, kinds, header.delimiter, self._mark or ".")
+        parsed = plain_rows.parse(lines, kinds, header.delimiter, self._mark or ".")
         if parsed is None or len(parsed.values) < len(names):  # a column serves under two names
             return None
         columns = {
@@ -184,7 +184,7 @@ class RowParser:
                 return None
         return {name: columns[name] for name in header.columns}
 
-    def _parse_with_numpy(self, text: str, lines: Sequence[str]) -> dict[str, Array] | None:
+    def _parse_with_numpy(self, text: str) -> dict[str, Array] | None:
         """Ten times as fast as `_parse_any`."""
         header = self._header
         if not _HAS_FAST_LOADTXT:
@@ -192,7 +192,7 @@ class RowParser:
         if self._mark == ",":
             if "." in text:
                 return None
-            lines = text.replace(",", ".").split("\n")
+            text = text.replace(",", ".")
         kinds = ["S1"] * len(header.titles)
         for name, column in header.columns.items():
             kinds[column.position] = _TIME_TEXT if name in TIME_COLUMNS else "f8"
@@ -200,7 +200,7 @@ class RowParser:
             with warnings.catch_warnings():
                 warnings.simplefilter("error")  # it warns when there are no rows
                 rows = np.loadtxt(
-                    list(lines),
+                    text.split("\n"),
                     np.dtype([(str(i), kind) for i, kind in enumerate(kinds)]),
                     comments=None,
                     delimiter=None if header.delimiter == WHITESPACE else header.delimiter,

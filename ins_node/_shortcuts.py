@@ -1,0 +1,77 @@
+"""Ways round work that numba does and we do not need. They use names that it keeps private.
+
+None changes a result, and a numba that names things otherwise is just slower.
+"""
+
+# Kernels compile these in.
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+
+@cache
+def kernel_pipeline() -> Any:
+    """numba optimises each function together with all that it calls, and so a deep kernel many
+    times over. With this, only entries are.
+    """
+    from numba.core.compiler import Compiler
+
+    def start(self: Any, *args: Any, **keywords: Any) -> None:
+        Compiler.__init__(self, *args, **keywords)
+        if self.state.library is None:
+            self.state.library = self.state.targetctx.codegen().create_library("kernel")
+            self.state.library._optimize_final_module = lambda: None
+
+    return type("KernelCompiler", (Compiler,), {"__init__": start})
+
+
+def load_directly(dispatcher: Any, before_compiling: Callable[[], None]) -> bool:
+    """Before it looks into its cache, numba imports all that it could compile with, and scipy.
+
+    Our kernels need none of that once compiled, so it is put off until one is missing. Returns
+    whether that could be arranged.
+    """
+    try:
+        store = dispatcher._cache
+        usual, direct = store.load_overload, store._load_overload
+    except AttributeError:
+        return False
+
+    def load(signature: Any, context: Any) -> Any:
+        with suppress(Exception):  # the usual way then meets the same fault, and deals with it
+            importlib.import_module("numba.core.runtime").rtsys.initialize(context)
+            if (found := direct(signature, context)) is not None:
+                return found
+        before_compiling()
+        return usual(signature, context)
+
+    store.load_overload = load
+    dispatcher._compilation_chain_init_hook = lambda: None  # it searches every package for plug-ins
+    return True
+
+
+def save_machine_code_only(dispatcher: Any) -> None:
+    """numba also keeps LLVM's code, and parses it at each start, in case other compiled code
+    calls the function. None calls an entry, so the names of its functions are enough.
+    """
+
+    def save(signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            llvm, library = importlib.import_module("llvmlite.binding"), result.library
+            library._shared_module = llvm.parse_assembly(
+                "".join(
+                    f'define void @"{function.name}"() {{ ret void }}\n'
+                    for function in library._final_module.functions
+                    if not function.is_declaration and function.linkage == llvm.Linkage.external
+                )
+            )
+        usual(signature, result)
+
+    with suppress(AttributeError):
+        usual = dispatcher._cache.save_overload
+        dispatcher._cache.save_overload = save
