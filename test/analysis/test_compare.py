@@ -99,6 +99,59 @@ def test_passes_a_clock_offset_and_rows_with_no_fix(table, compared):
     assert (second["errors"]["height"]["rms"], second["errors"]["horizontal"]["max"]) == (2, 0)
 
 
+def curve(turn_deg=0.0, shift=(0, 0, 0)):
+    """A climbing arc as a TUM file has it, in a frame that is turned anticlockwise and moved."""
+    yaw = 0.2 * TIME + math.radians(turn_deg)
+    place = 10 * (np.exp(1j * yaw) - np.exp(1j * yaw[0])) / 1j
+    x, y, z = (np.column_stack([place.real, place.imag, TIME]) + shift).T
+    return {
+        "tx": x,
+        "ty": y,
+        "tz": z,
+        "qx": 0,
+        "qy": 0,
+        "qz": np.sin(yaw / 2),
+        "qw": np.cos(yaw / 2),
+    }
+
+
+def without_latitude(table, sigma_heading=1):
+    x, y, z, *_ = curve().values()
+    angles = {"roll": 0, "pitch": 0, "heading": 90 - np.degrees(0.2 * TIME)}
+    return table("own.csv", north=y, east=x, down=-z, sigma_heading=sigma_heading, **angles)
+
+
+@pytest.mark.parametrize("form", ["tum", "tum with no header", "euroc"])
+def test_a_reference_in_map_needs_no_latitude(table, compared, tmp_path, form):
+    rows = np.column_stack(np.broadcast_arrays(TIME, *curve(shift=(0.03, 0.04, 0.02)).values()))
+    header, path = "timestamp tx ty tz qx qy qz qw" * (form == "tum"), tmp_path / "truth"
+    np.savetxt(path, rows, header=header)
+    if form == "euroc":
+        titles = [
+            "timestamp",
+            *(f"p_RS_R_{a} [m]" for a in "xyz"),
+            *(f"q_RS_{a} []" for a in "wxyz"),
+        ]
+        rows = rows[:, [0, 1, 2, 3, 7, 4, 5, 6]] * [1e9, *[1] * 7]
+        np.savetxt(path, rows, "%.12g", ",", header=", ".join(titles))
+    result = compared(without_latitude(table), path)
+    errors = [result["errors"][name]["mean"] for name in ("horizontal", "height", "heading")]
+    assert errors == pytest.approx([0.05, -0.02, 0], abs=1e-6)
+    assert (result["alignment"], result["warnings"]) == (None, [])
+
+
+@pytest.mark.parametrize(
+    ("sigma_heading", "more"), [(1, ["--align", "fit"]), (1, ["--align", "start"]), (180, [])]
+)
+def test_a_reference_in_a_frame_of_its_own_is_aligned(table, compared, sigma_heading, more):
+    paths = without_latitude(table, sigma_heading), table("true.csv", **curve(40, (5, 6, 7)))
+    result = compared(*paths, *more)
+    assert result["alignment"]["turn_deg"] == pytest.approx(40)
+    assert max(error["max"] for error in result["errors"].values()) < 1e-6
+    if more == ["--align", "fit"]:
+        assert "--align" in compared(*paths)["warnings"][0]
+
+
 def test_file_names_are_not_mathematics(table, compared):
     own = table("$\\frac{$ <script> \u6d4b.csv", [5.0], heading=1)
     assert compared(own, own)["trajectory"] == str(own)

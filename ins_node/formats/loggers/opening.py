@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from ins_node.errors import InsError
+from ins_node.formats.bag import is_bag
 from ins_node.formats.loggers import px4
 from ins_node.formats.loggers.bundle import Bundle, Warn
 from ins_node.formats.loggers.layouts import LAYOUTS
@@ -24,6 +25,8 @@ def open_bundle(path: Path, warn: Warn) -> Bundle | None:
         with contextlib.closing(files.pieces(path, len(px4.MAGIC))) as pieces:
             is_ulog = next(pieces, b"") == px4.MAGIC
         return _with_layouts(px4.of_ulog(path, warn)) if is_ulog else None
+    if path.is_dir() and any(file.parent == path and is_bag(file) for file in sizes):
+        return None
     from ins_node.formats.loggers import phyphox, sensor_logger
 
     sizes = {file: size for file, size in sizes.items() if not file.name.startswith(".")}
@@ -74,6 +77,7 @@ def open_file(path: Path, wanted: Wanted, warn: Warn) -> Stream:
             f"{path} is {stream.format_name}, which has no {', '.join(missing)}. "
             "Give it as --gnss, beside the IMU's file."
         )
+    stream.units = {name: unit for name, unit in stream.units.items() if name in wanted.names}
     return stream
 
 

@@ -25,6 +25,7 @@ _VECTOR = Wanted(
     layouts=[replace(PHYPHOX, marks="time", columns="time=1 [s], x=2, y=3, z=4", refine=None)],
 )
 _BY_UNIT = {"rad/s": "gyro", "ut": "mag", "hpa": "pressure"}
+_USUAL_NAMES = ("Gyroscope", "Accelerometer", "Location", "Magnetometer", "Pressure")
 _HALF_GRAVITY_MPS2 = 4.9  # a force that is usually less has had gravity removed
 
 
@@ -56,10 +57,11 @@ def bundle(path: Path, tables: Mapping[str, Path], warn: Warn) -> Bundle | None:
     starts_s = _starts_s(tables.get("meta/time"))
 
     def table(kind: str, wanted: Wanted) -> Stream:
-        if len(by_kind[kind]) > 1:
-            names = " and ".join(file.name for file in by_kind[kind][:5])
+        found = [file for file in by_kind[kind] if file.stem in _USUAL_NAMES] or by_kind[kind]
+        if len(found) > 1:
+            names = " and ".join(file.name for file in found[:5])
             raise InsError(f"In {path}, {names} each hold the {kind}. Keep only one of them.")
-        return _Experiment(by_kind[kind][0], starts_s, warn, wanted)
+        return _Experiment(found[0], starts_s, warn, wanted)
 
     def imu(_: Wanted) -> Stream:
         forces = ["acceleration"] if "acceleration" in by_kind else ["linear", "gravity"]

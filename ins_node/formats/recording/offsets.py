@@ -19,8 +19,10 @@ _LEAST_SPEED_MPS = 1.5  # slower, the noise of fixes hides the course
 _LONGEST_STEP_NS = 2_500_000_000  # between fixes: a corner may lie in a longer gap
 _LEAST_OFFSET_S = 1.5  # less is a delay that the filter finds, or a vehicle that slips in turns
 _LEAST_TURNING = 5.0  # rad^2, summed over the bins: about a right angle taken in 5 s
-# The turns must agree this well, as a share of their own size, and this much better than unshifted.
-_MOST_MISFIT, _LEAST_GAIN = 0.2, 3.0
+_LEAST_SHARE = 0.75  # of the turning in whichever of the two has less, that the overlap must hold
+# Misfits are shares of the turns' own size. Another shift is a rival within this gain of the best,
+_MOST_MISFIT, _LEAST_MISFIT, _LEAST_GAIN = 0.2, 0.01, 3.0
+_ONE_TURN_S = 15.0  # and rivals further apart than this are other corners, or other laps
 _ENDS_APART_S = 1.0  # two loggers that are started and stopped together, besides their steps
 _LEAST_END_OFFSET_S = 5.0  # less is one hand starting two loggers, and then stopping them
 
@@ -127,15 +129,17 @@ def _by_turns(table: AidCsv, imu: ImuTrace, delay_ns: int) -> float | None:
     own, theirs = correlation(a**2, np.isfinite(of_gyros)), correlation(np.isfinite(of_fixes), b**2)
     misfit = 1 - 2 * correlation(a, b) / np.maximum(own + theirs, 1e-9)
     # A short overlap agrees by chance.
-    enough = np.minimum(own, theirs) > max(_LEAST_TURNING, min(a @ a, b @ b) / 2)
+    enough = np.minimum(own, theirs) > max(_LEAST_TURNING, _LEAST_SHARE * min(a @ a, b @ b))
     best = int(np.argmin(np.where(enough, misfit, np.inf)))
     if not enough[best] or misfit[best] > _MOST_MISFIT:
         return None
     # A bin of the gyros holds the mean over the time that follows its start.
     bins_ns = (np.arange(len(misfit)) - len(b) - 0.5) * _BIN_NS
     offsets_s = (first_ns - delay_ns - imu.start_ns + bins_ns) * 1e-9
-    unshifted = misfit[np.abs(offsets_s) < _LEAST_OFFSET_S].min(initial=1.0)
-    return float(offsets_s[best]) if unshifted > _LEAST_GAIN * max(misfit[best], 0.01) else 0.0
+    rivals_s = offsets_s[misfit < _LEAST_GAIN * max(misfit[best], _LEAST_MISFIT)]
+    if (np.abs(rivals_s) < _LEAST_OFFSET_S).any():
+        return 0.0
+    return float(offsets_s[best]) if np.ptp(rivals_s) < _ONE_TURN_S else None
 
 
 def _course_turns_rad(table: AidCsv) -> tuple[int, Array]:

@@ -41,9 +41,9 @@ def bind(path: Path, head: Sequence[str], wanted: Wanted) -> Binding:
         sample = samples.loose(head)
         if sample and not sample.titled:
             bare = [(one, sample) for one in wanted.layouts if not one.marks]
-            known, lacking = _by_layout(path, bare, [], wanted)
-        if known:
-            return known
+            # With no titles to go by, a layout that lacks what is wanted was a wrong guess.
+            if known := _by_layout(path, bare, [], wanted)[0]:
+                return known
         if lacking:
             missing = ", ".join(_lacks(wanted, lacking.picks))
             raise InsError(
@@ -56,6 +56,7 @@ def bind(path: Path, head: Sequence[str], wanted: Wanted) -> Binding:
 
 
 def cure(sample: Sample, wanted: Wanted) -> str:
+    sample = _under_a_comment(sample)
     found = headers.columns_in(sample.titles, wanted.choices, {}, wanted.topic)[0]
     known = {name: one[0].position for name, one in found.items() if len(one) == 1}
     text = guess.flag(sample, wanted, known)
@@ -128,8 +129,7 @@ def _by_flag(path: Path, head: Sequence[str], given: list[Pick], wanted: Wanted)
     sample = (next(fitting, None) if named else None) or samples.loose(head)
     if sample is None:
         raise InsError(f"{path} has no rows of numbers in its first {len(head)} lines.")
-    if not sample.titled and not any(title.isdecimal() for title in titles):
-        sample = _under_a_comment(sample)
+    sample = _under_a_comment(sample)
     picks = _placed(path, given, sample, wanted.flag)
     taken = {pick.position for pick in picks.values()}
     rest = ["" if at in taken else title for at, title in enumerate(sample.titles)]
@@ -147,7 +147,7 @@ def _by_flag(path: Path, head: Sequence[str], given: list[Pick], wanted: Wanted)
 def _under_a_comment(sample: Sample) -> Sample:
     """numpy writes the header as a comment."""
     titles = headers.titles_in("".join(sample.head[: sample.line][-1:]), sample.delimiter)
-    if len(titles) != len(sample.titles):
+    if sample.titled or len(titles) != len(sample.titles):
         return sample
     return dataclasses.replace(sample, titles=titles, titled=True)
 

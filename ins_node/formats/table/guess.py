@@ -75,7 +75,7 @@ def _time_text(sample: Sample, position: int | None, is_imu: bool) -> str:
     if position is None:
         return f"{ROW} [{UNKNOWN} s]"
     step, unit = sample.step(position), ""
-    if step == 1 and is_imu and not re.search("mill|ms", sample.keys[position]):
+    if step and re.search("packet|count|num|index|seq|sample$", sample.keys[position]):
         unit = f"{UNKNOWN} s"  # it counts samples
     elif step:
         unit = min(
@@ -104,13 +104,15 @@ def _kept(word: re.Match[str]) -> str:
 
 
 def _by_values(sample: Sample, names: Sequence[str], free: Sequence[int]) -> list[int]:
-    """In order; but of two vectors, the accelerometer's is the one as long as gravity."""
+    """In order; but among vectors, the accelerometer's is the one as long as gravity."""
     free = [at for at in free if cells.reads(cells.number, sample.cells(at)[:3])]
-    if "accel_x" in names and len(free) >= len(names):
-        first, second = free[:3], free[3:6]
-        misses = [min(_misses(sample.size(part))) for part in (first, second)]
-        return second + first if misses[0] < misses[1] else first + second
-    return free if "accel_x" not in names else []
+    if "accel_x" not in names:
+        return free
+    vectors = [free[at : at + 3] for at in range(0, len(free) - 2, 3)]
+    if len(vectors) < 2:
+        return []
+    accel = min(vectors, key=lambda vector: min(_misses(sample.size(vector))))
+    return next(vector for vector in vectors if vector != accel) + accel
 
 
 def _misses(size: float) -> Iterator[tuple[float, str]]:
