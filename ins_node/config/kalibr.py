@@ -25,7 +25,7 @@ _HARMLESS = ("rostopic", "update_rate", "model")
 
 def without_directive(text: str) -> str:
     """OpenCV begins its files with a line that is not YAML."""
-    return re.sub(r"\A(\s*)%YAML:.*", r"\1", text)
+    return re.sub(r"(?m)^%YAML:.*", "", text, count=1)
 
 
 def is_kalibr(entries: Sequence[Entry]) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -52,6 +53,12 @@ def _within(sample: Sample, position: int, low: float, high: float) -> bool:
     return bool(len(values)) and low <= float(np.median(values)) <= high
 
 
+def counts_seconds(sample: Sample) -> bool:
+    """As phyphox does, under `Time (s)`."""
+    title = sample.titles[sample.keys.index("time")] if "time" in sample.keys else ""
+    return unicodedata.normalize("NFKC", title).casefold().endswith("(s)")
+
+
 SENSOR_LOGGER = Layout(
     "Sensor Logger",
     "time secondselapsed z|latitude|pressure",
@@ -83,7 +90,7 @@ PHYPHOX = Layout(
     advice=_WHOLE_EXPORT,
     refine=_where(
         lambda sample: (
-            sample.titles[0].casefold() == "time (s)"
+            counts_seconds(sample)
             and (sample.has("direction|altitudewgs84") or len(sample.titles) <= 5)
         )
     ),
@@ -160,7 +167,7 @@ _OPENLOG = Layout(
     "altitude_ellipsoid=gps_Alt [mm], altitude_msl=gps_AltMSL [mm], "
     "speed=gps_GroundSpeed [1e-3 m/s], course=gps_Heading [1e-5 deg], "
     "pressure=pressure_hPa [hPa], pressure=pressure_Pa [Pa]",
-    Clock("the logger's clock, taken as UTC"),
+    Clock("the logger's clock, taken as UTC, with the month first if it may be"),
     spare="gps(date|time|itow|pdop)",
     advice="Log the time, and the accelerometer and gyro without the motion processor (DMP).",
 )
@@ -193,7 +200,7 @@ def _rtklib(layout: Layout, sample: Sample) -> Refined:
     for title, key in zip(sample.titles, sample.keys):
         titles += [key, f"{key} minutes", f"{key} seconds"] if "'" in title else [title]
     first = sample.numbered_rows[0][1] if sample.numbered_rows else [""]
-    scale, in_two = sample.keys[0], len([cell for cell in first if cell]) > len(titles)
+    scale, in_two = sample.keys[0], ":" not in first[0]
     titles[:1] = ["day", "time"] if in_two else ["time"]
     by_week = in_two and first[0].isdecimal()
     times = "week=day, time=time [s], " if by_week else "date=day, time=time, "

@@ -59,6 +59,8 @@ def open_stream(path: Path, key: str, wanted: Wanted, warn: Warn) -> Stream:
 
 
 def of_bundle(path: Path, bundle: Bundle, key: str, wanted: Wanted) -> Stream:
+    if key == "velocity" and key not in bundle:  # a phone's is among its fixes
+        key = "gnss"
     if key not in bundle:
         raise InsError(f"{path} holds no {key}. It has {', '.join(bundle) or 'no known sensor'}.")
     return bundle[key](wanted)

@@ -14,17 +14,29 @@ from ins_node._types import Array
 from ins_node.errors import InsError
 from ins_node.formats.loggers.bundle import Bundle, Opener, Warn
 from ins_node.formats.loggers.joined import AXES, JoinedImu
-from ins_node.formats.loggers.layouts import PHYPHOX
+from ins_node.formats.loggers.layouts import PHYPHOX, Refined, counts_seconds
 from ins_node.formats.table import Stream, Table, Wanted, cells, clocks
 from ins_node.formats.table import sample as samples
 from ins_node.formats.table.header import unit_in
+from ins_node.formats.table.layout import Layout
 from ins_node.formats.table.reader import head_of
 
+
+def _axes(sample: samples.Sample) -> list[int]:
+    """The columns of a vector, whatever the experiment calls it. Empty if there is not just one."""
+    found = [[at for at, key in enumerate(sample.keys) if key.endswith(axis)] for axis in AXES]
+    return [at for (at,) in found] if all(len(one) == 1 for one in found) else []
+
+
+def _as_vector(layout: Layout, sample: samples.Sample) -> Refined:
+    columns = "".join(f", {axis}={at + 1}" for axis, at in zip(AXES, _axes(sample)))
+    return replace(layout, columns=f"time=Time [s]{columns}"), sample
+
+
 _VECTOR = Wanted(
-    [dict.fromkeys(AXES, ())],
-    layouts=[replace(PHYPHOX, marks="time", columns="time=1 [s], x=2, y=3, z=4", refine=None)],
+    [dict.fromkeys(AXES, ())], layouts=[replace(PHYPHOX, marks="time", refine=_as_vector)]
 )
-_BY_UNIT = {"rad/s": "gyro", "ut": "mag", "hpa": "pressure"}
+_BY_UNIT = {"rad/s": "gyro", "ut": "mag"}
 _USUAL_NAMES = ("Gyroscope", "Accelerometer", "Location", "Magnetometer", "Pressure")
 _HALF_GRAVITY_MPS2 = 4.9  # a force that is usually less has had gravity removed
 
@@ -81,19 +93,17 @@ def bundle(path: Path, tables: Mapping[str, Path], warn: Warn) -> Bundle | None:
 
 def _kind(file: Path) -> str | None:
     headed = samples.headed(head_of(file))
-    sample = next((one for one in headed if one.titles[0].casefold() == "time (s)"), None)
-    if sample is None or not sample.numbered_rows:
+    if (sample := next(filter(counts_seconds, headed), None)) is None:
         return None
-    if sample.has("latitude horizontalaccuracy"):
+    if sample.has("latitude longitude"):
         return "gnss"
-    unit = unit_in(sample.titles[1])
-    is_vector = 4 <= len(sample.titles) <= 5 and sample.keys[1][-1:] + sample.keys[3][-1:] == "xz"
-    if not is_vector or unit != "m/s2":
-        return _BY_UNIT.get(unit) if is_vector or unit == "hpa" else None
-    named = re.search("linear|gravity", f"{sample.keys[1]} {file.name}".casefold())
-    if named:
+    if not (axes := _axes(sample)) or not sample.numbered_rows:
+        return "pressure" if sample.has("pressure") else None
+    if (unit := unit_in(sample.titles[axes[0]])) != "m/s2":
+        return _BY_UNIT.get(unit)
+    if named := re.search("linear|gravity", f"{sample.keys[axes[0]]} {file.name}".casefold()):
         return named[0]
-    return "acceleration" if sample.size(range(1, 4)) > _HALF_GRAVITY_MPS2 else "linear"
+    return "acceleration" if sample.size(axes) > _HALF_GRAVITY_MPS2 else "linear"
 
 
 def _starts_s(file: Path | None) -> Array:

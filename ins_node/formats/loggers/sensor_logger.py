@@ -34,9 +34,7 @@ def bundle(path: Path, tables: Mapping[str, Path], warn: Warn) -> Bundle | None:
         return None
     filled = {name: tables[name] for name, one in found.items() if one and one.numbered_rows}
     openers: dict[str, Opener] = {
-        key: partial(Table, filled[name], warn=warn)
-        for key, name in _AIDS.items()
-        if name in filled
+        key: partial(Table, tables[name], warn=warn) for key, name in _AIDS.items() if name in found
     }
     return openers | {"imu": lambda _: _imu(path, filled, tables.get("metadata"), warn)}
 

@@ -62,11 +62,10 @@ class ImuTrace:
         sums = self._sums[: (self.end_ns - (self.start_ns or 0)) // _BIN_NS + 1]
         means = sums[:, :6] / sums[:, 6:]
         means[~(np.abs(means) < 1e4).all(axis=1)] = np.nan
-        known = np.isfinite(means[:, 0])
-        if known.sum() <= 2 * _SPAN_BINS:
+        if len(means) <= 2 * _SPAN_BINS:
             return np.empty(0)
-        up = np.median(means[known, 3:], axis=0)
-        rate = -self._gyro_to_rad * means[:, :3] @ up / np.linalg.norm(up)
+        up = means[:, 3:] / np.linalg.norm(means[:, 3:], axis=1, keepdims=True)  # near enough
+        rate = -self._gyro_to_rad * (means[:, :3] * up).sum(axis=1)
         weights = np.convolve(np.ones(_SPAN_BINS), np.ones(_SPAN_BINS) / _SPAN_BINS)
         return np.convolve(rate * _BIN_NS * 1e-9, weights, "same")
 
@@ -136,7 +135,8 @@ def _by_turns(table: AidCsv, imu: ImuTrace, delay_ns: int) -> float | None:
     # A bin of the gyros holds the mean over the time that follows its start.
     bins_ns = (np.arange(len(misfit)) - len(b) - 0.5) * _BIN_NS
     offsets_s = (first_ns - delay_ns - imu.start_ns + bins_ns) * 1e-9
-    rivals_s = offsets_s[misfit < _LEAST_GAIN * max(misfit[best], _LEAST_MISFIT)]
+    is_near = misfit < _LEAST_GAIN * max(misfit[best], _LEAST_MISFIT)
+    rivals_s = offsets_s[is_near & (np.minimum(own, theirs) > min(own[best], theirs[best]) / 2)]
     if (np.abs(rivals_s) < _LEAST_OFFSET_S).any():
         return 0.0
     return float(offsets_s[best]) if np.ptp(rivals_s) < _ONE_TURN_S else None

@@ -84,7 +84,7 @@ def words(meanings: Mapping[str, float], numbers: bool = True) -> Reader:
     """`meanings` are by word, in lower case."""
 
     def read(cell: str) -> float:
-        if (meaning := meanings.get(cell.casefold())) is not None:
+        if (meaning := meanings.get(" ".join(cell.casefold().split()))) is not None:
             return meaning
         if cell and not (numbers and reads(number, [cell])):
             raise ValueError(f"is not one of {', '.join(meanings):.200}")

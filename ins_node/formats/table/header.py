@@ -89,7 +89,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def titles_in(line: str, delimiter: str) -> list[str]:
     """numpy and EuRoC write the header as a comment."""
-    return split(re.sub(r"^\s*(#+|//|% ) *", "", line), delimiter)
+    return split(re.sub(r"^\s*(#+|//|%\s)\s*", "", line), delimiter)
 
 
 def plain_unit(unit: str) -> str:
@@ -126,7 +126,7 @@ def bare(title: str) -> str:
 
 
 def unit_in(title: str) -> str:
-    stated = _BRACKETS.search(title[:_TITLE_CHARACTERS].strip())
+    stated = _BRACKETS.search(unicodedata.normalize("NFKC", title[:_TITLE_CHARACTERS]).strip())
     return plain_unit(stated[1]) if stated else ""
 
 

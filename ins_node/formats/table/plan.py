@@ -52,7 +52,10 @@ class Plan:
         if reader is None and texts and (suffixed := cells.with_unit(texts[0])):
             reader, pick = suffixed[0], pick._replace(unit=pick.unit or plain_unit(suffixed[1]))
         if may_be_left and not cells.reads(reader or cells.number, texts):
-            return
+            # A column of known words is needed, so an odd one in it is an error further on.
+            odd = sum(not cells.reads(reader, [text]) for text in texts) if reader else len(texts)
+            if 2 * odd > len(texts):
+                return
         if reader and texts and cells.reads(cells.number, texts):
             reader = None  # plain numbers are quicker to parse
         self._add(pick.name, pick, reader)

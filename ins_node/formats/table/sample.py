@@ -112,7 +112,7 @@ def loose(head: Sequence[str]) -> Sample | None:
             titles = _trimmed(header.titles_in(above, delimiter))
             if len(row) <= len(titles) <= header.MAX_COLUMNS and _is_data(above):
                 return Sample(head, index, delimiter, titles)
-            numbered = [f"column {at}" for at in range(1, len(row) + 1)]
+            numbered = [str(at) for at in range(1, len(row) + 1)]
             return Sample(head, index, delimiter, numbered, titled=False)
     return None
 
