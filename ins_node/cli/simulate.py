@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _SCENARIOS = ("rest", "sway", "drive", "flight", "pole", "moored", "under_way", "turning")
 _PARKED = ("rest", "sway")
 _GRADES = ("consumer", "industrial", "tactical", "navigation", "ideal")
-_FILES = ("imu.csv", "gnss.csv", "speed.csv", "bag", "truth.csv", "params.yaml")
+_FILES = ("imu.csv", "gnss.csv", "speed.csv", "bag", "phone", "truth.csv", "params.yaml")
 _SPARE_REST_S = 10.0
 # Option, the Simulator's field, and help. An option left out takes the Simulator's default.
 _NUMBERS = (
@@ -54,7 +54,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("scenario", choices=_SCENARIOS)
     add("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
-    add("--format", choices=("csv", "mcap"), default="csv", help="default: csv")
+    add("--format", choices=("csv", "mcap", "phone"), default="csv", help="default: csv")
     add(
         "--grade", choices=_GRADES, help="the IMU, whose figures imu.* override; default: imu.grade"
     )
@@ -120,6 +120,7 @@ def _replay_command(folder: Path) -> str:
     words: list[str | Path] = ["ins", "replay"]
     for option, name in (
         ("", "bag"),
+        ("", "phone"),
         ("", "imu.csv"),
         ("--gnss", "gnss.csv"),
         ("--speed", "speed.csv"),
@@ -133,12 +134,14 @@ def _replay_command(folder: Path) -> str:
 def run(args: argparse.Namespace) -> None:
     from ins_node.config.parameter_writer import write_parameter_file
     from ins_node.formats.output_folder import staged
-    from ins_node.simulator import csv_files
+    from ins_node.simulator import csv_files, phone_files
     from ins_node.simulator.replay_parameters import replay_parameters
 
     parameters = options.parameters(args)
     if args.grade:
         parameters["imu.grade"] = "navigation" if args.grade == "ideal" else args.grade
+    if args.format == "phone":
+        args.wheel_rate_hz = 0.0
     simulator = _simulator(args, parameters)
     start = next(simulator.chunks(1)).truth
     duration_s = (simulator.sample_count - 1) / simulator.rate_hz
@@ -157,6 +160,8 @@ def run(args: argparse.Namespace) -> None:
         for chunk in simulator.chunks():
             if topics:
                 topics.append(chunk)
+            elif args.format == "phone":
+                phone_files.append_sensors(folder, chunk, int(start.stamp_ns[0]))
             else:
                 csv_files.append_sensors(folder, chunk)
             csv_files.append_truth(folder, chunk)
