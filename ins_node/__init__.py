@@ -9,10 +9,16 @@ if TYPE_CHECKING:
     from ins_node.config.parameters import Config
     from ins_node.errors import InsError
     from ins_node.navigator.core import Navigator
+    from ins_node.navigator.smoothing.smoother import Smoother
 
 __version__ = "0.1.0"
-__all__ = ["Config", "InsError", "Navigator"]
-_HOMES = {"Config": "config.parameters", "InsError": "errors", "Navigator": "navigator.core"}
+__all__ = ["Config", "InsError", "Navigator", "Smoother"]
+_HOMES = {
+    "Config": "config.parameters",
+    "InsError": "errors",
+    "Navigator": "navigator.core",
+    "Smoother": "navigator.smoothing.smoother",
+}
 
 
 def __getattr__(name: str) -> Any:

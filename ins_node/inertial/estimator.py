@@ -29,7 +29,7 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import increments, mechanization
-from ins_node.inertial.states import GYRO, GYRO_SCALE
+from ins_node.inertial.states import CORE, GYRO, GYRO_SCALE
 
 RECENT_SLOTS, SLOT_NS = 13, 100_000_000  # the longest delay that is found, a second, and more
 
@@ -46,6 +46,14 @@ class Rows(TypedDict):
     objection: float  # the aid's own test ratio: above 1, the measurement is rejected
     travel: float  # of a tether: from 0 for turning in place to 1 for moving about
     jacobian: Annotated[Array, "rows", "states"]
+
+
+class Trail(TypedDict):
+    """Since the last epoch: see `trail`."""
+
+    parent: int  # the place among the hypotheses from which this one has come
+    moves: Annotated[Array, "states", CORE + 1]
+    removed: Annotated[Array, "states", "states"]  # from the covariance, by updates
 
 
 class Estimator(TypedDict):
@@ -87,9 +95,11 @@ class Estimator(TypedDict):
     pending_variance: Annotated[Array, 6]
     log_likelihood: float
     corrected: bool  # the solution has jumped, and the output has not yet seen it
+    keeps_trail: int  # 0 or 1: a whole word, which a copy reads
     # Last, since a copy stops at the end of the rows in use
     covariance: Annotated[Array, "states", "states"]
     rows: Rows
+    trail: Trail
 
 
 @kernel

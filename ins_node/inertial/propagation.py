@@ -22,7 +22,7 @@ from ins_node.geometry.vector import (
     unrotate,
     vec,
 )
-from ins_node.inertial import increments, mechanization
+from ins_node.inertial import increments, mechanization, trail
 from ins_node.inertial.error_model import integrated_dynamics, transition_change
 from ins_node.inertial.estimator import (
     RECENT_SLOTS,
@@ -33,7 +33,6 @@ from ins_node.inertial.estimator import (
     locate,
     variance_along,
 )
-from ins_node.inertial.linalg import transform
 from ins_node.inertial.sensor import GRADES, SensorModel
 from ins_node.inertial.states import (
     ACCEL,
@@ -247,7 +246,7 @@ def propagate(estimator: Estimator) -> None:
         vec(estimator["pending_force_e"]),
         estimator["pending_axes"],
     )
-    transform(covariance, estimator["size"], transition_change(integrated))
+    trail.carry(estimator, transition_change(integrated))
     noise = estimator["noise"]
     for i in range(estimator["size"]):
         covariance[i, i] += noise[i] * dt_s
@@ -275,6 +274,6 @@ def _pin_height(estimator: Estimator) -> None:
     change = np.zeros((MOVING, MOVING))
     add_outer(change, VELOCITY, VELOCITY, down, scale(down, -1.0))
     add_outer(change, POSITION, POSITION, down, scale(down, -1.0))
-    transform(covariance, estimator["size"], change)
+    trail.carry(estimator, change)
     add_outer(covariance, VELOCITY, VELOCITY, down, scale(down, 1e-6))
     add_outer(covariance, POSITION, POSITION, down, scale(down, 1e-6))

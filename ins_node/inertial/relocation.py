@@ -23,9 +23,8 @@ from ins_node.geometry.vector import (
     unrotate,
     vec,
 )
-from ins_node.inertial import mechanization, rows, update
+from ins_node.inertial import mechanization, rows, trail, update
 from ins_node.inertial.estimator import Estimator, earth_rate_p, local_axes, locate
-from ins_node.inertial.linalg import transform
 from ins_node.inertial.propagation import propagate
 from ins_node.inertial.states import (
     ACCEL,
@@ -55,7 +54,7 @@ def _move(estimator: Estimator, turn_e: Quat, new_r_e: Vec3, earth_rate: float) 
     change = np.zeros((MOVING, MOVING))
     for block in (ATTITUDE, VELOCITY, POSITION):
         update.add_turn(change, block, turn_e)
-    transform(estimator["covariance"], estimator["size"], change)
+    trail.carry(estimator, change)
     locate(estimator)
     estimator["corrected"] = True
 

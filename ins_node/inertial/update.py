@@ -20,7 +20,7 @@ from ins_node.geometry.vector import (
     sub,
     vec,
 )
-from ins_node.inertial import mechanization
+from ins_node.inertial import mechanization, trail
 from ins_node.inertial import rows as measured
 from ins_node.inertial.estimator import Estimator, local_axes, locate, seconds_since
 from ins_node.inertial.linalg import (
@@ -29,7 +29,6 @@ from ins_node.inertial.linalg import (
     invert,
     product,
     symmetrize,
-    transform,
     transposed,
 )
 from ins_node.inertial.propagation import propagate
@@ -53,6 +52,8 @@ def add_state(estimator: Estimator, sigma: float, variance_per_s: float, rare_si
     estimator["estimate"][at], estimator["noise"][at] = 0.0, variance_per_s
     estimator["usual_sigma"][at], estimator["rare_sigma"][at] = sigma, rare_sigma
     estimator["size"] = at + 1
+    if estimator["keeps_trail"]:
+        trail.add_state(estimator, at)
 
 
 @kernel
@@ -94,7 +95,7 @@ def weigh(estimator: Estimator) -> tuple[Array, float, float]:
 
 
 @kernel
-def apply(estimator: Estimator, gain: Array) -> Array:
+def _correct(estimator: Estimator, gain: Array) -> Array:
     """Correct the solution, and return the errors removed.
 
     Joseph's form holds for any gain, so resets go through here too.
@@ -110,9 +111,11 @@ def apply(estimator: Estimator, gain: Array) -> Array:
         residual[0, i] = rows["residual"][i]
     add_product(remainder, noise_of(estimator), gain, -1.0)
     add_product(half, columns, remainder, -1.0)
+    error: Array = product(residual, gain)[0]
+    if estimator["keeps_trail"]:
+        trail.note_update(estimator, half, error)
     symmetrize(estimator["covariance"], half)
 
-    error: Array = product(residual, gain)[0]
     strapdown, estimate = estimator["strapdown"], estimator["estimate"]
     r_e, v_e, q_ep = mechanization.get_ecef(strapdown)
     r_e, v_e = sub(r_e, vec(error, POSITION)), sub(v_e, vec(error, VELOCITY))
@@ -124,8 +127,16 @@ def apply(estimator: Estimator, gain: Array) -> Array:
 
 
 @kernel
+def apply(estimator: Estimator, gain: Array) -> Array:
+    """Reset what the gain reaches: it is set by the rows, and says nothing about the past."""
+    if estimator["keeps_trail"]:
+        trail.note_forgetting(estimator, gain)
+    return _correct(estimator, gain)
+
+
+@kernel
 def add_turn(change: Array, block: int, turn: Quat) -> None:
-    """Have `transform` rotate one block."""
+    """Have `trail.carry` rotate one block."""
     columns = axes(turn)
     for j in range(3):
         for i in range(3):
@@ -143,7 +154,7 @@ def fuse(estimator: Estimator, gain: Array, swings: bool) -> Array:
     any change of heading.
     """
     r_e, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
-    error = apply(estimator, gain)
+    error = _correct(estimator, gain)
     new_r_e, new_v_e, new_q_ep = mechanization.get_ecef(estimator["strapdown"])
     change = np.zeros((MOVING, MOVING))
     if swings:
@@ -153,7 +164,7 @@ def fuse(estimator: Estimator, gain: Array, swings: bool) -> Array:
     down = local_axes(estimator)[2]
     yaw = scale(down, 2.0 * math.atan2(dot((x, y, z), down), w))
     add_turn(change, ATTITUDE, exp(yaw))
-    transform(estimator["covariance"], estimator["size"], change)
+    trail.carry(estimator, change)
     return error
 
 

@@ -23,10 +23,12 @@ NO_REWIND_NS = 2**63 - 1
 
 
 class Engine:
-    def __init__(self, config: Config, initial: Hypothesis, output: Records[Output]) -> None:
+    def __init__(
+        self, config: Config, initial: Hypothesis, output: Records[Output], snapshots: int = 0
+    ) -> None:
         """`initial` holds at the first sample. `output` lives on from one engine to the next."""
         self._aiding, self._output = config.aiding.enabled, output
-        slots = math.ceil(config.aiding.window * 1e9 / EPOCH_NS) + 4
+        slots = max(math.ceil(config.aiding.window * 1e9 / EPOCH_NS), snapshots) + 4
         self._banks = new_records(Bank, slots)
         self._all = np.zeros((slots, SIZE + 1), HYPOTHESIS)
         self._words = self._all.view(np.int64).reshape(slots, SIZE + 1, -1)
@@ -81,4 +83,5 @@ class Engine:
             rows = rows[:written]
         if written:
             self._latest_rows: Records[Solution] = rows
+        self.rows = rows  # of the last run
         return rows

@@ -49,11 +49,15 @@ def _word_of(name: str) -> int:
 
 
 _SIZE_WORD, _COVARIANCE_WORD = _word_of("size"), _word_of("covariance")
+_TRAIL_WORD, _KEEPS_TRAIL_WORD = _word_of("trail"), _word_of("keeps_trail")
+_TRAIL_HEAD = 1 + STATES * (CORE + 1)  # words before its square matrix
 
 
 def _copy_numpy(to: Array, source: Array) -> None:
     used = _COVARIANCE_WORD + STATES * int(source[_SIZE_WORD])
     to[:used] = source[:used]
+    if source[_KEEPS_TRAIL_WORD]:
+        to[_TRAIL_WORD:] = source[_TRAIL_WORD:]
 
 
 @kernel_or(_copy_numpy)
@@ -61,3 +65,6 @@ def copy_words(to: Array, source: Array) -> None:
     """Copies what is in use of a hypothesis. As plain words, it compiles far quicker."""
     for i in range(_COVARIANCE_WORD + STATES * source[_SIZE_WORD]):
         to[i] = source[i]
+    if source[_KEEPS_TRAIL_WORD]:
+        for i in range(_TRAIL_WORD, _TRAIL_WORD + _TRAIL_HEAD + STATES * source[_SIZE_WORD]):
+            to[i] = source[i]

@@ -11,7 +11,7 @@ from ins_node.aids.contract import Event
 from ins_node.aids.situation import EPOCH_NS
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import norm, vec
-from ins_node.inertial import mechanization, propagation
+from ins_node.inertial import mechanization, propagation, trail
 from ins_node.inertial.estimator import Estimator
 from ins_node.inertial.states import VELOCITY
 from ins_node.intake.samples import Sample
@@ -52,7 +52,7 @@ def _rewind(banks: Records[Bank], words: Array, before_ns: int) -> None:
 
 
 @kernel
-def _save(banks: Records[Bank], words: Array) -> None:
+def _save(banks: Records[Bank], hypotheses: Records[Hypothesis], words: Array) -> None:
     """Keep a snapshot in a free slot, or in place of the oldest."""
     chosen = 1
     for slot in range(1, len(banks)):
@@ -62,6 +62,9 @@ def _save(banks: Records[Bank], words: Array) -> None:
         if banks[slot]["stamp_ns"] < banks[chosen]["stamp_ns"]:
             chosen = slot
     copy_bank(banks[chosen], words[chosen], banks[0], words[0])
+    if hypotheses[0]["estimator"]["keeps_trail"]:
+        for i in range(banks[0]["count"]):
+            trail.restart(hypotheses[i]["estimator"], i)
 
 
 @kernel
@@ -119,7 +122,7 @@ def run(
             return 0, AT_POLE, 0, False
         odom.absorb_corrections(output["odom"], leader)
         writing.write_row(rows[0], output, bank, hypotheses)
-        _save(banks, words)
+        _save(banks, hypotheses, words)
         written = 1
     elif rewind_ns <= bank["stamp_ns"]:
         _rewind(banks, words, rewind_ns)
@@ -154,7 +157,8 @@ def run(
                     disputes.review(bank, hypotheses, words[0])
                 else:
                     heading_search.tick(bank, hypotheses, words[0])
-                _save(banks, words)
+            if aiding or leader["estimator"]["keeps_trail"]:
+                _save(banks, hypotheses, words)
         trouble = _trouble(leader["estimator"])
         if trouble != RUNNING:
             break

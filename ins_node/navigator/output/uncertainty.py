@@ -54,8 +54,24 @@ def along(covariance: Array, at: int, a: Vec3, b: Vec3) -> float:
 
 
 @kernel
+def gather(more: Doubt, bank: Bank, hypotheses: Records[Hypothesis]) -> float:
+    """The doubts of the aids and the supervisor. Returns the sigma to add to the velocity's."""
+    store(more["position_ned_m2"], ZERO)
+    more["lag_s2"] = more["tilt_rad2"] = more["heading_rad2"] = 0.0
+    hooks.add_doubts(hypotheses[0], more)
+    return doubts.add(bank, hypotheses, more)
+
+
+@kernel
 def refresh(doubt: Uncertainty, bank: Bank, hypotheses: Records[Hypothesis]) -> None:
-    hypothesis, spread_rad = hypotheses[0], bank["spread_rad"]
+    combine(doubt, hypotheses[0], bank["spread_rad"], gather(doubt["more"], bank, hypotheses))
+
+
+@kernel
+def combine(
+    doubt: Uncertainty, hypothesis: Hypothesis, spread_rad: float, apart_mps: float
+) -> None:
+    """With the doubts in `more`, and the spread of the headings that compete."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
     r_e, v_e, lever_e = point(estimator, ZERO)
     v_imu_e = mechanization.get_ecef(estimator["strapdown"])[1]
@@ -70,13 +86,7 @@ def refresh(doubt: Uncertainty, bank: Bank, hypotheses: Records[Hypothesis]) -> 
     covariance = product(
         rows, transposed(product(rows, corner(estimator["covariance"], MOVING, MOVING)))
     )
-    more = doubt["more"]
-    store(more["position_ned_m2"], ZERO)
-    more["lag_s2"] = more["tilt_rad2"] = more["heading_rad2"] = 0.0
-    hooks.add_doubts(hypothesis, more)
-    apart_mps = doubts.add(bank, hypotheses, more)
-
-    down = north_east_down[2]
+    more, down = doubt["more"], north_east_down[2]
     # While headings compete, the leader may be driving off the wrong way between positions.
     heading_variance, drift_e = spread_rad**2, scale(v_e, spread_rad)
     swing_e = scale(drift_e, _ASTRAY_S)

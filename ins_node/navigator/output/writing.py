@@ -90,10 +90,15 @@ def _steadied(output: Output, r_e: Vec3, at_rest: bool) -> Vec3:
 
 @kernel
 def write_row(row: Solution, output: Output, bank: Bank, hypotheses: Records[Hypothesis]) -> None:
-    estimator, situation = hypotheses[0]["estimator"], hypotheses[0]["situation"]
-    doubt = output["doubt"]
-    if doubt["stale"]:
-        uncertainty.refresh(doubt, bank, hypotheses)
+    if output["doubt"]["stale"]:
+        uncertainty.refresh(output["doubt"], bank, hypotheses)
+    fill_row(row, output, hypotheses[0])
+
+
+@kernel
+def fill_row(row: Solution, output: Output, hypothesis: Hypothesis) -> None:
+    """With the uncertainty as `output` has it."""
+    estimator, situation, doubt = hypothesis["estimator"], hypothesis["situation"], output["doubt"]
     r_e, v_e, _ = point(estimator, ZERO)
     q_ep, q_pb = mechanization.get_ecef(estimator["strapdown"])[2], quat(estimator["q_pb"])
     q_e_b = multiply(q_ep, q_pb)

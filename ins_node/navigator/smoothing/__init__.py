@@ -1,0 +1,1 @@
+"""The best track that a whole recording allows: see docs/smoothing.md."""

@@ -1,0 +1,154 @@
+"""What the first run's solutions show about earlier times: north, the place, and false positions."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ins_node._types import Array, Vec3
+from ins_node.aids import registry
+from ins_node.aids.situation import NEVER_NS, NO_HEADING, POSITION, SENSOR
+from ins_node.geometry.vector import quat, rotate, sub, vec
+from ins_node.navigator.output.odom import swap_ned_enu
+from ins_node.navigator.smoothing.spool import picked
+
+_PLACERS = [entry.number for entry in registry.having(POSITION, SENSOR)]
+_LINEAR_DEG = 2.0  # a heading this good serves as well as any later one
+_UNHEARD_NS = 5_000_000_000  # several intervals of the slowest sensor
+_EARNED_NS = 45_000_000_000  # a track confirmed for this long is not overturned
+_LEAP_RATIO = 2.0  # of the gate: no drift gets from inside it to here between two positions
+# The IMU alone carries the solution to a position that is due this soon. Beyond, a cheap one's
+# tilt is too wrong for a linear filter.
+_BRIDGED_NS = 180_000_000_000
+
+
+@dataclass
+class Track:
+    """An unbroken run of believed positions from one source."""
+
+    source: int
+    from_ns: int
+    until_ns: int
+    leap_m: float = 0.0  # by which the source then left it, and won the dispute
+    false: bool = False
+
+
+class _Follower:
+    """Cuts one source's measurements into tracks."""
+
+    def __init__(self, source: int) -> None:
+        self.source, self.heard_ns = source, NEVER_NS
+        self.tracks: list[Track] = []
+        self._refused: Array | None = None  # the latest row of a dispute that began with a leap
+        self._leapt_ns, self._agreed = 0, False
+
+    def add(self, rows: Array) -> None:
+        stamps = rows["aid_stamp_ns"][:, self.source]
+        if stamps[-1] == self.heard_ns:
+            return
+        new = np.flatnonzero(stamps > np.maximum.accumulate(np.append(self.heard_ns, stamps[:-1])))
+        ratios = rows["test_ratio"][new, self.source].tolist()
+        for at, stamp_ns, ratio in zip(new.tolist(), stamps[new].tolist(), ratios):
+            if ratio <= 1.0:
+                self._believed(stamp_ns, rows[at] if self._refused is not None else None)
+            elif self._refused is not None:
+                self._refused = rows[at].copy()
+            elif self._agreed and ratio > _LEAP_RATIO and stamp_ns - self.heard_ns < _UNHEARD_NS:
+                self._refused, self._leapt_ns = rows[at].copy(), stamp_ns
+            self.heard_ns, self._agreed = stamp_ns, ratio <= 1.0
+
+    def _believed(self, stamp_ns: int, row: Array | None) -> None:
+        tracks, refused, self._refused = self.tracks, self._refused, None
+        if row is not None and refused is not None:
+            moved = sub(vec(row["position_ned_m"]), vec(refused["position_ned_m"]))
+            jump_m = math.hypot(*sub(moved, travel_ned(refused, row, refused))[:2])
+            if jump_m > 0.5 * math.hypot(*refused["position_innovation_ned_m"][:2]):
+                tracks[-1].leap_m = jump_m
+                tracks.append(Track(self.source, self._leapt_ns, stamp_ns))
+        if not tracks or stamp_ns - tracks[-1].until_ns > _UNHEARD_NS:
+            tracks.append(Track(self.source, stamp_ns, stamp_ns))
+        tracks[-1].until_ns = stamp_ns
+
+
+def travel_ned(first: Array, last: Array, facing: Array) -> Vec3:
+    """Between two rows, apart from any correction, with north as a third row has it."""
+    in_odom = sub(vec(last["odom_position"]), vec(first["odom_position"]))
+    return swap_ned_enu(rotate(quat(facing["q_map_odom"]), in_odom))
+
+
+class Hindsight:
+    """Takes the rows of one leg. `restart` it with each new engine, and read it at the end."""
+
+    def __init__(self) -> None:
+        self._followers = [_Follower(source) for source in _PLACERS]
+        self.restart()
+
+    def restart(self) -> None:
+        # Rows: the engine's first, its first with a position, and one with a good heading
+        self.first: Array | None = None
+        self.placed: Array | None = None
+        self.facing: Array | None = None
+        self.north_ns = NEVER_NS  # when it first had any heading
+
+    def add(self, rows: Array) -> None:
+        if not len(rows):
+            return
+        if self.first is None:
+            self.first = rows[0].copy()
+        if self.placed is None:
+            heard = rows["aid_stamp_ns"][:, _PLACERS] != NEVER_NS
+            if (placed := (heard & (rows["test_ratio"][:, _PLACERS] <= 1.0)).any(axis=1)).any():
+                self.placed = rows[placed.argmax()].copy()
+        if self.facing_sigma_deg > _LINEAR_DEG and (known := rows["heading_source"]).any():
+            self.north_ns = self.north_ns if self.facing is not None else _first_ns(rows, known)
+            sigmas_deg = rows["sigma_roll_pitch_heading_deg"][:, 2]
+            sigmas_deg = np.where(known != NO_HEADING, np.maximum(sigmas_deg, _LINEAR_DEG), np.inf)
+            if sigmas_deg.min() < self.facing_sigma_deg:
+                self.facing = rows[sigmas_deg.argmin()].copy()
+        for follower in self._followers:
+            follower.add(rows)
+
+    @property
+    def facing_sigma_deg(self) -> float:
+        row = self.facing
+        return math.inf if row is None else float(row["sigma_roll_pitch_heading_deg"][2])
+
+    @cached_property
+    def false_tracks(self) -> list[Track]:
+        """Those taken on trust, which their own source then contradicted for longer."""
+        for follower in self._followers:
+            for track, later in zip(follower.tracks, follower.tracks[1:]):
+                lasted_ns = track.until_ns - track.from_ns
+                brief = lasted_ns < min(_EARNED_NS, later.until_ns - later.from_ns)
+                track.false = brief and track.leap_m > 0.0
+                # A measurement is stamped before it is used, and the first came during alignment.
+                if track.false:
+                    first = track is follower.tracks[0]
+                    track.from_ns = NEVER_NS if first else track.from_ns - _UNHEARD_NS // 10
+        return [track for each in self._followers for track in each.tracks if track.false]
+
+    def sound(self, events: Array) -> Array:
+        """Without the measurements of false tracks."""
+        for track in self.false_tracks:
+            stamps = events["stamp_ns"]
+            if len(events) and stamps[0] <= track.until_ns and track.from_ns <= stamps[-1]:
+                outside = (stamps < track.from_ns) | (stamps > track.until_ns)
+                events = picked(events, outside | (events["source"] != track.source))
+        return events
+
+    def bridges(self, stamp_ns: int) -> bool:
+        """Whether a position is due so soon that the one in hand need not be given up."""
+        for follower in self._followers if self.false_tracks is not None else ():
+            at = bisect.bisect_left(follower.tracks, stamp_ns, key=lambda track: track.until_ns)
+            due = next((track for track in follower.tracks[at : at + 8] if not track.false), None)
+            if due and due.from_ns - stamp_ns < _BRIDGED_NS:
+                return True
+        return False
+
+
+def _first_ns(rows: Array, chosen: Array) -> int:
+    return int(rows["stamp_ns"][np.flatnonzero(chosen)[0]])

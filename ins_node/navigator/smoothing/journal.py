@@ -1,0 +1,90 @@
+"""Every hypothesis at every epoch, on disk, and the way back through those that prevailed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ins_node._types import Array
+from ins_node.inertial.backward import Steps
+from ins_node.inertial.states import CORE, MOVING
+from ins_node.inertial.trail import CORRECTED
+from ins_node.navigator.smoothing.epochs import EPOCH, SITUATION_WORDS, as_words, describe
+from ins_node.navigator.smoothing.spool import Spool, picked
+
+_MOST_AT_ONCE, _BYTES_AT_ONCE = 512, 1 << 20  # of each stack of matrices, to stay in the cache
+
+
+class Lineage(NamedTuple):
+    """Epochs in order of time, each with its covariance and the step that led to it."""
+
+    epochs: Array
+    covariances: Array
+    steps: Steps
+
+
+class Journal:
+    def __init__(self, size: int, folder: Path | None) -> None:
+        """It keeps the first `size` error states."""
+        self._size = size
+        rows, columns = self._upper = np.triu_indices(size)
+        self._square = np.zeros((size, size), int)  # where each element is in a triangle
+        self._square[rows, columns] = self._square[columns, rows] = np.arange(len(rows))
+        triangles = [(name, float, len(rows)) for name in ("covariance", "predicted")]
+        layout = [*triangles, ("transition", float, (MOVING, CORE)), ("corrected", float, size)]
+        self._epochs, self._algebra = Spool(EPOCH, folder), Spool(np.dtype(layout), folder)
+        self._leader = -1  # its place in the spools, at the latest epoch
+
+    def add(self, banks: Array, snapshots: Array, slots: Array) -> None:
+        """The snapshots in these slots follow one another."""
+        counts, size = banks["count"][slots], self._size
+        firsts = np.cumsum(counts) - counts
+        slots, places = (
+            np.repeat(slots, counts),
+            np.arange(counts.sum()) - np.repeat(firsts, counts),
+        )
+        epochs = np.zeros(len(slots), EPOCH)
+        describe(epochs, banks, snapshots, slots, places)
+        words = snapshots.view(np.int64).reshape(*snapshots.shape, -1)
+        as_words(epochs)[:, :SITUATION_WORDS] = words[slots, places, :SITUATION_WORDS]
+        leaders = np.append(self._leader, self._epochs.count + firsts)
+        epochs["parent"] += np.repeat(leaders[:-1], counts)
+        self._leader = int(leaders[-1])
+
+        estimators, algebra = snapshots["estimator"], np.empty(len(slots), self._algebra.dtype)
+        moves = estimators["trail"]["moves"][slots, places, :size]
+        algebra["transition"], algebra["corrected"] = (
+            moves[:, :MOVING, :CORE],
+            moves[..., CORRECTED],
+        )
+        upper = (slice(None), *self._upper)
+        algebra["covariance"] = estimators["covariance"][slots, places, :size, :size][upper]
+        removed = estimators["trail"]["removed"][slots, places, :size, :size][upper]
+        algebra["predicted"] = algebra["covariance"] + removed
+        self._epochs.add(epochs)
+        self._algebra.add(algebra)
+
+    def backward(self) -> Iterator[Lineage]:
+        """From the last leader to the start. It uses the journal up."""
+        wanted, most = self._leader, min(_MOST_AT_ONCE, _BYTES_AT_ONCE // (8 * self._size**2))
+        while self._epochs.count:
+            epochs, algebra = self._epochs.pop(most), self._algebra.pop(most)
+            first, parents, kept = self._epochs.count, epochs["parent"].tolist(), []
+            while wanted >= first:
+                kept.append(wanted - first)
+                wanted = parents[wanted - first]
+            if kept:
+                which = np.array(kept[::-1])
+                algebra = algebra if len(kept) == len(algebra) else picked(algebra, which)
+                covariances, predicted = (
+                    algebra[name].take(self._square, axis=1) for name in ("covariance", "predicted")
+                )
+                steps = Steps(algebra["transition"], predicted, algebra["corrected"])
+                yield Lineage(picked(epochs, which), covariances, steps)
+
+    def close(self) -> None:
+        self._epochs.close()
+        self._algebra.close()

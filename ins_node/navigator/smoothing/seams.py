@@ -1,0 +1,110 @@
+"""Mends what the covariance cannot carry backward: steps in position, and the supervisor's doubts.
+
+The filter takes some errors of position as noise that comes all at once, with the next measured
+position: a receiver's wander, a reset, all that was missed while the position was lost. They
+really grew since the position before, so each such step is spread evenly over that time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ins_node._types import Array
+from ins_node.aids.situation import EPOCH_NS, NEVER_NS, POSITION
+from ins_node.inertial import states
+from ins_node.navigator.smoothing.hindsight import Track
+from ins_node.navigator.smoothing.spool import joined, picked
+
+_WALKING_MPS = 1.5  # the least at which a lost position is taken to go astray
+_SHARE = 0.1  # of a squared leap: the track that was left out is then within 3.2 sigmas
+
+# The time between two measured positions
+_SPAN = np.dtype(
+    [
+        ("from_ns", np.int64),  # never, before the first
+        ("until_ns", np.int64),
+        ("step_e", float, 3),
+        ("lost_m", float),  # how far it had gone astray by the end, and how fast
+        ("lost_mps", float),
+        ("jump_m2", float),  # the variance of the step, if that was a reset
+    ]
+)
+
+
+def _spans(before: Array, after: Array) -> Array:
+    """From the epochs on either side of their ends."""
+    spans, situation = np.zeros(len(before), _SPAN), before["situation"]
+    held_ns, lost_m = situation["held_ns"][:, POSITION], situation["lost_sigma_m"]
+    from_ns = np.maximum(held_ns + EPOCH_NS, np.where(lost_m > 0.0, situation["lost_ns"], NEVER_NS))
+    spans["from_ns"] = np.where(held_ns == NEVER_NS, NEVER_NS, from_ns)
+    spans["until_ns"], spans["lost_m"] = after["stamp_ns"], lost_m
+    spans["lost_mps"] = np.maximum(situation["lost_speed_mps"], _WALKING_MPS)
+    elapsed_s = (after["stamp_ns"] - before["stamp_ns"])[:, None] * 1e-9
+    travel_e = 0.5 * (before["velocity_e"] + after["velocity_e"]) * elapsed_s
+    spans["step_e"] = after["position_e"] - before["position_e"] - travel_e
+    variances = (before["variance"] + after["variance"])[:, states.POSITION : states.POSITION + 3]
+    jumped = situation["placed_ns"] != after["situation"]["placed_ns"]
+    spans["jump_m2"] = np.where(jumped, 0.5 * variances.sum(axis=1), 0.0)
+    elsewhere = (situation["origin_e"] != after["situation"]["origin_e"]).any(axis=1)
+    spans[elsewhere] = 0
+    return spans
+
+
+class Steps:
+    """Takes the smoothed epochs of one run, in blocks from the last to the first."""
+
+    def __init__(self) -> None:
+        self._later: Array | None = None  # the epoch after the next block
+        self._span = np.zeros(1, _SPAN)  # in which that one lies; none follows the last position
+
+    def spread(self, epochs: Array) -> None:
+        both = epochs if self._later is None else joined(epochs, self._later)
+        ends = np.flatnonzero(np.diff(both["situation"]["held_ns"][:, POSITION]))
+        spans = np.concatenate([_spans(picked(both, ends), picked(both, ends + 1)), self._span])
+        spans = spans[np.searchsorted(ends, np.arange(len(epochs)))]
+        self._later, self._span = picked(epochs, slice(1)), spans[:1]
+
+        first, ended = spans["from_ns"] == NEVER_NS, spans["until_ns"] != 0
+        left_s = np.where(ended, spans["until_ns"] - epochs["stamp_ns"], 0) * 1e-9
+        length_s = np.maximum((spans["until_ns"] * 1.0 - spans["from_ns"]) * 1e-9, 1e-9)
+        share = np.where(first, 1.0, np.maximum(1.0 - left_s / length_s, 0.0)) * ended
+        step_e, r_e = spans["step_e"], epochs["position_e"]
+        r_e += share[:, None] * step_e
+        # When within the span it really came is unknown.
+        vertical_m2 = (step_e * r_e).sum(axis=1) ** 2 / (r_e * r_e).sum(axis=1)
+        level_m2 = 0.5 * np.maximum((step_e * step_e).sum(axis=1) - vertical_m2, 0.0)
+        more_m2 = epochs["more"]["position_ned_m2"]
+        more_m2 += (share * (1.0 - share) * np.array([level_m2, level_m2, vertical_m2])).T
+        epochs["situation"]["lost_sigma_m"] *= 1.0 - share
+        # Before the first position, the errors grow backward from there.
+        astray_m = np.minimum(spans["lost_m"], spans["lost_mps"] * left_s)
+        more_m2 += (first * (0.5 * astray_m**2 + spans["jump_m2"]))[:, None]
+
+
+class Doubts:
+    """Takes the smoothed epochs of one leg, likewise.
+
+    An aid doubts nothing before it is heard, though what it then gives is carried back.
+    """
+
+    def __init__(self, heard_ns: dict[str, int], false_tracks: Sequence[Track]) -> None:
+        """By a field of the doubts: the stamp before which it never falls, going backward."""
+        self._heard_ns, self._false_tracks = heard_ns, false_tracks
+        self._most: dict[str, Array] = {}
+        self._lag_s2: float | None = None
+
+    def carry_back(self, epochs: Array) -> None:
+        more, stamps = epochs["more"], epochs["stamp_ns"]
+        for name, heard_ns in self._heard_ns.items():
+            if count := int(np.searchsorted(stamps, heard_ns)):
+                early = np.maximum(more[name][:count], self._most.get(name, 0.0))
+                more[name][:count] = np.maximum.accumulate(early[::-1])[::-1]
+                self._most[name] = more[name][0].copy()
+        if self._lag_s2 is None:  # a delay is best known at the end
+            self._lag_s2 = float(more["lag_s2"][-1])
+        more["lag_s2"] = self._lag_s2
+        for track in self._false_tracks:
+            during = slice(*np.searchsorted(stamps, [track.from_ns, track.until_ns + 1]))
+            more["position_ned_m2"][during, :2] += _SHARE * track.leap_m**2

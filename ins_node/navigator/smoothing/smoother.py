@@ -1,0 +1,146 @@
+"""A navigator that keeps what it is given, and so can go through it again with hindsight."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from ins_node._records import new_records
+from ins_node._types import Array
+from ins_node.aids.situation import AT_REST, NEVER_NS
+from ins_node.config.parameters import Config
+from ins_node.inertial.states import POSITION, VELOCITY
+from ins_node.intake.samples import SAMPLE
+from ins_node.navigator.core import Navigator
+from ins_node.navigator.engine import Engine
+from ins_node.navigator.hypothesis import EVENT
+from ins_node.navigator.output.writing import Output
+from ins_node.navigator.smoothing import starts
+from ins_node.navigator.smoothing.leg import Leg, Smoothing
+from ins_node.navigator.smoothing.spool import Spool, Stretch
+from ins_node.navigator.startup.stage import Started, Startup
+
+_Self = TypeVar("_Self", bound="Smoother")
+# Measurements this old are kept: beyond any aiding.window, and before the navigator forgets them.
+_FINAL_NS = 10_000_000_000
+_FIRST_BIN_S = 0.5  # an alignment that began no later than this after the first sample covers it
+
+
+class Smoother(Navigator):
+    """Use it as a Navigator, whose solutions it returns unchanged. Then take `smoothed`.
+
+    Its working files are in `folder`, or the system's temporary one, until it is closed. It raises
+    InsError where they cannot be written.
+    """
+
+    def __init__(self, config: Config | None = None, folder: Path | str | None = None) -> None:
+        self._folder = None if folder is None else Path(folder)
+        self._samples, self._events = Spool(SAMPLE, self._folder), Spool(EVENT, self._folder)
+        self._legs: list[Leg] = []
+        self._leg: Leg | None = None  # the last of them, while it is being navigated
+        self._first_sample = 0  # of the present leg
+        self._pass_events, self._kept_ns = Stretch(self._events, 0, 0), NEVER_NS
+        super().__init__(config)
+        self._timeline = self._aids.events
+
+    def smoothed(
+        self, progress: Callable[[float], None] = lambda fraction: None
+    ) -> Iterator[Array]:
+        """Blocks of solutions for all the samples so far, in order. Call `flush` first."""
+        events = self._pass_events
+        kept = events.end, self._kept_ns
+        self._keep_events(-NEVER_NS)
+        self._note_end()
+        work, done = 2 * sum(len(leg.samples) for leg in self._legs), 0
+
+        def count(samples: int) -> None:
+            nonlocal done
+            done += samples
+            progress(min(done / work, 1.0))
+
+        output = new_records(Output)
+        for leg in self._legs:
+            if leg.pass_number != output[0]["pass_number"]:
+                output = new_records(Output)
+                output[0]["pass_number"] = leg.pass_number
+            yield from Smoothing(leg, self.config, self._folder, count).solutions(output)
+        events.end, self._kept_ns = kept  # late ones may yet come between those
+        self._events.count = events.end
+
+    def close(self) -> None:
+        self._samples.close()
+        self._events.close()
+
+    def __enter__(self: _Self) -> _Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _keep_events(self, until_ns: int) -> None:
+        if until_ns > self._kept_ns:
+            self._events.add(self._timeline.between(self._kept_ns, until_ns))
+            self._pass_events.end, self._kept_ns = self._events.count, until_ns
+
+    def _note_end(self) -> None:
+        if self._leg and isinstance(self._stage, Engine):
+            so_far = Stretch(self._samples, self._first_sample, self._samples.count)
+            self._leg.samples = so_far.between(NEVER_NS, int(self._stage.latest["stamp_ns"]))
+            self._leg.learnt = starts.Learnt(self._stage.leader)
+
+    def _process(self, samples: Array, rewind_ns: int) -> None:
+        self._samples.add(samples)
+        self._timeline = self._aids.events
+        super()._process(samples, rewind_ns)
+        self._keep_events(int(samples["stamp_ns"][-1]) - _FINAL_NS)
+
+    def _start_afresh(self) -> None:
+        if self._samples.count and self._timeline is not self._aids.events:  # a new pass
+            self._keep_events(-NEVER_NS)
+            self._pass_events = Stretch(self._events, self._events.count, self._events.count)
+            self._timeline, self._kept_ns = self._aids.events, NEVER_NS
+        super()._start_afresh()
+
+    def _enter(self, stage: Startup | Engine | None) -> None:
+        if not isinstance(stage, Engine):
+            self._note_end()
+            rest = Stretch(self._samples, self._first_sample, self._samples.count)
+            if isinstance(self._stage, Engine):  # it may have left part of a block
+                rest = rest.between(NEVER_NS, int(self._stage.leader["estimator"]["stamp_ns"]))
+            self._leg, self._first_sample = None, rest.end
+        super()._enter(stage)
+
+    def _begin(self, startup: Startup, started: Started) -> None:
+        super()._begin(startup, started)
+        if not isinstance(self._stage, Engine):
+            return
+        samples = Stretch(self._samples, self._first_sample, self._samples.count)
+        start_ns, state, rest = int(started.samples["stamp_ns"][0]), started.state, None
+        waited_s = (start_ns - samples.stamp_ns(samples.first)) * 1e-9
+        if started.method != "in_motion" and waited_s < started.duration_s + _FIRST_BIN_S:
+            variances = np.diagonal(state["estimator"]["covariance"])[VELOCITY:POSITION]
+            rest = starts.Rest(math.sqrt(variances.max()), state["situation"]["motion"] == AT_REST)
+        learnt = starts.Learnt(state)
+        self._leg = Leg(
+            self._pass_number, samples, self._pass_events, state, start_ns, rest, learnt
+        )
+        self._leg.hindsight.add(self._stage.rows)
+        self._legs.append(self._leg)
+
+    def _take_over(self, started: Started) -> None:
+        before = self._stage
+        super()._take_over(started)
+        if self._leg and self._stage is not before:
+            self._leg.start, self._leg.start_ns = started.state, int(started.samples["stamp_ns"][0])
+            self._leg.hindsight.restart()
+
+    def _navigate(self, engine: Engine, samples: Array, rewind_ns: int) -> Array:
+        leg = self._leg
+        left = super()._navigate(engine, samples, rewind_ns)
+        if leg:
+            leg.hindsight.add(engine.rows)
+        return left

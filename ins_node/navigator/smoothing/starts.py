@@ -1,0 +1,186 @@
+"""The states from which the second run starts: the first run's, mended with what it found later.
+
+They only tell the filter where to linearise. Their sigmas are wide wherever hindsight has chosen
+the value, so that no measurement counts twice.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ins_node._types import Array, Quat
+from ins_node.aids import registry
+from ins_node.aids.situation import AT_REST, FROM_USER, NO_HEADING
+from ins_node.geometry import wgs84
+from ins_node.geometry.vector import (
+    IDENTITY,
+    conjugate,
+    exp,
+    multiply,
+    norm,
+    quat,
+    rotate,
+    sub,
+    vec,
+)
+from ins_node.inertial import mechanization, relocation, update
+from ins_node.inertial.estimator import locate
+from ins_node.inertial.states import ATTITUDE, CORE, GYRO, GYRO_SCALE, POSITION, VELOCITY
+from ins_node.navigator.hypothesis import Hypothesis, new_hypotheses
+from ins_node.navigator.smoothing.hindsight import Hindsight, travel_ned
+from ins_node.navigator.smoothing.spool import Stretch
+from ins_node.navigator.supervisor import decide, position
+
+_HEADING_RAD = math.radians(10.0), math.radians(25.0)  # wide beside what was found; still linear
+_PLACE_M = 100.0  # wide beside any sensor of position
+_WELL_FOUND = 0.3  # of its first sigma: starting from such an estimate adds next to nothing to it
+_RECKONED_RAD = math.radians(1.0)  # wide beside what the gyros lose in an alignment
+_WIDER = 10.0  # times a variance
+_IN_HAND_M = 0.3  # a device that stays put takes this sigma for its reach
+
+
+class Rest(NamedTuple):
+    """How still an alignment found the vehicle."""
+
+    sigma_mps: float
+    held: bool  # so still that the supervisor takes it to be at rest
+
+
+def copied(hypothesis: Hypothesis) -> Hypothesis:
+    copy = new_hypotheses()
+    np.asarray(copy)[0] = hypothesis
+    return copy[0]
+
+
+class Learnt:
+    """What the supervisor and the aids had found out by the end of the first run."""
+
+    def __init__(self, last: Hypothesis) -> None:
+        estimator, memory = last["estimator"], last["supervisor"]
+        self._places = {name: int(last["aids"][name]["at"]) for name in _modules()}
+        self._estimate = estimator["estimate"].copy()
+        self._sigmas = np.sqrt(np.abs(estimator["covariance"].diagonal()))
+        self._mounting = estimator["q_pb"].copy(), estimator["base_p"].copy()
+        self._verdicts, self._axes_fault = (
+            memory["track"]["verdict"].copy(),
+            memory["axes"]["fault"],
+        )
+        self.lever_m2 = float(last["situation"]["lever_m2"])
+
+    def tell(self, start: Hypothesis) -> None:
+        """Every error state that will be needed joins now, so that all epochs have the same."""
+        estimator, memory = start["estimator"], start["supervisor"]
+        estimator["q_pb"][:], estimator["base_p"][:] = self._mounting
+        memory["track"]["verdict"][:], memory["axes"]["fault"] = self._verdicts, self._axes_fault
+        for module in registry.modules():
+            if not (first := self._places[module.name]) or start["aids"][module.name]["at"]:
+                continue
+            start["aids"][module.name]["at"] = estimator["size"]
+            for at, state in enumerate(module.error_states, first):
+                update.add_state(estimator, state.sigma, state.variance_per_s, state.rare_sigma)
+                rare = abs(self._estimate[at]) > 2.0 * state.sigma
+                sigma = max(state.sigma, state.rare_sigma * rare)
+                if state.name and self._sigmas[at] < _WELL_FOUND * sigma:
+                    estimator["estimate"][estimator["size"] - 1] = self._estimate[at]
+
+
+def _modules() -> list[str]:
+    return [module.name for module in registry.modules()]
+
+
+def _widen(start: Hypothesis, block: int, variance: float | Array) -> None:
+    start["estimator"]["covariance"][block : block + 3, block : block + 3] += np.eye(3) * variance
+
+
+def _yaw_rad(row: Array) -> float:
+    w, _, _, z = quat(row["q_map_odom"])
+    return 2.0 * math.atan2(z, w)
+
+
+def mended(first_start: Hypothesis, hindsight: Hindsight, learnt: Learnt) -> Hypothesis:
+    start, first, facing = copied(first_start), hindsight.first, hindsight.facing
+    estimator, situation = start["estimator"], start["situation"]
+    learnt.tell(start)
+    locate(estimator)
+    if first is None:
+        return start
+    if (placed := hindsight.placed) is not None and not situation["georeferenced"]:
+        travel = travel_ned(first, placed, placed if facing is None else facing)
+        base_e = sub(vec(placed["position_e"]), rotate(quat(placed["q_e_origin"]), travel))
+        lla, on_earth = wgs84.to_geodetic(base_e), not math.isnan(placed["latitude_deg"])
+        if on_earth:
+            relocation.correct_gravity(estimator, lla)
+        earth_rate = wgs84.OMEGA if on_earth else float(estimator["strapdown"]["earth_rate"])
+        relocation.move_to(estimator, lla, earth_rate)
+        position.set_origin(situation, wgs84.to_geodetic(vec(placed["origin_e"])))
+        situation["georeferenced"] = on_earth
+        if facing is not None:  # else it jumps to the first position, whatever its sigma
+            _widen(start, POSITION, (_PLACE_M + norm(travel)) ** 2)
+    if facing is not None and situation["heading_source"] == NO_HEADING:
+        # Every correction since the start has gone into map -> odom.
+        relocation.turn(estimator, _yaw_rad(first) - _yaw_rad(facing))
+        least_rad, most_rad = _HEADING_RAD
+        sigma_rad = min(max(2.0 * math.radians(hindsight.facing_sigma_deg), least_rad), most_rad)
+        relocation.set_heading_sigma(estimator, sigma_rad)
+        if placed is not None:  # the place was a sensor's, less its lever at the wrong heading
+            _widen(start, POSITION, 2.0 * (learnt.lever_m2 + norm(vec(estimator["base_p"])) ** 2))
+        decide.begin(start, int(facing["heading_source"]), situation["motion"] == AT_REST)
+    return start
+
+
+def _turn_of(samples: Stretch, estimate: Array) -> Quat:
+    """Of the sensor, from the first sample to the last."""
+    total, before_ns = IDENTITY, samples.stamp_ns(samples.first)
+    for block in samples.blocks(16384):
+        rates = block["gyro"] * (1.0 + estimate[GYRO_SCALE:CORE]) + estimate[GYRO : GYRO + 3]
+        turns = exp_each(rates * 1e-9 * np.diff(block["stamp_ns"], prepend=before_ns)[:, None])
+        while len(turns) > 1:
+            pairs = len(turns) // 2 * 2
+            turns = np.vstack([multiply_each(turns[0:pairs:2], turns[1:pairs:2]), turns[pairs:]])
+        total, before_ns = multiply(total, quat(turns[0])), int(block["stamp_ns"][-1])
+    return total
+
+
+def exp_each(rotations_rad: Array) -> Array:
+    halves = 0.5 * np.linalg.norm(rotations_rad, axis=1, keepdims=True)
+    return np.hstack([np.cos(halves), 0.5 * np.sinc(halves / math.pi) * rotations_rad])
+
+
+def multiply_each(p: Array, q: Array) -> Array:
+    return np.column_stack(multiply(cast(Quat, p.T), cast(Quat, q.T)))
+
+
+def earlier(start: Hypothesis, epoch: Array, samples: Stretch, rest: Rest | None) -> Hypothesis:
+    """For the samples that lead up to a start, whose smoothed `epoch` is known."""
+    early, (first_ns, last_ns) = (
+        copied(start),
+        map(samples.stamp_ns, (samples.first, samples.end - 1)),
+    )
+    estimator, situation, span_s = (
+        early["estimator"],
+        early["situation"],
+        (last_ns - first_ns) * 1e-9,
+    )
+    q_ep = multiply(quat(epoch["q_ep"]), conjugate(_turn_of(samples, epoch["estimate"])))
+    q_ep = multiply(exp((0.0, 0.0, float(epoch["earth_rate"]) * span_s)), q_ep)
+    v_e = (0.0, 0.0, 0.0) if rest else vec(epoch["velocity_e"])
+    mechanization.set_ecef(estimator["strapdown"], vec(epoch["position_e"]), v_e, q_ep)
+    estimator["estimate"][:CORE] = epoch["estimate"]
+
+    variance = epoch["variance"] + estimator["noise"][:CORE] * span_s
+    variance[ATTITUDE:VELOCITY] += variance[GYRO : GYRO + 3].max() * span_s**2
+    variance *= _WIDER
+    variance[ATTITUDE:VELOCITY] = np.minimum(
+        variance[ATTITUDE:VELOCITY].max() + _RECKONED_RAD**2, _HEADING_RAD[0] ** 2
+    )
+    variance[VELOCITY:POSITION] = (rest.sigma_mps if rest else position.UNKNOWN_SPEED_MPS) ** 2
+    far_m = _PLACE_M + 2.0 * norm(vec(epoch["velocity_e"])) * span_s
+    variance[POSITION:GYRO] = (_IN_HAND_M if situation["stays_put"] else far_m) ** 2
+    estimator["covariance"][:CORE, :CORE] = np.diag(variance)
+    situation["position_limit_m"][:] = math.inf
+    # Even an arbitrary heading is given here: it must lead up to the start's.
+    decide.begin(early, int(situation["heading_source"]) or FROM_USER, bool(rest and rest.held))
+    return early
