@@ -2,6 +2,7 @@
 
 examples:
   ins replay my_bag --out result
+  ins replay my_bag --smooth --out best
   ins replay imu.csv --gnss gnss.csv --set vehicle=wheeled --out result --export geojson
   ins replay my_bag --rate 10 --export parquet --config result/learnt.yaml --out again
   ins replay imu.csv.gz --config config/gyrocompass.yaml --set initial.latitude=34.2 \\
@@ -37,6 +38,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="write this many rows a second at most; default: one for each IMU sample",
     )
+    parser.add_argument(
+        "--smooth",
+        action="store_true",
+        help="write the best track that the whole recording allows, and not the node's own",
+    )
     parser.add_argument("--no-report", action="store_true", help="do not write report.html")
     options.add_overwrite(parser)
 
@@ -58,6 +64,7 @@ def run(args: argparse.Namespace) -> None:
             args.out,
             exports=args.export,
             rate_hz=args.rate,
+            smooth=args.smooth,
             report=not args.no_report,
             overwrite=args.overwrite,
             other_inputs=[args.config],
@@ -67,6 +74,8 @@ def run(args: argparse.Namespace) -> None:
     for warning in summary["warnings"]:
         options.warn(warning)
     print(_in_short(summary) + f"\nResults    {args.out}")
+    if summary.get("imu_late_s"):
+        print(f"Smoothed   on the fixes' clock: the IMU is {summary['imu_late_s']:.3f} s late")
     if summary["learnt"]:
         print(f"Learnt     {', '.join(summary['learnt'])}, in {args.out / learnt.FILE_NAME}")
     if not args.no_report:

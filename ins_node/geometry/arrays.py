@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
-from ins_node._types import Array
+from ins_node._types import Array, Quat
 from ins_node.geometry import wgs84
+from ins_node.geometry.vector import multiply
 
 
 def to_ecef(latitude_deg: Array, longitude_deg: Array, height_m: Array) -> Array:
@@ -33,3 +36,13 @@ def to_ned(offset_e: Array, latitude_deg: Array, longitude_deg: Array) -> Array:
 def signed_deg(angle_deg: Array) -> Array:
     """The same direction, from -180 up to 180."""
     return np.asarray((angle_deg + 180.0) % 360.0 - 180.0)
+
+
+def exp_each(rotations_rad: Array) -> Array:
+    """A quaternion for each rotation vector."""
+    halves = 0.5 * np.linalg.norm(rotations_rad, axis=1, keepdims=True)
+    return np.hstack([np.cos(halves), 0.5 * np.sinc(halves / np.pi) * rotations_rad])
+
+
+def multiply_each(p: Array, q: Array) -> Array:
+    return np.column_stack(multiply(cast(Quat, p.T), cast(Quat, q.T)))

@@ -19,6 +19,7 @@ from ins_node.replay.summary import summarize
 
 if TYPE_CHECKING:
     from ins_node.analysis.report.recorder import Recorder
+    from ins_node.navigator.smoothing.smoother import Smoother
 
 _NAMES = [*writers.NAMES, learnt.FILE_NAME, "report.html", "summary.json"]
 
@@ -27,6 +28,12 @@ def _new_recorder(navigator: Navigator) -> Recorder:
     from ins_node.analysis.report.recorder import Recorder
 
     return Recorder(navigator.alignments)
+
+
+def _new_smoother(config: Config, folder: Path) -> Smoother:
+    from ins_node.navigator.smoothing.smoother import Smoother
+
+    return Smoother(config, folder)
 
 
 def _solutions(
@@ -60,6 +67,7 @@ def replay(
     *,
     exports: Collection[str] = (),
     rate_hz: float | None = None,
+    smooth: bool = False,
     report: bool = True,
     overwrite: bool = False,
     other_inputs: Collection[Path | None] = (),
@@ -71,16 +79,15 @@ def replay(
     `step` is told what follows the run through the recording, and `progress` how far each is.
     """
     writers.check_choices(exports, rate_hz)
-    navigator, last = Navigator(config), None
-    recorder = _new_recorder(navigator) if report else None
-    learner = learnt.Learner(navigator)
     export_warnings: list[str] = []
     with staged(folder, _NAMES, overwrite, [*recording.paths, *other_inputs]) as scratch:
         with ExitStack() as stack:
-            warn = export_warnings.append
-            takers = writers.open_writers(stack, scratch, config, exports, rate_hz, warn)
-            if recorder:
-                takers.append(stack.enter_context(closing(recorder)))
+            smoother = stack.enter_context(_new_smoother(config, scratch)) if smooth else None
+            navigator, last = smoother or Navigator(config), None
+            recorder = stack.enter_context(closing(_new_recorder(navigator))) if report else None
+            learner, warn = learnt.Learner(navigator), export_warnings.append
+            files = writers.open_writers(stack, scratch, config, exports, rate_hz, warn)
+            takers = [*([] if smoother else files), *([recorder] if recorder else [])]
             for rows in _solutions(navigator, recording, recorder):
                 if len(rows):
                     last = rows[-1]
@@ -88,14 +95,25 @@ def replay(
                     for taker in takers:
                         taker.add(rows)
                 progress(recording.fraction_done)
-        if last is None or "ned_at_pole" in navigator.notices:
-            raise InsError(_why_no_result(navigator))
+            if last is None or "ned_at_pole" in navigator.notices:
+                raise InsError(_why_no_result(navigator))
+            if smoother:
+                step("Smoothing")
+                for rows in smoother.smoothed(progress):
+                    last = rows[-1]
+                    for file in files:
+                        file.add(rows)
+                    if recorder:
+                        recorder.add_smoothed(rows)
         summary = summarize(navigator, recording, last)
+        summary["smoothed"] = smooth
+        if smoother:
+            summary["imu_late_s"] = smoother.imu_late_s
         summary["warnings"] += export_warnings
         summary["learnt"] = learner.write(scratch / learnt.FILE_NAME, recording.units)
         if recorder:
             step("Writing the report")
-            from ins_node.analysis.report.page import write_report  # matplotlib is slow to import
+            from ins_node.analysis.report.page import write_report  # only a report needs it
 
             write_report(scratch / "report.html", summary, recorder)
         text = json.dumps(summary, indent=2, allow_nan=False)

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     Conclusions = dict[str, Any]
 else:  # the situation without the standings, which come last and are most of its size
     _FIELDS = list(get_type_hints(Situation, include_extras=True).items())
-    Conclusions = TypedDict("Conclusions", dict(_FIELDS[: list(dict(_FIELDS)).index("standings")]))
+    _BEFORE = dict(_FIELDS[: list(dict(_FIELDS)).index("standings")])
+    Conclusions = TypedDict("Conclusions", _BEFORE)
 
 
 class Epoch(TypedDict):

@@ -1,4 +1,4 @@
-"""What the first run's solutions show about earlier times: north, the place, and false positions."""
+"""What the first run shows about earlier times: north, the place, and false positions."""
 
 from __future__ import annotations
 

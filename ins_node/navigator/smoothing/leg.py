@@ -17,6 +17,7 @@ from ins_node._records import Records
 from ins_node._types import Array
 from ins_node.aids.situation import NEVER_NS, NO_HEADING
 from ins_node.config.parameters import Config
+from ins_node.geometry.arrays import exp_each, multiply_each
 from ins_node.geometry.vector import conjugate, multiply, quat
 from ins_node.inertial import backward
 from ins_node.inertial.backward import Errors, Steps
@@ -52,7 +53,7 @@ class Leg:
 
 def _correct(epochs: Array, errors: Errors) -> None:
     mean, covariance = errors
-    epochs["q_ep"] = starts.multiply_each(starts.exp_each(mean[:, :VELOCITY]), epochs["q_ep"])
+    epochs["q_ep"] = multiply_each(exp_each(mean[:, :VELOCITY]), epochs["q_ep"])
     epochs["velocity_e"] -= mean[:, VELOCITY:POSITION]
     epochs["position_e"] -= mean[:, POSITION:GYRO]
     epochs["estimate"][:, MOVING:] -= mean[:, MOVING:CORE]
@@ -83,6 +84,7 @@ class Smoothing:
         self._doubts = seams.Doubts(
             {name: max(ns, leg.start_ns) + _SETTLED_NS for name, ns in heard.items()},
             hindsight.false_tracks,
+            leg.learnt.imu_late_s,
         )
         limits_m = leg.start["situation"]["position_limit_m"]
         self._limits_m = limits_m if hindsight.placed is None else limits_m[1]
@@ -111,7 +113,7 @@ class Smoothing:
                 self._doubts.carry_back(epochs)
                 situations = epochs["situation"]
                 situations["position_limit_m"] = self._limits_m
-                if leads_up and start is not self._start and not self._has_heading:
+                if leads_up and not self._has_heading:
                     situations["heading_source"] = NO_HEADING
                 self._earliest = epochs[0].copy(), covariance[:CORE, :CORE]
                 known = leads_up and number == 0  # its last epoch is the other run's first
@@ -154,12 +156,16 @@ class Smoothing:
         reader = Reader(self._leg.samples.between(first_ns - 1, -NEVER_NS))
         at_once = max(_ROWS_AT_ONCE * smoothed.count // len(self._leg.samples), 1)
         epochs, samples = smoothed.pop(1), reader.until(first_ns)
+        stamps_ns = samples["stamp_ns"]  # that still need a row
         while True:
             epochs = joined(epochs[-1:], picked(smoothed.pop(at_once), slice(None, None, -1)))
             samples = joined(samples[-1:], reader.until(int(epochs["stamp_ns"][-1])))
-            solutions = np.zeros(len(samples), SOLUTION)
+            stamps_ns = np.append(stamps_ns, samples["stamp_ns"][1:][~samples["invented"][1:]])
+            solutions = np.zeros(len(stamps_ns), SOLUTION)
             written = rows.write(
                 solutions,
+                stamps_ns,
+                round(self._leg.learnt.imu_late_s * 1e9),
                 output,
                 scratch,
                 as_words(scratch)[0],
@@ -170,6 +176,8 @@ class Smoothing:
                 np.empty((len(samples), rows.PATH_WIDTH)),
             )
             self._progress(len(samples) - 1)
-            yield solutions[:written]
+            stamps_ns = stamps_ns[written:]
+            if written:
+                yield solutions[:written]
             if not smoothed.count:
                 return

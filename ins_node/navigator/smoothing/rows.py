@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 from ins_node._compiled import entry, kernel
 from ins_node._records import Records
-from ins_node._types import Array, Vec3
+from ins_node._types import Array, Quat, Vec3
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
-    ZERO,
     add,
     add_scaled,
     conjugate,
@@ -81,9 +82,49 @@ def _reckon(
             estimator["interval_s"] = dt_s
 
 
+@kernel
+def _meet(path: Array, samples: Records[Sample], first: int, last: int, epoch: Epoch) -> None:
+    """Bend a path to end at an epoch. They differ by the IMU's noise, which came in gradually."""
+    miss_e = sub(vec(epoch["position_e"]), vec(path[last]))
+    gain_e = sub(vec(epoch["velocity_e"]), vec(path[last], 3))
+    turn_e = _turn_between(quat(path[last], 6), quat(epoch["q_ep"]))
+    from_ns = samples[first]["stamp_ns"]
+    for at in range(first + 1, last + 1):
+        share = (samples[at]["stamp_ns"] - from_ns) / (epoch["stamp_ns"] - from_ns)
+        store(path[at], add_scaled(vec(path[at]), miss_e, share))
+        store(path[at], add_scaled(vec(path[at], 3), gain_e, share), 3)
+        store_quat(path[at], multiply(exp(scale(turn_e, share)), quat(path[at], 6)), 6)
+
+
+@kernel
+def _turn_between(q_ep: Quat, later_q_ep: Quat) -> Vec3:
+    w, x, y, z = multiply(later_q_ep, conjugate(q_ep))
+    sine = math.sqrt(x * x + y * y + z * z)
+    angle_rad = 2.0 * math.atan2(sine, abs(w))
+    return scale((x, y, z), math.copysign(angle_rad / max(sine, 1e-300), w))
+
+
+@kernel
+def _place(estimator: Estimator, path: Array, samples: Records[Sample], at: int, ns: int) -> None:
+    """Put the solution where the path is at a stamp: at this sample, or on from it."""
+    rate_p = _take(estimator, samples[at])[0]
+    r_e, v_e, q_ep = vec(path[at]), vec(path[at], 3), quat(path[at], 6)
+    after_s = (ns - samples[at]["stamp_ns"]) * 1e-9
+    if after_s > 0.0 and at + 1 < len(samples):
+        share = after_s * 1e9 / (samples[at + 1]["stamp_ns"] - samples[at]["stamp_ns"])
+        r_e = add_scaled(r_e, sub(vec(path[at + 1]), r_e), share)
+        v_e = add_scaled(v_e, sub(vec(path[at + 1], 3), v_e), share)
+        q_ep = multiply(exp(scale(_turn_between(q_ep, quat(path[at + 1], 6)), share)), q_ep)
+    elif after_s > 0.0:
+        r_e, q_ep = add_scaled(r_e, v_e, after_s), multiply(q_ep, exp(scale(rate_p, after_s)))
+    mechanization.set_ecef(estimator["strapdown"], r_e, v_e, q_ep)
+
+
 @entry
 def write(
     rows: Records[Solution],
+    stamps_ns: Array,
+    late_ns: int,
     outputs: Records[writing.Output],
     hypotheses: Records[Hypothesis],
     words: Array,
@@ -93,19 +134,19 @@ def write(
     samples: Records[Sample],
     path: Array,
 ) -> int:
-    """Rows from each of the first `count` epochs until the next. Returns how many.
+    """Rows for the stamps that the first `count` epochs reach, each until the next one.
 
-    The samples run from the first epoch to the last. The one hypothesis, which `words` views, and
-    the output go on from call to call.
+    Returns how many. The samples run from the first epoch to the last, and are stamped `late_ns`
+    late. The one hypothesis, which `words` views, and the output go on from call to call.
     """
-    hypothesis, output, first, written = hypotheses[0], outputs[0], 0, 0
+    hypothesis, output, at, written = hypotheses[0], outputs[0], 0, 0
     estimator, doubt = hypothesis["estimator"], output["doubt"]
     for k in range(count):
         epoch, following = epochs[k], epochs[min(k + 1, len(epochs) - 1)]
         for i in range(SITUATION_WORDS):
             words[i] = epoch_words[k, i]
         _load(estimator, epoch)
-        rate, force = _take(estimator, samples[first])
+        rate, force = _take(estimator, samples[at])
         if estimator["corrected"]:  # at the start
             increments.begin(estimator["history"], rate, force)
             odom.absorb_corrections(output["odom"], hypothesis)
@@ -115,26 +156,18 @@ def write(
         more["heading_rad2"] = epoch["more"]["heading_rad2"]
         uncertainty.combine(doubt, hypothesis, epoch["spread_rad"], epoch["apart_mps"])
 
-        last = _reckon(estimator, samples, first, following["stamp_ns"], path)
-        # What the next epoch differs by is the IMU's noise, which came in little by little.
-        miss_e = sub(vec(following["position_e"]), vec(path[last]))
-        gain_e = sub(vec(following["velocity_e"]), vec(path[last], 3))
-        w, x, y, z = multiply(quat(following["q_ep"]), conjugate(quat(path[last], 6)))
-        turn_e = scale((x, y, z), 2.0 if w > 0.0 else -2.0)
-        if vec(following["situation"]["origin_e"]) != vec(epoch["situation"]["origin_e"]):
-            miss_e = gain_e = turn_e = ZERO
-        length_ns = max(following["stamp_ns"] - epoch["stamp_ns"], 1)
-        for at in range(first, max(last, first + 1)):
-            share = (samples[at]["stamp_ns"] - epoch["stamp_ns"]) / length_ns
-            mechanization.set_ecef(
-                estimator["strapdown"],
-                add_scaled(vec(path[at]), miss_e, share),
-                add_scaled(vec(path[at], 3), gain_e, share),
-                multiply(exp(scale(turn_e, share)), quat(path[at], 6)),
-            )
-            _take(estimator, samples[at])
-            if not samples[at]["invented"]:
-                writing.fill_row(rows[written], output, hypothesis)
-                written += 1
-        first = last
+        last = _reckon(estimator, samples, at, following["stamp_ns"], path)
+        if vec(following["situation"]["origin_e"]) == vec(epoch["situation"]["origin_e"]):
+            _meet(path, samples, at, last, following)
+        while written < len(stamps_ns):
+            stamp_ns = stamps_ns[written] + late_ns
+            if k + 1 < len(epochs) and stamp_ns >= following["stamp_ns"]:
+                break
+            while at < last and samples[at + 1]["stamp_ns"] <= stamp_ns:
+                at += 1
+            _place(estimator, path, samples, at, stamp_ns)
+            estimator["stamp_ns"] = stamps_ns[written]
+            writing.fill_row(rows[written], output, hypothesis)
+            written += 1
+        at = last
     return written

@@ -13,12 +13,13 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.aids.situation import EPOCH_NS, NEVER_NS, POSITION
+from ins_node.geometry.arrays import multiply_each
 from ins_node.inertial import states
 from ins_node.navigator.smoothing.hindsight import Track
 from ins_node.navigator.smoothing.spool import joined, picked
 
 _WALKING_MPS = 1.5  # the least at which a lost position is taken to go astray
-_SHARE = 0.1  # of a squared leap: the track that was left out is then within 3.2 sigmas
+_SHARE = 0.1  # of a squared difference: the answer that was not chosen is then within 3.2 sigmas
 
 # The time between two measured positions
 _SPAN = np.dtype(
@@ -31,6 +32,12 @@ _SPAN = np.dtype(
         ("jump_m2", float),  # the variance of the step, if that was a reset
     ]
 )
+
+
+def _split(vectors_e: Array, r_e: Array) -> tuple[Array, Array]:
+    """Their squares: shared between the two level axes, and along the vertical."""
+    vertical = (vectors_e * r_e).sum(axis=1) ** 2 / (r_e * r_e).sum(axis=1)
+    return 0.5 * np.maximum((vectors_e * vectors_e).sum(axis=1) - vertical, 0.0), vertical
 
 
 def _spans(before: Array, after: Array) -> Array:
@@ -73,8 +80,7 @@ class Steps:
         step_e, r_e = spans["step_e"], epochs["position_e"]
         r_e += share[:, None] * step_e
         # When within the span it really came is unknown.
-        vertical_m2 = (step_e * r_e).sum(axis=1) ** 2 / (r_e * r_e).sum(axis=1)
-        level_m2 = 0.5 * np.maximum((step_e * step_e).sum(axis=1) - vertical_m2, 0.0)
+        level_m2, vertical_m2 = _split(step_e, r_e)
         more_m2 = epochs["more"]["position_ned_m2"]
         more_m2 += (share * (1.0 - share) * np.array([level_m2, level_m2, vertical_m2])).T
         epochs["situation"]["lost_sigma_m"] *= 1.0 - share
@@ -83,17 +89,29 @@ class Steps:
         more_m2 += (first * (0.5 * astray_m**2 + spans["jump_m2"]))[:, None]
 
 
+def _squared_rates(epochs: Array) -> tuple[Array, Array]:
+    """Of turning until the next epoch: about the level axes, and about the vertical."""
+    q_ep, r_e = epochs["q_ep"], epochs["position_e"][1:]
+    turns_e = 2.0 * multiply_each(q_ep[1:], q_ep[:-1] * [1, -1, -1, -1])[:, 1:]
+    level, vertical = _split(turns_e / np.diff(epochs["stamp_ns"])[:, None] * 1e9, r_e)
+    return np.append(level, level[-1]), np.append(vertical, vertical[-1])
+
+
 class Doubts:
     """Takes the smoothed epochs of one leg, likewise.
 
     An aid doubts nothing before it is heard, though what it then gives is carried back.
     """
 
-    def __init__(self, heard_ns: dict[str, int], false_tracks: Sequence[Track]) -> None:
+    def __init__(
+        self, heard_ns: dict[str, int], false_tracks: Sequence[Track], imu_late_s: float
+    ) -> None:
         """By a field of the doubts: the stamp before which it never falls, going backward."""
         self._heard_ns, self._false_tracks = heard_ns, false_tracks
         self._most: dict[str, Array] = {}
-        self._lag_s2: float | None = None
+        # It may have been the receiver's clock that was off, after all.
+        self._late_s2 = _SHARE * imu_late_s**2
+        self._lag_s2 = self._late_s2 or None
 
     def carry_back(self, epochs: Array) -> None:
         more, stamps = epochs["more"], epochs["stamp_ns"]
@@ -105,6 +123,10 @@ class Doubts:
         if self._lag_s2 is None:  # a delay is best known at the end
             self._lag_s2 = float(more["lag_s2"][-1])
         more["lag_s2"] = self._lag_s2
+        if self._late_s2 and len(epochs) > 1:
+            level, vertical = _squared_rates(epochs)
+            more["tilt_rad2"] += self._late_s2 * level
+            more["heading_rad2"] += self._late_s2 * vertical
         for track in self._false_tracks:
             during = slice(*np.searchsorted(stamps, [track.from_ns, track.until_ns + 1]))
             more["position_ned_m2"][during, :2] += _SHARE * track.leap_m**2

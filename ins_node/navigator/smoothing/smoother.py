@@ -71,6 +71,11 @@ class Smoother(Navigator):
         events.end, self._kept_ns = kept  # late ones may yet come between those
         self._events.count = events.end
 
+    @property
+    def imu_late_s(self) -> float:
+        """How late the IMU's stamps proved since the last alignment. `smoothed` allows for it."""
+        return self._legs[-1].learnt.imu_late_s if self._legs else 0.0
+
     def close(self) -> None:
         self._samples.close()
         self._events.close()

@@ -7,7 +7,7 @@ the value, so that no measurement counts twice.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ins_node._types import Array, Quat
 from ins_node.aids import registry
 from ins_node.aids.situation import AT_REST, FROM_USER, NO_HEADING
 from ins_node.geometry import wgs84
+from ins_node.geometry.arrays import exp_each, multiply_each
 from ins_node.geometry.vector import (
     IDENTITY,
     conjugate,
@@ -29,6 +30,7 @@ from ins_node.geometry.vector import (
 from ins_node.inertial import mechanization, relocation, update
 from ins_node.inertial.estimator import locate
 from ins_node.inertial.states import ATTITUDE, CORE, GYRO, GYRO_SCALE, POSITION, VELOCITY
+from ins_node.navigator import status
 from ins_node.navigator.hypothesis import Hypothesis, new_hypotheses
 from ins_node.navigator.smoothing.hindsight import Hindsight, travel_ned
 from ins_node.navigator.smoothing.spool import Stretch
@@ -38,6 +40,7 @@ _HEADING_RAD = math.radians(10.0), math.radians(25.0)  # wide beside what was fo
 _PLACE_M = 100.0  # wide beside any sensor of position
 _WELL_FOUND = 0.3  # of its first sigma: starting from such an estimate adds next to nothing to it
 _RECKONED_RAD = math.radians(1.0)  # wide beside what the gyros lose in an alignment
+_LATEST_IMU_S = 0.25  # no driver holds its samples longer: more is an offset between two clocks
 _WIDER = 10.0  # times a variance
 _IN_HAND_M = 0.3  # a device that stays put takes this sigma for its reach
 
@@ -60,7 +63,7 @@ class Learnt:
 
     def __init__(self, last: Hypothesis) -> None:
         estimator, memory = last["estimator"], last["supervisor"]
-        self._places = {name: int(last["aids"][name]["at"]) for name in _modules()}
+        self._places = {m.name: int(last["aids"][m.name]["at"]) for m in registry.modules()}
         self._estimate = estimator["estimate"].copy()
         self._sigmas = np.sqrt(np.abs(estimator["covariance"].diagonal()))
         self._mounting = estimator["q_pb"].copy(), estimator["base_p"].copy()
@@ -69,6 +72,9 @@ class Learnt:
             memory["axes"]["fault"],
         )
         self.lever_m2 = float(last["situation"]["lever_m2"])
+        # Nothing is stamped before it happens, so fixes that seem early show that the IMU is late.
+        delay_s, sigma_s = status.estimates(last).get("gnss_delay_s", (0.0, 0.0))
+        self.imu_late_s = -delay_s if 3.0 * sigma_s < -delay_s < _LATEST_IMU_S else 0.0
 
     def tell(self, start: Hypothesis) -> None:
         """Every error state that will be needed joins now, so that all epochs have the same."""
@@ -85,10 +91,6 @@ class Learnt:
                 sigma = max(state.sigma, state.rare_sigma * rare)
                 if state.name and self._sigmas[at] < _WELL_FOUND * sigma:
                     estimator["estimate"][estimator["size"] - 1] = self._estimate[at]
-
-
-def _modules() -> list[str]:
-    return [module.name for module in registry.modules()]
 
 
 def _widen(start: Hypothesis, block: int, variance: float | Array) -> None:
@@ -142,15 +144,6 @@ def _turn_of(samples: Stretch, estimate: Array) -> Quat:
             turns = np.vstack([multiply_each(turns[0:pairs:2], turns[1:pairs:2]), turns[pairs:]])
         total, before_ns = multiply(total, quat(turns[0])), int(block["stamp_ns"][-1])
     return total
-
-
-def exp_each(rotations_rad: Array) -> Array:
-    halves = 0.5 * np.linalg.norm(rotations_rad, axis=1, keepdims=True)
-    return np.hstack([np.cos(halves), 0.5 * np.sinc(halves / math.pi) * rotations_rad])
-
-
-def multiply_each(p: Array, q: Array) -> Array:
-    return np.column_stack(multiply(cast(Quat, p.T), cast(Quat, q.T)))
 
 
 def earlier(start: Hypothesis, epoch: Array, samples: Stretch, rest: Rest | None) -> Hypothesis:
