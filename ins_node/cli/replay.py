@@ -49,6 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ins_node.config.parameters import Config, wanted_inputs
+    from ins_node.formats.recording import account
     from ins_node.replay import learnt
     from ins_node.replay.run import replay
 
@@ -73,6 +74,7 @@ def run(args: argparse.Namespace) -> None:
         )
     for warning in summary["warnings"]:
         options.warn(warning)
+    print(account.as_text(summary["formats"]))
     print(_in_short(summary) + f"\nResults    {args.out}")
     if summary.get("imu_late_s"):
         print(f"Smoothed   on the fixes' clock: the IMU is {summary['imu_late_s']:.3f} s late")

@@ -134,6 +134,12 @@ class Places:
             no_fix |= rows["sigma_horizontal"] < 0
             for name in ("sigma_north", "sigma_east"):
                 rows.setdefault(name, rows["sigma_horizontal"])
+        if no_fix.all() and len(no_fix) > 1:
+            names = " or ".join(name for name in (*_STATUS, "sigma_horizontal") if name in rows)
+            self._warn(
+                f"In {self._stream.path}, the column taken as {names} marks its rows as no fix. "
+                f"If it is no such mark, leave it out, as in --gnss-columns {names.split()[0]}=."
+            )
         if no_fix.any():
             rows["status.status"] = np.where(no_fix, -1.0, 0.0)
         if (height_m := self._height_m(rows)) is not None:
@@ -156,7 +162,9 @@ class Places:
         height_m, stream = rows[self._height], self._stream
         geoid_m = rows.get("geoid_height", np.full(len(height_m), np.nan))
         known = np.isfinite(geoid_m)
-        if self._height != "altitude_ellipsoid" and known.any():
+        # Beside the geoid's height, a plain altitude is above the sea, as in NMEA.
+        at_sea = "altitude_msl" if "altitude_msl" in rows else "altitude"
+        if self._height == at_sea and known.any():
             stream.heights = "above the sea, converted by the file's height of the geoid"
             at = np.flatnonzero(known)
             return np.asarray(height_m + np.interp(np.arange(len(known)), at, geoid_m[at]))

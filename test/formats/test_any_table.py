@@ -125,6 +125,23 @@ def test_a_column_that_another_input_uses_gets_none(write):
     assert open_recording(path, gnss=path).warnings == []
 
 
+def test_a_column_that_rules_out_every_fix_is_named_and_can_be_left_out(write, imu):
+    path = write("gnss.csv", "time,lat,lon,quality", np.arange(3), 48, 11, 0)
+    for text, status in (("", -1), ("valid=", 0)):
+        recording = open_recording(imu, gnss=path, columns={"gnss": text})
+        assert {one.status for one in recording if isinstance(one, GnssFix)} == {status}
+        assert ("--gnss-columns valid=" in "".join(recording.warnings)) == bool(status)
+
+
+def test_a_table_that_only_resembles_a_logger_s_keeps_its_units_and_time(write):
+    time_s = 7 + np.arange(9) / 100
+    path = write("a.csv", "time,device name,wx,wy,wz,ax,ay,az", time_s, 1, 0, 0, 0, 0, 0, 9.8)
+    assert open_recording(path).units == {}
+    header = "time,SampleTimeFine,Gyr_X,Gyr_Y,Gyr_Z,Acc_X,Acc_Y,Acc_Z"
+    (block,) = open_recording(write("b.csv", header, time_s, 100 * np.arange(9), 0, 0, 0, 0, 0, 9))
+    assert block.stamp_ns[0] == 7 * 10**9
+
+
 def test_an_imu_s_orientation_comes_along(write):
     path = write(
         "imu.csv", f"{IMU},quat_x,quat_y,quat_z,quat_w", [0], 0, 0, 0, 0, 0, 0, 0.6, 0, 0, 0.8

@@ -2,6 +2,7 @@
 
 import functools
 import gzip
+import json
 import math
 import struct
 import sys
@@ -471,12 +472,25 @@ def test_gpx_that_is_cut_off(write, beside):
     assert (len(of_kind(recording, GnssFix)), "cut off" in recording.warnings[0]) == (1, True)
 
 
-@pytest.mark.parametrize(("library", "text"), [("gpxpy", GPX), ("pynmea2", RMC)])
+@pytest.mark.parametrize(
+    ("library", "text"), [("gpxpy", GPX), ("pynmea2", RMC)], ids=["GPX", "NMEA"]
+)
 def test_a_missing_library_is_named(write, tmp_path, monkeypatch, capsys, library, text):
     monkeypatch.setitem(sys.modules, library, None)
     words = ["replay", write("imu.csv", PLAIN), "--gnss", write("fixes", text), "--out", tmp_path]
     assert main(list(map(str, words))) == 1
     assert f"pip install {library}" in capsys.readouterr().err
+
+
+def test_the_replay_says_how_it_took_a_file(write, tmp_path, capsys):
+    path = write("imu.txt", *(f"{5 + k / 50:.2f} 0 0 0 0 0 -0.196" for k in range(50)))
+    words = ["replay", path, "--out", tmp_path, "--no-report", "--set", "alignment.duration=0.5"]
+    assert main(list(map(str, words))) == 0
+    (taken,) = json.loads((tmp_path / "summary.json").read_text())["formats"]
+    assert (taken["format"], taken["units"]["dvel"]) == ("KF-GINS", "m/s")
+    printed = capsys.readouterr().out
+    for words in ("KF-GINS", "forward-right-down", "dtheta in rad", "GPS seconds of the week"):
+        assert words in printed
 
 
 def test_heights_above_the_sea_are_named_or_converted_as_proj_does(write, beside, tmp_path):

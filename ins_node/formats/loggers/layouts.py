@@ -11,6 +11,7 @@ import numpy as np
 
 from ins_node.formats.table import cells, clocks
 from ins_node.formats.table.clocks import Clock, Scheme
+from ins_node.formats.table.header import unit_in
 from ins_node.formats.table.layout import Layout
 from ins_node.formats.table.sample import Sample
 
@@ -62,7 +63,7 @@ def counts_seconds(sample: Sample) -> bool:
 SENSOR_LOGGER = Layout(
     "Sensor Logger",
     "time secondselapsed z|latitude|pressure",
-    "time=time [ns], "
+    "time=time, "
     + vector("mag", "x;y;z", "uT")
     + "latitude=latitude, longitude=longitude, altitude_ellipsoid=ellipsoidalAltitude, "
     "altitude_ellipsoid=altitude, altitude_msl=altitudeAboveMeanSeaLevel, "
@@ -114,6 +115,8 @@ def _xsens(layout: Layout, sample: Sample) -> Refined:
         layout = replace(layout, clock=clock, scheme=Scheme(wrap=2**16))
     elif not step and "//" not in sample.notes:
         return None
+    if sample.has("time|timestamp"):  # someone has added it, to match another file
+        ticks, layout = "time=time, time=timestamp, ", replace(layout, clock=clocks.AS_WRITTEN)
     columns = ticks + vector("gyro", _xyz("Gyr_{}"), gyro_unit) + layout.columns
     return replace(layout, columns=columns), sample
 
@@ -133,6 +136,8 @@ _XSENS = Layout(
 
 def _witmotion(layout: Layout, sample: Sample) -> Refined:
     """The chip's own time is the better one, but only where it comes with every sample."""
+    if "g" not in map(unit_in, sample.titles):
+        return None
     position = sample.position("Chip Time")
     texts = [] if position is None else sample.cells(position)
     has_chip_time = len(texts) > 1 and all(map(cells.has_date, texts))

@@ -116,9 +116,10 @@ def _by_layout(
             for name in CLOCK_NAMES[:-1] if pick.name == "time" else [pick.name]:
                 picks.pop(name, None)
         picks |= _placed(path, given, sample, wanted.flag)
-        if not _lacks(wanted, picks):
+        if _lacks(wanted, picks):
+            lacking = lacking or Binding(one, sample, picks)
+        elif picks.keys() - set(CLOCK_NAMES):
             return Binding(one, sample, picks), None
-        lacking = lacking or Binding(one, sample, picks)
     return None, lacking
 
 
