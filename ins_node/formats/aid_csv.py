@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ins_node._types import Array
 from ins_node.aids.contract import Table
 from ins_node.formats import fixes
+from ins_node.formats.recording.outline import Outline
 from ins_node.formats.table import NoRowsError, Stream, Wanted
 from ins_node.measurements import Aid
 
@@ -43,24 +45,31 @@ class AidCsv:
         warn: Callable[[str], None],
     ) -> None:
         self._table = table
-        self.holds_places = "latitude" in table.required
+        holds_places = "latitude" in table.required
         self.flag = f"--{table.flag}-columns"
         wanted = Wanted([table.required], table.optional, flag=self.flag, skip_empty=True)
         self._tidy: Callable[[fixes.Rows], fixes.Rows] = lambda rows: rows
-        if self.holds_places:
+        if holds_places:
             wanted = fixes.for_places(wanted)
         elif "vel_north" in table.required:
             wanted, self._tidy = fixes.for_velocities(wanted), fixes.velocities
         self.stream = open_stream(wanted)
         self.path = self.stream.path
-        if self.holds_places:
+        if holds_places:
             self._tidy = fixes.Places(self.stream, warn)
         self._convert = in_own_units(self.stream, {**fixes.UNITS, **table.units})
         self.shift_ns = 0  # which brings its stamps onto the IMU's clock
-        self.first_ns: int | None = None  # once it has been read
+        self._outline: Outline | None = None
+
+    def outline(self) -> Outline:
+        """Reads the table through, unless that has been done."""
+        if self._outline is None:
+            deque(self, maxlen=0)
+        assert self._outline
+        return self._outline
 
     def __iter__(self) -> Iterator[dict[str, Array]]:
-        is_empty, names = True, {"time", *self._table.required, *self._table.optional}
+        outline, names = Outline(), {"time", *self._table.required, *self._table.optional}
         for rows in self.stream:
             steps = np.diff(rows["time"])
             if (steps < 0).sum() > max((steps > 0).sum(), 2):
@@ -68,11 +77,11 @@ class AidCsv:
             rows = self._tidy(self._convert(rows))
             if len(rows["time"]):
                 rows["time"] = rows["time"] + self.shift_ns
-                self.first_ns = int(rows["time"][0]) if is_empty else self.first_ns
-                is_empty = False
+                outline.add(rows)
                 yield {name: values for name, values in rows.items() if name in names}
-        if is_empty:
+        if not outline.count:
             raise NoRowsError(f"No row of {self.path} holds a valid {self._table.help}.")
+        self._outline = outline
 
     def measurements(self, rows: Mapping[str, Array], part: slice) -> list[Aid]:
         columns = {name: values[part].tolist() for name, values in rows.items()}

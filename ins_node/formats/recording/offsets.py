@@ -8,12 +8,10 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.formats.aid_csv import AidCsv
+from ins_node.formats.recording.outline import BIN_NS, BINS, Outline
 from ins_node.formats.recording.stretch import TimedStretch
-from ins_node.formats.table.times import LATEST_NS
 from ins_node.geometry.arrays import to_ecef, to_ned
 
-_BIN_NS = 250_000_000
-_BINS = 14_400  # the first hour has turns enough, and bounds the memory
 _SPAN_BINS = 8  # courses are taken over 2 s, and turns between courses 2 s apart
 _LEAST_SPEED_MPS = 1.5  # slower, the noise of fixes hides the course
 _LONGEST_STEP_NS = 2_500_000_000  # between fixes: a corner may lie in a longer gap
@@ -34,7 +32,7 @@ class ImuTrace:
         self._gyro_to_rad = gyro_to_rad
         self.start_ns: int | None = None
         self.end_ns = 0
-        self._sums = np.zeros((_BINS, 7))  # of the gyro, the force, and 1
+        self._sums = np.zeros((BINS, 7))  # of the gyro, the force, and 1
 
     def following(self, stretches: Iterable[TimedStretch]) -> Iterator[TimedStretch]:
         for stretch in stretches:
@@ -46,8 +44,8 @@ class ImuTrace:
         if self.start_ns is None:
             self.start_ns = int(stretch.clock_ns[0])
         self.end_ns = int(stretch.clock_ns[-1])
-        if stretch.clock_ns[-1] - self.start_ns < _BINS * _BIN_NS:
-            bins = (stretch.clock_ns - self.start_ns) // _BIN_NS
+        if stretch.clock_ns[-1] - self.start_ns < BINS * BIN_NS:
+            bins = (stretch.clock_ns - self.start_ns) // BIN_NS
             firsts = np.flatnonzero(np.diff(bins, prepend=-1))
             with np.errstate(all="ignore"):
                 sums = [
@@ -59,7 +57,7 @@ class ImuTrace:
 
     def turns_rad(self) -> Array:
         """Clockwise, smoothed as those of the fixes are. NaN where unknown."""
-        sums = self._sums[: (self.end_ns - (self.start_ns or 0)) // _BIN_NS + 1]
+        sums = self._sums[: (self.end_ns - (self.start_ns or 0)) // BIN_NS + 1]
         means = sums[:, :6] / sums[:, 6:]
         means[~(np.abs(means) < 1e4).all(axis=1)] = np.nan
         if len(means) <= 2 * _SPAN_BINS:
@@ -67,7 +65,7 @@ class ImuTrace:
         up = means[:, 3:] / np.linalg.norm(means[:, 3:], axis=1, keepdims=True)  # near enough
         rate = -self._gyro_to_rad * (means[:, :3] * up).sum(axis=1)
         weights = np.convolve(np.ones(_SPAN_BINS), np.ones(_SPAN_BINS) / _SPAN_BINS)
-        return np.convolve(rate * _BIN_NS * 1e-9, weights, "same")
+        return np.convolve(rate * BIN_NS * 1e-9, weights, "same")
 
 
 def doubt(table: AidCsv, imu: ImuTrace, delay_ns: int, delay_parameter: str) -> str | None:
@@ -75,10 +73,10 @@ def doubt(table: AidCsv, imu: ImuTrace, delay_ns: int, delay_parameter: str) -> 
     if imu.start_ns is None:
         return None
     with np.errstate(all="ignore"):
-        offset_s = _by_turns(table, imu, delay_ns) if table.holds_places else None
+        offset_s = _by_turns(table.outline(), imu, delay_ns)
     evidence = "its track turns that much {} than the gyros do"
     if offset_s is None:
-        offset_s = _by_ends(table, imu, delay_ns)
+        offset_s = _by_ends(table.outline(), imu, delay_ns)
         evidence = "it both starts and ends that much {}"
     if not offset_s:
         return None
@@ -96,21 +94,18 @@ def doubt(table: AidCsv, imu: ImuTrace, delay_ns: int, delay_parameter: str) -> 
     return f"{words} If so, {cure}."
 
 
-def _by_ends(table: AidCsv, imu: ImuTrace, delay_ns: int) -> float | None:
-    assert imu.start_ns is not None and table.first_ns is not None
+def _by_ends(table: Outline, imu: ImuTrace, delay_ns: int) -> float | None:
+    assert imu.start_ns is not None
     at_start_s = (table.first_ns - delay_ns - imu.start_ns) * 1e-9
     if abs(at_start_s) < _LEAST_END_OFFSET_S:
         return None
-    count, last_ns = 0, 0
-    for rows in table:
-        count, last_ns = count + len(rows["time"]), int(rows["time"][-1])
-    at_end_s = (last_ns - delay_ns - imu.end_ns) * 1e-9
-    step_s = (last_ns - table.first_ns) * 1e-9 / count
+    at_end_s = (table.last_ns - delay_ns - imu.end_ns) * 1e-9
+    step_s = (table.last_ns - table.first_ns) * 1e-9 / table.count
     agree = abs(at_start_s - at_end_s) <= min(_ENDS_APART_S + 2 * step_s, abs(at_start_s) / 2)
     return (at_start_s + at_end_s) / 2 if agree else None
 
 
-def _by_turns(table: AidCsv, imu: ImuTrace, delay_ns: int) -> float | None:
+def _by_turns(table: Outline, imu: ImuTrace, delay_ns: int) -> float | None:
     """0 where the turns agree as they are, and None where they do not tell."""
     assert imu.start_ns is not None
     first_ns, of_fixes = _course_turns_rad(table)
@@ -133,7 +128,7 @@ def _by_turns(table: AidCsv, imu: ImuTrace, delay_ns: int) -> float | None:
     if not enough[best] or misfit[best] > _MOST_MISFIT:
         return None
     # A bin of the gyros holds the mean over the time that follows its start.
-    bins_ns = (np.arange(len(misfit)) - len(b) - 0.5) * _BIN_NS
+    bins_ns = (np.arange(len(misfit)) - len(b) - 0.5) * BIN_NS
     offsets_s = (first_ns - delay_ns - imu.start_ns + bins_ns) * 1e-9
     is_near = misfit < _LEAST_GAIN * max(misfit[best], _LEAST_MISFIT)
     rivals_s = offsets_s[is_near & (np.minimum(own, theirs) > min(own[best], theirs[best]) / 2)]
@@ -142,27 +137,16 @@ def _by_turns(table: AidCsv, imu: ImuTrace, delay_ns: int) -> float | None:
     return float(offsets_s[best]) if np.ptp(rivals_s) < _ONE_TURN_S else None
 
 
-def _course_turns_rad(table: AidCsv) -> tuple[int, Array]:
+def _course_turns_rad(table: Outline) -> tuple[int, Array]:
     """The time of the first bin, and the change of course about each. NaN where unknown."""
-    parts: list[tuple[Array, Array]] = []
-    for rows in table:
-        lat, lon = rows["latitude"], rows["longitude"]
-        valid = (np.abs(lat) <= 90) & (np.abs(lon) <= 360) & ((lat != 0) | (lon != 0))
-        valid &= rows.get("status.status", 0) != -1
-        if valid.any():
-            kept = np.flatnonzero(valid)
-            kept = kept[np.diff(rows["time"][kept] // _BIN_NS, prepend=-LATEST_NS) != 0]
-            parts.append((rows["time"][kept], np.column_stack([lat, lon])[kept]))
-            if parts[-1][0][-1] - parts[0][0][0] > _BINS * _BIN_NS:
-                break
-    if not parts:
+    if not table.fixes:
         return 0, np.empty(0)
-    all_ns, places = map(np.concatenate, zip(*parts))
+    all_ns, places = map(np.concatenate, zip(*table.fixes))
     rising = np.diff(np.maximum.accumulate(all_ns), prepend=all_ns[0] - 1) > 0
     time_ns, (lat, lon) = all_ns[rising] - all_ns[0], places[rising].T
     place_e = to_ecef(lat, lon, np.zeros(1))
     north, east, _ = to_ned(place_e - place_e[0], lat[:1], lon[:1]).T
-    grid_ns = np.arange(min(time_ns[-1] // _BIN_NS, _BINS)) * _BIN_NS
+    grid_ns = np.arange(min(time_ns[-1] // BIN_NS, BINS)) * BIN_NS
     if len(grid_ns) <= 2 * _SPAN_BINS:
         return 0, np.empty(0)
     track = np.interp(grid_ns, time_ns, north + 1j * east)
@@ -170,6 +154,6 @@ def _course_turns_rad(table: AidCsv) -> tuple[int, Array]:
         np.nan
     )
     steps = track[_SPAN_BINS:] - track[:-_SPAN_BINS]
-    steps[~(np.abs(steps) > _LEAST_SPEED_MPS * _SPAN_BINS * _BIN_NS * 1e-9)] = np.nan
+    steps[~(np.abs(steps) > _LEAST_SPEED_MPS * _SPAN_BINS * BIN_NS * 1e-9)] = np.nan
     turns = np.angle(steps[_SPAN_BINS:] / steps[:-_SPAN_BINS])
-    return int(all_ns[0]) + _SPAN_BINS * _BIN_NS, turns
+    return int(all_ns[0]) + _SPAN_BINS * BIN_NS, turns

@@ -54,11 +54,14 @@ class Sample:
             return int(title) - 1 if 0 < int(title[:9]) <= len(self.titles) else None
         return self.keys.index(key) if (key := header.bare(title)) in self.keys else None
 
+    @cached_property
+    def _whole_rows(self) -> list[list[str]]:
+        width = max(at for at, title in enumerate(self.titles) if title or not at) + 1
+        return [row for _, row in self.numbered_rows if len(row) >= width]
+
     def cells(self, position: int) -> list[str]:
         """Those that are not empty, in rows that are whole."""
-        width = max(at for at, title in enumerate(self.titles) if title or not at) + 1
-        whole = (row for _, row in self.numbered_rows if len(row) >= max(width, position + 1))
-        return [row[position] for row in whole if row[position]]
+        return [row[position] for row in self._whole_rows if position < len(row) and row[position]]
 
     def numbers(self, position: int | None) -> Array:
         """The finite ones."""
