@@ -33,6 +33,7 @@ _COLOURS = {
     "distrusted": "red",
     "lost": "red",
 }
+_WORDS = {"at_rest": "at rest", "unknown": "reckoned"}  # where the mode's own name would mislead
 STATES = tuple(dict.fromkeys([*_COLOURS, *MODES]))
 _RANKS = np.array([STATES.index(mode) for mode in MODES], np.int8)
 _ALIGNING, _SILENT, _IDLE = map(STATES.index, ("aligning", "silent", "idle"))
@@ -79,7 +80,7 @@ class Timeline:
                 time_s, rank = changes.columns()
                 rank = np.where((rank == _SILENT) & (name in assumed), _IDLE, rank)
                 lanes.append(Lane(name, np.r_[start_s, time_s, end_s], np.r_[_ALIGNING, rank]))
-        states = [(name.replace("_", " "), _COLOURS.get(name, "sky")) for name in STATES]
+        states = [(_WORDS.get(name, name), _COLOURS.get(name, "sky")) for name in STATES]
         return Plot("Modes and sources", TIME, kind="timeline", lanes=lanes, states=states)
 
     def incidents(self, end_s: float) -> list[Incident]:
