@@ -70,12 +70,12 @@ def drawn(page):
 def figure(page, title):
     found = page.find_element("css selector", f'svg[aria-label^="{title}"]')
     page.execute_script("arguments[0].scrollIntoView({block: 'center'})", found)
+    drawn(page)
     return found
 
 
 def ticks(page, title, axis):
     """The middle of each label on the screen, and its number."""
-    drawn(page)
     pairs = page.execute_script(
         """return Array.from(arguments[0].querySelectorAll(arguments[1]), (text) => {
             const box = text.getBoundingClientRect();

@@ -24,14 +24,20 @@ class Figure {
     this.overTime = view === timeView && plot.kind !== "track";
     view.listeners.push(() => this.invalidate());
     new ResizeObserver(() => this.invalidate()).observe(this.svg);
+    addEventListener("scroll", () => this.stale && this.invalidate());
+    addEventListener("resize", () => this.stale && this.invalidate());
+    addEventListener("beforeprint", () => this.draw());
     this.listen();
   }
 
-  /** Once a frame, however many events ask for it. */
+  /** Draws once a frame, however many events ask for it, and only when it is on the screen. */
   invalidate() {
+    this.stale = true;
     this.pending ||= requestAnimationFrame(() => {
+      const { top, bottom } = this.svg.getBoundingClientRect();
       this.pending = 0;
-      this.draw();
+      this.stale = bottom < 0 || top > innerHeight;
+      if (!this.stale) this.draw();
     });
   }
 
