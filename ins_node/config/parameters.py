@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -73,6 +74,9 @@ class Imu:
     ignore_covariance: bool = flag(False, "Use samples that a covariance of -1 marks as absent.")
     reliability: str = choice(
         ["auto", "best_effort", "reliable"], "IMU subscription; `auto` follows the publisher."
+    )
+    gravity_removed: bool = flag(
+        False, "The driver has removed gravity. It is put back, by the IMU's own orientation."
     )
 
 
@@ -207,7 +211,10 @@ class Config:
 
 
 def new_rig(config: Config) -> Rig:
-    return Rig(config.frames.base_link, config.imu.mount_rpy, config.imu.mount_xyz)
+    initial, lla = config.initial, None
+    if initial.latitude is not None and initial.longitude is not None:
+        lla = math.radians(initial.latitude), math.radians(initial.longitude), initial.altitude or 0
+    return Rig(config.frames.base_link, config.imu.mount_rpy, config.imu.mount_xyz, lla)
 
 
 def aid_setup(config: Config, module: Module[Any, Any], rig: Rig) -> Setup[Any]:

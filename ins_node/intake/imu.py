@@ -9,6 +9,7 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.errors import InsError
+from ins_node.intake.gravity import FAULTS, SOUND, Gravity
 from ins_node.intake.measurements import ImuBlock
 from ins_node.intake.notices import Notices
 from ins_node.intake.samples import SAMPLE
@@ -20,7 +21,7 @@ _ONE = struct.Struct("=q6d")
 _ABSENT = (
     "The IMU's driver marks its angular velocity or acceleration as absent (covariance -1). Use "
     "the topic with raw readings, gravity included, or set imu.ignore_covariance if the mark is "
-    "wrong."
+    "wrong. Readings without gravity also need imu.gravity_removed."
 )
 _NO_RECEIVE_TIME = "imu.stamp_source is 'receive', but this input has no times of arrival."
 
@@ -35,8 +36,9 @@ class ImuIntake:
         rate_hz: float | None,
         max_gap_s: float,
         ignore_covariance: bool,
+        gravity: Gravity | None = None,
     ) -> None:
-        self._screen, self._notices = screen, notices
+        self._screen, self._notices, self._gravity = screen, notices, gravity
         self._stamp_source, self._rate_hz = stamp_source, rate_hz
         self._ignore_covariance = ignore_covariance
         self._first_ns: int | None = None
@@ -79,7 +81,23 @@ class ImuIntake:
                 self._first_ns = int(stamp_ns[0]) or arrival_ns
             offset_ns = np.round((earlier + np.arange(count)) * (1e9 / self._rate_hz))
             stamp_ns = self._first_ns + offset_ns.astype(np.int64)
+        if self._gravity and count:
+            orientation = (
+                None if block.orientation is None else np.asarray(block.orientation, float)
+            )
+            if orientation is not None and orientation.shape != (count, 4):
+                raise InsError("An ImuBlock's orientation needs n rows of four.")
+            accel, verdicts = self._gravity.restore(stamp_ns, gyro, accel, orientation)
+            if not (sound := verdicts == SOUND).all():
+                self._note(verdicts)
+                stamp_ns, gyro, accel = np.asarray(stamp_ns)[sound], gyro[sound], accel[sound]
         return self._in_pieces(stamp_ns, gyro, accel)
+
+    def _note(self, verdicts: Array) -> None:
+        for verdict, (cause, message) in FAULTS.items():
+            self._notices.add(cause, message, int(np.count_nonzero(verdicts == verdict)))
+            if verdict == verdicts[-1]:
+                self._fault = message
 
     def _in_pieces(self, stamp_ns: Array, gyro: Array, accel: Array) -> Iterator[tuple[Array, int]]:
         for at in range(0, len(gyro), PIECE):
@@ -94,7 +112,7 @@ class ImuIntake:
     def add_sample(self, stamp_ns: int, readings: Sequence[float]) -> Iterator[tuple[Array, int]]:
         """As `add`, for one sample with no time of arrival and no mark, at a third of the cost."""
         _ONE.pack_into(self._one_bytes, 0, stamp_ns, *readings)
-        if self._stamp_source != "header":
+        if self._stamp_source != "header" or self._gravity:
             return self.add(ImuBlock(*self._one))
         self._count, self._fault = self._count + 1, None
         return self.timing.add(self._screen.add(*self._one, self._notices))

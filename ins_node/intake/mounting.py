@@ -26,13 +26,20 @@ class Mounting(NamedTuple):
 class Rig:
     """The vehicle's frames, and the IMU's place among them."""
 
-    def __init__(self, base_link: str, imu_rpy_deg: Vec3 | None, imu_xyz_m: Vec3 | None) -> None:
+    def __init__(
+        self,
+        base_link: str,
+        imu_rpy_deg: Vec3 | None,
+        imu_xyz_m: Vec3 | None,
+        lla: Vec3 | None = None,
+    ) -> None:
         self.frames = StaticFrames()
         self._base_link, self._rpy_deg, self._xyz_m = base_link, imu_rpy_deg, imu_xyz_m
+        self.lla = lla  # where on Earth it started, in radians and metres, once that is known
         self.place_imu("")
 
     def place_imu(self, frame_id: str) -> None:
-        from_tf = self.in_base(frame_id)
+        self._imu_frame, from_tf = frame_id, self.in_base(frame_id)
         translation, q = from_tf or Pose()
         source = "assumed" if from_tf is None else "tf_static"
         if self._rpy_deg is not None:
@@ -50,5 +57,5 @@ class Rig:
 
     def in_imu_axes(self, frame_id: str, vector: Vec3) -> Vec3:
         """A vector given in another sensor's frame. An unknown frame is taken to be the IMU's."""
-        sensor = self.in_base(frame_id)
+        sensor = None if frame_id == self._imu_frame else self.in_base(frame_id)
         return vector if sensor is None else unrotate(self.mounting.imu.q, rotate(sensor.q, vector))

@@ -11,7 +11,8 @@ from ins_node.intake.samples import Sample
 
 INCREMENTS_CURE = (
     "That is gravity over one interval, so the driver seems to send increments of velocity and "
-    "angle: have it divide both by the interval. If it removes gravity instead, use its raw topic."
+    "angle: have it divide both by the interval. If it removes gravity instead, use its raw topic "
+    "or see imu.gravity_removed."
 )
 NOT_FINITE, GYRO_RANGE, ACCEL_RANGE, HARD_LANDING, SPIKE, FROZEN = range(6)
 GYRO_UNIT, NO_WEIGHT, INCREMENTS, GYRO_ZERO, ALTERNATING, SATURATED = range(6, 12)
@@ -37,7 +38,8 @@ NOTICES = (
     (
         "no_weight",
         "The accelerometers feel far less than gravity. Unless it is falling, check "
-        "imu.accel_unit, and that the topic is raw, with gravity included.",
+        "imu.accel_unit, and that the topic is raw, with gravity included. If it is not, see "
+        "imu.gravity_removed.",
     ),
     ("imu_increments", f"The accelerometers feel far less than gravity. {INCREMENTS_CURE}"),
     (

@@ -22,6 +22,7 @@ from ins_node.aids.situation import (
 from ins_node.config.parameters import Config, new_rig
 from ins_node.inertial.mechanization import POLE_MESSAGE
 from ins_node.intake import timing
+from ins_node.intake.gravity import Gravity
 from ins_node.intake.imu import PIECE, ImuIntake
 from ins_node.intake.measurements import ImuBlock, Measurement, StaticTransform
 from ins_node.intake.messages import frame_name
@@ -79,6 +80,7 @@ class Navigator:
             rate_hz=imu.rate,
             max_gap_s=imu.max_gap,
             ignore_covariance=imu.ignore_covariance,
+            gravity=Gravity(imu.gyro_unit, imu.accel_unit) if imu.gravity_removed else None,
         )
         self._aids = AidQueue(config, self._rig, self._notices)
         self._imu_frame = ""

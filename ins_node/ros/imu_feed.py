@@ -24,6 +24,7 @@ class ImuFeed:
         self._clock, self._navigator, self._publish = clock, navigator, publish
         config = navigator.config
         self.needs_arrival_time = config.imu.stamp_source != "header"
+        self._readings_suffice = not (self.needs_arrival_time or config.imu.gravity_removed)
         # A given attitude is base_link's, so the first sample must wait for the mounting.
         awaits_tf = config.alignment.method == "given" and config.imu.mount_rpy is None
         self._held: list[ImuBlock] | None = [] if awaits_tf else None
@@ -72,5 +73,5 @@ class ImuFeed:
                 self._publish(self._navigator.add(block))
 
     def _unpacked(self, message: bytes) -> tuple[int, Sequence[float], str] | None:
-        quick = self._held is None and not self.needs_arrival_time
+        quick = self._held is None and self._readings_suffice
         return imu_layout.unpack(message) if quick else None

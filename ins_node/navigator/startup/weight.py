@@ -46,7 +46,10 @@ def why_not(span: Span, unit: str, lasted_s: float) -> str | None:
     elif increment and steady:
         cure = INCREMENTS_CURE
     elif force < 0.3 * G:
-        cure = "The driver seems to remove gravity: use its raw topic, with gravity included."
+        cure = (
+            "The driver seems to remove gravity: use its raw topic, with gravity included, or set "
+            "imu.gravity_removed if it also gives its orientation."
+        )
     else:
         cure = "Check imu.accel_unit, and keep the vehicle still."
     return f"Cannot align: the acceleration is {force:.2f} m/s^2, not about 9.8. {cure}"
