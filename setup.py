@@ -5,7 +5,7 @@ from glob import glob
 
 from setuptools import find_packages, setup
 
-EXTRAS = ["numba", "rosbags>=0.11.9", "allantools", "pyulog", "pynmea2", "gpxpy"]
+EXTRAS = ["numba", "rosbags>=0.11.9", "allantools", "pyulog", "pynmea2", "gpxpy", "pygeomag>=1.1"]
 
 setup(
     name="ins_node",

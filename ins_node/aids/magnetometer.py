@@ -5,135 +5,120 @@ from __future__ import annotations
 import math
 import statistics
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 from ins_node._compiled import kernel
+from ins_node._records import new_records
 from ins_node._types import Quat, Vec3
-from ins_node.aids import columns
-from ins_node.aids.contract import (
-    AidState,
-    Doubt,
-    Event,
-    Finding,
-    Input,
-    Module,
-    Reading,
-    Setup,
-    Source,
-    Table,
-    age_s,
+from ins_node.aids import magnetometer_basis as basis
+from ins_node.aids import magnetometer_iron as hard_iron
+from ins_node.aids.contract import AidState, Doubt, Event, Finding, Module, Setup, Source, age_s
+from ins_node.aids.magnetometer_input import (
+    BLIND,
+    DECLINATION,
+    DECLINATION_SIGMA,
+    EARTH_DOWN,
+    EARTH_LEVEL,
+    FIELD,
+    INPUT,
+    MICROTESLA,
+    Parameters,
 )
-from ins_node.aids.situation import (
-    HEADING,
-    HEADING_SOURCES,
-    SENSOR,
-    Situation,
-)
-from ins_node.config.schema import flag, number
+from ins_node.aids.magnetometer_input import MagneticField as MagneticField
+from ins_node.aids.situation import HEADING, HEADING_SOURCES, SENSOR, Situation
 from ins_node.geometry.vector import (
     ZERO,
+    axes,
+    conjugate,
     cross,
     dot,
     exp,
+    multiply,
     norm,
+    quat,
     rotate,
     scale,
+    store,
+    sub,
+    unrotate,
     vec,
     wrap,
 )
 from ins_node.inertial import mechanization, rows
 from ins_node.inertial.estimator import (
     Estimator,
+    horizontal_sigma,
     local_axes,
     seconds_since,
+    variance_along,
 )
-from ins_node.intake import messages
-from ins_node.intake.measurements import Aid
+from ins_node.inertial.states import ATTITUDE, GYRO, GYRO_SCALE
 
-# A larger change is a disturbance. The Earth's own field changes far less over a day's travel.
-_STRENGTH_SHARE, _DIP_RAD = 0.1, math.radians(10.0)
 _STEEPEST_DIP_RAD = math.radians(85.0)  # the level part is then under a tenth of the field
-_NEW_NORMAL_S = 60.0  # a disturbance that is driven past does not hold steady this long
-_FOLLOWING = 0.002  # of each reading, so that the usual field follows over about 20 s
+_NEW_NORMAL_S = 60.0  # a disturbance that is driven past does not last this long
+_FADING = 0.002  # with each reading, so over about 20 s
 _DELAY_S = 0.05  # drivers filter it and stamp it late, by an unknown time
 _ERROR_MEMORY_S = 2.0  # how long it takes to move out of one bend in the field
+_BIAS_MEMORY_S, _TURN_S = 60.0, 5.0  # for which errors of the gyros' bias and scale add up
+# The most that the filter is told of a heading's error. It is linear, and seeks a heading that is
+# much less sure. The rest is added on output.
+_MOST_SIGMA_RAD = math.radians(25.0)
+_PROVEN = 0.99  # a likelihood of hard iron
 # A sensor with two axes takes some of the vertical field for level when it leans. This is the
 # heading's error for each radian of that: the tangent of the dip at 68 degrees, as in Europe.
 _ERROR_PER_LEAN = 2.5
 _MOST_LEAN_RAD = math.radians(10.0)  # that error is then 25 degrees, and no longer linear
 _OWN_HEADING = HEADING_SOURCES.index("magnetometer")
-_TESLA = {"t": 1.0, "tesla": 1.0, "mt": 1e-3, "ut": 1e-6, "nt": 1e-9}
-_TESLA |= {"g": 1e-4, "gauss": 1e-4, "mg": 1e-7, "mgauss": 1e-7}
-
-
-@dataclass(frozen=True)
-class MagneticField(Aid):
-    """The field in the axes of `frame_id`; in the IMU's where that frame is unknown.
-
-    A sensor with two axes gives NaN for the third.
-    """
-
-    field_tesla: Vec3
-    frame_id: str = ""
-
-
-@dataclass(frozen=True)
-class Parameters:
-    enabled: bool = flag(False, "Use the magnetometer for heading. It must be calibrated.")
-    declination: float = number(0.0, -180, 180, "deg", "Magnetic north, east of true north.")
-    heading_sigma: float = number(3.0, 0.01, 45, "deg", "Uncertainty of a magnetic heading.")
+_LEAST_RAD2 = 1e-9  # keeps divisions finite
+_DOWN = (0.0, 0.0, 1.0)
 
 
 class State(AidState):
-    declination_rad: float
     sigma_rad: float
-    strength: float  # of the undisturbed field; 0 until one is seen
-    dip_rad: float
-    other_strength: float  # a different field, and since when it has held steady
-    other_dip_rad: float
-    other_since_ns: int
+    calibrated: bool  # by the parameters
+    iron: hard_iron.Iron
+    basis: basis.Basis
+    heard_ns: int
+    disturbed_s: float  # less the time for which it has since been sound
+    declination_rad: float
+    held_rad2: float  # what the heading has from the iron and the declination
     leaning_error_rad: float  # the worst of late, of a sensor with two axes
+    # Of the latest reading
     leans: bool  # too far to be used
+    objects: bool
+    miss_rad: float
+    revised_rad: float
+    unknown_rad2: float  # from iron and declination: all readings share it until they are known
+    lasting_rad2: float  # as much of that as the filter is told
+    slope: float  # these three are its row
+    tested_rad2: float
+    sharing: float
 
 
 def _configure(state: State, setup: Setup[Parameters]) -> None:
-    state["declination_rad"] = math.radians(setup.parameters.declination)
     state["sigma_rad"] = math.radians(setup.parameters.heading_sigma)
-
-
-def _of_message(message: Any) -> MagneticField:
-    header, field = message.header, messages.xyz(message.magnetic_field)
-    return MagneticField(messages.stamp_ns(header), field, messages.frame_name(header.frame_id))
-
-
-def _screen(field: MagneticField, setup: Setup[Parameters]) -> Reading | None:
-    """The field, and then the axis that is not measured or zeros, both in the IMU's axes.
-
-    Only direction and relative strength matter, so any unit serves.
-    """
-    x, y, z = field.field_tesla
-    # The message's definition asks for NaN. Some drivers leave z at zero instead.
-    absent = math.isnan(x), math.isnan(y), math.isnan(z) or z == 0.0
-    measured = 0.0 if absent[0] else x, 0.0 if absent[1] else y, 0.0 if absent[2] else z
-    if sum(absent) > 1 or not 0 < math.hypot(*measured) < 1e9:
-        return None
-    field_p = setup.rig.in_imu_axes(field.frame_id, measured)
-    blind_p = setup.rig.in_imu_axes(field.frame_id, absent) if any(absent) else ZERO
-    return Reading(field_p + blind_p, (math.radians(setup.parameters.heading_sigma),))
+    state["calibrated"] = setup.parameters.hard_iron is not None
 
 
 def _first_heading(
     values: Sequence[Sequence[float]], q_level_p: Quat, parameters: Parameters
 ) -> tuple[float, float] | None:
     x, y, z, blind_x, blind_y, blind_z, *_ = map(statistics.median, zip(*values))
-    field_level = rotate(q_level_p, (x, y, z))
-    lean_rad = _lean(rotate(q_level_p, (blind_x, blind_y, blind_z)), (0.0, 0.0, 1.0))
-    if not _shows_north(field_level) or lean_rad > _MOST_LEAN_RAD:
+    field_p, latest, iron = (x, y, z), values[-1], new_records(hard_iron.Iron)[0]
+    lean_rad = _lean(rotate(q_level_p, (blind_x, blind_y, blind_z)))
+    if not _shows_north(rotate(q_level_p, field_p)) or lean_rad > _MOST_LEAN_RAD:
         return None
-    miss_rad = _heading_error(field_level, math.radians(parameters.declination))
+    earth = latest[EARTH_LEVEL], 0.0, latest[EARTH_DOWN]
+    hard_iron.begin(iron, field_p, q_level_p, earth, parameters.hard_iron is not None)
+    hard_iron.expect(iron, earth)
+    hard_iron.weigh(iron)
+    unknown_rad2 = hard_iron.heading_variance(iron, field_p, q_level_p)
+    if _awaits_turn(iron, unknown_rad2):
+        return None
+    unknown_rad2 = min(unknown_rad2 + latest[DECLINATION_SIGMA] ** 2, _MOST_SIGMA_RAD**2)
+    field_level = rotate(q_level_p, sub(field_p, hard_iron.offset_p(iron)))
     noise_rad = math.radians(parameters.heading_sigma) / math.sqrt(len(values))
-    return -miss_rad, math.hypot(noise_rad, _ERROR_PER_LEAN * lean_rad)
+    sigma_rad = math.hypot(noise_rad, _ERROR_PER_LEAN * lean_rad, math.sqrt(unknown_rad2))
+    return -_heading_error(field_level, latest[DECLINATION]), sigma_rad
 
 
 def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> Iterator[Finding]:
@@ -143,31 +128,45 @@ def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> I
             f"{math.degrees(_MOST_LEAN_RAD):.0f} degrees."
         )
         yield Finding("magnetometer_leans", message)
+    earth, iron = setup.memory.get("earth"), state["iron"]
+    if earth and earth.caveat and setup.parameters.declination is None:
+        yield Finding("magnetometer_declination", earth.caveat, active=False)
+    if iron["likelihood"] > _PROVEN and _awaits_turn(iron, state["unknown_rad2"]):
+        message = (
+            "The magnetometer does not read the Earth's field alone, so it gives a heading only "
+            "once the vehicle has turned. `ins calibrate` mends that."
+        )
+        yield Finding("magnetometer_hard_iron", message)
+    elif iron["likelihood"] > _PROVEN:
+        x, y, z = _hard_iron_ut(iron, setup)
+        message = (
+            "The magnetometer has hard iron, which is allowed for. Set magnetometer.hard_iron to "
+            f"[{x:.4g}, {y:.4g}, {z:.4g}], or run `ins calibrate`, to have that from the start."
+        )
+        yield Finding("magnetometer_hard_iron", message, active=False)
+    if hard_iron.strangeness(iron) > state["sigma_rad"]:
+        message = (
+            "The field around the magnetometer is not the Earth's, as near steel, so its heading "
+            "has a larger sigma."
+        )
+        yield Finding("magnetometer_bent", message, active=False)
+
+
+def _hard_iron_ut(iron: hard_iron.Iron, setup: Setup[Parameters]) -> Vec3:
+    """The parameter that would leave nothing to learn."""
+    frame_id, (a, b, c) = setup.frame_ids.get(MagneticField, ""), setup.parameters.soft_iron
+    sensor_axes_p = (setup.rig.in_imu_axes(frame_id, axis) for axis in axes((1.0, 0.0, 0.0, 0.0)))
+    x, y, z = (dot(axis_p, hard_iron.offset_p(iron)) / MICROTESLA for axis_p in sensor_axes_p)
+    inverse, determinant = (cross(b, c), cross(c, a), cross(a, b)), dot(a, cross(b, c)) or 1.0
+    stated = setup.parameters.hard_iron or (0.0, 0.0, 0.0)
+    x, y, z = (s + dot(row, (x, y, z)) / determinant for s, row in zip(stated, inverse))
+    return x, y, z
 
 
 @kernel
-def _lean(blind: Vec3, down: Vec3) -> float:
+def _lean(blind_n: Vec3) -> float:
     """How far the axis that is not measured is from the vertical. With three axes it is 0."""
-    return math.asin(min(norm(cross(blind, down)), 1.0))
-
-
-@kernel
-def _lean_now(estimator: Estimator, field: Event) -> float:
-    blind_p = vec(field["value"], 3)
-    if norm(blind_p) == 0.0:
-        return 0.0
-    q_ep = mechanization.get_ecef(estimator["strapdown"])[2]
-    return _lean(rotate(q_ep, blind_p), local_axes(estimator)[2])
-
-
-@kernel
-def _prepare(estimator: Estimator, situation: Situation, state: State, field: Event) -> bool:
-    lean_rad = _lean_now(estimator, field)
-    state["leans"] = lean_rad > _MOST_LEAN_RAD
-    if not state["leans"]:
-        faded_rad = (1.0 - _FOLLOWING) * state["leaning_error_rad"]
-        state["leaning_error_rad"] = max(_ERROR_PER_LEAN * lean_rad, faded_rad)
-    return not state["leans"]
+    return math.asin(min(math.hypot(blind_n[0], blind_n[1]), 1.0))
 
 
 @kernel
@@ -182,43 +181,117 @@ def _shows_north(field_n: Vec3) -> bool:
 
 
 @kernel
-def _alike(
-    state: State, strength: float, dip_rad: float, usual_strength: float, usual_dip_rad: float
-) -> bool:
-    slack = 2.0 * state["leaning_error_rad"]  # the usual field may have leant the other way
-    close = abs(strength - usual_strength) < (_STRENGTH_SHARE + slack) * usual_strength
-    return close and abs(dip_rad - usual_dip_rad) < _DIP_RAD + slack
+def _awaits_turn(iron: hard_iron.Iron, unknown_rad2: float) -> bool:
+    """Whether there is iron for sure, and too little is known of it to give a heading."""
+    return bool(iron["likelihood"] > _PROVEN and unknown_rad2 > _MOST_SIGMA_RAD**2)
 
 
 @kernel
-def _undisturbed(estimator: Estimator, state: State, field_n: Vec3) -> bool:
-    strength = norm(field_n)
-    dip_rad = math.atan2(field_n[2], math.hypot(field_n[0], field_n[1]))
-    if not _alike(state, strength, dip_rad, state["other_strength"], state["other_dip_rad"]):
-        state["other_strength"], state["other_dip_rad"] = strength, dip_rad
-        state["other_since_ns"] = estimator["stamp_ns"]
-    usual = _alike(state, strength, dip_rad, state["strength"], state["dip_rad"])
+def _q_np(estimator: Estimator, field: Event) -> Quat:
+    """The attitude at the reading's stamp."""
+    back_p = scale(vec(estimator["rate_p"]), -age_s(estimator, field))
+    q_ep = multiply(mechanization.get_ecef(estimator["strapdown"])[2], exp(back_p))
+    return multiply(conjugate(quat(estimator["q_en"])), q_ep)
+
+
+@kernel
+def _learn(estimator: Estimator, state: State, field: Event, q_gp: Quat, begins: bool) -> float:
+    """Returns how many readings share the error of this one."""
+    iron, field_p, down_p = state["iron"], vec(field["value"], FIELD), unrotate(q_gp, _DOWN)
+    earth = float(field["value"][EARTH_LEVEL]), 0.0, float(field["value"][EARTH_DOWN])
+    rate_p, elapsed_s = vec(estimator["rate_p"]), seconds_since(estimator, state["heard_ns"])
+    sharing = max(1.0, _ERROR_MEMORY_S / max(elapsed_s, 0.01))
+    if begins:
+        hard_iron.begin(iron, field_p, q_gp, earth, state["calibrated"])
+        store(state["basis"]["offset_p"], ZERO)
+        state["disturbed_s"], elapsed_s = 0.0, 0.0
+        basis.add(state["basis"], field_p, q_gp, 1.0)
+    drift = variance_along(estimator, GYRO, down_p) * max(_BIAS_MEMORY_S, elapsed_s)
+    drift += variance_along(estimator, GYRO_SCALE, down_p) * dot(rate_p, down_p) ** 2 * _TURN_S
+    hard_iron.wait(iron, elapsed_s, (drift + estimator["noise"][ATTITUDE]) * elapsed_s)
+    blur_rad = math.hypot(horizontal_sigma(estimator, ATTITUDE), _DELAY_S * norm(rate_p))
+    blur_rad = math.hypot(blur_rad, state["leaning_error_rad"])
+    hard_iron.learn(iron, field_p, q_gp, blur_rad, sharing)
+    change_s = min(elapsed_s, _ERROR_MEMORY_S) * (1.0 if iron["disturbed"] else -1.0)
+    state["disturbed_s"] = max(state["disturbed_s"] + change_s, 0.0)
+    state["heard_ns"] = estimator["stamp_ns"]
+    hard_iron.expect(iron, earth)
+    hard_iron.weigh(iron)
+    return sharing
+
+
+@kernel
+def _heading_rad2(estimator: Estimator) -> float:
+    return max(variance_along(estimator, ATTITUDE, local_axes(estimator)[2]), _LEAST_RAD2)
+
+
+@kernel
+def _shape_row(state: State, heading: float, kept: float, noise: float, sharing: float) -> float:
+    """Choose the row that has the right effect on the filter. Returns its gain.
+
+    `heading` and `noise` are variances. Readings share the error of the iron and the declination,
+    so they correct only the rest. What has been learnt of that error is taken off the variance.
+    """
+    lasting, held = state["lasting_rad2"], state["held_rad2"]
+    own = max(heading - max(kept**2 * held, lasting), _LEAST_RAD2 * heading)
+    gain = own / (own + noise * sharing + max(lasting - heading, 0.0))
+    removed = min((gain * own + kept**2 * max(held - lasting, 0.0)) / heading, 1.0 - _LEAST_RAD2)
+    state["held_rad2"] = min(lasting, held + gain * (lasting - held))
+    state["slope"] = removed / gain
+    fused = heading * removed * (1.0 - removed) / gain**2
+    state["tested_rad2"] = min(noise + lasting, fused)
+    state["sharing"] = fused / state["tested_rad2"]
+    return gain
+
+
+@kernel
+def _prepare(estimator: Estimator, situation: Situation, state: State, field: Event) -> bool:
+    iron, value, q_np = state["iron"], field["value"], _q_np(estimator, field)
+    field_p, lean_rad = vec(value, FIELD), _lean(rotate(q_np, vec(value, BLIND)))
+    state["leans"] = lean_rad > _MOST_LEAN_RAD
+    if state["leans"]:
+        return False
+    faded_rad = (1.0 - _FADING) * state["leaning_error_rad"]
+    state["leaning_error_rad"] = max(_ERROR_PER_LEAN * lean_rad, faded_rad)
+    first = iron["unit"] == 0.0
+    declined_rad = 0.0 if first else wrap(value[DECLINATION] - state["declination_rad"])
+    state["declination_rad"] = value[DECLINATION]
+    q_gp = multiply(exp(scale(_DOWN, -estimator["turned_rad"])), q_np)
     # A field that stays is the new normal: the first one may have been the disturbed one.
-    stays = seconds_since(estimator, state["other_since_ns"]) > _NEW_NORMAL_S
-    share = _FOLLOWING if usual else 1.0 if state["strength"] == 0.0 or stays else 0.0
-    state["strength"] += share * (strength - state["strength"])
-    state["dip_rad"] += share * (dip_rad - state["dip_rad"])
-    return share > 0.0 and _shows_north(field_n)
+    begins = first or state["disturbed_s"] > _NEW_NORMAL_S
+    sharing = _learn(estimator, state, field, q_gp, begins)
+    field_n = rotate(q_np, sub(field_p, hard_iron.offset_p(iron)))
+    state["miss_rad"] = _heading_error(field_n, state["declination_rad"])
+    if not iron["disturbed"]:
+        unknown_rad2 = hard_iron.heading_variance(iron, field_p, q_np)
+        state["unknown_rad2"] = unknown_rad2 + value[DECLINATION_SIGMA] ** 2
+    state["objects"] = iron["disturbed"] or not _shows_north(field_n)
+
+    gives_heading, heading = situation["heading_source"] == _OWN_HEADING, _heading_rad2(estimator)
+    state["lasting_rad2"] = min(state["unknown_rad2"], _MOST_SIGMA_RAD**2)
+    if begins or not gives_heading:  # it is from readings like this one, or may soon be
+        state["held_rad2"] = state["lasting_rad2"]
+    # Other sensors may have taken some of that error out of the heading already.
+    kept = min(heading / max(state["held_rad2"], _LEAST_RAD2), 1.0) if gives_heading else 0.0
+    revised_rad = basis.revise(state["basis"], hard_iron.offset_p(iron))
+    state["revised_rad"] = declined_rad + kept * revised_rad
+    late_rad = _DELAY_S * norm(vec(estimator["rate_p"]))
+    noise = state["sigma_rad"] ** 2 + late_rad**2 + (_ERROR_PER_LEAN * lean_rad) ** 2
+    gain = _shape_row(state, heading, kept, noise, sharing)
+    if not state["objects"]:
+        basis.add(state["basis"], field_p, q_gp, gain if gives_heading else 1.0)
+    # What the heading's sigma becomes if the solution takes this reading as it is
+    field["sigma"][0] = math.sqrt(state["sigma_rad"] ** 2 + state["lasting_rad2"])
+    return gives_heading or not _awaits_turn(iron, state["unknown_rad2"])
 
 
 @kernel
 def _observe(estimator: Estimator, situation: Situation, state: State, field: Event) -> None:
-    back_p = scale(vec(estimator["rate_p"]), -age_s(estimator, field))
-    q_ep = mechanization.get_ecef(estimator["strapdown"])[2]
-    field_e = rotate(q_ep, rotate(exp(back_p), vec(field["value"])))
-    north, east, down = local_axes(estimator)
-    field_n = dot(field_e, north), dot(field_e, east), dot(field_e, down)
-    sigma_rad = math.hypot(state["sigma_rad"], _DELAY_S * norm(vec(estimator["rate_p"])))
-    sigma_rad = math.hypot(sigma_rad, _ERROR_PER_LEAN * _lean_now(estimator, field))
-    rows.heading_row(estimator, _heading_error(field_n, state["declination_rad"]), sigma_rad)
-    spacing_s = seconds_since(estimator, situation["standings"][field["source"]]["stamp_ns"])
-    estimator["rows"]["sharing"][0] = max(1.0, _ERROR_MEMORY_S / max(spacing_s, 0.01))
-    if not _undisturbed(estimator, state, field_n):
+    jacobian = rows.set_row(estimator, 0, state["miss_rad"], math.sqrt(state["tested_rad2"]))
+    store(jacobian, scale(local_axes(estimator)[2], -state["slope"]), ATTITUDE)
+    estimator["rows"]["sharing"][0] = state["sharing"]
+    estimator["rows"]["revised_rad"] = state["revised_rad"]
+    if state["objects"]:
         estimator["rows"]["objection"] = 1.01
 
 
@@ -226,30 +299,12 @@ def _observe(estimator: Estimator, situation: Situation, state: State, field: Ev
 def _doubt(estimator: Estimator, situation: Situation, state: State, doubt: Doubt) -> None:
     if situation["heading_source"] == _OWN_HEADING:  # no averaging removes a bent field
         doubt["heading_rad2"] += state["sigma_rad"] ** 2 + state["leaning_error_rad"] ** 2
+        # What the filter was not told shrinks as other sensors narrow what it was told.
+        heading, untold = _heading_rad2(estimator), state["unknown_rad2"] - state["lasting_rad2"]
+        untold *= min(heading / _MOST_SIGMA_RAD**2, 1.0)
+        doubt["heading_rad2"] += max(untold, state["iron"]["bent_rad2"] - heading)
 
 
-_INPUT: Input[MagneticField, Parameters] = Input(
-    "mag",
-    MagneticField,
-    "imu/mag",
-    "sensor_msgs/msg/MagneticField",
-    from_message=_of_message,
-    fill_message=lambda message, field: messages.set_xyz(message.magnetic_field, field.field_tesla),
-    screen=_screen,
-    useless="zero, or with fewer than two axes",
-    values=6,
-    wanted=lambda setup: setup.parameters.enabled,
-    spacing_ns=40_000_000,  # closer readings share their errors, so add only cost
-    table=Table(
-        "mag",
-        "magnetic field",
-        columns.vector_columns("mag", "magnetic_field", "magnetometer", "m"),
-        {},
-        dict.fromkeys(["mag_x", "mag_y", "mag_z"], _TESLA),
-        lambda stamp_ns, row: MagneticField(stamp_ns, (row["mag_x"], row["mag_y"], row["mag_z"])),
-    ),
-    switch="magnetometer.enabled",
-)
 _SOURCE = Source(
     "magnetometer",
     SENSOR,
@@ -260,7 +315,7 @@ _SOURCE = Source(
     gate=4.0,
     label="a magnetometer",
     advice="Check its calibration, magnetometer.declination and initial.heading.",
-    input=_INPUT,
+    input=INPUT,
     heading_source="magnetometer",
     heading_words="The heading came from the magnetometer, so it is as good as its calibration",
     first_heading=_first_heading,

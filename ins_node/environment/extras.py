@@ -18,6 +18,7 @@ from ins_node.errors import InsError
 PURPOSES = {
     "rosbags": "reading and writing bags",
     "allantools": "`ins allan`",
+    "pygeomag": "the magnetic declination",
     "pyulog": "reading PX4's logs",
     "pynmea2": "reading NMEA",
     "gpxpy": "reading GPX",
@@ -25,6 +26,7 @@ PURPOSES = {
 }
 REQUIREMENTS = (
     *("numba", "rosbags>=0.11.9", "allantools", "pyarrow", "pyulog", "pynmea2", "gpxpy"),
+    "pygeomag>=1.1",
     "transforms3d>=0.4.2",  # older ones fail to import under a newer numpy
     "coverage>=7.6.1",  # numba 0.61 fails to import beside Ubuntu 24.04's, which colcon brings
 )

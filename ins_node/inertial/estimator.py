@@ -44,6 +44,7 @@ class Rows(TypedDict):
     jitter_s2: float  # the variance of the stamp, which errs along that slope
     sharing: Annotated[Array, "rows"]  # this many share one error, so each gets less weight
     objection: float  # the aid's own test ratio: above 1, the measurement is rejected
+    revised_rad: float  # of a heading: how far the aid has just moved its own north, clockwise
     travel: float  # of a tether: from 0 for turning in place to 1 for moving about
     jacobian: Annotated[Array, "rows", "states"]
 
@@ -94,6 +95,7 @@ class Estimator(TypedDict):
     pending_axes: Annotated[Array, 2, 3, 3]
     pending_variance: Annotated[Array, 6]
     log_likelihood: float
+    turned_rad: float  # all corrections of the heading together, clockwise
     corrected: bool  # the solution has jumped, and the output has not yet seen it
     keeps_trail: int  # 0 or 1: a whole word, which a copy reads
     # Last, since a copy stops at the end of the rows in use

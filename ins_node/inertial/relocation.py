@@ -65,6 +65,7 @@ def turn(estimator: Estimator, clockwise_rad: float) -> None:
     strapdown = estimator["strapdown"]
     turn_e = exp(scale(local_axes(estimator)[2], clockwise_rad))
     _move(estimator, turn_e, mechanization.get_ecef(strapdown)[0], float(strapdown["earth_rate"]))
+    estimator["turned_rad"] += clockwise_rad
 
 
 @kernel

@@ -120,6 +120,7 @@ def _correct(estimator: Estimator, gain: Array) -> Array:
     r_e, v_e, q_ep = mechanization.get_ecef(strapdown)
     r_e, v_e = sub(r_e, vec(error, POSITION)), sub(v_e, vec(error, VELOCITY))
     mechanization.set_ecef(strapdown, r_e, v_e, multiply(exp(vec(error, ATTITUDE)), q_ep))
+    estimator["turned_rad"] += dot(vec(error, ATTITUDE), local_axes(estimator)[2])
     for i in range(MOVING, size):
         estimate[i] -= error[i]
     estimator["corrected"] = True

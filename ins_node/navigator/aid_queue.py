@@ -152,6 +152,7 @@ class AidQueue:
             else:
                 self._last_ns[source] = stamp_ns
                 self._insert(stamp_ns, source, reading)
+                setup.rig.lla = setup.rig.lla or measured_place(measurement)
                 if stamp_ns > self._start_ns:
                     rewind_ns = min(rewind_ns, stamp_ns)
         return rewind_ns

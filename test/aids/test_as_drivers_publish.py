@@ -60,7 +60,8 @@ def with_two_axes(lean_deg, third):
     level = Rotation.from_euler("z", 30, degrees=True).apply([20e-6, 0, -45e-6])
     x, y, _ = lean.inv().apply(level)
     fields = [MagneticField(int(at), (x, y, third)) for at in trip.imu.stamp_ns]
-    return trip, *run([*fields, mounted(trip.imu, lean)], {"magnetometer.enabled": True})
+    calibrated = {"magnetometer.enabled": True, "magnetometer.hard_iron": [0, 0, 0]}
+    return trip, *run([*fields, mounted(trip.imu, lean)], calibrated)
 
 
 @pytest.mark.parametrize("third", [np.nan, 0.0])

@@ -31,6 +31,10 @@ _UNSURE_RAD = math.radians(30.0)  # beyond this the filter is no longer linear
 @kernel
 def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    revised_rad = estimator["rows"]["revised_rad"]
+    if revised_rad and situation["heading_source"] == HEADINGS[source]:
+        relocation.turn(estimator, revised_rad)
+        estimator["rows"]["residual"][0] += revised_rad
     # A heading from the gyros or from motion is better than any that can be bent.
     yields = situation["heading_source"] in (HEADINGS[source], FROM_USER)
     stuck = yields and verdicts.locked_out(hypothesis, source, _PATIENCE_S)
