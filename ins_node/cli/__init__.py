@@ -19,7 +19,7 @@ from ins_node.environment.collector import seldom_collecting
 from ins_node.errors import InsError
 
 _COMMANDS = (
-    *("node", "replay", "play", "demo", "simulate", "allan", "compare"),
+    *("node", "replay", "play", "demo", "simulate", "allan", "calibrate", "compare"),
     *("params", "doctor", "migrate", "extras", "compile"),
 )
 _WITH_ROS = ("node", "play", "doctor")
