@@ -136,6 +136,15 @@ def test_no_place_no_north_and_a_lost_position(simulated, replayed):
     assert "Height, m" in page.plots
 
 
+def test_a_position_that_is_rough_at_first_was_not_lost():
+    recorder, rows = Recorder([]), np.zeros(10, SOLUTION)
+    rows["stamp_ns"], rows["position_known"][2:7] = np.arange(10) * 10**9, True
+    recorder.add(rows[:5])
+    assert (recorder.first_known_s, recorder.first_lost_s) == (2, np.inf)
+    recorder.add(rows[5:])
+    assert (recorder.first_known_s, recorder.first_lost_s) == (2, 7)
+
+
 def test_passes_and_repeated_alignments(simulated, replayed):
     blocks = simulated("rest", duration_s=30, gnss_rate_hz=0, block=250)
     run = [*blocks[:2], *blocks[3:], *blocks]

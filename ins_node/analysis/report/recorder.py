@@ -61,7 +61,7 @@ class Recorder:
         self.pauses_s: list[float] = []  # the ends of all legs but the last
         self.passes: dict[int, Pass] = {}  # by number
         self.rows = self.lost_rows = self.pass_count = 0
-        self.first_lost_s: float | None = None
+        self.first_known_s = self.first_lost_s = math.inf  # of the position: lost once known
         self.first_heading_s = math.inf  # from any source
         self.end_s = 0.0
         self._alignments_seen = 0
@@ -144,8 +144,9 @@ class Recorder:
         north, east, _ = rows["sigma_position_ned_m"].T
         self.known_sigma_m.add(np.hypot(north, east)[known])
         self.lost_rows += int(np.count_nonzero(~known))
-        if self.first_lost_s is None and self.lost_rows:
-            self.first_lost_s = float(time_s[known.argmin()])
+        self.first_known_s = float(time_s[known].min(initial=self.first_known_s))
+        lost = ~known & (time_s > self.first_known_s)
+        self.first_lost_s = float(time_s[lost].min(initial=self.first_lost_s))
 
     def _add_aids(self, time_s: Array, rows: Array) -> None:
         """A row repeats each aid's latest report, so only those with a new stamp count."""

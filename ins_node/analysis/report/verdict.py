@@ -152,7 +152,11 @@ def _held_by(summary: dict[str, Any], run: Recorder) -> tuple[str, bool]:
 def _position(summary: dict[str, Any], run: Recorder) -> Finding:
     held_by, bounded = _held_by(summary, run)
     sentences, end, sigma_m = [held_by], summary["end"], run.known_sigma_m
-    if run.first_lost_s is not None:
+    if math.isinf(run.first_known_s):
+        sentences.insert(0, "Do not trust it: the position was never known.")
+    elif run.first_known_s > 0:  # as with a first fix that is rougher than the IMU alone may be
+        sentences.append(f"It counted as known from {duration(run.first_known_s)} on.")
+    if was_lost := math.isfinite(run.first_lost_s):
         share = f"{rounded(100 * run.lost_rows / run.rows)} % of the run"
         advice = "Trust it only in part" if end["position_known"] else "Do not trust it"
         lost = f"{advice}: the position was lost for {share}, first after"
@@ -178,7 +182,7 @@ def _position(summary: dict[str, Any], run: Recorder) -> Finding:
     if run.origin is None:
         sentences.append("The place on Earth is unknown: positions are metres from the start.")
     level = "bad" if not end["position_known"] else "good" if bounded else "caution"
-    return Finding("Position", "caution" if level == "good" and run.lost_rows else level, sentences)
+    return Finding("Position", "caution" if level == "good" and was_lost else level, sentences)
 
 
 def _input(summary: dict[str, Any]) -> Finding:
