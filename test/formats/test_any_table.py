@@ -107,6 +107,7 @@ def test_a_date_that_reads_two_ways_is_not_guessed(imu, tmp_path):
             (title, "--gnss-columns")
             for title in ("HDOP", "pos_error", "Altitude2", "n/s", "datum")
         ),
+        ("Heading", "--gnss-columns"),
         ("vel_n", "--gnss-velocity"),
         ("mag_x", "--mag"),
         ("Device ID", "several sensors"),

@@ -30,6 +30,7 @@ _SUSPECTS = {
         r"geoid|undul|msl|wgs|ellips|datum|date|week|^utc|zone|unit|scale|bias|offset|reverse|gear"
     ),
 }
+_ANGLES = "|roll|pitch|yaw|heading"
 _OF_A_POSE = (
     r"^(gps|gnss)?(lat|lon|lng|alt)|height|pos|north|east|quat|^q.$|roll|pitch|yaw|head|valid"
 )
@@ -101,10 +102,13 @@ def unused_columns(streams: Mapping[str, Stream]) -> Iterator[str]:
         own = {flag: stream for flag, stream in streams.items() if stream.path == path}
         used = {title for stream in own.values() for title in stream.used_titles}
         flag, stream = next(iter(own.items()))
+        # An IMU's own angles are an answer and no input, but an aid's may be what it measures.
+        angles = "" if "gyro_x" in stream.units or "dtheta_x" in stream.units else _ANGLES
+        suspects = _SUSPECTS | {_MAP: _SUSPECTS[_MAP] + angles}
         by_cure: dict[str, list[str]] = {}
         for title in stream.other_titles:
             if title not in used:
-                cures = (cure for cure, like in _SUSPECTS.items() if re.search(like, bare(title)))
+                cures = (cure for cure, like in suspects.items() if re.search(like, bare(title)))
                 by_cure.setdefault(next(cures, ""), []).append(title)
         for cure, titles in by_cure.items():
             if cure:
