@@ -93,7 +93,7 @@ def run(seed: int, settings: dict[str, Any] | None = None) -> Run:
     if not len(rows):
         warnings = [notice.message for notice in navigator.notices.values()]
         return Run(drive, navigator, rows, warnings, np.zeros(0), {})
-    recording: Any = SimpleNamespace(warnings=[], paths=[], topics={})
+    recording: Any = SimpleNamespace(warnings=[], paths=[], topics={}, formats=lambda _: [])
     warnings = summarize(navigator, recording, rows[-1])["warnings"]
     times_s, errors = _trials().errors(drive.world, columns(rows[::-_EVERY][::-1]))
     return Run(drive, navigator, rows, warnings, times_s, errors)
