@@ -16,8 +16,8 @@ from typing import Any
 
 @cache
 def kernel_pipeline() -> Any:
-    """numba optimises each function together with all that it calls, and so a deep kernel many
-    times over. With this, only entries are.
+    """numba links, optimises and assembles each function together with all that it calls, and so a
+    deep kernel many times over. With this, only entries are.
     """
     from numba.core.compiler import Compiler
 
@@ -26,8 +26,41 @@ def kernel_pipeline() -> Any:
         if self.state.library is None:
             self.state.library = self.state.targetctx.codegen().create_library("kernel")
             self.state.library._optimize_final_module = lambda: None
+            _leave_unlinked(self.state.library, self.state.targetctx)
 
     return type("KernelCompiler", (Compiler,), {"__init__": start})
+
+
+def _leave_unlinked(library: Any, context: Any) -> None:
+    """A kernel keeps its own code alone, until something that is no kernel links it in."""
+    needed = "_linking_libraries", "_finalized", "_get_module_for_linking"
+    if not (all(hasattr(library, name) for name in needed) and hasattr(context, "get_executable")):
+        return
+    library.own_module, executable = library._get_module_for_linking, context.get_executable
+
+    @cache
+    def whole_module() -> Any:
+        _, *callees = reversed(_callees_first(library, {}))  # only what is called gets linked
+        module = library.own_module().clone()
+        for each in callees:
+            own = getattr(each, "own_module", each._get_module_for_linking)
+            module.link_in(own(), preserve=True)
+        return module
+
+    def handle(of: Any, *more: Any) -> Any:
+        """Python never calls a compiled kernel. numba only needs a built-in to file it under."""
+        return [of].append if of is library else executable(of, *more)
+
+    library.finalize = lambda: setattr(library, "_finalized", True)
+    library._get_module_for_linking, context.get_executable = whole_module, handle
+
+
+def _callees_first(library: Any, order: dict[Any, None]) -> dict[Any, None]:
+    if library not in order:
+        for callee in library._linking_libraries if hasattr(library, "own_module") else ():
+            _callees_first(callee, order)
+        order[library] = None
+    return order
 
 
 def load_directly(dispatcher: Any, before_compiling: Callable[[], None]) -> bool:

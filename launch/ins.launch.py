@@ -13,6 +13,7 @@ from launch_ros.actions import Node
 
 from ins_node.aids import registry
 from ins_node.config.launch_line import TOPIC_ARGUMENTS
+from ins_node.config.presets import config_file
 
 CONFIG = Path(__file__).parent.parent / "config"
 TYPES = {"imu": "sensor_msgs/msg/Imu, raw and with gravity"} | {
@@ -20,7 +21,10 @@ TYPES = {"imu": "sensor_msgs/msg/Imu, raw and with gravity"} | {
     for key, given in registry.inputs().items()
 }
 ARGUMENTS = {
-    "params_file": (str(CONFIG / "mems_robot.yaml"), "the node's parameter file"),
+    "params_file": (
+        str(CONFIG / "mems_robot.yaml"),
+        "the node's parameter file, or a preset's name",
+    ),
     "namespace": ("", "the namespace of the node and its topics"),
     "namespace_tf": ("false", "put /tf and /tf_static in that namespace too, as Nav2 does"),
     "use_sim_time": ("", "follow /clock; when empty, the parameter file decides"),
@@ -35,7 +39,7 @@ def _nodes(context: LaunchContext) -> list[Node]:
     def is_on(name: str) -> bool:
         return IfCondition(LaunchConfiguration(name)).evaluate(context)
 
-    files = [Path(value["params_file"]).expanduser()] if value["params_file"] else []
+    files = [config_file(value["params_file"])] if value["params_file"] else []
     if files and not files[0].is_file():
         raise FileNotFoundError(f"params_file: there is no file {files[0].absolute()}")
     clock = [{"use_sim_time": is_on("use_sim_time")}] if value["use_sim_time"] else []

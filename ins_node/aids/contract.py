@@ -85,6 +85,8 @@ class ErrorState(NamedTuple):
     rare_sigma: float = 0.0  # takes the place of `sigma` once the data have disproved that
     parameter: str = ""  # keeps it for the next run; the estimate is what remains beyond that
     element: int = 0  # of a parameter that is a vector
+    # A cheap IMU would invent its value. Until there are positions or north, it is only doubted.
+    needs_reference: bool = False
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,7 @@ class OtherType(Generic[_Measurement]):
 
     message_type: str
     from_message: Callable[[Any], _Measurement]
-    topic_pattern: str  # what a bag's topic of this type must match
+    topic_pattern: str = ""  # what a bag's topic of this type must match
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,8 @@ class Input(Generic[_Measurement, _Parameters]):
     spacing_ns: int = 0  # closer measurements are left out
     table: Table[_Measurement] | None = None
     topic_pattern: str = ""  # what a bag's topic must match, where its type does not say enough
+    by_name: bool = False  # in a bag, only a topic with its very name is taken unasked
+    number: int = 1  # among the inputs of its kind
     other_types: Sequence[OtherType[_Measurement]] = ()
     launch_argument: str = ""  # in place of KEY_topic
     switch: str = ""  # a parameter that naming its file or topic turns on
@@ -159,15 +163,20 @@ class Source(Generic[_State]):
     # `observe` fills the rows, and runs again if the supervisor moves the solution.
     observe: Callable[[Estimator, Situation, _State, Event], None]
     prepare: Callable[[Estimator, Situation, _State, Event], bool] | None = None
+    # For poses in a frame of their own, a kernel that puts the frame where they agree. It returns
+    # the place of the error states of the frame's position, or 0 if it cannot yet.
+    place_frame: Callable[[Estimator, Situation, _State, Event], int] | None = None
     rows: int = 3  # the most that it fills
     gate: float  # in sigmas
     label: str = ""  # what users call it, in sentences
     advice: str = ""  # what to check when it disagrees with the rest
     noise_parameter: str = ""  # what to raise when it scatters more than it states
     input: Input[Any, Any] | None = None
-    follows: str = ""  # an assumption that comes with each measurement of this source
+    follows: str = ""  # it has no input, and comes with each measurement of this source
+    repeats: bool = True  # in each further aid of its kind
     # For the role HEADING: its name as a heading source, a sentence for the report, and the
     # heading and sigma that it gives at rest from some values and the IMU's level attitude.
+    bends: bool = True  # its errors are not its noise, so it corrects nothing but the heading
     heading_source: str = ""
     heading_words: str = ""
     first_heading: (
@@ -191,6 +200,12 @@ class Module(Generic[_State, _Parameters]):
     doubt: Callable[[Estimator, Situation, _State, Doubt], None] | None = None
     # The faults that it has seen in its own input
     findings: Callable[[Estimator, _State, Setup[_Parameters]], Iterable[Finding]] | None = None
+    # Values and sigmas to report, besides its error states
+    estimates: Callable[[Estimator, Situation, _State], dict[str, tuple[float, float]]] | None = (
+        None
+    )
+    most: int = 1  # how many of its kind may be used at once: see `several`
+    number: int = 1
 
 
 @kernel

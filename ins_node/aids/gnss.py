@@ -35,11 +35,13 @@ from ins_node.aids.situation import (
     Situation,
     Standing,
     ever_held,
+    let_wander,
     noise_in_use,
 )
 from ins_node.config.schema import flag, number, vector
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
+    ZERO,
     add,
     add_scaled,
     cross,
@@ -72,6 +74,7 @@ _SMOOTHING_S = 0.4  # short beside a manoeuvre
 # Learning the wander: the share of each miss in the strain, the square of that where the sigmas are
 # true, the most that one fix counts as, and the share of that learnt.
 _STRAIN_SHARE, _USUAL_STRAIN, _MOST_STRAIN, _LEARNING = 0.25, 0.43, 9.0, 0.05
+_BETTER = 2.0  # times: a receiver this much better makes another's errors irrelevant
 _GATE = 6.0  # sigmas: wide, since multipath gives the errors long tails
 _USELESS_SIGMA_M, _USELESS_SIGMA_MPS = 1e3, 100.0  # drivers mark a missing value with more
 
@@ -93,6 +96,7 @@ class Parameters:
     # By default, as well as any antenna is placed or timed
     least_sigma: float = number(0.02, 1e-3, 1e3, "m", "No fix counts as better than this.")
     least_velocity_sigma: float = number(0.02, 1e-3, 100, "m/s", "Nor does any velocity.")
+    delay_is_estimate: bool = flag(False, "`delay` is only a start, as in learnt.yaml: refine it.")
 
 
 class State(AidState):
@@ -102,6 +106,7 @@ class State(AidState):
     more_wander: float  # the log of the factor on that error's variance
     wandered_ns: int
     finds_delay: bool
+    first_delay_s: float  # an earlier estimate, from which this one goes on
     last_lla: Floats3
     repeated_m: float  # travelled while the fix has stayed the same
     frozen: bool
@@ -110,7 +115,8 @@ class State(AidState):
 
 def _configure(state: State, setup: Setup[Parameters]) -> None:
     state["correlation_time_s"] = setup.parameters.correlation_time
-    state["finds_delay"] = setup.parameters.delay is None
+    state["finds_delay"] = setup.parameters.delay is None or setup.parameters.delay_is_estimate
+    state["first_delay_s"] = (setup.parameters.delay or 0.0) if state["finds_delay"] else 0.0
 
 
 def _antenna_b(setup: Setup[Parameters]) -> Vec3:
@@ -175,6 +181,7 @@ def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> I
     if at := state["at"]:
         delay_s, variance = estimator["estimate"][at], estimator["covariance"][at, at]
         if abs(delay_s) > _NOTABLE_DELAY_S + 2.0 * math.sqrt(max(variance, 0.0)):
+            delay_s += state["first_delay_s"]
             message = (
                 f"The fixes are stamped {delay_s:.2f} s late, which is allowed for. Set gnss.delay "
                 f"to {delay_s:.2f} to have that from the start."
@@ -197,6 +204,10 @@ def _prepare(estimator: Estimator, situation: Situation, state: State, fix: Even
     state["was_frozen"] = state["was_frozen"] or state["frozen"]
     if state["repeated_m"]:
         estimator["rows"]["objection"] = 1.01
+    elif (
+        0.0 < _BETTER * situation["fix_sigma_m"] < min(fix["sigma"][0], standing["level"]["sigma"])
+    ):
+        store(state["lasting_sigma_m"], ZERO)  # a better receiver has the last word
     elif state["correlation_time_s"]:
         if situation["heading_source"] == FROM_GYROCOMPASS and standing["outcome"] == USED:
             _learn_wander(state, standing)
@@ -240,7 +251,7 @@ def _wander(estimator: Estimator, situation: Situation, state: State, lasting_m:
     north_east_down = local_axes(estimator)
     for i in range(2 if estimator["strapdown"]["hold_altitude"] else 3):
         variance = 2.0 * faded * lasting_m[i] ** 2 + max(before_m[i] - lasting_m[i], 0.0) ** 2
-        states.add_along(estimator["covariance"], states.POSITION, north_east_down[i], variance)
+        let_wander(estimator, situation, north_east_down[i], variance)
 
 
 @kernel
@@ -292,7 +303,8 @@ def _doubt(estimator: Estimator, situation: Situation, state: State, doubt: Doub
     if state["at"]:
         # Where the IMU's clock and the receiver's disagree, either may be the wrong one.
         # A long delay is the receiver's.
-        doubt["lag_s2"] += min(abs(estimator["estimate"][state["at"]]), _NOTABLE_DELAY_S) ** 2
+        delay_s = state["first_delay_s"] + estimator["estimate"][state["at"]]
+        doubt["lag_s2"] += min(abs(delay_s), _NOTABLE_DELAY_S) ** 2
         for i in range(3):
             doubt["position_ned_m2"][i] += state["lasting_sigma_m"][i] ** 2
 
@@ -356,6 +368,7 @@ MODULE = Module(
             SENSOR,
             VELOCITY,
             observe=_observe_velocity,
+            repeats=False,
             gate=_GATE,
             label="GNSS",
             input=_VELOCITIES,
@@ -372,4 +385,5 @@ MODULE = Module(
     ],
     doubt=_doubt,
     findings=_findings,
+    most=2,
 )

@@ -7,8 +7,10 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from ins_node.aids.contract import Input, Module, Source
-from ins_node.aids.situation import ASSUMPTION, HEADING_SOURCES
+from ins_node.aids.several import numbered
+from ins_node.aids.situation import ASSUMPTION, HEADING_SOURCES, POSE, POSITION
 from ins_node.errors import InsError
+from ins_node.intake.measurements import Aid
 
 _MODULES: list[Module[Any, Any]] = []
 
@@ -25,7 +27,8 @@ def register(file: str) -> None:
     """Add the aid that an importable file declares as MODULE."""
     if modules.cache_info().currsize:
         raise InsError(f"Register {file} before importing Config or Navigator, which it shapes.")
-    _MODULES.append(import_module(file).MODULE)
+    module = import_module(file).MODULE
+    _MODULES.extend([module, *(numbered(module, n) for n in range(2, module.most + 1))])
 
 
 @cache
@@ -41,6 +44,11 @@ def entries() -> tuple[Entry, ...]:
     return tuple(Entry(number, *pair) for number, pair in enumerate(pairs))
 
 
+def is_further(parameter: str) -> bool:
+    """Whether it belongs to a further aid of some kind, and so repeats one of the first's."""
+    return any(m.number > 1 and parameter.startswith(f"{m.name}.") for m in modules())
+
+
 def having(role: int, kind: int) -> list[Entry]:
     return [each for each in entries() if (each.source.role, each.source.kind) == (role, kind)]
 
@@ -51,8 +59,17 @@ def inputs() -> dict[str, Input[Any, Any]]:
 
 
 @cache
-def by_measurement() -> dict[type, tuple[Entry, Input[Any, Any]]]:
-    return {given.measurement: (each, given) for each in entries() if (given := each.source.input)}
+def fed() -> dict[tuple[type, int], tuple[Entry, Input[Any, Any]]]:
+    """The sources that have an input, by the type and the number of their measurements."""
+    return {(i.measurement, i.number): (each, i) for each in entries() if (i := each.source.input)}
+
+
+def entry_of(measurement: Aid) -> tuple[Entry, Input[Any, Any]]:
+    try:
+        return fed()[type(measurement), measurement.number]
+    except KeyError:
+        kind = type(measurement).__name__
+        raise InsError(f"There is no source number {measurement.number!r} of {kind}.") from None
 
 
 @cache
@@ -63,6 +80,7 @@ def heading_sources() -> tuple[str, ...]:
 
 def labels(*roles: int) -> str:
     """What users call the sensors and orders with these roles, as `a, b or c`."""
+    roles += (POSE,) if POSITION in roles else ()
     sources = (each.source for each in entries() if each.source.kind != ASSUMPTION)
     *others, last = dict.fromkeys(each.label for each in sources if each.role in roles)
     return f"{', '.join(others)} or {last}" if others else last
@@ -73,6 +91,11 @@ register("ins_node.aids.wheels")
 register("ins_node.aids.magnetometer")
 register("ins_node.aids.barometer")
 register("ins_node.aids.initial_pose")
+register("ins_node.aids.heading")
+register("ins_node.aids.poses")
+register("ins_node.aids.body_velocity")
+register("ins_node.aids.relative_odometry")
+register("ins_node.aids.depth")
 register("ins_node.aids.standstill")
 register("ins_node.aids.wheel_turn")
 register("ins_node.aids.steady_height")

@@ -6,8 +6,10 @@ from typing import Annotated, TypedDict
 
 from ins_node._compiled import kernel
 from ins_node._records import Floats3, Floats4, Ints, Records
-from ins_node._types import Array
+from ins_node._types import Array, Vec3
 from ins_node.inertial.estimator import Estimator, seconds_since
+from ins_node.inertial.states import POSITION as POSITION_STATES
+from ins_node.inertial.states import add_outer
 
 # How often assumptions act and the covariance moves on: short beside any manoeuvre
 EPOCH_NS = 100_000_000
@@ -22,13 +24,18 @@ SENSOR, ORDER, ASSUMPTION = range(3)
     POSITION,  # on the Earth: latitude and longitude in radians, and height or NaN
     HEIGHT,  # relative to an offset among the aid's own error states
     VELOCITY,  # over the Earth, north-east-down
-    BODY_VELOCITY,  # forward-right-down, and the rate of turn clockwise or NaN
+    BODY_VELOCITY,  # forward-right-down, the rate of turn clockwise or NaN, and the PACE
     HEADING,  # from true north. The first sigma is the error that no averaging removes
     TURNING,  # the rate of turn
     REST,  # that the vehicle stands still
     TILT,  # roll and pitch, through staying near one place while the position is lost
     OTHER,  # anything else: it is tested and fused, and resets nothing
-) = ROLES = range(9)
+    POSE,  # it acts as a POSITION while its frame is map, and else as a BODY_VELOCITY
+) = ROLES = range(10)
+# Among the values of those two: a speed that noise does not feign, which has its noise among the
+# sigmas; and, of a source that has a frame, what kind that is.
+PACE, PACE_SIGMA, FRAME = 4, 3, 12
+EITHER_FRAME, MAP_FRAME, OWN_FRAME, NEW_FRAME = range(4)
 
 # The modes. navigator/supervisor/modes.py has their transitions.
 MODES = (
@@ -77,6 +84,7 @@ class Turn(TypedDict):
 class Standing(TypedDict):
     """The record of one source."""
 
+    role: int  # that it has now
     mode: int
     outcome: int  # of its latest measurement, as are the next three
     stamp_ns: int
@@ -91,6 +99,10 @@ class Standing(TypedDict):
     probation_s: float  # it must agree for this long before it is fused again
     term_s: float  # what that starts from again, each time that it fails
     relapses: float
+    # Of a source with a frame of its own: see supervisor/relative.py
+    framed_ns: int
+    framed_for: int  # the count of relocations then
+    leapt: bool
     # For measuring its noise: see supervisor/noise.py
     left: Annotated[Array, "rows"]
     change: Annotated[Array, "rows"]
@@ -106,6 +118,10 @@ class Situation(TypedDict):
     motion: int
     heading_source: int
     georeferenced: bool
+    on_earth: bool  # by a sensor, and not only by the user's word
+    borrowed: bool  # poses define map, so its north is theirs
+    relocations: int  # how often the solution has been moved or turned at a stroke
+    anchors: Annotated[Ints, "frames"]  # the error states of each frame's position; then zeros
     origin_lla: Floats3
     origin_e: Floats3
     q_e_origin: Floats4  # north-east-down at the origin
@@ -114,18 +130,23 @@ class Situation(TypedDict):
     # By role: when a sensor was last heard, and last believed
     heard_ns: Annotated[Ints, len(ROLES)]
     held_ns: Annotated[Ints, len(ROLES)]
-    body_speed_mps: float  # as last measured, with that of turning at a radius of a metre
+    body_speed_mps: float  # the latest PACE
+    fix_sigma_m: float  # of the best recent position on the Earth
     lever_m2: float  # the square of the distance from base_link to the sensor of position
     placed_ns: int  # when the solution last jumped to a sensor of position
     conceded_ns: int  # when it last did so while travelling, after a dispute
     turn: Turn
     constrained_ns: int  # when velocity in the body was last fused, measured or assumed
+    climb_ns: int  # and when its vertical part was
+    rolls: bool  # it has been held to the ground
     left_rest_ns: int
     lost_ns: int
     anchor_e: Floats3  # where the position was lost
     lost_sigma_m: float  # uncertainty of position that the covariance no longer holds
     lost_speed_mps: float
     position_limit_m: Annotated[Array, 2]  # with the IMU alone, and once it has had help
+    in_use: Annotated[Ints, "sources"]  # those that have acted, so that the rest cost no time
+    in_use_count: int
     standings: Annotated[Records[Standing], "sources"]
 
 
@@ -149,3 +170,24 @@ def ever_held(situation: Situation, role: int) -> bool:
 def noise_in_use(channel: Channel) -> float:
     """The factor on its stated variance. Measuring a right one can give up to twice as much."""
     return max(1.0, channel["noise_factor"] - 1.0)
+
+
+@kernel
+def in_use(situation: Situation) -> Array:
+    """The numbers of the sources that have acted."""
+    sources: Array = situation["in_use"][: situation["in_use_count"]]
+    return sources
+
+
+@kernel
+def let_wander(estimator: Estimator, situation: Situation, axis_e: Vec3, variance: float) -> None:
+    """Widen the position together with every frame that is tied to it, which would else undo it."""
+    covariance, anchors = estimator["covariance"], situation["anchors"]
+    step_e = axis_e[0] * variance, axis_e[1] * variance, axis_e[2] * variance
+    count = 0
+    while count < len(anchors) and anchors[count]:
+        count += 1
+    for i in range(-1, count):
+        for j in range(-1, count):
+            row = anchors[i] if i >= 0 else POSITION_STATES
+            add_outer(covariance, row, anchors[j] if j >= 0 else POSITION_STATES, axis_e, step_e)

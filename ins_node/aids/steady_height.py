@@ -61,7 +61,7 @@ def _unmeasured(estimator: Estimator, situation: Situation, state: State, _: Eve
         or situation["motion"] == AT_REST
         or situation["position"] == LOST
         or held(estimator, situation, HEIGHT, _CLIMB_MEMORY_S)
-        or seconds_since(estimator, situation["constrained_ns"]) <= _CLIMB_MEMORY_S
+        or seconds_since(estimator, situation["climb_ns"]) <= _CLIMB_MEMORY_S
     ):
         state["lasting_mps"] = 0.0
         return False

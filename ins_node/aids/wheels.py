@@ -30,11 +30,11 @@ from ins_node.aids.situation import (
     ASSUMPTION,
     BODY_VELOCITY,
     FROM_GYROCOMPASS,
+    NEVER_NS,
     POSITION,
     SENSOR,
     Situation,
     ever_held,
-    heard,
 )
 from ins_node.config.schema import flag, number
 from ins_node.geometry.vector import (
@@ -116,10 +116,11 @@ class State(AidState):
     speed_sigma_mps: float
     distance_m: float
     last_mps: float
+    heard_ns: int
 
 
 def _configure(state: State, setup: Setup[Parameters]) -> None:
-    state["wheeled"] = setup.vehicle == "wheeled"
+    state["wheeled"], state["heard_ns"] = setup.vehicle == "wheeled", NEVER_NS
     state["slip_sigma_mps"] = setup.parameters.slip_sigma
     state["speed_sigma_mps"] = setup.parameters.speed_sigma
 
@@ -167,7 +168,10 @@ def _screen(speed: WheelSpeed, setup: Setup[Parameters]) -> Reading | None:
     velocity_b = unrotate(Q_FLU_FRD, rotate(child.q, (level.real, level.imag, speed.up_mps)))
     velocity_b = scale(velocity_b, setup.parameters.scale)
     clockwise = -rotate(child.q, (0.0, 0.0, turn))[2]
-    return Reading((*velocity_b, clockwise), (sigma_mps,), unrotate(Q_FLU_FRD, child.translation))
+    # Turning counts as the speed at a radius of a metre.
+    pace_mps = norm(velocity_b) + (0.0 if math.isnan(clockwise) else abs(clockwise))
+    lever_b = unrotate(Q_FLU_FRD, child.translation)
+    return Reading((*velocity_b, clockwise, pace_mps), (sigma_mps,), lever_b)
 
 
 def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> Iterator[Finding]:
@@ -213,7 +217,7 @@ def _sigma(estimator: Estimator, crawl_mps: float, stated_mps: float) -> float:
 @kernel
 def _prepare(estimator: Estimator, situation: Situation, state: State, speed: Event) -> bool:
     elapsed_s = seconds_since(estimator, situation["standings"][speed["source"]]["stamp_ns"])
-    forward_mps = float(speed["value"][0])
+    forward_mps, state["heard_ns"] = float(speed["value"][0]), estimator["stamp_ns"]
     step_mps, state["last_mps"] = abs(forward_mps - state["last_mps"]), forward_mps
     noise_mps = _GATE * _SPEED_SHARE * abs(forward_mps)
     if _STEP_MPS2[0] * elapsed_s + noise_mps < step_mps < _STEP_MPS2[1] * elapsed_s:
@@ -256,7 +260,7 @@ def _observe_speed(estimator: Estimator, situation: Situation, state: State, spe
 
 @kernel
 def _needs_constraint(estimator: Estimator, situation: Situation, state: State, _: Event) -> bool:
-    return state["wheeled"] and not heard(estimator, situation, BODY_VELOCITY, _BROUGHT_S)
+    return state["wheeled"] and seconds_since(estimator, state["heard_ns"]) >= _BROUGHT_S
 
 
 @kernel
@@ -278,7 +282,7 @@ _INPUT: Input[WheelSpeed, Parameters] = Input(
     screen=_screen,
     useless="NaN, over 200 m/s, or a sigma over 100 m/s",
     wanted=lambda setup: setup.parameters.enabled and setup.vehicle != "handheld",
-    values=4,
+    values=5,
     spacing_ns=35_000_000,  # closer speeds share their errors, so add nothing
     table=Table(
         "speed",

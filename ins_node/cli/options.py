@@ -76,6 +76,25 @@ def add_columns(parser: argparse.ArgumentParser, table: str, more: str = "") -> 
     )
 
 
+class _NextSource(argparse.Action):
+    """A flag that is given again feeds the next source of its kind, where a kind has several."""
+
+    def __call__(self, parser: Any, args: Any, value: Any, flag: str | None = None) -> None:
+        key, _, part = self.dest.rpartition("_")
+        keys = [
+            key,
+            *(
+                each
+                for each in registry.inputs()
+                if each.rpartition("_")[0] == key and each[-1].isdigit()
+            ),
+        ]
+        free = [each for each in keys if getattr(args, f"{each}_{part}") is None]
+        if len(keys) > 1 and not free:
+            parser.error(f"{flag} can be given {len(keys)} times at most")
+        setattr(args, f"{(free or keys)[0]}_{part}", value)
+
+
 def add_recording(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "input",
@@ -88,19 +107,28 @@ def add_recording(parser: argparse.ArgumentParser) -> None:
         if table := given.table:
             parser.add_argument(
                 f"--{table.flag}",
+                action=_NextSource,
                 type=Path,
                 dest=f"{key}_table",
                 metavar="FILE",
-                help=f"a file of {table.help}",
+                help=f"a file of {table.help}" if given.number == 1 else argparse.SUPPRESS,
             )
             parser.add_argument(
                 f"--{table.flag}-columns", dest=f"{key}_columns", help=argparse.SUPPRESS
             )
     group = parser.add_argument_group(
-        "topics of a bag", "Needed where a bag has several of one type. `none` turns an aid off."
+        "topics of a bag",
+        "Needed where a bag has several of one type. `none` turns an aid off. Give one of these "
+        "flags, or a file's, again for a further source of that kind.",
     )
-    for name in ("imu", *registry.inputs()):
-        group.add_argument(f"--{name}-topic", metavar="TOPIC")
+    group.add_argument("--imu-topic", metavar="TOPIC")
+    for key, given in registry.inputs().items():
+        group.add_argument(
+            f"--{key.replace('_', '-')}-topic",
+            action=_NextSource,
+            metavar="TOPIC",
+            help=None if given.number == 1 else argparse.SUPPRESS,
+        )
 
 
 def recording(args: argparse.Namespace, aids: Collection[str] | None) -> Recording:

@@ -9,6 +9,7 @@ from typing import Any
 
 import yaml
 
+from ins_node.aids import registry
 from ins_node.config import schema
 from ins_node.config.parameters import Config
 from ins_node.errors import InsError
@@ -40,7 +41,9 @@ def _described(
             nearest = difflib.get_close_matches(word, in_force, n=1, cutoff=0)[0]
             raise InsError(f"No parameter has {word!r:.80} in its name. The nearest is {nearest}.")
     for name, parameter, _ in schema.walk(config):
-        wanted = not words or any(word.lower() in name for word in words)
+        wanted = (
+            any(word.lower() in name for word in words) if words else not registry.is_further(name)
+        )
         if wanted or name in given:
             text = f"{parameter.description} It takes {parameter.allowed}."
             yield name, _text(in_force[name]), textwrap.wrap(text, _WIDTH - 6)

@@ -227,6 +227,6 @@ def wanted_inputs(config: Config) -> set[str]:
     """The keys of the inputs that the parameters make use of."""
     return {
         given.key
-        for entry, given in registry.by_measurement().values()
+        for entry, given in registry.fed().values()
         if given.wanted(aid_setup(config, entry.module, new_rig(config)))
     }

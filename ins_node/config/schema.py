@@ -90,7 +90,7 @@ def flag(default: bool, description: str) -> Any:
     return _field(Parameter("flag", default, description))
 
 
-def text(default: str, description: str) -> Any:
+def text(default: str | None, description: str) -> Any:
     return _field(Parameter("text", default, description))
 
 

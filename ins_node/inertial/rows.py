@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ins_node._compiled import kernel
 from ins_node._types import Array, Vec3
-from ins_node.geometry.vector import cross, dot, scale, store
+from ins_node.geometry.vector import ZERO, cross, dot, scale, store, vec
 from ins_node.inertial import mechanization
 from ins_node.inertial.estimator import Estimator, local_axes
 from ins_node.inertial.states import ATTITUDE, POSITION, VELOCITY
@@ -60,3 +60,10 @@ def heading_row(estimator: Estimator, miss_rad: float, sigma_rad: float) -> None
     """Heading, clockwise."""
     up = scale(local_axes(estimator)[2], -1.0)
     store(set_row(estimator, 0, miss_rad, sigma_rad), up, ATTITUDE)
+
+
+@kernel
+def is_set(estimator: Estimator, row: int) -> bool:
+    """For a row of position or of velocity."""
+    jacobian = estimator["rows"]["jacobian"][row]
+    return vec(jacobian, POSITION) != ZERO or vec(jacobian, VELOCITY) != ZERO

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 from ins_node._types import Array, Quat, Vec3
 
@@ -36,6 +36,8 @@ class Aid:
     """A measurement of any aid."""
 
     stamp_ns: int
+    _: KW_ONLY
+    number: int = 1  # which source of its kind, where there are several
 
 
 Measurement = ImuBlock | StaticTransform | Aid

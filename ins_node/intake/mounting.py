@@ -39,7 +39,7 @@ class Rig:
         self.place_imu("")
 
     def place_imu(self, frame_id: str) -> None:
-        self._imu_frame, from_tf = frame_id, self.in_base(frame_id)
+        self.imu_frame, from_tf = frame_id, self.in_base(frame_id)
         translation, q = from_tf or Pose()
         source = "assumed" if from_tf is None else "tf_static"
         if self._rpy_deg is not None:
@@ -57,5 +57,5 @@ class Rig:
 
     def in_imu_axes(self, frame_id: str, vector: Vec3) -> Vec3:
         """A vector given in another sensor's frame. An unknown frame is taken to be the IMU's."""
-        sensor = None if frame_id == self._imu_frame else self.in_base(frame_id)
+        sensor = None if frame_id == self.imu_frame else self.in_base(frame_id)
         return vector if sensor is None else unrotate(self.mounting.imu.q, rotate(sensor.q, vector))

@@ -27,13 +27,15 @@ _PADDING = (0.0,) * LENGTHS["values"]
 
 def is_order(measurement: Aid) -> bool:
     """An order applies when it arrives, whatever its stamp."""
-    return registry.by_measurement()[type(measurement)][0].source.kind == ORDER
+    return registry.entry_of(measurement)[0].source.kind == ORDER
 
 
 def measured_place(measurement: object) -> Vec3 | None:
     """Latitude and longitude in radians and height, if this is a usable position."""
-    entry, given = registry.by_measurement().get(type(measurement), (None, None))
-    if not (entry and given and (entry.source.kind, entry.source.role) == (SENSOR, POSITION)):
+    if not isinstance(measurement, Aid):
+        return None
+    entry, given = registry.entry_of(measurement)
+    if (entry.source.kind, entry.source.role) != (SENSOR, POSITION):
         return None
     reading = given.screen(measurement, _default_setup(entry.number))
     return None if reading is None else (reading.value[0], reading.value[1], reading.value[2])
@@ -51,7 +53,7 @@ def delays_ns(config: Config) -> dict[str, int]:
         given.key: round(given.delay_s(aid_setup(config, entry.module, rig)) * 1e9)
         if given.delay_s
         else 0
-        for entry, given in registry.by_measurement().values()
+        for entry, given in registry.fed().values()
     }
 
 
@@ -59,7 +61,7 @@ class AidQueue:
     def __init__(self, config: Config, rig: Rig, notices: Notices) -> None:
         self._window_ns, self._notices = config.aiding.window * 1e9, notices
         self.setups = {each.name: aid_setup(config, each, rig) for each in registry.modules()}
-        self._inputs, self._wanted = registry.by_measurement(), wanted_inputs(config)
+        self._wanted = wanted_inputs(config)
         self._delays_ns = delays_ns(config)
         self._clocks = {key: ClockWatch(round(self._window_ns)) for key in self._wanted}
         self._doubted: set[str] = set()  # the clocks that may be holding measurements
@@ -87,7 +89,7 @@ class AidQueue:
 
     def add(self, measurement: Aid, arrival_ns: int | None = None) -> None:
         """`arrival_ns` is the IMU's latest stamp when it arrived, where that is known."""
-        entry, given = self._inputs[type(measurement)]
+        entry, given = registry.entry_of(measurement)
         source, key = entry.number, given.key
         if key not in self._wanted:
             return
@@ -101,7 +103,7 @@ class AidQueue:
                 passed, refused = clock.add(passed[0], arrival_ns)
                 if clock.offset_ns is not None:
                     if suspected and not clock.was_on_time:
-                        refused += self._withdraw(source, type(measurement))
+                        refused += self._withdraw(source)
                     delay_s = self._delays_ns[key] * 1e-9
                     because = explain(clock.offset_ns * 1e-9, delay_s, given.delay_parameter)
                     self._ignore(source, "clock_offset", because, refused)
@@ -122,7 +124,7 @@ class AidQueue:
             self._doubted = {key for key in self._doubted if self._clocks[key].holding}
         while self._arrived:
             stamp_ns, measurement = self._arrived.popleft()
-            entry, given = self._inputs[type(measurement)]
+            entry, given = registry.entry_of(measurement)
             source, order, spacing_ns = entry.number, entry.source.kind == ORDER, given.spacing_ns
             stamp_ns = now_ns + 1 if order else stamp_ns
             if spacing_ns and stamp_ns // spacing_ns == self._last_ns.get(source, 0) // spacing_ns:
@@ -163,10 +165,10 @@ class AidQueue:
         while self._early_orders:
             self._insert(start_ns + 1, *self._early_orders.popitem())
 
-    def _withdraw(self, source: int, kind: type) -> int:
+    def _withdraw(self, source: int) -> int:
         """Take back what waits for its stamp: before the IMU began, nothing could judge it."""
         before = len(self._arrived) + self.events.count
-        others = (each for each in self._arrived if type(each[1]) is not kind)
+        others = (each for each in self._arrived if registry.entry_of(each[1])[0].number != source)
         self._arrived = deque(others, MAX_QUEUED)
         if (now_ns := self.events.now_ns) is not None:
             rows = self.events.buffer[: self.events.count]

@@ -9,12 +9,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+import numpy as np
+
 from ins_node._compiled import kernel
 from ins_node._types import Vec3
 from ins_node.aids import registry
-from ins_node.aids.contract import Doubt, Event
+from ins_node.aids.contract import Doubt, Event, Source
 from ins_node.aids.registry import Entry
-from ins_node.aids.situation import ASSUMPTION, BODY_VELOCITY, REST
+from ins_node.aids.situation import ASSUMPTION, BODY_VELOCITY, POSE, POSITION, REST
 from ins_node.inertial.update import add_state
 from ins_node.navigator.hypothesis import Hypothesis
 
@@ -24,7 +26,11 @@ _SHARED = 'h["estimator"], h["situation"]'
 
 # By a source's number
 KINDS = tuple(source.kind for source in _SOURCES)
-ROLES = tuple(source.role for source in _SOURCES)
+# The roles that they begin with. Kernels ask a source's standing for the one that it has now.
+ROLES = tuple(POSITION if source.role == POSE else source.role for source in _SOURCES)
+FRAMED = tuple(source.place_frame is not None for source in _SOURCES)
+FED = tuple(source.input is not None for source in _SOURCES)
+BENDS = tuple(source.bends for source in _SOURCES)
 GATES = tuple(float(source.gate) for source in _SOURCES)
 FOLLOWERS = tuple(_FOLLOWS.index(s.name) if s.name in _FOLLOWS else -1 for s in _SOURCES)
 # A sensor of velocity in the body and the assumption that follows it stand and fall together.
@@ -40,7 +46,14 @@ AT_EPOCH = tuple(
     if source.kind == ASSUMPTION and (source.prepare or not source.follows)
 )
 
-_names: dict[str, Any] = {"__name__": __name__, "add_state": add_state}
+# The error states of each source's aid, one source after another
+_STATES = [entry.module.error_states for entry in registry.entries()]
+_FIGURES = np.array(
+    [(s.sigma, s.variance_per_s, s.rare_sigma, s.needs_reference) for own in _STATES for s in own]
+)
+_FIRST_FIGURES = np.cumsum([0, *map(len, _STATES)])
+
+_names: dict[str, Any] = {"__name__": __name__}
 
 
 def _named(function: Callable[..., Any]) -> str:
@@ -60,34 +73,55 @@ def _memory(name: str) -> str:
     return f'h["aids"]["{name}"]'
 
 
-def _observing(entry: Entry) -> Iterator[str]:
-    memory = _memory(entry.module.name)
-    yield f"if source == {entry.number}:"
-    if entry.module.error_states:  # they join the filter at their first use
-        yield f'    if {memory}["at"] == 0:'
-        yield f'        {memory}["at"] = h["estimator"]["size"]'
-        for state in entry.module.error_states:
-            figures = tuple(map(float, (state.sigma, state.variance_per_s, state.rare_sigma)))
-            yield f'        add_state(h["estimator"], {str(figures)[1:-1]})'
-    yield f"    {_named(entry.source.observe)}({_SHARED}, {memory}, event)"
+def _chain(chosen: Callable[[Source[Any]], Any]) -> Iterator[str]:
+    """A branch that calls each kernel chosen, with the memory of the source's aid.
+
+    Several aids of one kind share a branch, which compiles quicker.
+    """
+    branches: dict[Any, list[Entry]] = {}
+    for entry in registry.entries():
+        if hook := chosen(entry.source):
+            branches.setdefault(hook, []).append(entry)
+    for number, (hook, entries) in enumerate(branches.items()):
+        *others, last = entries
+        states = [f"{_memory(e.module.name)} if source == {e.number} else " for e in others]
+        yield f"if {' or '.join(f'source == {entry.number}' for entry in entries)}:"
+        yield f"    state_{number} = {''.join(states)}{_memory(last.module.name)}"
+        yield f"    return {_named(hook)}({_SHARED}, state_{number}, event)"
 
 
-def observer(*roles: int) -> Callable[[Hypothesis, int, Event], None]:
-    """Fills the rows. Naming roles leaves out the other sources, and so compiles quicker."""
-    entries = [entry for entry in registry.entries() if entry.source.role in roles or not roles]
-    lines = [line for entry in entries for line in _observing(entry)]
+def observer(wanted: Callable[[Source[Any]], bool]) -> Callable[[Hypothesis, int, Event], None]:
+    """Fills the rows. The fewer sources are wanted, the quicker it compiles."""
+    lines = _chain(lambda source: wanted(source) and source.observe)
     return _written("observe", "h, source, event", lines)  # type: ignore[no-any-return]
 
 
-prepare: Callable[[Hypothesis, int, Event], bool] = _written(
-    "prepare",
-    "h, source, event",
+@kernel
+def _add_states(hypothesis: Hypothesis, source: int) -> int:
+    estimator = hypothesis["estimator"]
+    at = int(estimator["size"])
+    for figures in _FIGURES[_FIRST_FIGURES[source] : _FIRST_FIGURES[source + 1]]:
+        hypothesis["supervisor"]["unrevealed"][estimator["size"]] = int(figures[3])
+        add_state(estimator, figures[0], figures[1], figures[2])
+    return at
+
+
+# Error states join the filter when their aid is first used.
+join: Callable[[Hypothesis, int], None] = _written(
+    "join",
+    "h, source",
     (
-        f"if source == {number}: return {_named(hook)}({_SHARED}, {_memory(module.name)}, event)"
-        for number, source, module in registry.entries()
-        if (hook := source.prepare)
+        f'if source == {number} and {_memory(module.name)}["at"] == 0: '
+        f'{_memory(module.name)}["at"] = {_named(_add_states)}(h, source)'
+        for number, _, module in registry.entries()
+        if module.error_states
     ),
-    "True",
+)
+place_frame: Callable[[Hypothesis, int, Event], int] = _written(
+    "place_frame", "h, source, event", _chain(lambda source: source.place_frame), "0"
+)
+prepare: Callable[[Hypothesis, int, Event], bool] = _written(
+    "prepare", "h, source, event", _chain(lambda source: source.prepare), "True"
 )
 watch: Callable[[Hypothesis, Vec3, Vec3], None] = _written(
     "watch",

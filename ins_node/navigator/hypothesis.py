@@ -19,6 +19,7 @@ STATES = CORE + sum(len(module.error_states) for module in registry.modules())
 LENGTHS = {
     "sources": SOURCES,
     "states": STATES,
+    "frames": sum(entry.source.place_frame is not None for entry in registry.entries()),
     "rows": max(entry.source.rows for entry in registry.entries()),
     "values": max(given.values for given in registry.inputs().values()),
 }

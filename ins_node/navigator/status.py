@@ -95,4 +95,8 @@ def estimates(hypothesis: Hypothesis) -> dict[str, tuple[float, float]]:
             if sigma < _REVEALED * state.sigma:
                 value = state.offset + state.factor * float(estimator["estimate"][at])
                 found[state.name] = value, state.factor * sigma
+        if module.estimates:
+            found |= module.estimates(
+                estimator, hypothesis["situation"], hypothesis["aids"][module.name]
+            )
     return found

@@ -26,8 +26,13 @@ class Input:
         depth: int,
         reliability: str = "auto",
         raw: bool = False,
+        on_demand: bool = False,
     ) -> None:
-        """`callbacks` has one for each message type, the usual one first."""
+        """`callbacks` has one for each message type, the usual one first.
+
+        `on_demand` waits for a publisher, since even an idle subscription costs the executor time.
+        """
+        self._on_demand = on_demand
         self._node, self._name, self._callbacks = node, topic, callbacks
         self._depth, self._reliability, self._raw = depth, reliability, raw
         self.topic: str = node.resolve_topic_name(topic)
@@ -59,7 +64,7 @@ class Input:
             self._subscription = None
             if before[0] != self._type:
                 return  # the executor keeps the old type until it has spun again
-        if self._subscription is None:
+        if self._subscription is None and (self._type in types or not self._on_demand):
             try:
                 self._subscription = self._node.create_subscription(
                     message_class(self._type),

@@ -46,6 +46,7 @@ class InsNode:
                 aid.topic,
                 {kind: self._on_aid(read) for kind, read in aid.readers.items()},
                 depth=qos.AID_DEPTH,
+                on_demand=aid.by_name,
             )
             for key, aid in registry.inputs().items()
             if key in wanted_inputs(config)

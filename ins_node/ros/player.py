@@ -67,7 +67,7 @@ class Player:
                 self._edges[edge] = Pose(measurement.translation_m, measurement.q_parent_child)
                 self._static.publish(cdr.pack_transforms(cdr.stamp(0), self._edges))
             else:
-                given = registry.by_measurement()[type(measurement)][1]
+                given = registry.entry_of(measurement)[1]
                 publisher = self._aids[given.key]
                 publisher.publish(given.to_message(publisher.msg_type(), measurement))
 
@@ -82,7 +82,7 @@ class Player:
             raise InsError("A ROS stamp cannot hold times below 0 or beyond 2038.")
         layout = cdr.Stamped(block.frame_id or "imu_link")
         gyro, accel = block.gyro * self._gyro_to_si, block.accel * self._accel_to_si
-        doubles = imu.pack_doubles(gyro, accel, block.marked_absent)
+        doubles = imu.pack_doubles(gyro, accel, block.marked_absent, block.orientation)
         pace_ns = block.stamp_ns if block.receive_ns is None else block.receive_ns
         for stamp_ns, now_ns, row in zip(block.stamp_ns.tolist(), pace_ns.tolist(), doubles):
             self._wait_until(now_ns)

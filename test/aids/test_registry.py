@@ -99,7 +99,8 @@ def test_error_states_join_when_their_aid_is_first_used():
 
 
 def test_no_other_code_names_a_source():
-    names = "|".join(entry.source.name for entry in registry.entries())
+    # An input's key, such as `heading`, is a word that other code has its own uses for.
+    names = "|".join({entry.source.name for entry in registry.entries()} - registry.inputs().keys())
     for path in PACKAGE.rglob("*.py"):
         if path.parent.name not in ("aids", "simulator"):
             assert not re.findall(f"[\"']({names})[\"']", path.read_text()), path

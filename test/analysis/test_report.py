@@ -271,7 +271,7 @@ def test_a_long_run_takes_no_more_room_and_keeps_its_extremes():
         rows["aid_stamp_ns"] = rows["stamp_ns"][:, None]
         for name in ("test_ratio", "position_e", "velocity_ned_mps", "sigma_position_ned_m"):
             rows[name] = random.random(rows[name].shape)
-        rows["test_ratio"][1234, registry.by_measurement()[WheelSpeed][0].number] = (
+        rows["test_ratio"][1234, registry.fed()[WheelSpeed, 1][0].number] = (
             77.0 if block == 21 else 0.5
         )
         recorder.inputs.add(ImuBlock(rows["stamp_ns"], rows["rate_b"], rows["force_b"]))

@@ -26,9 +26,9 @@ def delay(monkeypatch):
     """Gives fixes a known delay."""
 
     def set_to(delay_s):
-        entry, given = registry.by_measurement()[GnssFix]
+        entry, given = registry.fed()[GnssFix, 1]
         given = dataclasses.replace(given, delay_s=lambda _: delay_s, delay_parameter="some.delay")
-        monkeypatch.setitem(registry.by_measurement(), GnssFix, (entry, given))
+        monkeypatch.setitem(registry.fed(), (GnssFix, 1), (entry, given))
 
     return set_to
 

@@ -124,7 +124,7 @@ def test_packing_an_imu(absent):
     ],
 )
 def test_aids_survive_the_wire(aid):
-    entry = registry.by_measurement()[type(aid)][1]
+    entry = registry.entry_of(aid)[1]
     kind = message_class(entry.message_type)
     back = entry.from_message(
         deserialize_message(serialize_message(entry.to_message(kind(), aid)), kind)

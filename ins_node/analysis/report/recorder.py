@@ -10,7 +10,7 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import FROM_GYROCOMPASS, NEVER_NS, NO_HEADING, POSITION, SENSOR
+from ins_node.aids.situation import FROM_GYROCOMPASS, NEVER_NS, NO_HEADING, POSE, POSITION, SENSOR
 from ins_node.analysis.report.course import Course
 from ins_node.analysis.report.inputs import Inputs
 from ins_node.analysis.report.outages import Outages
@@ -22,7 +22,7 @@ _BETWEEN_PASSES_S = 1.0  # a visible gap in the plots, beyond the time that it t
 _MOST_STARTS = 1000  # as many as the navigator keeps
 _BIAS_SLICES = 512  # they change slowly
 _SOURCES = [entry.source.name for entry in registry.entries()]
-PLACERS = registry.having(POSITION, SENSOR)
+PLACERS = registry.having(POSITION, SENSOR) + registry.having(POSE, SENSOR)
 _PLACERS = [entry.number for entry in PLACERS]
 
 

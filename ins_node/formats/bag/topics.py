@@ -19,12 +19,14 @@ PATTERNS = {"imu": {IMU_TYPE: ""}} | {
     | {other.message_type: other.topic_pattern for other in aid.other_types}
     for kind, aid in registry.inputs().items()
 }
+# Ground truth and other estimators' outputs have these inputs' types, so no type says enough.
+_BY_NAME = {kind for kind, aid in registry.inputs().items() if aid.by_name}
 _OWN_OUTPUT = re.compile(r"/ins/(imu|pose|odometry(_local|_ned|_ecef)?|path|fix)$")
 
 
 def likely(kind: str, message_type: str, topics: Iterable[str]) -> list[str]:
     """Those of some topics of one type that may be meant for an input."""
-    pattern = PATTERNS[kind][message_type]
+    pattern = f"^/{_TOPICS[kind]}$" if kind in _BY_NAME else PATTERNS[kind][message_type]
     return sorted(
         {t for t in topics if re.search(pattern, t.lower()) and not _OWN_OUTPUT.search(t)}
     )
@@ -37,12 +39,15 @@ def choose_topics(
     aids: Iterable[str],
     warn: Callable[[str], None],
 ) -> dict[str, str]:
-    chosen = {}
+    chosen, spoken_for = {}, _spoken_for(channels, named)
     for kind in ("imu", *aids):
         of_type = sorted({c.topic for c in channels if c.message_type in PATTERNS[kind]})
         if kind in named:
             chosen[kind] = _named(path, kind, "/" + named[kind].strip("/"), of_type, channels)
-        elif topic := _found(path, kind, channels, warn):
+        elif kind in _BY_NAME:
+            if spoken_for.get("/" + _TOPICS[kind]) == kind:
+                chosen[kind] = "/" + _TOPICS[kind]
+        elif topic := _found(path, kind, _free(kind, channels, spoken_for), warn):
             chosen[kind] = topic
         elif kind == "imu" and of_type:
             raise InsError(
@@ -53,9 +58,32 @@ def choose_topics(
             others = _listed(f"{c.topic} ({c.message_type})" for c in channels)
             raise InsError(f"{path} has no {IMU_TYPE} messages. Its topics: {others}.")
         for topic, message_type, _ in channels if kind not in named else ():
-            if topic.endswith("/" + _TOPICS[kind]) and message_type not in PATTERNS[kind]:
+            usual = (
+                topic == "/" + _TOPICS[kind]
+                if kind in _BY_NAME
+                else topic.endswith("/" + _TOPICS[kind])
+            )
+            if usual and message_type not in PATTERNS[kind]:
                 warn(wrong_type(topic, message_type, PATTERNS[kind]))
     return chosen
+
+
+def _spoken_for(channels: Collection[Channel], named: Mapping[str, str]) -> dict[str, str]:
+    """The inputs of topics that the user named, or that have the very name of an input."""
+    own = {"/" + _TOPICS[kind]: kind for kind in _BY_NAME if kind not in named}
+    by_name = {
+        topic: own[topic]
+        for topic, message_type, _ in channels
+        if topic in own and message_type in PATTERNS[own[topic]]
+    }
+    return by_name | {"/" + topic.strip("/"): kind for kind, topic in named.items()}
+
+
+def _free(kind: str, channels: Collection[Channel], spoken_for: Mapping[str, str]) -> list[Channel]:
+    """The IMU alone may share its topic, with its own orientation as a heading."""
+    free = [channel for channel in channels if channel.topic not in spoken_for]
+    shares = kind == "imu" and not any(channel.message_type == IMU_TYPE for channel in free)
+    return list(channels) if shares else free
 
 
 def _named(
@@ -66,7 +94,7 @@ def _named(
     actual = _listed(c.message_type for c in channels if c.topic == topic)
     cause = "has no messages" if actual == "none" else f"holds {actual}"
     raise InsError(
-        f"--{kind}-topic: {topic} {cause} in {path}. "
+        f"--{kind.replace('_', '-')}-topic: {topic} {cause} in {path}. "
         f"Its topics of type {' or '.join(PATTERNS[kind])}: {_listed(of_type)}."
     )
 

@@ -57,7 +57,9 @@ class Recording:
             topics = {}
         else:
             for kind in sorted(topics.keys() & set(own_aids)):
-                raise InsError(f"--{kind}-topic needs a bag, and {path} is not one.")
+                raise InsError(
+                    f"--{kind.replace('_', '-')}-topic needs a bag, and {path} is not one."
+                )
             wanted = self._asking("imu", topics, imu_csv.WANTED)
             if bundle is None:
                 self._source = ImuCsv(path, open_file(path, wanted, self._warn))

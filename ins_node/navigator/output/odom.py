@@ -11,7 +11,7 @@ from typing import TypedDict
 from ins_node._compiled import kernel
 from ins_node._records import Floats3, Floats4
 from ins_node._types import Quat, Vec3
-from ins_node.aids.situation import NEVER_NS, SEARCHING
+from ins_node.aids.situation import SEARCHING
 from ins_node.geometry.vector import (
     Q_ENU_NED,
     Q_FLU_FRD,
@@ -122,8 +122,7 @@ def absorb_corrections(odom: Odom, hypothesis: Hypothesis) -> None:
     store(odom["map_position"], position)
     store_quat(odom["q_map_base"], q)
     odom["placed_ns"], odom["heading_source"] = situation["placed_ns"], situation["heading_source"]
-    rolls = situation["constrained_ns"] != NEVER_NS
-    odom["grounded"] = odom["grounded"] or rolls or strapdown["hold_altitude"]
+    odom["grounded"] = odom["grounded"] or situation["rolls"] or strapdown["hold_altitude"]
     hypothesis["estimator"]["corrected"] = False
 
 

@@ -51,6 +51,9 @@ class Solution(TypedDict):
     test_ratio: Annotated[Array, "sources"]  # of each source's latest measurement
     aid_stamp_ns: Annotated[Ints, "sources"]
     position_innovation_ned_m: Floats3  # of the latest from any sensor of position
+    placer: Annotated[int, "int8"]  # the source of that measurement, or -1
+    position_heard_ns: int  # when a sensor of position was last heard, and last believed
+    position_held_ns: int
 
 
 SOLUTION = dtype_of(Solution, **LENGTHS)

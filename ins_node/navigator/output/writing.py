@@ -8,8 +8,7 @@ from typing import TypedDict
 from ins_node._compiled import kernel
 from ins_node._records import Floats3, Records
 from ins_node._types import Array, Quat, Vec3
-from ins_node.aids import registry
-from ins_node.aids.situation import AT_REST, POSITION, SENSOR, TRACKED
+from ins_node.aids.situation import AT_REST, NEVER_NS, POSITION, TRACKED, WAITING, in_use
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     ZERO,
@@ -44,7 +43,6 @@ from ins_node.navigator.supervisor.bank import Bank
 from ins_node.navigator.supervisor.position import limit_m
 
 _PLAY_M = 0.005  # what standstill's corrections move a parked base by
-_PLACERS = tuple(entry.number for entry in registry.having(POSITION, SENSOR))
 
 
 class Output(TypedDict):
@@ -143,13 +141,19 @@ def fill_row(row: Solution, output: Output, hypothesis: Hypothesis) -> None:
     standings, ratios, stamps_ns = situation["standings"], row["test_ratio"], row["aid_stamp_ns"]
     row["position_mode"], row["heading_mode"] = situation["position"], situation["heading"]
     standing_modes = row["standing"]
-    for source in range(len(standings)):
+    standing_modes.fill(WAITING)
+    ratios.fill(0.0)
+    store(row["position_innovation_ned_m"], ZERO)
+    stamps_ns.fill(NEVER_NS)
+    row["placer"], row["position_heard_ns"] = -1, situation["heard_ns"][POSITION]
+    row["position_held_ns"] = situation["held_ns"][POSITION]
+    for source in in_use(situation):
         standing = standings[source]
         standing_modes[source] = standing["mode"]
         ratios[source], stamps_ns[source] = standing["test_ratio"], standing["stamp_ns"]
-    for source in _PLACERS:
-        if stamps_ns[source] == situation["heard_ns"][POSITION]:
-            store(row["position_innovation_ned_m"], vec(standings[source]["innovation"]))
+        if standing["role"] == POSITION and standing["stamp_ns"] == situation["heard_ns"][POSITION]:
+            store(row["position_innovation_ned_m"], vec(standing["innovation"]))
+            row["placer"] = source
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 
 import numpy as np
@@ -87,6 +88,8 @@ class Initializer:
             lever_b = vec(first_fix["lever_b"][0])
             self.place = Place((lat, lon, height), (north_m, east_m, up_m), True, None, lever_b)
             self._earth_rate = wgs84.OMEGA
+        if first_fix is not None:
+            self.place = dataclasses.replace(self.place, on_earth=True)
 
     def aligned(self, outcome: Outcome, first_fix: Array | None, events: Array) -> Hypothesis:
         """`events` are those of the alignment's last seconds."""
@@ -317,7 +320,7 @@ class Initializer:
                     hypothesis["aids"][module.name], aid_setup(config, module, new_rig(config))
                 )
         position.set_origin(situation, place.origin_lla or start.lla)
-        situation["georeferenced"] = place.georeferenced
+        situation["georeferenced"], situation["on_earth"] = place.georeferenced, place.on_earth
         situation["stays_put"] = config.vehicle == "handheld"
         situation["pivots"] = config.turns_for_north
         situation["position_limit_m"][:] = config.position_limits_m

@@ -27,6 +27,7 @@ class Place:
     georeferenced: bool
     origin_lla: Vec3 | None = None  # None puts the origin here
     lever_b: Vec3 = (0.0, 0.0, 0.0)  # from base_link to the point that `lla` describes
+    on_earth: bool = False  # by a sensor
 
     def moved(self, north_east_m: Array) -> Place:
         """For a few kilometres. `map` stays."""
@@ -108,7 +109,7 @@ def from_solution(last: Solution, situation: Situation, position_known: bool) ->
         int(last["heading_source"]),
     )
     speed_mps = norm(vec(last["velocity_ned_mps"])) if position_known else 0.0
-    place = Place(lla, sigma_m, georeferenced, origin_lla)
+    place = Place(lla, sigma_m, georeferenced, origin_lla, on_earth=bool(situation["on_earth"]))
     return Known(place, heading if heading.source else None, speed_mps)
 
 
@@ -118,7 +119,9 @@ def as_navigated(row: Solution, situation: Situation, config: Config) -> Known:
         from_solution(row, situation, True),
         math.radians(row["roll_pitch_heading_deg"][2]),
     )
-    heading = now.heading or Heading(angle_rad, EXACT_RAD, NO_HEADING)
+    # The north of poses says nothing of the Earth's.
+    heading = None if situation["borrowed"] else now.heading
+    heading = heading or Heading(angle_rad, EXACT_RAD, NO_HEADING)
     if heading.source not in (NO_HEADING, FROM_MOTION):
         # The gyros have narrowed it since it was given, and must not be counted twice.
         sigma_rad = max(heading.sigma_rad, math.radians(config.initial.heading_sigma))

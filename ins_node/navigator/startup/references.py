@@ -79,8 +79,9 @@ class References:
             return
         if len(velocities := of_role(inside, situation.VELOCITY)) and self._last_fix is not None:
             self._velocity(step, velocities[-1])
-        if len(speeds := of_role(events, situation.BODY_VELOCITY)):
-            self._body_velocity(step, speeds[speeds["source"] == speeds["source"][-1]])
+        speeds = of_role(events, situation.BODY_VELOCITY)
+        if len(speeds := speeds[~np.isnan(speeds["value"][:, 0])]):
+            self._body_velocity(step, speeds[speeds["source"] == speeds["source"].min()])
 
     def climb(self, down_mps: float, sigma_mps: float) -> None:
         """Keeps the vertical channel in bounds."""

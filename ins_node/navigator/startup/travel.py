@@ -6,12 +6,21 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import BODY_VELOCITY, POSITION, SENSOR, VELOCITY
+from ins_node.aids.situation import (
+    BODY_VELOCITY,
+    PACE,
+    PACE_SIGMA,
+    POSE,
+    POSITION,
+    SENSOR,
+    VELOCITY,
+)
 from ins_node.geometry.arrays import to_ecef
 
 _FRESH_NS = 1_000_000_000
 _ROLLING_MPS = 0.03  # above an encoder's jitter at rest
 _PIVOTING_RAD_PER_S = 0.005  # likewise
+_PACE_SIGMAS = 4.0
 _DRIFTING_MPS, _DRIFTING_M = 0.3, 0.3  # a parked receiver wanders this much beyond its sigma
 _BERTH_M, _DRIFT_SIGMAS = 3.0, 6.0  # moorings give this much, and two positions differ by this
 
@@ -31,9 +40,12 @@ def speed_shows(events: Array, now_ns: int) -> bool:
     if not len(events):
         return False
     fresh = events[events["stamp_ns"] > now_ns - _FRESH_NS]
-    if len(in_body := of_role(fresh, BODY_VELOCITY)["value"][-5:, :4]):
-        forward, right, _, turning = np.median(np.nan_to_num(in_body), axis=0)
-        if np.hypot(forward, right) > _ROLLING_MPS or abs(turning) > _PIVOTING_RAD_PER_S:
+    moving = np.concatenate([of_role(fresh, BODY_VELOCITY), of_role(fresh, POSE)])
+    for source in np.unique(moving["source"]):
+        latest = moving[moving["source"] == source][-5:]
+        beyond_mps = latest["value"][:, PACE] - _PACE_SIGMAS * latest["sigma"][:, PACE_SIGMA]
+        turning = np.median(np.nan_to_num(latest["value"][:, 3]))
+        if np.median(beyond_mps) > _ROLLING_MPS or abs(turning) > _PIVOTING_RAD_PER_S:
             return True
     velocities = of_role(fresh, VELOCITY)
     speeds = np.hypot(*velocities["value"][:, :2].T)

@@ -43,6 +43,7 @@ _COHERENT = 0.85  # the correlation that chance does not reach
 _GAINS = (0.6, 1.6)  # they saw the same motion, at about the same size
 _ALIGNED_RAD = math.radians(30.0)  # a smaller angle is for the filter to estimate
 _LEVEL_RAD = math.radians(1.5)  # a less certain tilt feigns acceleration
+_TUMBLING_RAD_PER_S = 0.3  # the comparison is made in the level plane
 _CLEAR_TURN_RAD = 0.025  # in a window: three times any gyro's bias
 _TRAVEL_MEMORY_S = 5.0  # longer than a skid
 _TRAVELLING_MPS = 0.5  # slower, the direction of travel is uncertain
@@ -74,10 +75,12 @@ def add(hypothesis: Hypothesis, event: Event) -> None:
         gyro_rad = check["gyro_rad"] - check["began_gyro_rad"]
         if abs(check["measured_rad"]) < math.pi:  # neither NaN nor absurd
             _compare_turns(estimator, situation, check, gyro_rad, window_s)
-        if check["opposed"] <= 0:
+        rate_b = unrotate(quat(estimator["q_pb"]), vec(estimator["smooth_rate_p"]))
+        if check["opposed"] <= 0 and math.hypot(rate_b[0], rate_b[1]) < _TUMBLING_RAD_PER_S:
             _compare_changes(estimator, check, forward, right, gyro_rad)
         if check["fault"] != SOUND:
             check["faults_seen"] |= 1 << check["fault"]
+            check["accused"] = event["source"]
             if situation["position"] != TRACKED:
                 situation["lost_sigma_m"] += abs(check["distance_m"])
     check["stamp_ns"] = check["began_ns"] = event["stamp_ns"]

@@ -21,6 +21,7 @@ from ins_node.aids.situation import (
     NO_HEADING,
     ORDER,
     POSITION,
+    REJECTED,
     REST,
     SENSOR,
     SILENT,
@@ -31,6 +32,7 @@ from ins_node.aids.situation import (
     WAITING,
     Situation,
     ever_held,
+    in_use,
 )
 from ins_node.inertial import states, update
 from ins_node.inertial.estimator import (
@@ -39,7 +41,7 @@ from ins_node.inertial.estimator import (
 )
 from ins_node.inertial.propagation import add_foreshortening
 from ins_node.navigator import hooks
-from ins_node.navigator.hooks import FOLLOWERS, KINDS, ROLES
+from ins_node.navigator.hooks import FED, FOLLOWERS, FRAMED, KINDS, ROLES
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.supervisor import (
     axes_check,
@@ -48,6 +50,7 @@ from ins_node.navigator.supervisor import (
     modes,
     noise,
     position,
+    relative,
     track_check,
     velocity,
     verdicts,
@@ -56,7 +59,8 @@ from ins_node.navigator.supervisor import (
 
 _SILENT_S = 5.0  # several intervals of the slowest sensor
 _FACING = tuple(entry.number for entry in registry.having(BODY_VELOCITY, ASSUMPTION))
-_observe = hooks.observer()
+_TRACKED = registry.having(POSITION, SENSOR)[0].number  # the receiver that gives the velocity
+_observe = hooks.observer(lambda source: True)
 
 
 def begin(hypothesis: Hypothesis, heading_source: int, at_rest: bool) -> None:
@@ -71,19 +75,20 @@ def begin(hypothesis: Hypothesis, heading_source: int, at_rest: bool) -> None:
     if at_rest:
         modes.happen(situation, modes.STOPPED)
     situation["heard_ns"][:] = situation["held_ns"][:] = NEVER_NS
-    situation["constrained_ns"] = situation["placed_ns"] = situation["conceded_ns"] = situation[
-        "lost_ns"
-    ] = NEVER_NS
+    situation["constrained_ns"] = situation["climb_ns"] = situation["placed_ns"] = NEVER_NS
+    situation["conceded_ns"] = situation["lost_ns"] = NEVER_NS
+    memory["witnessed_ns"] = memory["fixed_ns"] = NEVER_NS
     for source in range(len(KINDS)):
         standing = situation["standings"][source]
         standing["mode"], standing["stamp_ns"] = WAITING, NEVER_NS
+        standing["role"], standing["framed_for"] = ROLES[source], -1
 
 
 @kernel
 def _applies(estimator: Estimator, situation: Situation, source: int) -> bool:
     role, mode = ROLES[source], situation["position"]
     if role == VELOCITY:  # it means nothing until a position has tied the solution to the Earth
-        return ever_held(situation, POSITION) and mode != LOST
+        return ever_held(situation, POSITION) and mode != LOST and not situation["borrowed"]
     if role == BODY_VELOCITY and KINDS[source] == ASSUMPTION:
         return situation["motion"] != AT_REST and mode not in (LOST, ACQUIRING)
     return not (role == HEIGHT and estimator["strapdown"]["hold_altitude"])
@@ -92,20 +97,21 @@ def _applies(estimator: Estimator, situation: Situation, source: int) -> bool:
 @kernel
 def _cross_check(hypothesis: Hypothesis, source: int, event: Event) -> None:
     """Hold the rows against what is known without the filter: other sensors, and measured noise."""
-    estimator, memory, role = hypothesis["estimator"], hypothesis["supervisor"], ROLES[source]
+    estimator, memory = hypothesis["estimator"], hypothesis["supervisor"]
     standing = hypothesis["situation"]["standings"][source]
+    role = standing["role"]
     if KINDS[source] == SENSOR:
         noise.apply(estimator, standing)
-        if role == POSITION:
+        if role == POSITION and source == _TRACKED:
             track_check.add_position(estimator, memory["track"], standing, event)
         elif role == VELOCITY:
             track_check.add_velocity(estimator, memory["track"], event)
-        elif role == BODY_VELOCITY:
+        elif role == BODY_VELOCITY and velocity.is_witness(hypothesis, source, event):
             axes_check.add(hypothesis, event)
-    if role == BODY_VELOCITY and memory["axes"]["fault"] in (
-        axes_check.TURNED,
-        axes_check.REVERSED,
-    ):
+    # Either the IMU is wrong, or that source is. The assumptions rest on the IMU's axes.
+    accused = source == memory["axes"]["accused"] or KINDS[source] == ASSUMPTION
+    turned = memory["axes"]["fault"] in (axes_check.TURNED, axes_check.REVERSED)
+    if role == BODY_VELOCITY and accused and turned:
         estimator["rows"]["objection"] = 1.01
 
 
@@ -121,19 +127,25 @@ def watch(hypothesis: Hypothesis, gyro: Vec3, accel: Vec3, dt_s: float) -> None:
 def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
     """Handle one source, and then the assumption that follows it."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    if KINDS[source] != ASSUMPTION:
+    if FED[source]:
         verdicts.count_new(situation["standings"][source])
     if ROLES[source] == TILT and situation["position"] != LOST:
         position.give_up_if_unbounded(hypothesis, source, event)
         return
+    if FRAMED[source]:
+        hooks.join(hypothesis, source)
+        if not relative.has_frame(hypothesis, source, event):
+            return
     following = False
     while source >= 0 and _applies(estimator, situation, source):
-        role, goes_on = ROLES[source], True
+        standing = situation["standings"][source]
+        role, goes_on = standing["role"], True
         update.begin(estimator)
         if not (following or hooks.prepare(hypothesis, source, event)):
             if role == REST:
                 velocity.leave_rest(estimator, situation)
             return
+        hooks.join(hypothesis, source)
         _observe(hypothesis, source, event)
         _cross_check(hypothesis, source, event)
         if role == REST:
@@ -144,6 +156,10 @@ def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
             position.obey(hypothesis, source, event)
         elif role == POSITION:
             position.take(hypothesis, source, event)
+            goes_on = standing["outcome"] != REJECTED
+        elif FRAMED[source]:
+            relative.take(hypothesis, source, event)
+            goes_on = False
         elif role == HEIGHT and KINDS[source] == SENSOR:
             height.take(hypothesis, source)
         elif role in (VELOCITY, BODY_VELOCITY):
@@ -167,10 +183,10 @@ def review(hypothesis: Hypothesis) -> None:
     for source in _FACING:
         if seconds_since(estimator, situation["standings"][source]["stamp_ns"]) < 2.0 * EPOCH_S:
             axes_check.add_assumed(estimator, situation, hypothesis["supervisor"]["axes"])
-    for source in range(len(KINDS)):
+    for source in in_use(situation):
         standing = situation["standings"][source]
         if (
-            standing["mode"] not in (WAITING, SILENT)
+            standing["mode"] != SILENT
             and seconds_since(estimator, standing["stamp_ns"]) > _SILENT_S
         ):
             modes.happen_to(standing, modes.FELL_SILENT)

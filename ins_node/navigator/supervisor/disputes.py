@@ -23,6 +23,7 @@ from ins_node.aids.situation import (
     SENSOR,
     VELOCITY,
     held,
+    in_use,
 )
 from ins_node.geometry.vector import (
     norm,
@@ -35,9 +36,9 @@ from ins_node.inertial.estimator import (
     horizontal_sigma,
     seconds_since,
 )
-from ins_node.navigator.hooks import GATES, KINDS, ROLES
+from ins_node.navigator.hooks import FRAMED, GATES, KINDS
 from ins_node.navigator.hypothesis import Hypothesis, copy_words
-from ins_node.navigator.supervisor import position, track_check, velocity, verdicts
+from ins_node.navigator.supervisor import position, relative, track_check, velocity, verdicts
 from ins_node.navigator.supervisor.bank import DISPUTE, NO_QUESTION, SEARCH, Bank, swap
 
 _DUE_S = 0.3  # a few measurements in a row: no chance outlier
@@ -56,15 +57,28 @@ _LEAST_SHARE, _EVEN_SHARE = (
 
 
 @kernel
-def _weight(source: int) -> float:
+def _role(hypothesis: Hypothesis, source: int) -> int:
+    return hypothesis["situation"]["standings"][source]["role"]
+
+
+@kernel
+def _weight(hypothesis: Hypothesis, source: int) -> float:
     """An assumption yields to a sensor, and a velocity to a position."""
-    return 0.5 if KINDS[source] == ASSUMPTION else 2.0 if ROLES[source] == POSITION else 1.0
+    return (
+        0.5
+        if KINDS[source] == ASSUMPTION
+        else 2.0
+        if _role(hypothesis, source) == POSITION
+        else 1.0
+    )
 
 
 @kernel
 def _believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
-    if ROLES[source] == POSITION:
+    if _role(hypothesis, source) == POSITION:
         position.believe(hypothesis, source, event)
+    elif FRAMED[source]:
+        relative.believe(hypothesis, source, event)
     else:
         velocity.believe(hypothesis, source, event)
 
@@ -72,7 +86,7 @@ def _believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
 @kernel
 def _is_due(hypothesis: Hypothesis, source: int) -> bool:
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    standing, role = situation["standings"][source], ROLES[source]
+    standing, role = situation["standings"][source], _role(hypothesis, source)
     fresh = standing["disagrees"] and standing["stamp_ns"] == estimator["stamp_ns"]
     if not (fresh and standing["level"]["odds_s"] >= _DUE_S):
         return False
@@ -107,7 +121,7 @@ def consider(
     elif (
         bank["question"] == DISPUTE
         and bank["sceptic"] == 0
-        and _weight(source) <= _weight(bank["source"])
+        and _weight(leader, source) <= _weight(leader, bank["source"])
     ):
         return
     else:
@@ -132,7 +146,7 @@ def consider(
         copy_words(words[1], words[0])
         standing["probation_s"] = math.inf
     _believe(hypotheses[at], source, event)
-    if not at and ROLES[source] == POSITION:
+    if not at and _role(leader, source) == POSITION:
         position.forget_heading(leader["estimator"], leader["situation"])
 
 
@@ -140,7 +154,7 @@ def consider(
 def _discord(hypothesis: Hypothesis, apart_from: int) -> float:
     """The weight of the sensors that disagree with a hypothesis."""
     total = 0.0
-    for source in range(len(ROLES)):
+    for source in in_use(hypothesis["situation"]):
         standing = hypothesis["situation"]["standings"][source]
         heard_s = seconds_since(hypothesis["estimator"], standing["stamp_ns"])
         if (
@@ -149,7 +163,7 @@ def _discord(hypothesis: Hypothesis, apart_from: int) -> float:
             and standing["disagrees"]
             and heard_s < _TRACKED_S
         ):
-            total += _weight(source)
+            total += _weight(hypothesis, source)
     return total
 
 
@@ -172,14 +186,13 @@ def _close(bank: Bank, hypotheses: Records[Hypothesis], share: float) -> None:
         mechanization.get_ecef(other["strapdown"])[0],
         mechanization.get_ecef(leader["strapdown"])[0],
     )
-    if ROLES[bank["source"]] != POSITION:  # a position settles the matter itself
+    placer = _role(hypotheses[0], bank["source"]) == POSITION
+    if not placer:  # a position settles the matter itself
         states.add_along(leader["covariance"], states.POSITION, apart_e, share)
     standing = hypotheses[0]["situation"]["standings"][bank["source"]]
     standing["level"]["odds_s"] = 0.0
     if standing["probation_s"] == math.inf:
-        standing["probation_s"] = standing["term_s"] = (
-            0.0 if ROLES[bank["source"]] == POSITION else _FAILED_S
-        )
+        standing["probation_s"] = standing["term_s"] = 0.0 if placer else _FAILED_S
     bank["count"], bank["question"] = 1, NO_QUESTION
 
 
@@ -211,12 +224,12 @@ def review(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
         return
 
     against = _discord(believer, source)
-    rate = 1.0 + (_discord(sceptic, source) - against) / _weight(source)
+    rate = 1.0 + (_discord(sceptic, source) - against) / _weight(sceptic, source)
     # A source that has leapt still moves as the sceptic expects. Else the sceptic has gone astray.
     astray = doubted["test_ratio"] < 0.4 or _velocities_differ(
         sceptic["estimator"], believer["estimator"]
     )
-    if against == 0.0 and not believed["disagrees"] and astray and ROLES[source] == POSITION:
+    if against == 0.0 and not believed["disagrees"] and astray and doubted["role"] == POSITION:
         rate *= _HASTE
     credit_s = doubted["level"]["credit_s"]
     bank["lead_s"] = max(bank["lead_s"] + rate * EPOCH_S, -_OPEN_S)
@@ -248,7 +261,7 @@ def _promote(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
     estimator, situation = hypotheses[0]["estimator"], hypotheses[0]["situation"]
     verdicts.count_as(situation["standings"][source], source, RESET)
     bank["sceptic"], bank["lead_s"], bank["share"] = 1, 0.0, 0.5 * _EVEN_SHARE
-    if ROLES[source] == POSITION:
+    if _role(hypotheses[0], source) == POSITION:
         bank["share"] = 0.0  # positions have now confirmed it
         again = seconds_since(estimator, situation["conceded_ns"]) < _AGAIN_S
         if bank["travelling"]:

@@ -10,7 +10,10 @@ from ins_node.aids.contract import Doubt
 from ins_node.aids.situation import (
     FROM_USER,
     HEADING,
+    HEIGHT,
     POSITION,
+    SENSOR,
+    in_use,
 )
 from ins_node.geometry.vector import (
     conjugate,
@@ -25,7 +28,7 @@ from ins_node.inertial.estimator import (
     local_axes,
     variance_along,
 )
-from ins_node.navigator.hooks import HEADINGS, ROLES
+from ins_node.navigator.hooks import HEADINGS, KINDS
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.supervisor import axes_check, verdicts
 from ins_node.navigator.supervisor.bank import DISPUTE, Bank
@@ -51,17 +54,19 @@ def add(bank: Bank, hypotheses: Records[Hypothesis], doubt: Doubt) -> float:
     if unsure > 0.01:
         doubt["heading_rad2"] += unsure * variance_along(estimator, states.ATTITUDE, down)
         doubt["tilt_rad2"] += unsure * 0.5 * horizontal_sigma(estimator, states.ATTITUDE) ** 2
-    for source in range(len(ROLES)):
+    for source in in_use(hypotheses[0]["situation"]):
         standing = hypotheses[0]["situation"]["standings"][source]
         level, vertical = standing["level"], standing["vertical"]
-        if ROLES[source] == POSITION:
+        if standing["role"] == HEIGHT and KINDS[source] == SENSOR and level["odds_s"]:
+            position_m2[2] += _SHARE * level["miss"] ** 2
+        if standing["role"] == POSITION:
             position_m2[2] += _SHARE * vertical["miss"] ** 2 if vertical["odds_s"] else 0.0
             for i in range(
                 2 if (level["odds_s"] and bank["question"] != DISPUTE) or check["fault"] else 0
             ):
                 position_m2[i] += _SHARE * standing["innovation"][i] ** 2
         yields = hypotheses[0]["situation"]["heading_source"] in (HEADINGS[source], FROM_USER)
-        if ROLES[source] == HEADING and yields and level["odds_s"] >= verdicts.PERSISTENT_S:
+        if standing["role"] == HEADING and yields and level["odds_s"] >= verdicts.PERSISTENT_S:
             doubt["heading_rad2"] += _SHARE * level["miss"] ** 2
     if bank["question"] != DISPUTE:
         return 0.0

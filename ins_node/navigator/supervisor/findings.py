@@ -14,6 +14,8 @@ from ins_node.aids.situation import (
     ASSUMPTION,
     BODY_VELOCITY,
     DISTRUSTED,
+    HEADING,
+    POSE,
     POSITION,
     SENSOR,
     VELOCITY,
@@ -47,7 +49,7 @@ def findings(
     hypothesis: Hypothesis, config: Config, mounting: Mounting, setups: Mapping[str, Setup[Any]]
 ) -> Iterator[Finding]:
     """The gravest come first."""
-    yield from _axes(hypothesis, mounting)
+    yield from _axes(hypothesis, config, mounting)
     yield from _track(hypothesis)
     for module in registry.modules():
         if module.findings:
@@ -101,7 +103,10 @@ def _standing(hypothesis: Hypothesis, source: Source[Any], standing: Standing) -
     subject = f"Measurements of {source.name}"
     if source.kind == ASSUMPTION:
         subject = f"The constraints of {source.name}"
-    for channel, part, cause in ((level, "", "distrusted"), (vertical, " vertically", "vertical")):
+    by = ""
+    if source.role == HEADING and standing["mode"] == DISTRUSTED:
+        by = f" by {round(math.degrees(standing['innovation'][0])):+d} deg"
+    for channel, part, cause in ((level, by, "distrusted"), (vertical, " vertically", "vertical")):
         if channel["longest_odds_s"] >= PERSISTENT_S:
             message = (
                 f"{subject} disagreed{part} with {_others(hypothesis, source)}, and were rejected "
@@ -134,10 +139,10 @@ def _others(hypothesis: Hypothesis, source: Source[Any]) -> str:
     witnesses = (
         other.label
         for number, other, _ in registry.entries()
-        if other.kind == SENSOR and other.role in (POSITION, BODY_VELOCITY)
+        if other.kind == SENSOR and other.role in (POSITION, POSE, BODY_VELOCITY)
         if standings[number]["mode"] != WAITING and other.label != source.label
     )
-    return " and ".join(["the IMU", *witnesses])
+    return " and ".join(["the IMU", *dict.fromkeys(witnesses)])
 
 
 def _track(hypothesis: Hypothesis) -> Iterator[Finding]:
@@ -152,11 +157,14 @@ def _track(hypothesis: Hypothesis) -> Iterator[Finding]:
             yield Finding(f"{source.name}_axes", message)
 
 
-def _axes(hypothesis: Hypothesis, mounting: Mounting) -> Iterator[Finding]:
+def _axes(hypothesis: Hypothesis, config: Config, mounting: Mounting) -> Iterator[Finding]:
     check = hypothesis["supervisor"]["axes"]
     if not (check["faults_seen"] or check["was_askew"]):
         return
-    sensor = registry.labels(BODY_VELOCITY)
+    accused = registry.entries()[check["accused"]]
+    sensor, own = accused.source.label.removeprefix("a "), getattr(config, accused.module.name)
+    # Wheels cannot be mounted askew. Other sensors can, as easily as the IMU.
+    or_else = f" Or else {accused.module.name}.mount_rpy is wrong." * hasattr(own, "mount_rpy")
     roll, pitch, yaw = map(math.degrees, quat2euler(mounting.imu.q))
 
     def rpy(turn_deg: float) -> str:
@@ -178,7 +186,7 @@ def _axes(hypothesis: Hypothesis, mounting: Mounting) -> Iterator[Finding]:
     }
     for cause, (fault, message) in zip(GRAVE_CAUSES, messages.items()):
         if check["faults_seen"] & 1 << fault:
-            yield Finding(cause, message, bool(check["fault"] == fault))
+            yield Finding(cause, message + or_else, bool(check["fault"] == fault))
     if check["was_askew"] and not check["faults_seen"]:
         message = "The vehicle does not travel the way the IMU faces: it slides, or is carried"
         if check["askew"]:

@@ -9,23 +9,46 @@ from ins_node.aids.contract import Event
 from ins_node.aids.situation import (
     ACQUIRING,
     FROM_USER,
+    HEADING,
     NO_HEADING,
     RESET,
     TRACKED,
     Situation,
 )
-from ins_node.inertial import relocation, states
+from ins_node.inertial import relocation, states, update
 from ins_node.inertial.estimator import (
     Estimator,
     local_axes,
     variance_along,
 )
-from ins_node.navigator.hooks import HEADINGS
+from ins_node.navigator import hooks
+from ins_node.navigator.hooks import BENDS, FED, HEADINGS
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.supervisor import modes, verdicts
 
 _PATIENCE_S = 30.0  # longer than it takes to pass whatever disturbs a sensor of heading
+_LEAST_PATIENCE_S = 0.5  # a heading that nothing has confirmed may itself be the outlier
 _UNSURE_RAD = math.radians(30.0)  # beyond this the filter is no longer linear
+
+_observe = hooks.observer(lambda source: source.role == HEADING and not source.bends)
+
+
+@kernel
+def _is_needed(hypothesis: Hypothesis, source: int) -> bool:
+    """Whether the solution is to turn to it, however far that is."""
+    situation, standing = hypothesis["situation"], hypothesis["situation"]["standings"][source]
+    if verdicts.suspended(situation, source):
+        return False
+    # The north of poses gives way to the Earth's, and is theirs to give wherever they put it.
+    if situation["borrowed"] and (FED[source] or standing["stamp_ns"] < situation["placed_ns"]):
+        return True
+    # A heading from the gyros or from motion is better than any that can be bent.
+    yields = situation["heading_source"] in (HEADINGS[source], FROM_USER)
+    earned_s = (
+        _PATIENCE_S if BENDS[source] else _LEAST_PATIENCE_S + standing["level"]["confirmed_s"]
+    )
+    stuck = yields and verdicts.locked_out(hypothesis, source, min(earned_s, _PATIENCE_S))
+    return situation["heading_source"] == NO_HEADING or stuck
 
 
 @kernel
@@ -35,17 +58,21 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
     if revised_rad and situation["heading_source"] == HEADINGS[source]:
         relocation.turn(estimator, revised_rad)
         estimator["rows"]["residual"][0] += revised_rad
-    # A heading from the gyros or from motion is better than any that can be bent.
-    yields = situation["heading_source"] in (HEADINGS[source], FROM_USER)
-    stuck = yields and verdicts.locked_out(hypothesis, source, _PATIENCE_S)
-    needed = situation["heading_source"] == NO_HEADING or stuck
-    if not needed or estimator["rows"]["objection"] > 1.0:
+        situation["relocations"] += 1
+    if estimator["rows"]["objection"] > 1.0 or not _is_needed(hypothesis, source):
         verdicts.try_fuse(hypothesis, source)
         return
     verdicts.note(hypothesis, source, RESET, verdicts.test(hypothesis, source)[1])
     relocation.turn(estimator, -estimator["rows"]["residual"][0])
-    relocation.set_heading_sigma(estimator, float(event["sigma"][0]))
+    relocation.set_heading_sigma(estimator, event["sigma"][0] if BENDS[source] else _UNSURE_RAD)
+    if not BENDS[source]:  # fusing it ties the heading to the sensor's own errors
+        update.begin(estimator)
+        _observe(hypothesis, source, event)
+        estimator["rows"]["count"] = 1
+        update.fuse(estimator, update.weigh(estimator)[0], True)
     situation["heading_source"] = HEADINGS[source]
+    situation["borrowed"] = situation["borrowed"] and not FED[source]
+    situation["relocations"] += 1
     modes.happen(situation, modes.FOUND)
 
 

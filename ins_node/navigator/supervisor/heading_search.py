@@ -55,6 +55,7 @@ def _spawn(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
         course_rad = math.atan2(dot(v_e, east), dot(v_e, north))
         first_rad = course_rad - math.atan2(dot(forward, east), dot(forward, north))
     situation["heading_source"] = NO_HEADING
+    situation["relocations"] += 1
     modes.happen(situation, modes.VELOCITY_FOUND)
     estimator["log_likelihood"] = 0.0
     # Where the sensor is, is known better than where that puts the IMU.

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from ins_node._compiled import kernel
 from ins_node.aids.situation import (
-    POSITION,
     RESET,
-    WAITING,
-    ever_held,
 )
 from ins_node.inertial import states, update
 from ins_node.navigator.hypothesis import Hypothesis
@@ -20,11 +17,8 @@ _PATIENCE_S = 10.0  # longer than a gust or a slammed door
 def take(hypothesis: Hypothesis, source: int) -> None:
     """Where the sensor and the solution part, it is the sensor's offset that is reset."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    moved = (
-        ever_held(situation, POSITION) and situation["placed_ns"] == situation["heard_ns"][POSITION]
-    )
-    first = situation["standings"][source]["mode"] == WAITING
-    if not (first or moved or verdicts.locked_out(hypothesis, source, _PATIENCE_S)):
+    first_since_jump = situation["standings"][source]["stamp_ns"] <= situation["placed_ns"]
+    if not (first_since_jump or verdicts.locked_out(hypothesis, source, _PATIENCE_S)):
         verdicts.try_fuse(hypothesis, source)
         return
     verdicts.note(hypothesis, source, RESET, 0.0)

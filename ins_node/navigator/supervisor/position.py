@@ -11,20 +11,25 @@ from ins_node.aids.situation import (
     ACQUIRING,
     AT_REST,
     BODY_VELOCITY,
+    EITHER_FRAME,
     EPOCH_S,
+    FRAME,
     FROM_GYROCOMPASS,
     FROM_USER,
+    HEADING,
     LOST,
     NO_HEADING,
+    POSE,
     POSITION,
     RESET,
     REST,
     TILT,
     VELOCITY,
-    WAITING,
     Situation,
     ever_held,
     held,
+    in_use,
+    noise_in_use,
 )
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
@@ -48,7 +53,7 @@ from ins_node.inertial.estimator import (
     variance_along,
 )
 from ins_node.navigator import hooks
-from ins_node.navigator.hooks import ROLES
+from ins_node.navigator.hooks import BENDS, FED, FOLLOWERS, FRAMED, HEADINGS
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.supervisor import modes, noise, verdicts
 
@@ -60,6 +65,7 @@ _ERRING_M = 20.0  # a heading error has had about this far to act
 _TETHERED_S = 1000.0  # the tether may mislead a gyro bias as far as it wanders in this time
 _CREEP_MPS, _CREEP_RAD = 0.1, 0.005  # the speed that rest may have hidden, and 0.05 m/s^2 as tilt
 _PROBATION_S = 2.0  # a few positions
+_DISPROVED_S = 10.0  # longer than a search for the heading lingers on a wrong one
 _ASTRAY_MPS = 0.3  # a slower velocity does no harm by pointing the wrong way
 _UNSURE_MPS = 5.0  # a velocity this uncertain is better found afresh
 _ACQUIRED_MPS, _ACQUIRING_S = 0.5, 3.0  # good enough to search from; three slow fixes give that
@@ -69,7 +75,9 @@ _UNSEEN_SPEED_MPS = 10.0  # how fast a lost vehicle may be going, one sigma
 _UNKNOWN_HEIGHT_M = 100.0  # one sigma of the hills that an outage may hide
 _REACH_M = 1.0  # of an arm
 
-_observe = hooks.observer(POSITION, TILT)
+_observe = hooks.observer(
+    lambda s: s.role in (POSITION, POSE, TILT) or (s.role == HEADING and s.input is None)
+)
 
 
 @kernel
@@ -81,30 +89,57 @@ def set_origin(situation: Situation, lla: Vec3) -> None:
 
 @kernel
 def limit_m(situation: Situation) -> float:
-    helped = ever_held(situation, POSITION) or ever_held(situation, BODY_VELOCITY)
+    helped = situation["on_earth"] or ever_held(situation, POSITION)
+    helped = helped or ever_held(situation, BODY_VELOCITY)
     return float(situation["position_limit_m"][1 if helped else 0])
+
+
+@kernel
+def doubt_the_tether(estimator: Estimator) -> None:
+    """It has taken accelerations for tilt, and their change for bias."""
+    widen(estimator, 0.0, 0.0, SUSPECT_TILT_RAD, 0.0)
+    for i in range(states.GYRO, states.GYRO + 3):
+        estimator["covariance"][i, i] += estimator["noise"][i] * _TETHERED_S
+
+
+@kernel
+def _note_fix(hypothesis: Hypothesis, source: int) -> None:
+    situation, memory = hypothesis["situation"], hypothesis["supervisor"]
+    level = situation["standings"][source]["level"]
+    sigma_m = level["sigma"] * math.sqrt(noise_in_use(level))
+    stale = seconds_since(hypothesis["estimator"], memory["fixed_ns"]) > _UNHEARD_S
+    if stale or source == memory["fixer"] or sigma_m < situation["fix_sigma_m"]:
+        memory["fixer"], memory["fixed_ns"] = source, hypothesis["estimator"]["stamp_ns"]
+        situation["fix_sigma_m"] = sigma_m
 
 
 @kernel
 def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
     situation["lever_m2"] = dot(vec(event["lever_b"]), vec(event["lever_b"]))
-    first, doubt_velocity = not ever_held(situation, POSITION), situation["position"] == LOST
-    adrift = doubt_velocity or situation["lost_sigma_m"] > 0.0 or not situation["georeferenced"]
+    in_map, doubt_velocity = FRAMED[source], situation["position"] == LOST
+    # The first fix finds a solution that is right only in the frame of some poses.
+    foreign = situation["borrowed"] and not in_map
+    first = foreign or not ever_held(situation, POSITION)
+    adrift = first if in_map else foreign or not situation["georeferenced"]
+    adrift = adrift or doubt_velocity or situation["lost_sigma_m"] > 0.0
     standing = situation["standings"][source]
-    if first and situation["georeferenced"]:
+    if first and situation["georeferenced"] and not in_map:
         hypothesis["supervisor"]["first_miss_m"] = _miss_m(estimator, event)
     unplaced = adrift or (first and situation["heading_source"] == NO_HEADING)
     if unplaced and estimator["rows"]["objection"] <= 1.0:
-        if doubt_velocity:  # the tether has taken accelerations for tilt, and their change for bias
-            widen(estimator, 0.0, 0.0, SUSPECT_TILT_RAD, 0.0)
-            for i in range(states.GYRO, states.GYRO + 3):
-                estimator["covariance"][i, i] += estimator["noise"][i] * _TETHERED_S
+        if doubt_velocity:
+            doubt_the_tether(estimator)
+        if foreign:
+            forget_heading(estimator, situation)
         _jump(hypothesis, source, event, doubt_velocity)
         return
     strained = standing["test_ratio"] > verdicts.AGREEING
     if verdicts.try_fuse(hypothesis, source):
         modes.happen(situation, modes.MEASURED)
+        if not in_map:
+            situation["on_earth"] = True
+            _note_fix(hypothesis, source)
     elif first:  # the position configured was only rough
         _jump(hypothesis, source, event, False)
         return
@@ -131,9 +166,9 @@ def _miss_m(estimator: Estimator, event: Event) -> float:
 
 @kernel
 def _suspend(hypothesis: Hypothesis, role: int) -> None:
-    for source in range(len(ROLES)):
+    for source in in_use(hypothesis["situation"]):
         standing = hypothesis["situation"]["standings"][source]
-        if ROLES[source] == role and standing["mode"] != WAITING:
+        if standing["role"] == role:
             verdicts.put_on_probation(standing, _PROBATION_S)
 
 
@@ -182,6 +217,10 @@ def believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
 def forget_heading(estimator: Estimator, situation: Situation) -> None:
     """No smaller error explains the positions."""
     if situation["heading_source"] != FROM_GYROCOMPASS:
+        for source in in_use(situation):  # a sensor that gave it must not give it again at once
+            gave = HEADINGS[source] == situation["heading_source"] != NO_HEADING
+            if gave and FED[source] and not BENDS[source]:
+                verdicts.put_on_probation(situation["standings"][source], _DISPROVED_S)
         situation["heading_source"] = NO_HEADING
         modes.happen(situation, modes.DISPROVED)
         noise.reopen_the_rare(estimator)
@@ -197,14 +236,19 @@ def forget_heading(estimator: Estimator, situation: Situation) -> None:
 def _jump(hypothesis: Hypothesis, source: int, event: Event, doubt_velocity: bool) -> None:
     """Where velocity is in doubt, let the next positions find it."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    in_map, earth_rate = FRAMED[source], wgs84.OMEGA
     lat, lon, height = vec(event["value"])
+    if in_map:
+        lat, lon, height = _place_in_map(hypothesis, source, event)
+        earth_rate = estimator["strapdown"]["earth_rate"]
     if math.isnan(height):
         height = wgs84.vertical(point(estimator, vec(event["lever_b"]))[0])[1]
-    if not situation["georeferenced"]:
+    if not (situation["georeferenced"] or in_map):
         rows.clear(estimator)
         relocation.correct_gravity(estimator, (lat, lon, height))
     verdicts.note(hypothesis, source, RESET, 0.0)
-    relocation.move_to(estimator, (lat, lon, height), wgs84.OMEGA)
+    relocation.move_to(estimator, (lat, lon, height), earth_rate)
+    situation["relocations"] += 1
     modes.happen(situation, modes.MEASURED)
     v_e = mechanization.get_ecef(estimator["strapdown"])[1]
     if not held(estimator, situation, BODY_VELOCITY, 1.0):
@@ -224,10 +268,32 @@ def _jump(hypothesis: Hypothesis, source: int, event: Event, doubt_velocity: boo
             local_axes(estimator)[2],
             min(variance, _UNKNOWN_HEIGHT_M**2),
         )
-    if not situation["georeferenced"]:
-        set_origin(situation, wgs84.to_geodetic(point(estimator, ZERO)[0]))
-    situation["georeferenced"], situation["lost_sigma_m"] = True, 0.0
-    situation["placed_ns"] = estimator["stamp_ns"]
+    situation["borrowed"] = in_map and event["value"][FRAME] == EITHER_FRAME
+    if not in_map:
+        if not situation["georeferenced"]:
+            set_origin(situation, wgs84.to_geodetic(point(estimator, ZERO)[0]))
+        situation["georeferenced"] = situation["on_earth"] = True
+    situation["placed_ns"], situation["lost_sigma_m"] = estimator["stamp_ns"], 0.0
+
+
+@kernel
+def _place_in_map(hypothesis: Hypothesis, source: int, event: Event) -> Vec3:
+    """Where a pose puts the sensor, as a fix would say it.
+
+    A pose that defines map turns the solution first, so that velocity and levers turn with it.
+    """
+    estimator = hypothesis["estimator"]
+    update.begin(estimator)
+    _observe(hypothesis, FOLLOWERS[source], event)
+    defines = event["value"][FRAME] == EITHER_FRAME
+    defines = defines or hypothesis["situation"]["heading_source"] == NO_HEADING
+    if defines and estimator["rows"]["objection"] <= 1.0:
+        relocation.turn(estimator, -estimator["rows"]["residual"][0])
+    update.begin(estimator)
+    _observe(hypothesis, source, event)
+    miss_e = rotate(quat(estimator["q_en"]), vec(estimator["rows"]["residual"]))
+    lat, lon, height = wgs84.to_geodetic(sub(point(estimator, vec(event["lever_b"]))[0], miss_e))
+    return lat, lon, height if estimator["rows"]["count"] == 3 else math.nan
 
 
 @kernel
@@ -248,6 +314,7 @@ def obey(hypothesis: Hypothesis, source: int, event: Event) -> None:
     estimator["rows"]["count"] = 2 if situation["georeferenced"] else 3  # it gives no height
     update.reset(estimator, states.POSITION)
     situation["heading_source"], situation["lost_sigma_m"] = FROM_USER, 0.0
+    situation["relocations"] += 1
     modes.happen(situation, modes.PLACED)
     modes.happen(situation, modes.FOUND)
 
@@ -280,6 +347,7 @@ def give_up_if_unbounded(hypothesis: Hypothesis, source: int, event: Event) -> N
         )
     store(situation["anchor_e"], r_e)
     situation["lost_ns"] = estimator["stamp_ns"]
+    situation["relocations"] += 1
     update.begin(estimator)
     _observe(hypothesis, source, event)
     update.reset(estimator, states.POSITION)

@@ -46,6 +46,7 @@ class Axes(TypedDict):
     agreed: int  # batches in a row
     fault: int
     faults_seen: int  # as bits
+    accused: int  # the source that showed the latest
 
 
 class Track(TypedDict):
@@ -64,4 +65,9 @@ class Memory(TypedDict):
     wander: Wander
     axes: Axes
     track: Track
+    witness: int  # the sensor of velocity in the body that speaks for them all, and since when
+    witnessed_ns: int
+    fixer: int  # the same for the best sensor of position on the Earth
+    fixed_ns: int
+    unrevealed: Annotated[Ints, "states"]  # 1 for each error state that needs a reference
     first_miss_m: float  # of the first position, from the place that was configured

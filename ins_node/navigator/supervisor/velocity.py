@@ -12,6 +12,7 @@ from ins_node.aids.situation import (
     BODY_VELOCITY,
     FROM_GYROCOMPASS,
     LOST,
+    PACE,
     SENSOR,
     TRACKED,
     VELOCITY,
@@ -21,12 +22,12 @@ from ins_node.aids.situation import (
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     norm,
-    vec,
 )
 from ins_node.inertial import mechanization, states, update
 from ins_node.inertial.estimator import (
     Estimator,
     local_axes,
+    seconds_since,
 )
 from ins_node.navigator import hooks
 from ins_node.navigator.hooks import FOLLOWERS, KINDS, PARTNERS, ROLES
@@ -39,7 +40,18 @@ _STILL_S = 2.0  # longer than a bump
 # A gentle start gains this speed before it shows, and tilts as the gyros would in this time.
 _MISSED_MPS, _MISSED_S = 0.03, 30.0
 
-_observe = hooks.observer(VELOCITY, BODY_VELOCITY)
+_observe = hooks.observer(lambda s: s.role in (VELOCITY, BODY_VELOCITY) and not s.place_frame)
+
+
+@kernel
+def is_witness(hypothesis: Hypothesis, source: int, event: Event) -> bool:
+    """Of several sensors of velocity in the body, the first in the registry speaks for all."""
+    estimator, memory = hypothesis["estimator"], hypothesis["supervisor"]
+    if source > memory["witness"] and seconds_since(estimator, memory["witnessed_ns"]) < _STILL_S:
+        return False
+    memory["witness"], memory["witnessed_ns"] = source, estimator["stamp_ns"]
+    hypothesis["situation"]["body_speed_mps"] = event["value"][PACE]
+    return not math.isnan(event["value"][0])
 
 
 @kernel
@@ -48,10 +60,6 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> bool:
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
     standing = situation["standings"][source]
     if KINDS[source] == SENSOR and ROLES[source] == BODY_VELOCITY:
-        turning = abs(event["value"][3])
-        situation["body_speed_mps"] = norm(vec(event["value"])) + (
-            0.0 if math.isnan(turning) else turning
-        )
         unknown = situation["position"] in (LOST, ACQUIRING) or not ever_held(
             situation, BODY_VELOCITY
         )

@@ -12,6 +12,7 @@ from ins_node.aids.situation import (
     AT_REST,
     BODY_VELOCITY,
     EPOCH_S,
+    FROM_GYROCOMPASS,
     HEADING,
     HEIGHT,
     LOST,
@@ -25,6 +26,7 @@ from ins_node.aids.situation import (
     TURNING,
     USED,
     VELOCITY,
+    WAITING,
     Channel,
     Situation,
     Standing,
@@ -42,13 +44,13 @@ from ins_node.geometry.vector import (
     unrotate,
     vec,
 )
-from ins_node.inertial import mechanization, states, tethered, update
+from ins_node.inertial import mechanization, rows, states, tethered, update
 from ins_node.inertial.estimator import (
     Estimator,
     local_axes,
     seconds_since,
 )
-from ins_node.navigator.hooks import GATES, KINDS, PARTNERS, ROLES
+from ins_node.navigator.hooks import BENDS, FED, FRAMED, GATES, KINDS, PARTNERS
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.supervisor import modes, noise, wander
 
@@ -64,6 +66,7 @@ _EARNED_S = 45.0  # a track that was taken on trust has full credit once it is c
 _LEAP_RATIO = 4.0  # a first test ratio this far above 1 is a leap: no drift gets there in one step
 _DRIFT_MPS2, _LEAP_MPS2 = 0.1, 0.6  # a velocity parts from the filter's at these rates
 _STRAIN_MEMORY_S = 3.0  # with at least five measurements
+_STEP_STRAIN_S = 0.3  # a step of odometry counts as this long, so that ten fill that memory
 _STRAINED = 0.4  # a mean test ratio of two sigmas, which scatter does not keep up
 _TIED_S = 1.0  # several intervals of a velocity in the body
 _WALKING_MPS = 0.3  # a velocity this far off has not come back, whatever the filter's sigma
@@ -74,18 +77,22 @@ _VERTICAL = 2  # the row, where there are three
 def note(hypothesis: Hypothesis, source: int, outcome: int, test_ratio: float) -> None:
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
     standing, now_ns = situation["standings"][source], estimator["stamp_ns"]
+    role = standing["role"]
+    if standing["mode"] == WAITING:
+        situation["in_use"][situation["in_use_count"]] = source
+        situation["in_use_count"] += 1
     if KINDS[source] == SENSOR:
-        situation["heard_ns"][ROLES[source]] = now_ns
+        situation["heard_ns"][role] = now_ns
         if outcome != REJECTED:
-            situation["held_ns"][ROLES[source]] = now_ns
-            if ROLES[source] == POSITION and estimator["rows"]["count"] > _VERTICAL:
+            situation["held_ns"][role] = now_ns
+            if role == POSITION and estimator["rows"]["count"] > _VERTICAL:
                 situation["held_ns"][HEIGHT] = now_ns
     if outcome == RESET:
         standing["disagrees"], standing["probation_s"], standing["pairs"] = False, 0.0, -1
         store(standing["strain"], ZERO)
         for channel in (standing["level"], standing["vertical"]):
             channel["agreed_ns"], channel["odds_s"], channel["miss"] = now_ns, 0.0, 0.0
-            channel["confirmed_s"] = 0.0 if ROLES[source] == POSITION else channel["confirmed_s"]
+            channel["confirmed_s"] = 0.0 if role in (POSITION, HEADING) else channel["confirmed_s"]
     modes.happen_to(standing, modes.DISAGREED if outcome == REJECTED else modes.AGREED)
     if standing["level"]["odds_s"] >= PERSISTENT_S:
         modes.happen_to(standing, modes.PERSISTED)
@@ -105,7 +112,7 @@ def count_new(standing: Standing) -> None:
 
 @kernel
 def count_as(standing: Standing, source: int, outcome: int) -> None:
-    if KINDS[source] != ASSUMPTION:  # a rejected measurement may yet be given in to
+    if FED[source]:  # a rejected measurement may yet be given in to
         standing["counts"][standing["counted_as"]] -= 1
     standing["counts"][outcome] += 1
     standing["counted_as"] = outcome
@@ -113,15 +120,21 @@ def count_as(standing: Standing, source: int, outcome: int) -> None:
 
 @kernel
 def _tally(
-    estimator: Estimator, channel: Channel, source: int, elapsed_s: float, ratio: float, miss: float
+    hypothesis: Hypothesis,
+    channel: Channel,
+    source: int,
+    elapsed_s: float,
+    ratio: float,
+    miss: float,
 ) -> None:
     """Keep the account of a disagreement, and of the evidence that the source is its cause."""
+    estimator, role = hypothesis["estimator"], hypothesis["situation"]["standings"][source]["role"]
     if ratio <= 1.0:
         channel["agreed_ns"], channel["miss"] = estimator["stamp_ns"], 0.0
         channel["confirmed_s"] += elapsed_s
         channel["odds_s"] = max(0.0, min(channel["odds_s"], 1.5 * PERSISTENT_S) - 2.0 * elapsed_s)
         return
-    since_s, leap, role = seconds_since(estimator, channel["agreed_ns"]), 0.0, ROLES[source]
+    since_s, leap = seconds_since(estimator, channel["agreed_ns"]), 0.0
     if channel["miss"] > 0.0 or channel["odds_s"] > 0.0:
         channel["odds_s"] += elapsed_s
     else:
@@ -143,7 +156,7 @@ def test(hypothesis: Hypothesis, source: int) -> tuple[Array, float]:
     """The gain and the test ratio. Where only the vertical row is bad, it is left out."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
     measured, standing = estimator["rows"], situation["standings"][source]
-    gate, role, miss = GATES[source], ROLES[source], vec(measured["residual"])
+    gate, role, miss = GATES[source], standing["role"], vec(measured["residual"])
     gain, squared, log_spread = update.weigh(estimator)
     if measured["objection"] > 1.0:  # what its own aid objects to says nothing about the filter
         return gain, min(max(math.sqrt(squared) / gate, measured["objection"]), _LARGEST_RATIO)
@@ -163,14 +176,16 @@ def test(hypothesis: Hypothesis, source: int) -> tuple[Array, float]:
                 ratio = math.sqrt(max(whole - squared, 0.0)) / (
                     gate * AGREEING if doubted else gate
                 )
-                _tally(estimator, standing["vertical"], source, elapsed_s, ratio, abs(miss[2]))
+                _tally(hypothesis, standing["vertical"], source, elapsed_s, ratio, abs(miss[2]))
             miss = miss[0], miss[1], 0.0
     ratio, steady_s = min(math.sqrt(squared) / gate, _LARGEST_RATIO), elapsed_s
     if role == POSITION:
         ratio = _with_strain(situation, standing, miss, ratio, elapsed_s)
         if ratio > 1.0 and not is_steady(standing, miss):
             steady_s = 0.0
-    _tally(estimator, standing["level"], source, steady_s, ratio, norm(miss))
+    elif FRAMED[source]:  # the filter has used up each step by the next, so a few will do
+        ratio = _with_strain(situation, standing, miss, ratio, max(elapsed_s, _STEP_STRAIN_S))
+    _tally(hypothesis, standing["level"], source, steady_s, ratio, norm(miss))
     standing["disagrees"] = ratio > 1.0
     if standing["probation_s"] > 0.0:
         # A filter that is unsure agrees with anything, and positions will soon make it sure.
@@ -246,11 +261,21 @@ def _vertical_part(estimator: Estimator, gain: Array) -> Array:
 
 
 @kernel
+def _hold_back(gain: Array, unrevealed: Array) -> None:
+    """The covariance keeps the doubt of these states, since Joseph's form holds for any gain."""
+    for i in range(states.CORE, gain.shape[1]):
+        if unrevealed[i]:
+            for row in range(len(gain)):
+                gain[row, i] = 0.0
+
+
+@kernel
 def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
     """Fuse the rows, unless they are an outlier or their source is on probation."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    standing, role = situation["standings"][source], ROLES[source]
-    learns = KINDS[source] == SENSOR and role != HEADING and estimator["rows"]["objection"] <= 1.0
+    standing = situation["standings"][source]
+    role, bent = standing["role"], standing["role"] == HEADING and BENDS[source]
+    learns = KINDS[source] == SENSOR and not bent and estimator["rows"]["objection"] <= 1.0
     if learns:
         noise.learn(estimator, standing)
     gain, ratio = test(hypothesis, source)
@@ -261,7 +286,7 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
     if role == TURNING:  # a parked robot must not creep while its biases settle
         for row in range(len(gain)):
             store(gain[row], ZERO, states.POSITION)
-    elif role == HEADING:  # whatever bends it must not tilt the solution
+    elif bent:  # whatever bends it must not tilt the solution
         down = local_axes(estimator)[2]
         turn, gain = dot(vec(gain[0]), down), update.no_gain(estimator)
         store(gain[0], scale(down, turn), states.ATTITUDE)
@@ -270,19 +295,24 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
         gain = _vertical_part(estimator, gain)
     elif role == TILT:
         gain = tethered.gain(estimator)
+    if not (ever_held(situation, POSITION) or situation["heading_source"] == FROM_GYROCOMPASS):
+        _hold_back(gain, hypothesis["supervisor"]["unrevealed"])
     tied_s = seconds_since(estimator, situation["constrained_ns"])
     swings = role not in (POSITION, VELOCITY) or (
         situation["motion"] != AT_REST and tied_s < _TIED_S
     )
     if role == BODY_VELOCITY:
         situation["constrained_ns"] = estimator["stamp_ns"]
+        if estimator["rows"]["count"] > _VERTICAL and rows.is_set(estimator, _VERTICAL):
+            situation["climb_ns"] = estimator["stamp_ns"]
+        situation["rolls"] = situation["rolls"] or KINDS[source] == ASSUMPTION
     if situation["position"] == LOST:
         error = update.fuse(estimator, gain, swings)
     else:
         before = wander.variances(estimator)
         error = update.fuse(estimator, gain, swings)
         # Slip and false rest must not be learnt as the IMU's failings.
-        of_biases = role in (POSITION, VELOCITY, TURNING) or (role == HEIGHT and learns)
+        of_biases = role in (POSITION, VELOCITY, TURNING) or (role in (HEIGHT, HEADING) and learns)
         wander.note(estimator, hypothesis["supervisor"]["wander"], before, error, of_biases)
     if learns:
         noise.note_fused(estimator, standing, error)
@@ -304,7 +334,10 @@ def note_reset(hypothesis: Hypothesis, source: int) -> None:
 def settle_vertical(hypothesis: Hypothesis, source: int) -> None:
     """Let in a vertical row that has outlasted the filter's credit, unless a sensor refutes it."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    channel, role = situation["standings"][source]["vertical"], ROLES[source]
+    channel, role = (
+        situation["standings"][source]["vertical"],
+        situation["standings"][source]["role"],
+    )
     refuted = role != POSITION and held(estimator, situation, HEIGHT, _FORGOTTEN_S)
     if channel["miss"] > 0.0 and channel["odds_s"] > channel["credit_s"] and not refuted:
         covariance, down = estimator["covariance"], local_axes(estimator)[2]

@@ -1,0 +1,131 @@
+"""Poses in a frame of their own: when the frame is placed, and when it is given up.
+
+Only their changes count, so a frame costs next to nothing to place again. That is done whenever
+they and the solution have parted, whichever of the two has jumped.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ins_node._compiled import kernel
+from ins_node.aids.contract import Event
+from ins_node.aids.situation import (
+    BODY_VELOCITY,
+    EITHER_FRAME,
+    FRAME,
+    FROM_MOTION,
+    FROM_USER,
+    LOST,
+    MAP_FRAME,
+    NEW_FRAME,
+    NO_HEADING,
+    POSITION,
+    REJECTED,
+    RESET,
+    USED,
+    Situation,
+)
+from ins_node.geometry import wgs84
+from ins_node.geometry.vector import norm, rotate, sub, vec
+from ins_node.inertial import mechanization, update
+from ins_node.inertial.estimator import q_eb, seconds_since
+from ins_node.navigator import hooks
+from ins_node.navigator.hooks import FOLLOWERS, HEADINGS
+from ins_node.navigator.hypothesis import Hypothesis
+from ins_node.navigator.supervisor import modes, position, verdicts
+
+_LEAP_RATIO = 2.0  # no drift takes it from agreement to this test ratio in one step
+_PROBATION_S = 0.5  # its steps add up meanwhile, so nothing is lost by waiting
+_SHOWN_S = 1.0  # in a new frame anything agrees at first, and a wrong velocity shows by then
+_LEAST_DOUBT_MPS = 0.3  # a smaller error of velocity would not have been disputed
+
+
+@kernel
+def _is_elsewhere(situation: Situation, source: int, frame: int) -> bool:
+    """Whether poses that may define map have to leave that to the Earth."""
+    not_true = (NO_HEADING, FROM_USER, FROM_MOTION, HEADINGS[FOLLOWERS[source]])
+    tied = situation["on_earth"] or situation["heading_source"] not in not_true
+    return tied if frame == EITHER_FRAME else frame != MAP_FRAME
+
+
+@kernel
+def _place(hypothesis: Hypothesis, source: int, event: Event) -> bool:
+    situation, standing = hypothesis["situation"], hypothesis["situation"]["standings"][source]
+    update.begin(hypothesis["estimator"])
+    at, anchors, slot = hooks.place_frame(hypothesis, source, event), situation["anchors"], 0
+    standing["framed_ns"], standing["pairs"] = hypothesis["estimator"]["stamp_ns"], -1
+    standing["framed_for"] = situation["relocations"] if at else -1
+    while at and anchors[slot] not in (0, at):
+        slot += 1
+    if at:
+        anchors[slot] = at
+    return at != 0
+
+
+@kernel
+def has_frame(hypothesis: Hypothesis, source: int, event: Event) -> bool:
+    """Else this pose has gone into placing it."""
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    standing, frame = situation["standings"][source], int(event["value"][FRAME])
+    if standing["role"] == POSITION:
+        if not _is_elsewhere(situation, source, frame):
+            return True
+        standing["role"], standing["probation_s"] = BODY_VELOCITY, 0.0
+    suspended = verdicts.suspended(situation, source)
+    lost = situation["position"] == LOST and not suspended
+    if not (lost or frame == NEW_FRAME or standing["framed_for"] != situation["relocations"]):
+        return True
+    if lost:
+        position.doubt_the_tether(estimator)
+        v_e = mechanization.get_ecef(estimator["strapdown"])[1]
+        update.reset_velocity(estimator, v_e, position.UNKNOWN_SPEED_MPS)
+    if _place(hypothesis, source, event) and not suspended:
+        verdicts.note(hypothesis, source, RESET, 0.0)
+        if lost:
+            modes.happen(situation, modes.VELOCITY_FOUND)
+    return False
+
+
+@kernel
+def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    standing = situation["standings"][source]
+    level, missed = standing["level"], standing["outcome"] == REJECTED and standing["disagrees"]
+    missed, agreed = missed and standing["test_ratio"] > 1.0, standing["outcome"] == USED
+    odds_s, elapsed_s = level["odds_s"], seconds_since(estimator, standing["stamp_ns"])
+    objected = estimator["rows"]["objection"] > 1.0
+    if verdicts.try_fuse(hypothesis, source):
+        modes.happen(situation, modes.VELOCITY_FOUND)  # and so turns with the vehicle in a search
+        return
+    if objected:
+        return
+    if standing["test_ratio"] <= 1.0:  # on probation
+        unproved = odds_s > 0.0 and seconds_since(estimator, standing["framed_ns"]) < _SHOWN_S
+        level["odds_s"] = odds_s + (min(elapsed_s, _SHOWN_S) if unproved else 0.0)
+        level["longest_odds_s"] = max(level["longest_odds_s"], level["odds_s"])
+        standing["disagrees"] = unproved
+    elif not missed:  # one alone may be an outlier
+        standing["leapt"] = agreed and standing["test_ratio"] > _LEAP_RATIO
+    elif _place(hypothesis, source, event):
+        if standing["leapt"]:
+            verdicts.note_reset(hypothesis, source)
+        else:
+            verdicts.put_on_probation(standing, _PROBATION_S)
+        standing["leapt"] = False
+
+
+@kernel
+def believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
+    """Take its steps as true: doubt the velocity, and the tilt that could have led away from it."""
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    v_e = mechanization.get_ecef(estimator["strapdown"])[1]
+    miss_mps = norm(sub(rotate(q_eb(estimator), vec(event["value"])), v_e))
+    miss_mps = position.UNKNOWN_SPEED_MPS if math.isnan(miss_mps) else miss_mps
+    miss_mps = min(max(miss_mps, _LEAST_DOUBT_MPS), position.UNKNOWN_SPEED_MPS)
+    drift_s = 1.0 + situation["standings"][source]["level"]["odds_s"]
+    tilt_rad = min(miss_mps / drift_s / wgs84.STANDARD_GRAVITY, position.SUSPECT_TILT_RAD)
+    position.widen(estimator, 0.0, miss_mps, tilt_rad, 0.0)
+    modes.happen(situation, modes.MOVED)
+    _place(hypothesis, source, event)
+    verdicts.note_reset(hypothesis, source)
