@@ -16,6 +16,7 @@ from ins_node.cli.progress import Bar, progress_bar
 _TRIAL_S = 2.0  # in plain Python, before its pace so far is trusted to predict the rest
 _WORTH_COMPILING_S = 60.0  # left to do: somewhat less than compiling takes, since later runs gain
 _NOTABLE_S = 5.0  # left to do: a shorter wait needs no explaining
+_SHORT = "this will be over sooner than compiling. `ins compile` makes later runs faster"
 _COMPILING = "Compiling the numerical code. This takes a minute or two, once."
 
 
@@ -68,9 +69,7 @@ def compiling_if_worth_it(bar: Bar) -> Iterator[Callable[[float], None]]:
             _compile(bar)
         elif not explained and left_s > _NOTABLE_S:
             explained = True
-            why = (
-                why_no_numba() or "this is over sooner than `ins compile`, which speeds up all runs"
-            )
+            why = _SHORT if can_compile else why_no_numba() or "numba failed"
             print(f"Running as plain Python, because {why}.", file=sys.stderr)
 
     run_plain(can_compile)

@@ -24,8 +24,11 @@ FILE_NAME = "learnt.yaml"
 _CLEAR = 3.0  # sigmas from what was set: nearer, the estimate may be chance
 _LOOKS = 32  # at the estimates, spread over the run: enough for a median
 _MOUNTING = "imu.mount_rpy"
+# Where setting a parameter would end its estimation and its doubt, this flag keeps them going.
+_STILL_OPEN = "_is_estimate"
 _AT_ODDS = ("_distrusted", "_axes")  # the endings of causes that discredit an aid's estimates
 _HEADING = "The parameters of a replay, with what it learnt. The node and `ins replay` take them."
+_DEFINITIONS = {name: parameter for name, parameter, _ in schema.walk(Config())}
 
 _Estimates = Mapping[str, tuple[float, float]]
 
@@ -65,6 +68,8 @@ class Learner:
             if _is_allowed(name, value):
                 learnt[name] = value
                 notes.append(f"{name} is from {evidence}.")
+                if name + _STILL_OPEN in _DEFINITIONS:
+                    kept[name + _STILL_OPEN] = True
         if not learnt:
             notes.append("The recording revealed nothing that differs from these parameters.")
         if any(name.startswith("initial.") for name in kept):
@@ -88,16 +93,21 @@ class Learner:
             for state in module.error_states:
                 if state.parameter and state.name in latest and module.name not in at_odds:
                     by_parameter.setdefault(state.parameter, []).append(state)
-        for name, states in by_parameter.items():
-            if any(abs(latest[s.name][0] - s.offset) > _CLEAR * latest[s.name][1] for s in states):
+        clear = {
+            name: states
+            for name, states in by_parameter.items()
+            if any(abs(latest[s.name][0] - s.offset) > _CLEAR * latest[s.name][1] for s in states)
+        }
+        for name, states in clear.items():
+            # Any other angle was measured from the mounting in use, and falls with it.
+            if name == _MOUNTING or _MOUNTING not in clear or _DEFINITIONS[name].unit != "deg":
                 evidence = " and ".join(_shown(state.name, *latest[state.name]) for state in states)
                 yield _Lesson(name, self._corrected(name, states, latest), evidence)
         yield from _noise(navigator.config, self._looks, latest)
 
     def _corrected(self, name: str, states: list[ErrorState], estimates: _Estimates) -> Any:
         """The parameter with its estimates, each of which is what remains beyond it."""
-        config = self._navigator.config
-        kind, given = next((p.kind, value) for n, p, value in schema.walk(config) if n == name)
+        kind, given = _DEFINITIONS[name].kind, self._navigator.config.parameters()[name]
         if name == _MOUNTING:
             given = None  # turns do not add: they are gathered from zero, and then composed
         values = list(given or (0.0, 0.0, 0.0)) if kind == "vector" else [given or 0.0]
@@ -119,7 +129,8 @@ def _noise(config: Config, looks: list[_Estimates], latest: _Estimates) -> Itera
         name, parameter = f"{source.name}_sigma", source.noise_parameter
         if parameter and name in latest:
             usual = statistics.median_low(look.get(name, (0.0, 0.0))[0] for look in looks or [{}])
-            if (value := float(f"{usual:.2g}")) > stated[parameter]:
+            usual = math.degrees(usual) if _DEFINITIONS[parameter].unit == "deg" else usual
+            if (value := float(f"{usual:.2g}")) > (stated[parameter] or 0.0):
                 yield _Lesson(parameter, value, f"the median of {name} over the run")
     for name, (value, sigma) in latest.items():
         if value > (stated.get(f"imu.{name}") or math.inf):
@@ -128,7 +139,7 @@ def _noise(config: Config, looks: list[_Estimates], latest: _Estimates) -> Itera
 
 def _is_allowed(name: str, value: Any) -> bool:
     try:
-        schema.updated(Config(), {name: value})
+        _DEFINITIONS[name].check(name, value)
     except InsError:
         return False  # beyond its bounds, it is a fault and no calibration
     return True

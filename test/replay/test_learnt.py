@@ -42,8 +42,8 @@ def test_mounting_scale_and_delay_are_kept_and_help(replayed, from_tf):
         given["imu.mount_rpy"] = [180, 0, 90]
     folder, summary = replayed(measurements, given, report=False)
     kept = loaded(folder)
-    assert kept.keys() == {*CAR, "imu.mount_rpy", "wheel.scale", "gnss.delay"}
-    assert summary["learnt"] == {name: kept[name] for name in kept.keys() - CAR.keys()}
+    assert summary["learnt"].keys() == {"imu.mount_rpy", "wheel.scale", "gnss.delay"}
+    assert kept == CAR | summary["learnt"] | {"gnss.delay_is_estimate": True}
     found = Rotation.from_euler("xyz", kept["imu.mount_rpy"], degrees=True)
     assert np.degrees((found * true.inv()).magnitude()) < 0.3
     assert kept["wheel.scale"] == pytest.approx(1 / 1.04, abs=0.003)
@@ -52,6 +52,9 @@ def test_mounting_scale_and_delay_are_kept_and_help(replayed, from_tf):
     first, second = (run(measurements, each)[1] for each in (given, kept))
     errors_m = [horizontal_error(rows, trip.truth).mean() for rows in (first, second)]
     assert errors_m[1] < errors_m[0]
+    # Either clock may be the wrong one, so knowing the delay must not make it surer.
+    sigmas_m = [rows["sigma_position_ned_m"][-1] for rows in (first, second)]
+    assert sigmas_m[1] == pytest.approx(sigmas_m[0], rel=0.1)
     assert np.abs(attitude_error(second, trip.truth)[-1]).max() < 0.5
     again, summary = replayed(measurements, kept, report=False)
     assert (summary["learnt"], summary["warnings"]) == ({}, [])
