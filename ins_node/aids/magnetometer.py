@@ -68,6 +68,7 @@ _PROVEN = 0.99  # a likelihood of hard iron
 _ERROR_PER_LEAN = 2.5
 _MOST_LEAN_RAD = math.radians(10.0)  # that error is then 25 degrees, and no longer linear
 _OWN_HEADING = HEADING_SOURCES.index("magnetometer")
+_NOTABLE_RAD = 1e-4  # a smaller revision is not worth an update
 _LEAST_RAD2 = 1e-9  # keeps divisions finite
 _DOWN = (0.0, 0.0, 1.0)
 
@@ -87,6 +88,7 @@ class State(AidState):
     objects: bool
     miss_rad: float
     revised_rad: float
+    settled_rad2: float
     unknown_rad2: float  # from iron and declination: all readings share it until they are known
     lasting_rad2: float  # as much of that as the filter is told
     slope: float  # these three are its row
@@ -226,22 +228,30 @@ def _heading_rad2(estimator: Estimator) -> float:
 
 
 @kernel
-def _shape_row(state: State, heading: float, kept: float, noise: float, sharing: float) -> float:
-    """Choose the row that has the right effect on the filter. Returns its gain.
+def _revise(state: State, heading_rad2: float, declined_rad: float) -> None:
+    """What has been learnt of the iron and the declination, for a heading that rests on them."""
+    # Other sensors may have taken some of that error out of the heading already.
+    kept = min(heading_rad2 / max(state["held_rad2"], _LEAST_RAD2), 1.0)
+    offset_p = hard_iron.offset_p(state["iron"])
+    state["revised_rad"] = declined_rad + kept * basis.revise(state["basis"], offset_p)
+    state["settled_rad2"] = kept**2 * max(state["held_rad2"] - state["lasting_rad2"], 0.0)
+    state["held_rad2"] = min(state["held_rad2"], state["lasting_rad2"])
+    state["miss_rad"] += state["revised_rad"]
 
-    `heading` and `noise` are variances. Readings share the error of the iron and the declination,
-    so they correct only the rest. What has been learnt of that error is taken off the variance.
+
+@kernel
+def _shape_row(state: State, heading: float, noise: float, sharing: float) -> float:
+    """Returns the gain. `heading` and `noise` are variances.
+
+    All readings share the error of the iron and the declination, so they show only the rest.
     """
-    lasting, held = state["lasting_rad2"], state["held_rad2"]
-    own = max(heading - max(kept**2 * held, lasting), _LEAST_RAD2 * heading)
-    gain = own / (own + noise * sharing + max(lasting - heading, 0.0))
-    removed = min((gain * own + kept**2 * max(held - lasting, 0.0)) / heading, 1.0 - _LEAST_RAD2)
-    state["held_rad2"] = min(lasting, held + gain * (lasting - held))
-    state["slope"] = removed / gain
-    fused = heading * removed * (1.0 - removed) / gain**2
+    lasting = state["lasting_rad2"]
+    own = max(heading - state["settled_rad2"] - lasting, 0.0)
+    state["slope"] = own / heading
+    fused = noise * sharing + own * (1.0 - state["slope"]) + max(lasting - heading, 0.0)
     state["tested_rad2"] = min(noise + lasting, fused)
     state["sharing"] = fused / state["tested_rad2"]
-    return gain
+    return own / (own * state["slope"] + fused)
 
 
 @kernel
@@ -271,15 +281,13 @@ def _prepare(estimator: Estimator, situation: Situation, state: State, field: Ev
     state["lasting_rad2"] = min(state["unknown_rad2"], _MOST_SIGMA_RAD**2)
     if begins or not gives_heading:  # it is from readings like this one, or may soon be
         state["held_rad2"] = state["lasting_rad2"]
-    # Other sensors may have taken some of that error out of the heading already.
-    kept = min(heading / max(state["held_rad2"], _LEAST_RAD2), 1.0) if gives_heading else 0.0
-    revised_rad = basis.revise(state["basis"], hard_iron.offset_p(iron))
-    state["revised_rad"] = declined_rad + kept * revised_rad
+    _revise(state, heading if gives_heading else 0.0, declined_rad if gives_heading else 0.0)
     late_rad = _DELAY_S * norm(vec(estimator["rate_p"]))
     noise = state["sigma_rad"] ** 2 + late_rad**2 + (_ERROR_PER_LEAN * lean_rad) ** 2
-    gain = _shape_row(state, heading, kept, noise, sharing)
+    gain = _shape_row(state, heading, noise, sharing)
     if not state["objects"]:
         basis.add(state["basis"], field_p, q_gp, gain if gives_heading else 1.0)
+        state["held_rad2"] += gain * (state["lasting_rad2"] - state["held_rad2"])
     # What the heading's sigma becomes if the solution takes this reading as it is
     field["sigma"][0] = math.sqrt(state["sigma_rad"] ** 2 + state["lasting_rad2"])
     return gives_heading or not _awaits_turn(iron, state["unknown_rad2"])
@@ -290,7 +298,9 @@ def _observe(estimator: Estimator, situation: Situation, state: State, field: Ev
     jacobian = rows.set_row(estimator, 0, state["miss_rad"], math.sqrt(state["tested_rad2"]))
     store(jacobian, scale(local_axes(estimator)[2], -state["slope"]), ATTITUDE)
     estimator["rows"]["sharing"][0] = state["sharing"]
-    estimator["rows"]["revised_rad"] = state["revised_rad"]
+    if state["revised_rad"] ** 2 + state["settled_rad2"] > _NOTABLE_RAD**2:
+        estimator["rows"]["revised_rad"] = state["revised_rad"]
+        estimator["rows"]["settled_rad2"] = state["settled_rad2"]
     if state["objects"]:
         estimator["rows"]["objection"] = 1.01
 

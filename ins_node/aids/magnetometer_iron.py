@@ -34,6 +34,9 @@ _USUAL_IRON = 0.3  # on each axis, of a sensor that nobody has calibrated
 _LEFT_IRON = 0.02  # what a calibration leaves. So little is not told from a bend in the field
 # The odds that it comes calibrated, with magnetometer.hard_iron and without
 _STATED_ODDS, _EVEN_ODDS = 1000.0, 1.0
+# The share of the iron that is taken off is its likelihood to this power: none while it is in
+# doubt, since the first degrees of a turn make much of any bend in the field.
+_CAUTION = 8.0
 _NOISE = 0.025  # soft iron, and the bends of a room's field
 _GATE = 4.0  # sigmas. With that noise, a change of a tenth is a disturbance
 _AROUND_WALK, _IRON_WALK = 0.005, 0.0003  # per root of a second: travel, and warming up
@@ -184,7 +187,7 @@ def weigh(iron: Iron) -> None:
 @kernel
 def offset_p(iron: Iron) -> Vec3:
     """To be taken off a reading. A sensor that shows no iron is left as it is."""
-    return scale(vec(iron["estimate"], _IRON), iron["likelihood"] * iron["unit"])
+    return scale(vec(iron["estimate"], _IRON), iron["likelihood"] ** _CAUTION * iron["unit"])
 
 
 @kernel
@@ -209,6 +212,6 @@ def heading_variance(iron: Iron, field_p: Vec3, q_np: Quat) -> float:
     either_rad = math.atan2(x * east - y * north, x * north + y * east)
     # Whatever bends the field in the two directions that show is as likely to in the third.
     iron["bent_rad2"] = bent = min(strangeness(iron) / level, ANY_HEADING_RAD) ** 2
-    return min(
-        likelihood * (unknown + (1.0 - likelihood) * either_rad**2) + bent, ANY_HEADING_RAD**2
-    )
+    taken = likelihood**_CAUTION
+    wrongly = likelihood * (1.0 - taken) ** 2 + (1.0 - likelihood) * taken**2
+    return min(likelihood * unknown + wrongly * either_rad**2 + bent, ANY_HEADING_RAD**2)

@@ -44,7 +44,10 @@ class Rows(TypedDict):
     jitter_s2: float  # the variance of the stamp, which errs along that slope
     sharing: Annotated[Array, "rows"]  # this many share one error, so each gets less weight
     objection: float  # the aid's own test ratio: above 1, the measurement is rejected
-    revised_rad: float  # of a heading: how far the aid has just moved its own north, clockwise
+    # Of a heading that came from this aid: the turn, clockwise, that the aid has just found to be
+    # due, and the variance that this settles
+    revised_rad: float
+    settled_rad2: float
     travel: float  # of a tether: from 0 for turning in place to 1 for moving about
     jacobian: Annotated[Array, "rows", "states"]
 

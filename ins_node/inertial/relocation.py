@@ -13,6 +13,7 @@ from ins_node.geometry.vector import (
     add,
     conjugate,
     cross,
+    dot,
     exp,
     multiply,
     quat,
@@ -24,7 +25,7 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import mechanization, rows, trail, update
-from ins_node.inertial.estimator import Estimator, earth_rate_p, local_axes, locate
+from ins_node.inertial.estimator import Estimator, earth_rate_p, local_axes, locate, variance_along
 from ins_node.inertial.propagation import propagate
 from ins_node.inertial.states import (
     ACCEL,
@@ -34,6 +35,8 @@ from ins_node.inertial.states import (
     POSITION,
     VELOCITY,
 )
+
+_LEAST_SHARE = 1e-6  # of a variance: keeps a division finite
 
 
 @kernel
@@ -83,6 +86,21 @@ def set_heading_sigma(estimator: Estimator, sigma_rad: float) -> None:
     store(gain[0], cross(v_e, up), VELOCITY)
     store(gain[0], cross(unrotate(q_ep, up), earth_rate_p(estimator, q_ep)), GYRO)
     update.apply(estimator, gain)
+
+
+@kernel
+def revise_heading(estimator: Estimator, clockwise_rad: float, settled_rad2: float) -> None:
+    """Part of the heading's error has become known. The way travelled with it swings round too."""
+    down = local_axes(estimator)[2]
+    variance = variance_along(estimator, ATTITUDE, down)
+    share = min(max(settled_rad2 / variance, _LEAST_SHARE), 1.0 - _LEAST_SHARE)
+    update.begin(estimator)
+    rows.heading_row(estimator, -clockwise_rad / share, math.sqrt(variance * (1.0 / share - 1.0)))
+    best, gain = update.weigh(estimator)[0][0], update.no_gain(estimator)
+    store(gain[0], scale(down, dot(vec(best, ATTITUDE), down)), ATTITUDE)
+    store(gain[0], vec(best, VELOCITY), VELOCITY)
+    store(gain[0], vec(best, POSITION), POSITION)
+    update.fuse(estimator, gain, True)
 
 
 @kernel

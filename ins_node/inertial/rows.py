@@ -19,7 +19,8 @@ def clear(estimator: Estimator) -> None:
     rows["slope"].fill(0.0)
     rows["jitter_s2"] = 0.0
     rows["sharing"].fill(1.0)
-    rows["count"], rows["objection"], rows["revised_rad"] = 0, 0.0, 0.0
+    rows["count"], rows["objection"] = 0, 0.0
+    rows["revised_rad"] = rows["settled_rad2"] = 0.0
 
 
 @kernel

@@ -56,6 +56,17 @@ def test_turning_on_the_spot_teaches_the_iron_and_the_sigma_is_honest_meanwhile(
     assert bool(told) == any(iron_ut)
 
 
+def test_the_way_driven_before_the_first_turn_is_mended_too():
+    trip = simulated("drive", "consumer", 60, rate_hz=25)
+    readings = [*fields(trip.truth, (-5, 5, 2)), *trip.speeds]
+    parameters = NO_DECLINATION | {"vehicle": "wheeled", "aiding.position_limit": 1e4}
+    _, rows = run(live(trip.imu, readings, size=25), parameters)
+    true_m = np.cumsum(trip.truth.velocity_ned_mps[:, :2], axis=0)[-len(rows) :] / 25
+    error_m = np.linalg.norm(rows["position_ned_m"][:, :2] - true_m, axis=1)
+    assert (error_m < 3 * np.hypot(*rows["sigma_position_ned_m"][:, :2].T) + 0.5).all()
+    assert error_m[-1] < error_m.max() / 2
+
+
 @pytest.mark.long
 def test_live_it_learns_as_in_replay(pivoting):
     readings = fields(pivoting.truth, (12, -9, 5))

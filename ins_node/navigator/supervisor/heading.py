@@ -54,13 +54,11 @@ def _is_needed(hypothesis: Hypothesis, source: int) -> bool:
 @kernel
 def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    revised_rad = estimator["rows"]["revised_rad"]
-    if revised_rad and situation["heading_source"] == HEADINGS[source]:
-        relocation.turn(estimator, revised_rad)
-        estimator["rows"]["residual"][0] += revised_rad
-        situation["relocations"] += 1
     if estimator["rows"]["objection"] > 1.0 or not _is_needed(hypothesis, source):
         verdicts.try_fuse(hypothesis, source)
+        rows = estimator["rows"]
+        if rows["revised_rad"] or rows["settled_rad2"]:
+            relocation.revise_heading(estimator, rows["revised_rad"], rows["settled_rad2"])
         return
     verdicts.note(hypothesis, source, RESET, verdicts.test(hypothesis, source)[1])
     relocation.turn(estimator, -estimator["rows"]["residual"][0])
