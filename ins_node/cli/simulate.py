@@ -5,6 +5,7 @@ examples:
   ins simulate flight --grade navigation --gnss-rate 0 --format mcap --out sim
   ins simulate drive --set imu.gyro_noise=0.15 --set imu.gyro_bias=20 --outage 200 260 --out sim
   ins simulate moored --grade navigation --wave-height 0.5 --gnss-rate 0 --out sim
+  ins simulate drive --gnss-rate 0 --aid odometry --aid mag --hard-iron 12 -9 5 --out sim
   ins simulate turning --config noise/params.yaml --out sim
   ins simulate rest --config robot.yaml --duration 10800 --seed 3 --out sim
 """
@@ -18,8 +19,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ins_node.aids import registry
 from ins_node.cli import options
 from ins_node.cli.progress import progress_bar
+from ins_node.errors import InsError
 
 if TYPE_CHECKING:
     from ins_node.simulator import Simulator
@@ -27,7 +30,12 @@ if TYPE_CHECKING:
 _SCENARIOS = ("rest", "sway", "drive", "flight", "pole", "moored", "under_way", "turning")
 _PARKED = ("rest", "sway")
 _GRADES = ("consumer", "industrial", "tactical", "navigation", "ideal")
-_FILES = ("imu.csv", "gnss.csv", "speed.csv", "bag", "phone", "truth.csv", "params.yaml")
+_TABLES = {
+    f"--{given.table.flag}": f"{given.table.flag}.csv"
+    for given in registry.inputs().values()
+    if given.table
+}
+_FILES = ("imu.csv", *_TABLES.values(), "bag", "phone", "truth.csv", "params.yaml")
 _SPARE_REST_S = 10.0
 # Option, the Simulator's field, and help. An option left out takes the Simulator's default.
 _NUMBERS = (
@@ -78,7 +86,32 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar=("FROM", "UNTIL"),
         help="seconds without GNSS; may be repeated",
     )
+    add(
+        "--aid",
+        type=_aid,
+        action="append",
+        default=[],
+        metavar="NAME[=HZ]",
+        help="add poses, odometry, heading, body_velocity, depth or mag, or a further one such as "
+        "poses_2; may be repeated",
+    )
+    add(
+        "--hard-iron",
+        type=float,
+        nargs=3,
+        default=(0.0, 0.0, 0.0),
+        metavar=("X", "Y", "Z"),
+        help="microtesla, for --aid mag",
+    )
     options.add_overwrite(parser)
+
+
+def _aid(text: str) -> tuple[str, float | None]:
+    name, given, rate = text.partition("=")
+    try:
+        return name.replace("-", "_"), float(rate) if given else None
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{rate!r} is no rate") from None
 
 
 def _simulator(args: argparse.Namespace, parameters: dict[str, Any]) -> Simulator:
@@ -112,19 +145,16 @@ def _simulator(args: argparse.Namespace, parameters: dict[str, Any]) -> Simulato
         sampling=config.imu.sampling,
         seed=args.seed,
         gnss_outages_s=args.outage,
+        aid_rates_hz=dict(args.aid),
+        hard_iron_ut=tuple(args.hard_iron),
+        gravity_removed=config.imu.gravity_removed,
         **{field: value for field, value in settings.items() if value is not None},
     )
 
 
 def _replay_command(folder: Path) -> str:
     words: list[str | Path] = ["ins", "replay"]
-    for option, name in (
-        ("", "bag"),
-        ("", "phone"),
-        ("", "imu.csv"),
-        ("--gnss", "gnss.csv"),
-        ("--speed", "speed.csv"),
-    ):
+    for option, name in (("", "bag"), ("", "imu.csv"), *_TABLES.items()):
         if (folder / name).exists():
             words += [option, folder / name] if option else [folder / name]
     words += ["--config", folder / "params.yaml", "--out", folder / "result"]
@@ -143,11 +173,13 @@ def run(args: argparse.Namespace) -> None:
     if args.format == "phone":
         args.wheel_rate_hz = 0.0
     simulator = _simulator(args, parameters)
+    if args.format == "phone" and (args.aid or simulator.gravity_removed):
+        raise InsError("--format phone holds only a raw IMU and fixes. Choose csv or mcap.")
     start = next(simulator.chunks(1)).truth
     duration_s = (simulator.sample_count - 1) / simulator.rate_hz
     still_s = duration_s / 2 if args.scenario in _PARKED else simulator.rest_s or 0.0
     parameters = replay_parameters(simulator, start, min(still_s, duration_s), parameters)
-    samples = fixes = speeds = 0
+    samples = fixes = speeds = further = 0
     with ExitStack() as stack:
         folder = stack.enter_context(staged(args.out, _FILES, args.overwrite, [args.config]))
         show = stack.enter_context(progress_bar("Simulating"))
@@ -167,10 +199,12 @@ def run(args: argparse.Namespace) -> None:
             csv_files.append_truth(folder, chunk)
             samples += len(chunk.imu.stamp_ns)
             fixes, speeds = fixes + len(chunk.fixes), speeds + len(chunk.speeds)
+            further += sum(map(len, chunk.aids.values()))
             show(samples / simulator.sample_count)
         note = f"For the run of `ins simulate {args.scenario}` in this folder, seed {args.seed}."
         write_parameter_file(folder / "params.yaml", parameters, [note])
+    more = f", {further} further measurements" if further else ""
     print(
         f"Wrote {duration_s:g} s of {args.scenario} to {args.out}: {samples} IMU samples, "
-        f"{fixes} fixes, {speeds} wheel speeds. To run it:\n  {_replay_command(args.out)}"
+        f"{fixes} fixes, {speeds} wheel speeds{more}. To run it:\n  {_replay_command(args.out)}"
     )

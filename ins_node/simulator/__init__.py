@@ -1,4 +1,4 @@
-"""Simulated IMU, GNSS and wheel data with exact truth."""
+"""A simulated IMU and its aids, with exact truth."""
 
 from ins_node.simulator.run import Simulation, Simulator, simulate
 from ins_node.simulator.sensor_errors import corrupt

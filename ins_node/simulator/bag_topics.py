@@ -14,10 +14,11 @@ from ins_node.formats.bag_writer import BagWriter
 from ins_node.geometry import frames, quaternions, rotations
 from ins_node.geometry.vector import Q_FLU_FRD
 from ins_node.intake.messages import IMU_TOPIC, IMU_TYPE, set_stamp
+from ins_node.measurements import Aid
 from ins_node.simulator.run import Simulation
 from ins_node.simulator.truth import Truth
 
-# Of a type that the node never takes in, so that no reader mistakes the truth for a sensor.
+# Under no input's name, so that it is fused only by someone who asks for that.
 _TRUTH_TOPIC, _TRUTH_TYPE = "truth/pose", "geometry_msgs/msg/PoseStamped"
 _TRUTH_PERIOD_NS = 100_000_000  # smooth enough in rviz
 _GNSS, _WHEEL = registry.inputs()["gnss"], registry.inputs()["speed"]
@@ -38,7 +39,8 @@ class BagTopics:
 
     def append(self, chunk: Simulation) -> None:
         streams = self._imu(chunk), self._fixes(chunk), self._speeds(chunk), self._poses(chunk)
-        for stamp_ns, topic, message in heapq.merge(*streams, key=lambda entry: entry[0]):
+        further = (self._further(key, aids) for key, aids in chunk.aids.items())
+        for stamp_ns, topic, message in heapq.merge(*streams, *further, key=lambda entry: entry[0]):
             set_stamp(message.header, stamp_ns)
             self._bag.write(topic, stamp_ns, message)
 
@@ -54,8 +56,12 @@ class BagTopics:
         message = self._message(IMU_TOPIC, IMU_TYPE, imu.frame_id)
         message.orientation.w, message.orientation_covariance[0] = 1.0, -1.0  # REP 145: none
         rate, force = message.angular_velocity, message.linear_acceleration
-        for stamp_ns, row in zip(imu.stamp_ns.tolist(), np.hstack([imu.gyro, imu.accel]).tolist()):
-            rate.x, rate.y, rate.z, force.x, force.y, force.z = row
+        q, rows = message.orientation, np.hstack([imu.gyro, imu.accel]).tolist()
+        for i, stamp_ns in enumerate(imu.stamp_ns.tolist()):
+            rate.x, rate.y, rate.z, force.x, force.y, force.z = rows[i]
+            if imu.orientation is not None:
+                q.w, q.x, q.y, q.z = imu.orientation[i]
+                message.orientation_covariance[0] = 0.0
             yield stamp_ns, IMU_TOPIC, message
 
     def _fixes(self, chunk: Simulation) -> _Entries:
@@ -71,6 +77,12 @@ class BagTopics:
             message.pose.covariance[::7] = 1e12  # there is no pose, only a speed
             _WHEEL.to_message(message, speed)
             yield speed.stamp_ns, _WHEEL.topic, message
+
+    def _further(self, key: str, aids: list[Aid]) -> _Entries:
+        given = registry.inputs()[key]
+        for aid in aids:
+            message = self._message(given.topic, given.message_type, "")
+            yield aid.stamp_ns, given.topic, given.to_message(message, aid)
 
     def _poses(self, chunk: Simulation) -> _Entries:
         true, message = chunk.truth, self._message(_TRUTH_TOPIC, _TRUTH_TYPE, "map")

@@ -2,19 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ins_node.aids import registry
 from ins_node.formats.imu_csv import RATE_COLUMNS
 from ins_node.formats.trajectory_csv import STATE_COLUMNS
+from ins_node.simulator import senses
 from ins_node.simulator.run import Simulation
 
 _IMU = ",".join(RATE_COLUMNS)
 _GNSS = "time,latitude,longitude,altitude"
 _GNSS_SIGMAS = ",sigma_north,sigma_east,sigma_up"  # the first two are equal
 _TRUTH = ",".join(STATE_COLUMNS)
+_POSE = "x,y,z,qw,qx,qy,qz"
+_FURTHER: dict[str, tuple[str, Callable[[Any], Sequence[float]]]] = {
+    "poses": (
+        f"{_POSE},sigma_position,sigma_angle",
+        lambda a: (*a.position_m, *a.q, a.sigma_position_m[0], math.degrees(a.sigma_angle_rad[0])),
+    ),
+    "odometry": (_POSE, lambda a: (*a.position_m, *a.q)),
+    "heading": ("heading,sigma_heading", lambda a: (a.heading_deg, a.sigma_deg)),
+    "body_velocity": (
+        "vel_x,vel_y,vel_z,sigma_velocity",
+        lambda a: (*a.velocity_mps, a.sigma_mps[0]),
+    ),
+    "depth": ("depth,sigma_depth", lambda a: (a.depth_m, a.sigma_m)),
+    "mag": ("mag_x,mag_y,mag_z", lambda a: a.field_tesla),
+}
 
 
 def _append(
@@ -32,8 +51,11 @@ def _append(
 def append_sensors(folder: Path, chunk: Simulation) -> None:
     """Every digit is written, so the files hold just what a bag of the same run does."""
     imu, fixes, speeds = chunk.imu, chunk.fixes, chunk.speeds
-    readings = np.hstack([imu.gyro, imu.accel]).tolist()
-    _append(folder / "imu.csv", _IMU, imu.stamp_ns.tolist(), readings, "%r,%r,%r,%r,%r,%r")
+    readings, header = np.hstack([imu.gyro, imu.accel]), _IMU
+    if imu.orientation is not None:
+        readings, header = np.hstack([readings, imu.orientation]), f"{_IMU},qw,qx,qy,qz"
+    form = ",".join(["%r"] * readings.shape[1])
+    _append(folder / "imu.csv", header, imu.stamp_ns.tolist(), readings.tolist(), form)
     if fixes:
         header = _GNSS + (_GNSS_SIGMAS if fixes[0].sigma_enu_m else "")
         places = [
@@ -43,6 +65,17 @@ def append_sensors(folder: Path, chunk: Simulation) -> None:
         _append(folder / "gnss.csv", header, [f.stamp_ns for f in fixes], places, form)
     stamps_ns = [speed.stamp_ns for speed in speeds]
     _append(folder / "speed.csv", "time,speed", stamps_ns, ([s.speed_mps] for s in speeds), "%r")
+    for key, aids in chunk.aids.items():
+        columns, values = _FURTHER[senses.kind_of(key)]
+        form, stamps_ns = ",".join(["%r"] * len(columns.split(","))), [a.stamp_ns for a in aids]
+        _append(folder / file_name(key), f"time,{columns}", stamps_ns, map(values, aids), form)
+
+
+def file_name(key: str) -> str:
+    """After the flag that reads it."""
+    table = registry.inputs()[key].table
+    assert table
+    return f"{table.flag}.csv"
 
 
 def append_truth(folder: Path, chunk: Simulation) -> None:

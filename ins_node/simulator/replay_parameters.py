@@ -7,6 +7,7 @@ from typing import Any
 
 from ins_node.config.parameters import Config
 from ins_node.inertial.north import HIGHEST_LATITUDE_DEG
+from ins_node.simulator import senses
 from ins_node.simulator.run import Simulator
 from ins_node.simulator.scenarios import SCENARIOS
 from ins_node.simulator.truth import Truth
@@ -21,7 +22,11 @@ _HARDWARE = (
     "imu.stamp_source",
     "imu.rate",
     "gnss.lever_arm",
+    "magnetometer.hard_iron",
+    "magnetometer.soft_iron",
+    "magnetometer.declination",
 )
+_OF_A_SENSE = ("frame_id", "lever_arm", "mount_rpy", "offset", "declination", "scale", "delay")
 _AT_BASE_LINK = (0.0, 0.0, 0.0)
 _SHORTEST_ALIGNMENT_S = 1.0  # the least rest with which the navigator's levelling finishes early
 
@@ -33,7 +38,17 @@ def replay_parameters(
 
     The heading is left for it to find, where it has the means.
     """
-    parameters = {name: value for name, value in given.items() if not name.startswith(_HARDWARE)}
+    keys = [key for key, rate_hz in simulator.aid_rates_hz.items() if rate_hz != 0]
+    hardware = _HARDWARE + tuple(
+        f"{k}.{name}" for k in keys for name in (*_OF_A_SENSE, "convention")
+    )
+    parameters = {name: value for name, value in given.items() if not name.startswith(hardware)}
+    kinds = {senses.kind_of(key) for key in keys}
+    parameters |= {f"{key}.frame": "map" for key in keys if senses.kind_of(key) == "poses"}
+    if "mag" in kinds:
+        parameters["magnetometer.enabled"] = True
+        if not senses.field_at(start):
+            parameters["magnetometer.declination"] = 0.0
     # Rounding, to 11 or 12 decimals here and below, only takes the floats' noise out of the file.
     parameters |= {
         "initial.latitude": round(float(start.latitude_deg[0]), 12),
@@ -63,6 +78,7 @@ def replay_parameters(
         parameters["initial.velocity"] = (start.velocity_ned_mps[0].round(12) + 0.0).tolist()
     has_fixes = simulator.gnss_rate_hz > 0 and config.aiding.enabled and config.gnss.enabled
     has_means = has_fixes or (is_for_north and config.seeks_north)
+    has_means = has_means or (config.aiding.enabled and bool(kinds & {"poses", "heading", "mag"}))
     if state_given or not has_means or abs(start.latitude_deg[0]) > HIGHEST_LATITUDE_DEG:
         parameters["initial.heading"] = round(float(start.heading_deg[0]), 11) % 360
     return parameters

@@ -1,10 +1,10 @@
-"""Samples a scenario with an IMU, a GNSS receiver and a wheel encoder."""
+"""Samples a scenario with an IMU, a GNSS receiver, a wheel encoder and any further aids."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -16,8 +16,8 @@ from ins_node.errors import InsError
 from ins_node.geometry import wgs84
 from ins_node.geometry.arrays import north_east_down
 from ins_node.inertial.sensor import SensorModel
-from ins_node.measurements import GnssFix, ImuBlock, WheelSpeed
-from ins_node.simulator import kinematics, sea
+from ins_node.measurements import Aid, GnssFix, ImuBlock, WheelSpeed
+from ins_node.simulator import kinematics, sea, senses
 from ins_node.simulator.scenarios import SCENARIOS, Course
 from ins_node.simulator.sensor_errors import ImuErrors, random_stream
 from ins_node.simulator.truth import Truth, latitude_longitude_rad, truth_of
@@ -42,6 +42,7 @@ class Simulation:
     truth: Truth
     fixes: list[GnssFix]
     speeds: list[WheelSpeed]
+    aids: dict[str, list[Aid]] = dataclasses.field(default_factory=dict)  # the further ones, by key
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,10 @@ class Simulator:
     wheel_scale: float = 1.0  # reading over true speed
     wave_height_m: float | None = None  # significant; for a vessel
     current_mps: float | None = None  # towards starboard; for a vessel under way
+    # Further aids by their keys, such as poses or poses_2, each with its rate. None is the usual.
+    aid_rates_hz: Mapping[str, float | None] = dataclasses.field(default_factory=dict, hash=False)
+    hard_iron_ut: Vec3 = (0.0, 0.0, 0.0)  # of the aid mag
+    gravity_removed: bool = False  # the IMU then gives its orientation too
 
     def __post_init__(self) -> None:
         if self.scenario not in SCENARIOS:
@@ -96,6 +101,7 @@ class Simulator:
         _check("wheel sigma", self.wheel_sigma_mps, 0, 10, "m/s")
         _check("wheel scale", self.wheel_scale, 0.1, 10, "")
         self._check_sea()
+        self._check_aids()
         for begin_s, end_s in self.gnss_outages_s:
             _check("start of an outage", begin_s, 0, _LONGEST_S, "s")
             _check("end of an outage", end_s, begin_s, math.inf, "s")
@@ -115,7 +121,11 @@ class Simulator:
             raise InsError(f"A chunk must hold one sample or more, not {samples!r:.80}.")
         errors = self.sensor and ImuErrors(self.sensor, 1 / self.rate_hz, self.seed)
         gnss_random, wheel_random = (random_stream(self.seed, name) for name in ("gnss", "wheel"))
-        after_ns = -1
+        after_ns, start = -1, self._truth(np.zeros(1, np.int64))
+        further = {
+            key: senses.Sense(key, start, random_stream(self.seed, key), self.hard_iron_ut)
+            for key in self.aid_rates_hz
+        }
         for first in range(0, self.sample_count, samples):
             index = np.arange(first - 1, min(first + samples, self.sample_count))
             edges_ns = np.round(index * (1e9 / self.rate_hz)).astype(np.int64)
@@ -124,13 +134,42 @@ class Simulator:
             rows = self._means(edges_ns) if self.sampling == "mean" else kinematics.readings(state)
             if errors:
                 rows = errors.apply(rows)
+            imu = ImuBlock(stamp_ns, rows[:, :3].copy(), rows[:, 3:].copy(), _FRAME)
+            truth = truth_of(stamp_ns.copy(), state)
             yield Simulation(
-                ImuBlock(stamp_ns, rows[:, :3].copy(), rows[:, 3:].copy(), _FRAME),
-                truth_of(stamp_ns.copy(), state),
+                senses.without_gravity(imu, truth) if self.gravity_removed else imu,
+                truth,
                 self._fixes(_ticks_ns(self.gnss_rate_hz, after_ns, until_ns), gnss_random),
                 self._speeds(_ticks_ns(self.wheel_rate_hz, after_ns, until_ns), wheel_random),
+                {
+                    key: sense.measure(
+                        self._truth(_ticks_ns(self._rate_hz(key), after_ns, until_ns))
+                    )
+                    for key, sense in further.items()
+                },
             )
             after_ns = until_ns
+
+    def _truth(self, time_ns: Array) -> Truth:
+        return truth_of(time_ns + self.start_ns, self._state(self._course(time_ns / 1e9)))
+
+    def _rate_hz(self, key: str) -> float:
+        given_hz = self.aid_rates_hz[key]
+        return senses.RATES_HZ[senses.kind_of(key)] if given_hz is None else given_hz
+
+    def _check_aids(self) -> None:
+        for key in self.aid_rates_hz:
+            if key not in senses.input_keys():
+                raise InsError(
+                    f"An aid must be one of {', '.join(senses.input_keys())}, not {key!r:.80}."
+                )
+            _check(f"rate of {key}", self._rate_hz(key), 0, 1e3, "Hz")
+        if len(self.hard_iron_ut) != 3:
+            raise InsError("Hard iron must be three numbers.")
+        for part_ut in self.hard_iron_ut:
+            _check("hard iron", part_ut, -5e3, 5e3, "uT")
+        if any(self.hard_iron_ut) and "mag" not in self.aid_rates_hz:
+            raise InsError("Hard iron needs a magnetometer: add the aid mag.")
 
     def _check_sea(self) -> None:
         scenario = SCENARIOS[self.scenario]
@@ -237,9 +276,12 @@ def simulate(scenario: str, sensor: SensorModel | None = None, **settings: Any) 
         return np.concatenate([getattr(part, name) for part in parts])
 
     imus, truths = [chunk.imu for chunk in chunks], [chunk.truth for chunk in chunks]
+    readings = joined(imus, "stamp_ns"), joined(imus, "gyro"), joined(imus, "accel")
+    orientation = None if imus[0].orientation is None else joined(imus, "orientation")
     return Simulation(
-        ImuBlock(joined(imus, "stamp_ns"), joined(imus, "gyro"), joined(imus, "accel"), _FRAME),
+        ImuBlock(*readings, _FRAME, orientation=orientation),
         Truth(*(joined(truths, field.name) for field in dataclasses.fields(Truth))),
         [fix for chunk in chunks for fix in chunk.fixes],
         [speed for chunk in chunks for speed in chunk.speeds],
+        {key: [aid for chunk in chunks for aid in chunk.aids[key]] for key in chunks[0].aids},
     )

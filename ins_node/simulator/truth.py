@@ -34,7 +34,7 @@ def latitude_longitude_rad(up: Array) -> tuple[Array, Array]:
     return np.arctan2(up[2], np.hypot(up[0], up[1])), np.arctan2(up[1], up[0])
 
 
-def _about(axis: int, angle_rad: Array) -> Any:
+def about(axis: int, angle_rad: Array) -> Any:
     q = np.zeros((4, len(angle_rad)))
     q[0], q[axis + 1] = np.cos(angle_rad / 2), np.sin(angle_rad / 2)
     return q
@@ -58,5 +58,5 @@ def truth_of(stamp_ns: Array, at: State) -> Truth:
         np.degrees(pitch),
         (np.degrees(heading) + 360.0) % 360.0,
         np.column_stack(list(at.position_m.value)),
-        np.column_stack(reduce(multiply, (_about(*turn) for turn in turns))),
+        np.column_stack(reduce(multiply, (about(*turn) for turn in turns))),
     )
