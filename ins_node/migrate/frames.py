@@ -83,29 +83,23 @@ def carry_tf(
 
 
 def _tf_parameters(local: OldNode | None, world: OldNode | None, taken: Taken) -> dict[str, object]:
-    """We publish the edges that the filters did, as far as our inputs can stand for theirs."""
+    """We publish the edges that the filters did."""
     owns_odom = local is not None and _publishes(local)
     owns_map = world is not None and _publishes(world)
-    gives_map = world is not None and (taken.gnss or not taken.placed_otherwise)
-    if world and not gives_map:
-        owns_map = False
-        text = (
-            "Its place in the map came from a source that is not carried over, and ins_node would "
-            "put dead reckoning in its stead. Keep this filter running."
-        )
-        world.remark("world_frame", Fate.LOST, text)
-    elif world and owns_odom and not owns_map:
+    gives_map = world is not None
+    if world and owns_odom and not owns_map:
         gives_map = False
         text = (
             "It published a pose in map but no transform. While another node owns map, ins_node "
             "publishes nothing in it. Keep this filter running, or set publish.tf.mode to full."
         )
         world.remark("publish_tf", Fate.LOST, text)
-    elif local and taken.gnss and not world:
+    elif local and (taken.gnss or taken.poses) and not world:
         gives_map, owns_map = True, owns_odom
         text = (
-            "The fixes moved the robot in odom. Here odom is continuous and they move it in map, "
-            "so work in map and read ins/odometry. Stop whatever else publishes map -> odom."
+            f"The {'fixes' if taken.gnss else 'poses'} moved the robot in odom. Here odom is "
+            "continuous and they move it in map, so work in map and read ins/odometry. Stop "
+            "whatever else publishes map -> odom."
         )
         local.remark("world_frame", Fate.CHECK, text)
     mode = "odom_to_base" if not gives_map else "map_to_odom" if owns_map > owns_odom else "full"

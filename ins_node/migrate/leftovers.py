@@ -30,7 +30,7 @@ FILTER_RULES = (
     Rule(
         _SOURCE + "(config|differential|relative|pose_use_child_frame)",
         "Each input has one fixed use: the IMU's rates and forces, the wheels' twist, the fixes' "
-        "position.",
+        "position, poses as they stand and odometry by its changes.",
     ),
     Rule(_SOURCE + "(queue_size|nodelay)", "The node sets its own queues."),
     Rule(
@@ -86,8 +86,8 @@ NAVSAT_RULES = (
     Rule("yaw_offset|use_odometry_yaw", "The heading comes from the fixes once the robot moves."),
     Rule(
         "magnetic_declination_radians",
-        "The heading comes from the fixes once the robot moves. For a magnetometer, look up "
-        "magnetometer.declination afresh: it is in degrees east, and this key counts to the west.",
+        "The heading comes from the fixes once the robot moves. A magnetometer's declination comes "
+        "from the World Magnetic Model.",
     ),
     Rule("zero_altitude", "It is off."),
     Rule("use_local_cartesian", "map is always tangent to the Earth, with no UTM grid."),

@@ -24,6 +24,10 @@ OWN_KEYS = (
 )
 # A datum says where `map` is, but `initial` also says that the robot starts there.
 _DATUM_SIGMA_M = 1000.0  # a site's size, and a height above the ellipsoid
+_OF_HEADING = {
+    "yaw_offset": "heading.offset",
+    "magnetic_declination_radians": "heading.declination",
+}
 _TURNED_RAD = 1e-4  # a centimetre at 100 m
 
 
@@ -32,6 +36,10 @@ def carry_navsat(node: OldNode, fixes_fused: bool, migration: Migration) -> None
         text = "No filter fused its odometry/gps. To use the fixes, add gnss_topic:= with theirs."
         node.remark("", Fate.CHECK, text)
     _carry_datum(node, migration)
+    if "heading_topic" in migration.arguments and not node.get("use_odometry_yaw", False):
+        for key, name in _OF_HEADING.items():  # both were added to a yaw, which runs anticlockwise
+            if angle_deg := math.remainder(-math.degrees(node.get(key, 0.0)), 360.0):
+                migration.carry(node, key, {name: round(angle_deg, 4)})
     if "publish_filtered_gps" in node.values:
         enabled = {"publish.fix.enabled": node.get("publish_filtered_gps", True)}
         migration.carry(node, "publish_filtered_gps", enabled, "gps/filtered is ins/fix here.")

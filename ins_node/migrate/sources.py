@@ -25,12 +25,16 @@ _HELD = {
 _GNSS = re.compile(r"gps|gnss|navsat|rtk|\butm\b")
 _FILTERED = re.compile(r"odom(etry)? (filtered|local|global)\b|\b[eu]kf\b")
 _WHEELS = re.compile(r"wheel|encoder|\bdiff|drive|controller|\bbase control|\bplatform\b|motor")
-_NOT_WHEELS = re.compile(
+NOT_WHEELS = re.compile(
     r"visual|camera|stereo|rgbd|\bzed|t265|realsense|\boak|rf2o|laser|lidar|scan|slam|loam|rtabmap"
     r"|tag\b|aruco|marker|mocap|vicon|optitrack|amcl|flow|drone|mavros|px4|depth|pressure|truth"
     r"|\b(vo|vio|vins|icp|ndt|lio|uwb|dvl|imu|ins)\b"
 )
 _PLAIN_ODOMETRY = re.compile(r"\bodom(etry)?( raw| unfiltered)?$")
+
+
+def words_of(topic: str) -> str:
+    return " ".join(re.findall("[a-z0-9]+", topic.lower()))
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class Source:
 
     @property
     def words(self) -> str:
-        return " ".join(re.findall("[a-z0-9]+", self.topic.lower()))
+        return words_of(self.topic)
 
     @property
     def is_absolute(self) -> bool:
@@ -105,24 +109,26 @@ def kind_of(source: Source, *, in_map: bool, has_navsat: bool, has_local_filter:
     words = source.words
     if source.message == "imu":
         return "imu"
+    if source.fused <= {"vroll", "vpitch", "vyaw"} and not source.is_surely_wheels:
+        return "turning"
     if source.message == "twist":
         return "earth_velocity" if _GNSS.search(words) else "body_velocity"
     if source.message == "odom" and _GNSS.search(words) and source.fuses("x", "y"):
         return "gnss"
     if source.message == "odom" and in_map and has_local_filter and _FILTERED.search(words):
         return "local_filter"
-    if source.message == "odom" and not _NOT_WHEELS.search(words) and not _GNSS.search(words):
+    if source.message == "odom" and not NOT_WHEELS.search(words) and not _GNSS.search(words):
         if source.fuses("vx") or source.is_surely_wheels or source.is_plain_odometry:
             return "wheels"
         if source.places and has_navsat:
             return "gnss"
         if source.fuses("x", "y") and not (in_map and source.places):
             return "wheels"
-    if source.fused == {"z"}:
-        return "height"
+    if source.fuses("z") and source.fused <= {"z", "roll", "pitch"}:
+        return "depth" if source.message == "pose" else "height"
     if source.fused <= {"roll", "pitch", "yaw"}:
-        return "heading"
-    if not source.fuses(*_HELD["pose"]):
+        return "orientation"
+    if not source.fuses("x", "y") and source.fuses("vx", "vy", "vz"):
         return "body_velocity"
     return "pose" if source.places and (in_map or source.message == "pose") else "odometry"
 

@@ -121,9 +121,9 @@ def test_the_layout_of_the_files_makes_no_difference(files, layout):
         ({"a": LOCAL | {"publish_tf": False}}, None),
         ({"a": LOCAL | {"world_frame": "world"}}, None),
         ({"a": LOCAL | {"invert_tf": True}}, None),
-        # Dead reckoning must not pass for a place in the map.
-        ({"a": LOCAL, "b": AMCL}, "odom_to_base"),
-        ({"a": AMCL}, None),
+        ({"a": LOCAL, "b": AMCL}, "full"),
+        ({"a": AMCL}, "map_to_odom"),
+        ({"a": AMCL | {"world_frame": "odom"}}, "full"),
     ],
 )
 def test_which_edges_are_published(files, nodes, mode):
@@ -131,8 +131,8 @@ def test_which_edges_are_published(files, nodes, mode):
     assert (tf.mode if tf.enabled else None) == mode
 
 
-@pytest.mark.parametrize("nodes", [{"a": LOCAL | {"publish_tf": False}}, {"a": AMCL}])
-def test_no_topic_speaks_of_a_map_that_is_not_ours(files, nodes):
+def test_no_topic_speaks_of_a_map_that_is_not_ours(files):
+    nodes = {"a": LOCAL | {"publish_tf": False}}
     assert migrate(files(ros2(**nodes))).parameters["publish.tf.mode"] == "odom_to_base"
 
 
@@ -167,12 +167,9 @@ def test_every_key_is_accounted_for(command):
 @pytest.mark.parametrize(
     ("extra", "noun"),
     [
-        (source("pose0", "uwb", "x y"), "a pose in a fixed frame"),
-        (source("twist0", "dvl/twist", "vx vy vz"), "a velocity of the body"),
-        (source("odom1", "zed/odom", "x y vx", differential=True), "visual, lidar or other"),
-        (source("odom1", "rear/odom", "vx"), "takes only one"),
+        (source("twist0", "gyro/twist", "vyaw"), "a rate of turn alone"),
         (source("imu1", "imu2", "vyaw"), "takes only one"),
-        (source("pose0", "depth", "z"), "a height or depth"),
+        (source("odom1", "depth", "z"), "a height in an Odometry"),
         (source("pose0", "compass", "yaw"), "an orientation"),
         ({"pose0_config": [True] * 15}, "names no topic"),
     ],
@@ -182,6 +179,62 @@ def test_a_source_that_we_cannot_take_is_named(files, extra, noun):
     assert all(noun in said(migration, key, Fate.LOST) for key in extra)
     assert not migration.is_whole
     assert migration.arguments == {"imu_topic": "/imu/data_raw", "wheel_topic": "/diff_cont/odom"}
+
+
+@pytest.mark.parametrize(
+    ("extra", "argument"),
+    [
+        (source("pose0", "uwb", "x y"), "poses_topic"),
+        (source("pose0", "slam/pose", "x y yaw", differential=True), "odometry_topic"),
+        (source("pose0", "slam/pose", "x y yaw", relative=True), "odometry_topic"),
+        (source("odom1", "zed/odom", "x y vx"), "odometry_topic"),
+        (source("odom1", "zed/odom", "vx vy vyaw"), "body_velocity_topic"),
+        (source("odom1", "rear/odom", "vx"), "body_velocity_topic"),
+        (source("twist0", "dvl/twist", "vx vy vz"), "body_velocity_topic"),
+        (source("pose0", "bar30", "z"), "depth_topic"),
+        (source("imu1", "compass", "yaw"), "heading_topic"),
+    ],
+)
+def test_a_further_source_gets_its_input(files, extra, argument):
+    migration = migrate(files(ros2(ekf=LOCAL | extra)))
+    usual = {"imu_topic": "/imu/data_raw", "wheel_topic": "/diff_cont/odom"}
+    assert migration.arguments == usual | {argument: next(iter(extra.values()))}
+    assert migration.is_whole
+
+
+def test_sources_of_one_kind_are_numbered_until_no_input_is_left(files):
+    tags = {k: v for n in range(4) for k, v in source(f"pose{n}", f"tag{n}", "x y").items()}
+    migration = migrate(files(ros2(ekf=LOCAL | tags | {"world_frame": "map"})))
+    topics = [migration.arguments[f"poses{n}_topic"] for n in ("", "_2", "_3")]
+    assert topics == ["tag0", "tag1", "tag2"]
+    assert "takes only three" in said(migration, "pose3", Fate.LOST)
+
+
+def test_odometry_that_both_filters_fuse_counts_once(files):
+    lidar, placed = source("odom1", "lio/odom", "x y yaw"), source("odom2", "ndt/odom", "x y yaw")
+    nodes = ros2(a=LOCAL | lidar, b=LOCAL | lidar | placed | {"world_frame": "map"})
+    arguments = migrate(files(nodes)).arguments
+    assert (arguments["odometry_topic"], arguments["poses_topic"]) == ("lio/odom", "ndt/odom")
+    assert len(arguments) == 4
+
+
+def test_navsats_corrections_turn_the_heading_as_they_did_the_yaw(command):
+    imu = source("imu0", "imu/data", "yaw vyaw")
+    navsat = {"yaw_offset": math.pi / 2, "magnetic_declination_radians": 0.1}
+    config, arguments, _ = command(ros2(ekf=GLOBAL | imu, navsat=navsat))
+    assert arguments["heading_topic"] == arguments["imu_topic"] == "imu/data"
+    # A yaw of 0 became a quarter turn and 0.1 rad anticlockwise from east.
+    heading_deg = 90 + config.heading.offset + config.heading.declination
+    assert heading_deg == pytest.approx(-math.degrees(0.1), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("fused", "removes", "planar", "expected"),
+    [("ax az", False, False, True), ("ax az", True, False, False), ("ax az", False, True, False)],
+)
+def test_an_imu_that_must_be_without_gravity(command, fused, removes, planar, expected):
+    imu = source("imu0", "imu", fused, remove_gravitational_acceleration=removes)
+    assert command(LOCAL | imu | {"two_d_mode": planar})[0].imu.gravity_removed == expected
 
 
 def test_wheels_are_told_from_other_odometry_by_name_not_by_order(files):
@@ -202,7 +255,8 @@ def test_a_robot_with_no_imu_is_not_said_to_be_replaced(command):
         (IMU | {"imu0": "imu/data"}, "attitude filter"),
         (IMU | {"imu0_remove_gravitational_acceleration": False}, "did not remove gravity"),
         (source("imu0", "imu", "vyaw"), "fused no acceleration"),
-        (IMU | source("imu0", "imu", "yaw ax"), "own yaw is not used"),
+        (IMU | source("imu0", "imu", "yaw ax"), "is taken for a heading"),
+        (AMCL | source("imu0", "imu", "yaw ax"), "own yaw is not used"),
     ],
 )
 def test_an_imu_that_may_not_be_raw_gets_a_note(files, imu, note):
@@ -283,6 +337,5 @@ def test_nothing_is_overwritten_unasked(files, tmp_path, monkeypatch, capsys):
     assert read_parameter_file(result)["vehicle"] == "wheeled"
 
 
-def test_the_table_names_only_arguments_that_the_launch_file_has():
-    known = {argument for argument, _ in TOPIC_ARGUMENTS.values()}
-    assert {kind.argument for kind in KINDS.values()} <= known | {""}
+def test_the_table_names_only_inputs_that_the_launch_file_has():
+    assert {key for kind in KINDS.values() for key in kind.keys} <= TOPIC_ARGUMENTS.keys()
