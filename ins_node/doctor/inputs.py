@@ -9,16 +9,19 @@ from collections.abc import Sequence
 from ins_node.aids import registry
 from ins_node.aids.situation import ORDER
 from ins_node.config.launch_line import TOPIC_ARGUMENTS
+from ins_node.doctor import senses
 from ins_node.doctor.advice import NOTE, OK, PROBLEM, Advice
 from ins_node.doctor.heard import Topic
 from ins_node.formats.bag.topics import PATTERNS, likely
 from ins_node.intake import messages
 
 WEIGHTLESS = 0.5  # in m/s^2 or in g: less is no reading of gravity
-_ESTIMATES = ("filtered", "odometry/gps", "ground_truth", "visual", "slam")
+_ESTIMATES = ("filtered", "odometry/gps", "ground_truth")
 _ORDERS = {
     e.source.input.key for e in registry.entries() if e.source.input and e.source.kind == ORDER
 }
+_BY_NAME = {key for key, given in registry.inputs().items() if given.by_name}
+_NAMES = {"/" + TOPIC_ARGUMENTS[key][1] for key in _BY_NAME}
 
 
 def force(imu: Topic) -> float:
@@ -42,11 +45,14 @@ def choose(topics: Sequence[Topic], advice: Advice) -> dict[str, Topic]:
         fitting = []
         for topic in topics:
             if topic.message_type not in PATTERNS[key]:
-                if topic.name.endswith("/" + own_name):
+                named = topic.name.endswith("/" + own_name)
+                if named and (key not in _BY_NAME or topic.name == "/" + own_name):
                     wrong = messages.wrong_type(topic.name, topic.message_type, PATTERNS[key])
                     advice.say(PROBLEM, wrong)
             elif key in _ORDERS or not likely(key, topic.message_type, [topic.name]):
                 continue
+            elif key not in _BY_NAME and (topic.name in _NAMES or senses.clearly(topic)):
+                continue  # `senses` speaks of it
             elif any(word in topic.name.lower() for word in _ESTIMATES):
                 advice.say(NOTE, f"{topic.name} looks like an estimate, not a sensor: left out.")
             elif topic.messages:

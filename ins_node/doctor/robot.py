@@ -8,7 +8,7 @@ from ins_node._compiled import run_plain
 from ins_node.aids import registry
 from ins_node.config.launch_line import TOPIC_ARGUMENTS
 from ins_node.config.parameters import Config, wanted_inputs
-from ins_node.doctor import inputs, sensors, tree
+from ins_node.doctor import inputs, senses, sensors, tree
 from ins_node.doctor.advice import NOTE, PROBLEM, Advice
 from ins_node.doctor.heard import Topic
 from ins_node.formats.recording.stretch import on_imu_clock
@@ -16,7 +16,7 @@ from ins_node.intake import messages
 from ins_node.measurements import StaticTransform
 from ins_node.navigator.core import Navigator
 
-_USUAL = ("no_heading", "position_lost", "base_has_parent")  # or judged above, with more to go on
+_USUAL = ("no_heading", "position_lost", "base_has_parent", "_frame")  # or judged above
 
 
 def check_robot(topics: Sequence[Topic], advice: Advice) -> None:
@@ -42,8 +42,9 @@ def check_robot(topics: Sequence[Topic], advice: Advice) -> None:
     config = navigator.config
     sensors.check_mounting(imu, navigator.frames.lookup(config.frames.base_link, frame), advice)
     for key in sorted(chosen.keys() - {"imu"} - wanted_inputs(config)):
-        switch = registry.inputs()[key].switch
-        advice.say(NOTE, f"{chosen[key].name} is used only with {switch}, once it is calibrated.")
+        switch = registry.inputs()[key].switch or f"{key}.frame, since another node owns map"
+        advice.say(NOTE, f"{chosen[key].name} is used only with {switch}.")
+    senses.check_senses(topics, chosen, navigator.frames, config.frames.base_link, advice)
     if advice.problems == earlier_problems:
         _try_out(navigator, chosen, advice)
 
@@ -75,5 +76,5 @@ def _try_out(navigator: Navigator, chosen: Mapping[str, Topic], advice: Advice) 
     if fault:
         advice.say(PROBLEM, fault)
     for cause, notice in notices.items():
-        if cause not in _USUAL and notice.message != fault:
+        if not cause.endswith(_USUAL) and notice.message != fault:
             advice.say(NOTE, notice.message)

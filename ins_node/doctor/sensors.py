@@ -11,6 +11,7 @@ from ins_node._types import Array
 from ins_node.doctor.advice import NOTE, OK, PROBLEM, Advice
 from ins_node.doctor.heard import Topic
 from ins_node.doctor.inputs import WEIGHTLESS, force
+from ins_node.doctor.senses import has_orientation
 from ins_node.geometry.vector import rotate, vec
 from ins_node.geometry.wgs84 import STANDARD_GRAVITY
 from ins_node.intake import messages
@@ -34,8 +35,16 @@ def check_units(imu: Topic, advice: Advice) -> None:
         advice.say(NOTE, f"The accelerometer reads {size:.2f}, so its unit is g.")
     elif low < size / STANDARD_GRAVITY < high:
         advice.say(OK, f"The accelerometer reads {size:.2f} m/s^2, as gravity does.")
+    elif size < WEIGHTLESS and has_orientation(imu):
+        advice.parameters["imu.gravity_removed"], size = True, STANDARD_GRAVITY
+        advice.say(
+            NOTE,
+            f"{imu.name} has had gravity removed, which its orientation puts back. Its unit is "
+            "taken to be m/s^2. A raw topic would be better.",
+        )
     else:
-        cause = "has had gravity removed" if size < WEIGHTLESS else "is in neither m/s^2 nor g"
+        removed = "has had gravity removed, and gives no orientation for imu.gravity_removed"
+        cause = removed if size < WEIGHTLESS else "is in neither m/s^2 nor g"
         advice.say(PROBLEM, f"{imu.name} {cause}: it reads {size:.3g}. Use the raw topic.")
         return
     rate = float(np.median(np.linalg.norm(_readings(imu, "angular_velocity"), axis=1)))

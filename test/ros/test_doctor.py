@@ -8,9 +8,9 @@ import ros_probe as ros
 
 import pytest
 import yaml
-from geometry_msgs.msg import TwistStamped, Vector3Stamped
+from geometry_msgs.msg import PoseStamped, TwistStamped, Vector3Stamped
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import Imu, NavSatFix
+from sensor_msgs.msg import FluidPressure, Imu, NavSatFix
 from tf2_msgs.msg import TFMessage
 
 from ins_node.config.parameter_file import read_parameter_file
@@ -106,6 +106,33 @@ def test_problems_are_named_and_fail_it(probe, ins):
     assert "s ahead of the IMU's" in text
     assert "leans by 180 degrees" in text
     assert "TF does not place the IMU's frame 'imu_link'" in text
+
+
+def test_further_senses_are_suggested_and_checked_but_taken_only_by_name(probe, ins):
+    filtered, camera, depth = imu((0, 0, 0.01)), Odometry(), FluidPressure(fluid_pressure=2e5)
+    filtered.orientation.w, filtered.orientation.z = 0.8, 0.6
+    camera.header.frame_id, camera.child_frame_id = "odom", "zed_link"
+    placed, log = PoseStamped(), TwistStamped()
+    placed.header.frame_id, log.header.frame_id = "world", "dvl_link"
+    driver(probe, "/imu/data", filtered, 0.02)
+    driver(probe, "/zed/odom", camera)
+    driver(probe, "/water", depth)
+    driver(probe, "/vicon/robot", placed, 1.25)
+    driver(probe, "/body_velocity", log)
+    driver(probe, "/goal_pose", PoseStamped())
+    driver(probe, "/camera/depth", Vector3Stamped())
+    code, text, parameters, arguments = examine(probe, ins)
+    assert code == 0, text
+    assert arguments == {"params_file": "robot.yaml", "imu_topic": "/imu/data"}
+    assert parameters["imu"]["gravity_removed"] is True
+    for words in (
+        *("add odometry_topic:=/zed/odom", "frame 'zed_link'", "add depth_topic:=/water"),
+        *("add poses_topic:=/vicon/robot", "under 1 Hz", "in 'world', not in map"),
+        *("body_velocity_topic is /body_velocity", "frame 'dvl_link'"),
+        "add heading_topic:=/imu/data",
+    ):
+        assert words in text
+    assert "goal_pose" not in text
 
 
 @pytest.mark.parametrize(
