@@ -16,7 +16,7 @@ from ins_node.formats.bag.topics import PATTERNS, likely
 from ins_node.intake import messages
 
 WEIGHTLESS = 0.5  # in m/s^2 or in g: less is no reading of gravity
-_ESTIMATES = ("filtered", "odometry/gps", "ground_truth")
+_ESTIMATES = ("filtered", "odometry/gps", "ground_truth", "visual", "slam")
 _ORDERS = {
     e.source.input.key for e in registry.entries() if e.source.input and e.source.kind == ORDER
 }

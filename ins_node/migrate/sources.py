@@ -109,7 +109,10 @@ def kind_of(source: Source, *, in_map: bool, has_navsat: bool, has_local_filter:
     words = source.words
     if source.message == "imu":
         return "imu"
-    if source.fused <= {"vroll", "vpitch", "vyaw"} and not source.is_surely_wheels:
+    is_named_wheels = source.message == "odom" and (
+        source.is_surely_wheels or source.is_plain_odometry
+    )
+    if source.fused <= {"vroll", "vpitch", "vyaw"} and not is_named_wheels:
         return "turning"
     if source.message == "twist":
         return "earth_velocity" if _GNSS.search(words) else "body_velocity"
