@@ -145,6 +145,34 @@ def test_a_position_that_is_rough_at_first_was_not_lost():
     assert (recorder.first_known_s, recorder.first_lost_s) == (2, 7)
 
 
+@pytest.mark.parametrize(
+    ("flag", "words", "level"),
+    [
+        ("--poses", "The position was held by poses throughout", "good"),
+        ("--odometry", "Dead reckoning by IMU and odometry", "caution"),
+    ],
+)
+def test_poses_hold_a_position_with_no_latitude_and_odometry_does_not(tmp_path, flag, words, level):
+    assert (
+        main(["simulate", "rest", "--duration", "12", "--rate", "20", "--out", str(tmp_path)]) == 0
+    )
+    times_s = np.genfromtxt(tmp_path / "imu.csv", delimiter=",", names=True)["time"][::4]
+    places_m = np.random.default_rng(0).normal([30, -40, 1], 0.002, (len(times_s), 3))
+    rows = [f"{time_s},{x},{y},{z},1,0,0,{x - 30}" for time_s, (x, y, z) in zip(times_s, places_m)]
+    (tmp_path / "aid.csv").write_text("\n".join(["time,x,y,z,qw,qx,qy,qz", *rows, ""]))
+    command = ["replay", tmp_path / "imu.csv", flag, tmp_path / "aid.csv", "--out", tmp_path / "r"]
+    assert main([*map(str, command)]) == 0
+    page, html = Page(tmp_path / "r"), (tmp_path / "r/report.html").read_text()
+    assert words in page.text
+    assert re.search(rf'finding {level}"><strong>Position', html)
+    assert flag[2:] in [lane["label"] for lane in page.plots["Modes and sources"]["lanes"]]
+    assert ("measured" in page.labels("Track, m north")) == (flag == "--poses")
+    if flag == "--poses":
+        measured = page.series("Track, m north", "measured")
+        assert np.nanmax(np.hypot(measured["x"] - 30, measured["y"] + 40)) < 0.05
+        assert float(re.search(r"expected, at worst (\S+) m", page.text)[1]) < 0.05
+
+
 def test_passes_and_repeated_alignments(simulated, replayed):
     blocks = simulated("rest", duration_s=30, gnss_rate_hz=0, block=250)
     run = [*blocks[:2], *blocks[3:], *blocks]
@@ -269,6 +297,7 @@ def test_a_long_run_takes_no_more_room_and_keeps_its_extremes():
     for block in range(100):
         rows["stamp_ns"] = (3600 * block + np.arange(3600)) * 10**8 + (block >= 37) * 10**9
         rows["aid_stamp_ns"] = rows["stamp_ns"][:, None]
+        rows["position_heard_ns"] = rows["position_held_ns"] = rows["stamp_ns"]
         for name in ("test_ratio", "position_e", "velocity_ned_mps", "sigma_position_ned_m"):
             rows[name] = random.random(rows[name].shape)
         rows["test_ratio"][1234, registry.fed()[WheelSpeed, 1][0].number] = (

@@ -46,7 +46,7 @@ def write_report(path: Path, summary: dict[str, Any], run: Recorder) -> None:
         *_verdict(summary, run),
         tag("noscript", note("The plots need JavaScript, which is switched off here.")),
         tag("nav", *buttons, tag("output")),
-        *_track(summary, run),
+        *_track(run),
         *_timeline(summary, run, start_s),
         *_imu(run, [*readings, *imu_plots.intervals(run, clock)]),
         *_aids(summary, run),
@@ -80,16 +80,18 @@ def _verdict(summary: dict[str, Any], run: Recorder) -> Iterator[Html]:
         yield tag("div", tag("strong", topic), tag("div", *text), style=f"finding {level}")
 
 
-def _track(summary: dict[str, Any], run: Recorder) -> Iterator[Html]:
+def _track(run: Recorder) -> Iterator[Html]:
     yield tag("h2", "Track")
-    text = "Positions are metres from where navigation began, or in the map that an aid gave."
+    text = "The origin is where navigation began."
+    if run.placers:
+        text = f"The track is in the frame of the {placers(run)}, whose x axis counts as east."
     if run.origin is not None:
         lat, lon, _ = np.degrees(wgs84.to_geodetic(vec(run.origin[0])))
         text = f"The origin is at latitude {fixed(lat, 6)}°, longitude {fixed(lon, 6)}°."
         if run.forward.local_track:
             text += " What came before the first fix is left out."
     if len(run.outages.spans_s()):
-        text += f" In all plots, orange marks an outage of {placers(summary)}:"
+        text += f" In all plots, orange marks an outage of {placers(run)}:"
         text += " no position came, or none was accepted."
     if run.smoothed:
         text += " The smoothed solution is the one in trajectory.csv. The verdict and the timeline"

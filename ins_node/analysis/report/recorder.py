@@ -10,7 +10,7 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import FROM_GYROCOMPASS, NEVER_NS, NO_HEADING, POSE, POSITION, SENSOR
+from ins_node.aids.situation import FROM_GYROCOMPASS, NEVER_NS, NO_HEADING
 from ins_node.analysis.report.course import Course
 from ins_node.analysis.report.inputs import Inputs
 from ins_node.analysis.report.outages import Outages
@@ -22,8 +22,6 @@ _BETWEEN_PASSES_S = 1.0  # a visible gap in the plots, beyond the time that it t
 _MOST_STARTS = 1000  # as many as the navigator keeps
 _BIAS_SLICES = 512  # they change slowly
 _SOURCES = [entry.source.name for entry in registry.entries()]
-PLACERS = registry.having(POSITION, SENSOR) + registry.having(POSE, SENSOR)
-_PLACERS = [entry.number for entry in PLACERS]
 
 
 class Pass(NamedTuple):
@@ -54,6 +52,8 @@ class Recorder:
         self.north = Thinned([1, 2])
         self.gyro_bias, self.accel_bias = (Thinned([1, 2, 3], _BIAS_SLICES) for _ in range(2))
         self.test_ratios = {name: Thinned([1]) for name in _SOURCES}
+        self.placers: set[int] = set()  # the sources that have measured a position
+        self.local_fixes = Thinned([1, 2])  # north and east of those that have no latitude
         self.fix_innovations = [Thinned([1]) for _ in "ned"]
         self.fix_miss_m = LogHistogram()  # the horizontal size of those
         self.known_sigma_m = LogHistogram()  # horizontal, while the position is known
@@ -66,7 +66,8 @@ class Recorder:
         self.end_s = 0.0
         self._alignments_seen = 0
         self._pass_number, self._pass = -1, Pass(0, 0.0, 0.0)
-        self._aid_stamp_ns = np.full(len(_SOURCES), NEVER_NS)
+        self._aid_stamp_ns = np.full(len(_SOURCES) + 2, NEVER_NS)  # and of positions
+        self._last_ned_m = np.zeros((1, 3))
 
     def add(self, rows: Array) -> None:
         aligned_ns = [result.stamp_ns for result in self.alignments[self._alignments_seen :]]
@@ -150,12 +151,22 @@ class Recorder:
 
     def _add_aids(self, time_s: Array, rows: Array) -> None:
         """A row repeats each aid's latest report, so only those with a new stamp count."""
-        stamps_ns = np.vstack([self._aid_stamp_ns, rows["aid_stamp_ns"]])
+        latest_ns = rows["aid_stamp_ns"], rows["position_heard_ns"], rows["position_held_ns"]
+        stamps_ns = np.vstack([self._aid_stamp_ns, np.column_stack(latest_ns)])
         is_new, self._aid_stamp_ns = stamps_ns[1:] > stamps_ns[:-1], stamps_ns[-1].copy()
         for name, new, ratios in zip(_SOURCES, is_new.T, rows["test_ratio"].T):
-            self.test_ratios[name].add(time_s[new], ratios[new])
-        fixed = is_new[:, _PLACERS].any(axis=1)
-        for series, metres in zip(self.fix_innovations, rows["position_innovation_ned_m"][fixed].T):
-            series.add(time_s[fixed], metres)
-        self.fix_miss_m.add(np.hypot(*rows["position_innovation_ned_m"][fixed, :2].T))
-        self.outages.add(time_s[(is_new & (rows["test_ratio"] <= 1.0))[:, _PLACERS].any(axis=1)])
+            if new.any():
+                self.test_ratios[name].add(time_s[new], ratios[new])
+        heard, believed = is_new[:, -2] & (rows["placer"] >= 0), is_new[:, -1]
+        self.outages.add(time_s[believed])
+        self.placers.update(np.unique(rows["placer"][heard]).tolist())
+        miss_m = rows["position_innovation_ned_m"][heard]
+        # One that placed the solution outright was never tested, and so missed nothing.
+        tested = rows["test_ratio"][heard, rows["placer"][heard]] > 0
+        for series, metres in zip(self.fix_innovations, miss_m[tested].T):
+            series.add(time_s[heard][tested], metres)
+        self.fix_miss_m.add(np.hypot(miss_m[tested, 0], miss_m[tested, 1]))
+        if self.origin is None:
+            before_m = np.vstack([self._last_ned_m, rows["position_ned_m"]])
+            self.local_fixes.add(time_s[heard], (before_m[:-1][heard] + miss_m)[:, :2])
+            self._last_ned_m = before_m[-1:]

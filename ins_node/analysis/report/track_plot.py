@@ -29,6 +29,8 @@ def track_of(run: Recorder, course: Course) -> Array:
 
 def fixes_of(run: Recorder) -> Array:
     """North and east."""
+    if run.origin is None and run.local_fixes:
+        return run.local_fixes.columns()[1:]
     if run.origin is None or not (fixes := run.inputs.fixes()):
         return np.zeros((2, 0))
     _, lat, lon, height_m = fixes.columns()
@@ -43,7 +45,8 @@ def track(run: Recorder) -> Plot:
         in_outage |= (time_s >= start_s) & (time_s <= end_s)
     series = []
     if (fixes := fixes_of(run)).size:  # a stray one must not stretch the plot
-        series.append(Series("marks", "green", fixes[1], fixes[0], "fixes", scales=False))
+        label = "measured" if run.origin is None else "fixes"
+        series.append(Series("marks", "green", fixes[1], fixes[0], label, scales=False))
     if (flag == 0).any():
         lost = np.where(flag == 0, east, np.nan), north
         series.append(Series("line", "grey", *lost, "lost", time=time_s, scales=not known.any()))

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ins_node.aids import registry
-from ins_node.aids.situation import BODY_VELOCITY, FROM_MOTION, HEADING_SOURCES, SENSOR
-from ins_node.analysis.report.recorder import PLACERS, Recorder
+from ins_node.aids.contract import Source
+from ins_node.aids.situation import BODY_VELOCITY, FROM_MOTION, HEADING_SOURCES, POSE, SENSOR
+from ins_node.analysis.report.recorder import Recorder
 from ins_node.navigator.supervisor import health
 
 _POOR_HEADING_DEG = 10.0  # a metre of error for each six travelled
@@ -49,16 +51,17 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def placers(summary: dict[str, Any]) -> str:
-    """What users call the sensors of position that this run had."""
-    sources = (entry.source for entry in PLACERS)
-    return " and ".join(
-        dict.fromkeys(each.label for each in sources if each.name in summary["aids"])
-    )
+def _labels(sources: Iterable[Source[Any]]) -> str:
+    return " and ".join(dict.fromkeys(source.label for source in sources))
 
 
-def _heading_words(summary: dict[str, Any], source: str) -> str:
-    return _HEADING_SOURCES[source].replace("{placers}", placers(summary))
+def placers(run: Recorder) -> str:
+    """What users call the sensors that measured the position in this run."""
+    return _labels(registry.entries()[number].source for number in sorted(run.placers))
+
+
+def _heading_words(run: Recorder, source: str) -> str:
+    return _HEADING_SOURCES[source].replace("{placers}", placers(run))
 
 
 def findings(summary: dict[str, Any], run: Recorder) -> list[Finding]:
@@ -100,12 +103,12 @@ def _heading(summary: dict[str, Any], run: Recorder) -> Finding:
             "may be turned by any angle."
         )
         if at_end != "none":
-            text += f" That holds until a later alignment. {_heading_words(summary, at_end)}."
+            text += f" That holds until a later alignment. {_heading_words(run, at_end)}."
         return Finding("Heading", "caution", [text])
     sigma = first["heading_sigma"]
     decimals = 1 if sigma >= 1 else 2 if sigma >= 0.1 else 3
     value = f"{round(first['heading'], decimals) % 360:.{decimals}f}° ± {rounded(sigma)}°"
-    sentences = [f"{_heading_words(summary, source)}: {value} at the start."]
+    sentences = [f"{_heading_words(run, source)}: {value} at the start."]
     if (late_s := min(first["heading_time"] - first["time"], run.first_heading_s)) > 0:
         sentences.append(f"It was found {duration(late_s)} in; earlier headings are arbitrary.")
     sentences += _north_times(run)
@@ -129,21 +132,24 @@ def _north_times(run: Recorder) -> list[str]:
 
 def _held_by(summary: dict[str, Any], run: Recorder) -> tuple[str, bool]:
     """A sentence, and whether the error is bounded throughout."""
+    helpers = _labels(
+        source
+        for number, source, _ in registry.having(BODY_VELOCITY, SENSOR)
+        + registry.having(POSE, SENSOR)
+        if summary["aids"].get(source.name, {}).get("used") and number not in run.placers
+    )
     if run.outages.fixes:
         count, total_s = run.outages.count_and_total_s()
         spans_s = run.outages.spans_s()
         if not count or not len(spans_s):
-            return f"The position was held by {placers(summary)} throughout.", True
+            return f"The position was held by {placers(run)} throughout.", True
         longest = duration(spans_s[0, 1] - spans_s[0, 0])
         lengths = longest if count == 1 else f"{duration(total_s)} in all, the longest {longest}"
         but = f"but for {counted(count, 'outage')} ({lengths})"
-        return f"The position was held by {placers(summary)}, {but}.", False
-    for _, source, _module in registry.having(BODY_VELOCITY, SENSOR):
-        if summary["aids"].get(source.name, {}).get("used"):
-            return (
-                f"Dead reckoning by IMU and {source.label}, so the error grows with distance.",
-                False,
-            )
+        helped = f" The IMU also had help from {helpers}." if helpers else ""
+        return f"The position was held by {placers(run)}, {but}.{helped}", False
+    if helpers:
+        return f"Dead reckoning by IMU and {helpers}, so the error grows with distance.", False
     if summary["parameters"]["vehicle"] == "handheld":
         return "The IMU is assumed to stay near where it is, so its track is no measurement.", False
     return "The position rests on the IMU alone, so its error grows whenever it moves.", False
@@ -170,17 +176,17 @@ def _position(summary: dict[str, Any], run: Recorder) -> Finding:
         sentences.append(text + ".")
     if miss_m := run.fix_miss_m.median:
         sentences.append(
-            f"Fixes lay typically {rounded(miss_m)} m from where they were expected, at worst "
-            f"{rounded(run.fix_miss_m.greatest)} m."
+            f"Measured positions lay typically {rounded(miss_m)} m from where they were expected, "
+            f"at worst {rounded(run.fix_miss_m.greatest)} m."
         )
-    records = (summary["aids"].get(e.source.name, {}) for e in PLACERS)
-    if (jumps := sum(aid.get("resets", 0) for aid in records)) > 1 + len(
-        summary["later_alignments"]
-    ):
+    names = (registry.entries()[number].source.name for number in run.placers)
+    jumps = sum(summary["aids"][name]["resets"] for name in names)
+    if jumps > 1 + len(summary["later_alignments"]):
         bounded = False
-        sentences.append(f"It jumped to a fix {jumps} times, so its sigma may be too low.")
+        sentences.append(f"It jumped to a measurement {jumps} times, so its sigma may be too low.")
     if run.origin is None:
-        sentences.append("The place on Earth is unknown: positions are metres from the start.")
+        frame = f"in the frame of the {placers(run)}" if run.placers else "from the start"
+        sentences.append(f"The place on Earth is unknown: positions are metres {frame}.")
     level = "bad" if not end["position_known"] else "good" if bounded else "caution"
     return Finding("Position", "caution" if level == "good" and was_lost else level, sentences)
 
