@@ -56,6 +56,10 @@ def as_list(given: Mapping[str, Any], words: Sequence[str] = ()) -> str:
         if not words or any(word.lower() in name for word in words):
             lines.append(f"{name}: {value or 'unset'}" + "  (set by you)" * (name in given))
             lines += [f"    {line}" for line in description]
+    further = ", ".join(module.name for module in registry.modules() if module.number > 1)
+    if further and not words:
+        note = f"Further sources have the same parameters as the first of their kind: {further}."
+        lines += ["", *textwrap.wrap(note, _WIDTH)]
     return "\n".join(lines)
 
 

@@ -31,7 +31,9 @@ def loaded(path):
 
 
 def test_it_lists_every_parameter_or_those_asked_for(printed):
-    assert re.findall(r"^(\S+):", printed(), re.MULTILINE) == list(Config().parameters())
+    firsts = [name for name in Config().parameters() if not re.search(r"_\d\.", name)]
+    assert re.findall(r"^(\S+):", printed(), re.MULTILINE) == firsts
+    assert "gnss_2" in printed() and "gnss_2.delay: " in printed("gnss_2")
     text = printed("GYRO_NOISE", "--set", "imu.grade=navigation")
     assert re.findall(r"^\S.*", text, re.MULTILINE) == ["imu.gyro_noise: 0.002"]
     assert "deg/sqrt(h)" in text

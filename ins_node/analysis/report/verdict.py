@@ -132,10 +132,10 @@ def _north_times(run: Recorder) -> list[str]:
 
 def _held_by(summary: dict[str, Any], run: Recorder) -> tuple[str, bool]:
     """A sentence, and whether the error is bounded throughout."""
+    of_motion = registry.having(BODY_VELOCITY, SENSOR) + registry.having(POSE, SENSOR)
     helpers = _labels(
         source
-        for number, source, _ in registry.having(BODY_VELOCITY, SENSOR)
-        + registry.having(POSE, SENSOR)
+        for number, source, _ in of_motion
         if summary["aids"].get(source.name, {}).get("used") and number not in run.placers
     )
     if run.outages.fixes:
