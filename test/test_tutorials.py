@@ -14,7 +14,7 @@ from tools import tutorial
 def test_phone(tmp_path):
     follow("phone", tmp_path)
     page = Page(tmp_path / "track")
-    assert "1 outage (1" in page.text and "As Sensor Logger" in page.text
+    assert "1 outage (1" in page.text and "as Sensor Logger" in page.text
     assert {"fixes", "outage"} <= set(page.labels("Track, m north"))
     assert (tmp_path / "track/trajectory.geojson").exists()
 

@@ -16,6 +16,7 @@ from ins_node.analysis.report.recorder import Recorder
 from ins_node.analysis.report.timeline import Incident
 from ins_node.analysis.report.verdict import counted, duration, findings, fixed, placers, rounded
 from ins_node.config.parameters import Config
+from ins_node.formats.recording import account
 from ins_node.formats.trajectory_csv import seconds_text
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import vec
@@ -247,7 +248,7 @@ def _settings(summary: dict[str, Any], run: Recorder) -> Iterator[Html]:
     sources.append(("IMU mounting", summary["mounting_source"]))
     yield table(["Input", "Source"], sources, wraps=True)
     if formats := summary.get("formats"):
-        yield table(["File", "How it was read"], map(_how_read, formats))
+        yield tag("pre", account.as_text(formats))
     in_force = summary["parameters"]
     # The grade's own figures follow from it, and are no choice of the user's.
     defaults = Config.from_parameters({"imu.grade": in_force["imu.grade"]}).parameters()
@@ -257,18 +258,6 @@ def _settings(summary: dict[str, Any], run: Recorder) -> Iterator[Html]:
         yield table(["Differs from the default", "Value"], changed, wraps=True)
     everything = table(["Parameter", "Value"], rows.values(), wraps=True)
     yield tag("details", tag("summary", f"All {len(rows)} parameters in force"), everything)
-
-
-def _how_read(file: dict[str, Any]) -> tuple[str, str]:
-    units = ", ".join(f"{name} in {unit}" for name, unit in file["units"].items())
-    facts = {
-        "Axes": file["axes"],
-        "Units": units,
-        "Clock": file["clock"],
-        "Heights": file["heights"],
-    }
-    sentences = [f"{title}: {fact}." for title, fact in facts.items() if fact] + file["notes"]
-    return file["file"], " ".join([f"As {file['format']}, for {file['input']}.", *sentences])
 
 
 def _value(value: object) -> str:
