@@ -104,8 +104,7 @@ def _carry(
 ) -> None:
     """Move the anchor to where the sensor now is, and give it the errors of that step."""
     at, estimate, up = state["at"], estimator["estimate"], scale(local_axes(estimator)[2], -1.0)
-    ago_s = pose_model.ago_s(estimator, state, pose)
-    r_e = pose_model.place_then(estimator, vec(pose["lever_b"]), ago_s)[0]
+    r_e = pose_model.sensor_then(estimator, state, pose)[0]
     # The swing takes in the corrections too. Else they would seem to reveal the heading.
     swing_e = sub(r_e, vec(state["place_e"]))
     step_e = sub(swing_e, vec(estimate, at + PLACE))
@@ -164,7 +163,7 @@ def place(estimator: Estimator, situation: Situation, state: State, pose: Event)
     """Put m wherever makes this pose agree. Returns where its position's error states are, or 0."""
     at, down = state["at"], local_axes(estimator)[2]
     ago_s = pose_model.ago_s(estimator, state, pose)
-    r_e = pose_model.place_then(estimator, vec(pose["lever_b"]), ago_s)[0]
+    r_e = pose_model.sensor_then(estimator, state, pose)[0]
     q_e_b = multiply(pose_model.attitude_then(estimator, ago_s)[0], quat(estimator["q_pb"]))
     q_em = multiply(q_e_b, conjugate(pose_model.body_in_frame(estimator, state, pose)))
     faces = not math.isnan(pose["sigma"][SIGMA_YAW])

@@ -231,7 +231,10 @@ MODULE = Module(
             parameter="body_velocity.scale",
             needs_reference=True,
         ),
-        *placement.mount_states("body_velocity"),
+        *(
+            each._replace(needs_reference=True)
+            for each in placement.mount_states("body_velocity", placement.MEASURED_RAD)
+        ),
         ErrorState(
             "body_velocity_delay_s",
             _DELAY_SIGMA_S,

@@ -14,7 +14,7 @@ from ins_node.geometry.vector import IDENTITY, Q_FLU_FRD, exp, multiply, normali
 from ins_node.intake.frames import Pose
 from ins_node.intake.messages import frame_name
 
-_MOUNT_SIGMA_RAD, _RARE_MOUNT_SIGMA_RAD = math.radians(1.0), math.radians(8.0)  # measured; by eye
+MEASURED_RAD, _BY_EYE_RAD = math.radians(1.0), math.radians(8.0)  # how well a sensor is mounted
 
 
 @dataclass(frozen=True)
@@ -48,15 +48,14 @@ def sensor_in_body(setup: Setup[Any], frame_id: str) -> Pose:
     return Pose(q=Q_FLU_FRD).then(Pose(lever_m or translation, q))
 
 
-def mount_states(name: str) -> list[ErrorState]:
+def mount_states(name: str, sigma_rad: float) -> list[ErrorState]:
     """What is left of the mounting, about the forward, right and down axes."""
     return [
         ErrorState(
             f"{name}_mount_{angle}_deg",
-            _MOUNT_SIGMA_RAD,
+            sigma_rad,
             factor=math.degrees(1.0),
-            rare_sigma=_RARE_MOUNT_SIGMA_RAD,
-            needs_reference=True,
+            rare_sigma=_BY_EYE_RAD,
         )
         for angle in ("roll", "pitch", "yaw")
     ]

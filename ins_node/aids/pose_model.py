@@ -34,16 +34,17 @@ from ins_node.geometry.vector import (
     wrap,
 )
 from ins_node.inertial import mechanization, rows, states
-from ins_node.inertial.estimator import Estimator, local_axes, look_back, point
+from ins_node.inertial.estimator import Estimator, local_axes, look_back, point, q_eb
 
 # In an event, after what the role BODY_VELOCITY begins with. What is not measured is NaN.
 POSITION_M, Q_MB = 5, 8
 SIGMA_LEVEL, SIGMA_UP, SIGMA_YAW, SIGMA_TILT = 1, 2, 4, 5
-# The error states. A frame that does not drift has only the first three.
-PLACE, TURN, DELAY, SCALE, DRIFT, MOUNT = 0, 3, 6, 7, 8, 9
+# The error states. A frame that does not drift lacks the last two.
+PLACE, TURN, DELAY, MOUNT, LEVER, SCALE, DRIFT = 0, 3, 6, 7, 10, 13, 14
 
 _DELAY_SIGMA_S, _RARE_DELAY_SIGMA_S = 0.05, 0.3  # of a network; of a slow matcher's own work
-_NOTABLE_DELAY_S = 0.2
+NOTABLE_DELAY_S = 0.2
+_LEVER_SIGMA_M, _RARE_LEVER_SIGMA_M = 0.005, 0.2  # measured; or never given
 _SMOOTHED_S = 0.2  # the estimator's smooth rate is about the mean over this time
 _ASKEW_RAD = math.radians(35.0)  # no error of tilt or of a marker's mounting is this large
 
@@ -71,11 +72,20 @@ class State(AidState):
     lasting_m: Floats3  # of error that averaging cannot remove, as in the rows
 
 
-def error_states(name: str) -> list[ErrorState]:
+def error_states(name: str, mount_sigma_rad: float) -> list[ErrorState]:
     delay = ErrorState(
         f"{name}_delay_s", _DELAY_SIGMA_S, rare_sigma=_RARE_DELAY_SIGMA_S, parameter=f"{name}.delay"
     )
-    return [*[ErrorState("", 0.0)] * 6, delay]
+    lever = [
+        ErrorState(f"{name}_{way}_m", _LEVER_SIGMA_M, rare_sigma=_RARE_LEVER_SIGMA_M)
+        for way in ("ahead", "right", "below")
+    ]
+    return [
+        *[ErrorState("", 0.0)] * 6,
+        delay,
+        *placement.mount_states(name, mount_sigma_rad),
+        *lever,
+    ]
 
 
 def findings(name: str, estimator: Estimator, state: State, setup: Setup[Any]) -> Iterator[Finding]:
@@ -96,7 +106,7 @@ def findings(name: str, estimator: Estimator, state: State, setup: Setup[Any]) -
     if at := state["at"]:
         at += DELAY
         delay_s, variance = estimator["estimate"][at], estimator["covariance"][at, at]
-        if abs(delay_s) > _NOTABLE_DELAY_S + 2.0 * math.sqrt(max(variance, 0.0)):
+        if abs(delay_s) > NOTABLE_DELAY_S + 2.0 * math.sqrt(max(variance, 0.0)):
             message = (
                 f"The poses are stamped {delay_s:.2f} s late, which is allowed for. Add that to "
                 f"{name}.delay to have that from the start."
@@ -135,10 +145,14 @@ def stretch(estimator: Estimator, state: State) -> float:
 
 @kernel
 def body_in_frame(estimator: Estimator, state: State, pose: Event) -> Quat:
-    q_mb = quat(pose["value"], Q_MB)
-    if state["drifts"]:
-        return multiply(q_mb, exp(vec(estimator["estimate"], state["at"] + MOUNT)))
-    return q_mb
+    return multiply(quat(pose["value"], Q_MB), exp(vec(estimator["estimate"], state["at"] + MOUNT)))
+
+
+@kernel
+def sensor_then(estimator: Estimator, state: State, pose: Event) -> tuple[Vec3, Vec3, Vec3]:
+    """As `point`, when the pose was taken."""
+    lever_b = add(vec(pose["lever_b"]), vec(estimator["estimate"], state["at"] + LEVER))
+    return place_then(estimator, lever_b, ago_s(estimator, state, pose))
 
 
 @kernel
@@ -147,7 +161,7 @@ def position_rows(
 ) -> None:
     """North, east and down. `whole` asks for all three, whatever was measured."""
     ago, at = ago_s(estimator, state, pose), state["at"]
-    r_e, v_e, lever_e = place_then(estimator, vec(pose["lever_b"]), ago)
+    r_e, v_e, lever_e = sensor_then(estimator, state, pose)
     q_em, flat = quat(state["q_em"]), math.isnan(pose["value"][POSITION_M + 2])
     step_m = sub(vec(pose["value"], POSITION_M), vec(state["place_m"]))
     x, y, z = unrotate(q_em, sub(r_e, vec(state["place_e"])))
@@ -159,6 +173,7 @@ def position_rows(
         store(jacobian, scale(axis_e, -ago), states.VELOCITY)
         estimator["rows"]["slope"][row] = speed_mps = dot(axis_e, v_e)
         jacobian[at + DELAY] = -speed_mps
+        store(jacobian, unrotate(q_eb(estimator), axis_e), at + LEVER)
         if anchored:
             store(jacobian, scale(axis_e, -1.0), at + PLACE)
     if state["repeated_m"]:
@@ -212,5 +227,4 @@ def attitude_rows(
         jacobian[at + DELAY] = dot(back_e, rate_e)
         if anchored and (state["drifts"] or i == 0):
             store(jacobian, back_e, at + TURN)
-        if state["drifts"]:
-            store(jacobian, unrotate(q_e_b, back_e), at + MOUNT)
+        store(jacobian, unrotate(q_e_b, back_e), at + MOUNT)

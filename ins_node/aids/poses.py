@@ -17,7 +17,7 @@ from ins_node.aids import anchor, pose_formats, pose_model, pose_stream
 from ins_node.aids.contract import Doubt, Event, Finding, Input, Module, Reading, Setup, Source
 from ins_node.aids.placement import Mounted
 from ins_node.aids.pose_formats import MapPose
-from ins_node.aids.pose_model import PLACE, TURN, State
+from ins_node.aids.pose_model import DELAY, PLACE, TURN, State
 from ins_node.aids.situation import (
     EITHER_FRAME,
     HEADING,
@@ -45,6 +45,7 @@ from ins_node.geometry.vector import (
 from ins_node.inertial.estimator import Estimator, variance_along
 
 _FRAMES = {"auto": EITHER_FRAME, "map": MAP_FRAME, "own": OWN_FRAME}
+_MOUNT_SIGMA_RAD = math.radians(0.3)  # poses are of base_link, and the IMU is screwed to that
 _WIDEST_MAP_M = 5e4  # further from its origin, as in UTM, a frame is not level where the vehicle is
 
 
@@ -127,8 +128,12 @@ def _observe_attitude(
 
 @kernel
 def _doubt(estimator: Estimator, situation: Situation, state: State, doubt: Doubt) -> None:
-    for i in range(3 if state["at"] else 0):
-        doubt["position_ned_m2"][i] += state["lasting_m"][i] ** 2
+    if state["lasting_m"][0]:
+        # As with fixes, either clock may be the wrong one.
+        delay_s = min(abs(estimator["estimate"][state["at"] + DELAY]), pose_model.NOTABLE_DELAY_S)
+        doubt["lag_s2"] += delay_s**2
+        for i in range(3):
+            doubt["position_ned_m2"][i] += state["lasting_m"][i] ** 2
 
 
 _INPUT: Input[MapPose, Parameters] = Input(
@@ -184,7 +189,7 @@ MODULE = Module(
         ),
     ],
     parameters=Parameters,
-    error_states=pose_model.error_states("poses"),
+    error_states=pose_model.error_states("poses", _MOUNT_SIGMA_RAD),
     doubt=_doubt,
     findings=_findings,
     estimates=_estimates,

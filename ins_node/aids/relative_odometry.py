@@ -105,7 +105,7 @@ MODULE = Module(
     parameters=Parameters,
     configure=_configure,
     error_states=[
-        *pose_model.error_states("odometry"),
+        *pose_model.error_states("odometry", placement.MEASURED_RAD),
         ErrorState(
             "odometry_scale",
             _SCALE_SIGMA,
@@ -122,7 +122,6 @@ MODULE = Module(
             math.degrees(1.0),
             rare_sigma=_RARE_DRIFT_SIGMA,
         ),
-        *placement.mount_states("odometry"),
     ],
     findings=_findings,
     most=2,

@@ -64,8 +64,12 @@ def _copy_numpy(to: Array, source: Array) -> None:
 @kernel_or(_copy_numpy)
 def copy_words(to: Array, source: Array) -> None:
     """Copies what is in use of a hypothesis. As plain words, it compiles far quicker."""
-    for i in range(_COVARIANCE_WORD + STATES * source[_SIZE_WORD]):
+    size = source[_SIZE_WORD]
+    for i in range(_COVARIANCE_WORD):
         to[i] = source[i]
+    for first in range(_COVARIANCE_WORD, _COVARIANCE_WORD + STATES * size, STATES):
+        for i in range(first, first + size):
+            to[i] = source[i]
     if source[_KEEPS_TRAIL_WORD]:
         for i in range(_TRAIL_WORD, _TRAIL_WORD + _TRAIL_HEAD + STATES * source[_SIZE_WORD]):
             to[i] = source[i]

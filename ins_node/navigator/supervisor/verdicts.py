@@ -165,7 +165,8 @@ def test(hypothesis: Hypothesis, source: int) -> tuple[Array, float]:
     if role in (POSITION, VELOCITY, BODY_VELOCITY):  # these alone depend on the way it faces
         for row in range(measured["count"] if KINDS[source] == ASSUMPTION else 0):
             log_spread -= math.log(measured["variance"][row])  # not all hypotheses make it
-        if standing["outliers"] <= 1.0:  # else its noise is still being learnt
+        # A frame of its own turns with any heading, and a noise that is being learnt misleads.
+        if standing["outliers"] <= 1.0 and not (FRAMED[source] and role == BODY_VELOCITY):
             estimator["log_likelihood"] -= 0.5 * (min(squared, gate**2) + log_spread)
         if measured["count"] == _VERTICAL + 1:
             whole, doubted = squared, standing["vertical"]["odds_s"] > 0.0
@@ -190,7 +191,7 @@ def test(hypothesis: Hypothesis, source: int) -> tuple[Array, float]:
     if standing["probation_s"] > 0.0:
         # A filter that is unsure agrees with anything, and positions will soon make it sure.
         vague = norm(miss) > max(_WALKING_MPS, 3.0 * standing["level"]["sigma"])
-        vague = vague and situation["position"] in (TRACKED, ACQUIRING)
+        vague = vague and situation["position"] in (TRACKED, ACQUIRING) and not FRAMED[source]
         _serve_probation(standing, ratio, elapsed_s * (0.1 if vague else 1.0))
     else:
         standing["relapses"] *= 1.0 - elapsed_s / _EARNED_S
