@@ -9,6 +9,8 @@ from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu, MagneticField
 
+from ins_node.cli import main
+from ins_node.config.parameter_file import read_parameter_file
 from ins_node.intake.messages import set_stamp, set_xyz
 
 QUICK = {"publish.diagnostics.rate": 10}
@@ -68,3 +70,17 @@ def test_hard_iron_is_learnt_live(probe, ins):
     yaw_deg = ros.rotation(poses[-1].pose.pose.orientation).as_euler("xyz", degrees=True)[2]
     assert abs((90 - yaw_deg - headings_deg[ros.stamp_ns(poses[-1])] + 180) % 360 - 180) < 3
     assert "hard_iron" in probe.until(lambda: probe.status.get("warning.magnetometer_hard_iron"))
+
+
+def test_a_simulation_is_played_with_its_orientation_and_its_further_aids(probe, ins, tmp_path):
+    words = "simulate rest --duration 8 --rate 25 --aid mag=5 --aid poses=5 --aid depth_2"
+    words += " --gnss-rate 0 --wheel-rate 0 --set imu.gravity_removed=true"
+    assert main([*words.split(), "--out", str(tmp_path / "sim")]) == 0
+    ins("node", parameters=QUICK | read_parameter_file(tmp_path / "sim/params.yaml"))
+    probe.until(lambda: probe.status)
+    flags = ("mag", "poses", "depth-2")
+    tables = [word for flag in flags for word in (f"--{flag}", tmp_path / f"sim/{flag}.csv")]
+    ins("play", tmp_path / "sim/imu.csv", *tables, "--rate", 4)
+    for name in ("magnetometer", "poses", "depth_2"):
+        probe.until(lambda key=f"{name}.used": int(probe.status.get(key, 0)) > 5)
+    assert probe.status["samples_dropped"] == "0"
