@@ -43,3 +43,8 @@ def test_mypy_rejects_a_misspelt_key_and_the_wrong_record(tmp_path, monkeypatch)
     said = api.run([str(tmp_path / "wrong.py"), "--cache-dir", str(tmp_path / "cache")])[0]
     assert 'has no key "postion"' in said
     assert 'incompatible type "Situation"; expected "Estimator"' in said
+
+
+@pytest.mark.parametrize("module", ["measurements", "offline.simulator", "aids.heading"])
+def test_a_module_can_be_the_first_that_is_imported(module):
+    subprocess.run([sys.executable, "-c", f"import ins_node.{module}"], check=True)

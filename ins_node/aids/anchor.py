@@ -38,7 +38,7 @@ from ins_node.geometry.vector import (
     unrotate,
     vec,
 )
-from ins_node.inertial import mechanization, rows, states, update
+from ins_node.inertial import mechanization, rows, states
 from ins_node.inertial.estimator import Estimator, horizontal_sigma, local_axes, seconds_since
 
 GATE = 6.0  # sigmas, over up to six rows
@@ -102,7 +102,7 @@ def prepare(estimator: Estimator, situation: Situation, state: State, pose: Even
 def _carry(
     estimator: Estimator, state: State, pose: Event, elapsed_s: float, wander_m2: float
 ) -> None:
-    """Move the anchor to where the sensor now is, and give it the errors of that step."""
+    """Move the anchor to where the sensor now is, and fill the rows with that step's errors."""
     at, estimate, up = state["at"], estimator["estimate"], scale(local_axes(estimator)[2], -1.0)
     r_e = pose_model.sensor_then(estimator, state, pose)[0]
     # The swing takes in the corrections too. Else they would seem to reveal the heading.
@@ -124,11 +124,6 @@ def _carry(
         store(of_place, cross(axis_e, swing_e), at + TURN)
         if state["drifts"]:
             of_place[at + SCALE], of_turn[at + DRIFT] = -step_e[i], -up[i] * moving_s
-    gain = update.no_gain(estimator)
-    for i in range(6):
-        gain[i, at + i] = 1.0
-    update.apply(estimator, gain)
-    rows.clear(estimator)
 
 
 @kernel
@@ -180,19 +175,12 @@ def place(estimator: Estimator, situation: Situation, state: State, pose: Event)
     store(state["place_m"], (x, y, 0.0 if math.isnan(z) else z))
     state["carried_ns"], state["repeated_m"] = estimator["stamp_ns"], 0.0
 
-    update.begin(estimator)
     pose_model.position_rows(estimator, state, pose, True, True)
     pose_model.attitude_rows(estimator, state, pose, 3, True, True)
     if not faces:
         jacobian = rows.set_row(estimator, 3, 0.0, _BASELINE_RAD)
         store(jacobian, scale(down, -1.0), states.ATTITUDE)
         store(jacobian, scale(down, -1.0), at + TURN)
-    gain, measured = update.no_gain(estimator), estimator["rows"]
-    for row in range(len(gain)):
-        measured["residual"][row] = 0.0
-        for i in range(at, at + 6):
-            gain[row, i] = measured["jacobian"][row, i]
-    update.apply(estimator, gain)
     return at + PLACE
 
 

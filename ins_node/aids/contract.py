@@ -163,8 +163,9 @@ class Source(Generic[_State]):
     # `observe` fills the rows, and runs again if the supervisor moves the solution.
     observe: Callable[[Estimator, Situation, _State, Event], None]
     prepare: Callable[[Estimator, Situation, _State, Event], bool] | None = None
-    # For poses in a frame of their own, a kernel that puts the frame where they agree. It returns
-    # the place of the error states of the frame's position, or 0 if it cannot yet.
+    # For poses in a frame of their own, a kernel that puts the frame where they agree and fills
+    # the rows. It returns the place of the frame's six error states, or 0 if it cannot yet. Their
+    # `prepare` then leaves six rows, with what a step takes off each of those errors.
     place_frame: Callable[[Estimator, Situation, _State, Event], int] | None = None
     rows: int = 3  # the most that it fills
     gate: float  # in sigmas

@@ -9,7 +9,7 @@ from typing import Any
 
 from ins_node._compiled import kernel
 from ins_node._types import Quat, Vec3
-from ins_node.aids import columns, placement, registry
+from ins_node.aids import columns, placement
 from ins_node.aids.contract import (
     AidState,
     Doubt,
@@ -87,6 +87,8 @@ class State(AidState):
 
 
 def _configure(state: State, setup: Setup[Parameters]) -> None:
+    from ins_node.aids import registry  # which imports this file
+
     state["correlation_time_s"] = setup.parameters.correlation_time
     state["own_source"] = registry.heading_sources().index(_SOURCE.heading_source)
 

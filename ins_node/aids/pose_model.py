@@ -45,6 +45,7 @@ PLACE, TURN, DELAY, MOUNT, LEVER, SCALE, DRIFT = 0, 3, 6, 7, 10, 13, 14
 _DELAY_SIGMA_S, _RARE_DELAY_SIGMA_S = 0.05, 0.3  # of a network; of a slow matcher's own work
 NOTABLE_DELAY_S = 0.2
 _LEVER_SIGMA_M, _RARE_LEVER_SIGMA_M = 0.005, 0.2  # measured; or never given
+_NOTABLE_M, _NOTABLE_RAD = 0.05, math.radians(3.0)  # more than a ruler and an eye miss by
 _SMOOTHED_S = 0.2  # the estimator's smooth rate is about the mean over this time
 _ASKEW_RAD = math.radians(35.0)  # no error of tilt or of a marker's mounting is this large
 
@@ -104,6 +105,14 @@ def findings(name: str, estimator: Estimator, state: State, setup: Setup[Any]) -
         )
         yield Finding(f"{name}_frozen", message, bool(state["repeating"]))
     if at := state["at"]:
+        lever_m, turn_rad = (norm(vec(estimator["estimate"], at + i)) for i in (LEVER, MOUNT))
+        if lever_m > _NOTABLE_M or turn_rad > _NOTABLE_RAD:
+            message = (
+                f"The sensor of {name} sits {lever_m:.2f} m and {math.degrees(turn_rad):.1f} deg "
+                "from where it is said to, as seen from the IMU. That is allowed for, and the "
+                f"outputs follow the IMU. Check {name}.lever_arm and {name}.mount_rpy, or the IMU's."
+            )
+            yield Finding(f"{name}_placed", message, active=False)
         at += DELAY
         delay_s, variance = estimator["estimate"][at], estimator["covariance"][at, at]
         if abs(delay_s) > NOTABLE_DELAY_S + 2.0 * math.sqrt(max(variance, 0.0)):

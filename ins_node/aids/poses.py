@@ -17,7 +17,7 @@ from ins_node.aids import anchor, pose_formats, pose_model, pose_stream
 from ins_node.aids.contract import Doubt, Event, Finding, Input, Module, Reading, Setup, Source
 from ins_node.aids.placement import Mounted
 from ins_node.aids.pose_formats import MapPose
-from ins_node.aids.pose_model import DELAY, PLACE, TURN, State
+from ins_node.aids.pose_model import DELAY, LEVER, MOUNT, PLACE, TURN, State
 from ins_node.aids.situation import (
     EITHER_FRAME,
     HEADING,
@@ -46,6 +46,7 @@ from ins_node.inertial.estimator import Estimator, variance_along
 
 _FRAMES = {"auto": EITHER_FRAME, "map": MAP_FRAME, "own": OWN_FRAME}
 _MOUNT_SIGMA_RAD = math.radians(0.3)  # poses are of base_link, and the IMU is screwed to that
+_SHARE = 0.25  # of a squared disagreement: the other answer is then within two sigmas
 _WIDEST_MAP_M = 5e4  # further from its origin, as in UTM, a frame is not level where the vehicle is
 
 
@@ -132,8 +133,13 @@ def _doubt(estimator: Estimator, situation: Situation, state: State, doubt: Doub
         # As with fixes, either clock may be the wrong one.
         delay_s = min(abs(estimator["estimate"][state["at"] + DELAY]), pose_model.NOTABLE_DELAY_S)
         doubt["lag_s2"] += delay_s**2
+        # And where they and the IMU disagree on base_link, either may be right.
+        lever_b = vec(estimator["estimate"], state["at"] + LEVER)
+        turn_b = vec(estimator["estimate"], state["at"] + MOUNT)
+        doubt["tilt_rad2"] += _SHARE * (turn_b[0] ** 2 + turn_b[1] ** 2)
+        doubt["heading_rad2"] += _SHARE * turn_b[2] ** 2
         for i in range(3):
-            doubt["position_ned_m2"][i] += state["lasting_m"][i] ** 2
+            doubt["position_ned_m2"][i] += state["lasting_m"][i] ** 2 + _SHARE * norm(lever_b) ** 2
 
 
 _INPUT: Input[MapPose, Parameters] = Input(

@@ -100,6 +100,7 @@ class Standing(TypedDict):
     term_s: float  # what that starts from again, each time that it fails
     relapses: float
     # Of a source with a frame of its own: see supervisor/relative.py
+    frame_at: int  # the place of its error states
     framed_ns: int
     framed_for: int  # the count of relocations then
     leapt: bool

@@ -145,6 +145,8 @@ def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
             if role == REST:
                 velocity.leave_rest(estimator, situation)
             return
+        if FRAMED[source] and role == BODY_VELOCITY:
+            relative.carry(hypothesis, source)
         hooks.join(hypothesis, source)
         _observe(hypothesis, source, event)
         _cross_check(hypothesis, source, event)

@@ -28,7 +28,7 @@ from ins_node.aids.situation import (
 )
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import norm, rotate, sub, vec
-from ins_node.inertial import mechanization, update
+from ins_node.inertial import mechanization, rows, update
 from ins_node.inertial.estimator import q_eb, seconds_since
 from ins_node.navigator import hooks
 from ins_node.navigator.hooks import FOLLOWERS, HEADINGS
@@ -51,16 +51,35 @@ def _is_elsewhere(situation: Situation, source: int, frame: int) -> bool:
 
 @kernel
 def _place(hypothesis: Hypothesis, source: int, event: Event) -> bool:
-    situation, standing = hypothesis["situation"], hypothesis["situation"]["standings"][source]
-    update.begin(hypothesis["estimator"])
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    standing, measured = situation["standings"][source], estimator["rows"]
+    update.begin(estimator)
     at, anchors, slot = hooks.place_frame(hypothesis, source, event), situation["anchors"], 0
-    standing["framed_ns"], standing["pairs"] = hypothesis["estimator"]["stamp_ns"], -1
+    standing["framed_ns"], standing["pairs"] = estimator["stamp_ns"], -1
     standing["framed_for"] = situation["relocations"] if at else -1
-    while at and anchors[slot] not in (0, at):
+    if not at:
+        return False
+    while anchors[slot] not in (0, at):
         slot += 1
-    if at:
-        anchors[slot] = at
-    return at != 0
+    anchors[slot] = standing["frame_at"] = at
+    gain = update.no_gain(estimator)
+    for row in range(len(gain)):
+        measured["residual"][row] = 0.0
+        for i in range(at, at + 6):
+            gain[row, i] = measured["jacobian"][row, i]
+    update.apply(estimator, gain)
+    return True
+
+
+@kernel
+def carry(hypothesis: Hypothesis, source: int) -> None:
+    """Give its frame the errors of the step that its aid has left in the rows."""
+    estimator = hypothesis["estimator"]
+    gain, at = update.no_gain(estimator), hypothesis["situation"]["standings"][source]["frame_at"]
+    for i in range(len(gain)):
+        gain[i, at + i] = 1.0
+    update.apply(estimator, gain)
+    rows.clear(estimator)
 
 
 @kernel
