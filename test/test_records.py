@@ -1,5 +1,7 @@
 """Records are declared once, for numpy and for mypy."""
 
+import subprocess
+import sys
 from pathlib import Path
 from typing import Annotated, TypedDict
 

@@ -110,7 +110,7 @@ def findings(name: str, estimator: Estimator, state: State, setup: Setup[Any]) -
             message = (
                 f"The sensor of {name} sits {lever_m:.2f} m and {math.degrees(turn_rad):.1f} deg "
                 "from where it is said to, as seen from the IMU. That is allowed for, and the "
-                f"outputs follow the IMU. Check {name}.lever_arm and {name}.mount_rpy, or the IMU's."
+                f"outputs follow the IMU. Check {name}.lever_arm and {name}.mount_rpy."
             )
             yield Finding(f"{name}_placed", message, active=False)
         at += DELAY
