@@ -168,8 +168,8 @@ def test_poses_hold_a_position_with_no_latitude_and_odometry_does_not(tmp_path, 
     assert flag[2:] in [lane["label"] for lane in page.plots["Modes and sources"]["lanes"]]
     assert ("measured" in page.labels("Track, m north")) == (flag == "--poses")
     if flag == "--poses":
-        measured = page.series("Track, m north", "measured")
-        assert np.nanmax(np.hypot(measured["x"] - 30, measured["y"] + 40)) < 0.05
+        for drawn in (page.series("Track, m north", each) for each in ("measured", "solution")):
+            assert np.nanmax(np.hypot(drawn["x"] - 30, drawn["y"] + 40)) < 0.05
         assert float(re.search(r"expected, at worst (\S+) m", page.text)[1]) < 0.05
 
 

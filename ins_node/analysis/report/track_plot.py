@@ -22,7 +22,10 @@ def _north_east_m(origin: tuple[Array, Array], points_e: Array) -> Array:
 def track_of(run: Recorder, course: Course) -> Array:
     """Time, north, east and known. All passes share an origin."""
     if run.origin is None or not course.earth_track:
-        return course.local_track.columns()
+        columns = course.local_track.columns()
+        if run.local_fixes:  # before the first, it was not in their frame
+            columns = columns[:, columns[0] >= min(run.local_fixes.columns()[0, 0], columns[0, -1])]
+        return columns
     columns = course.earth_track.columns()
     return np.vstack([columns[0], _north_east_m(run.origin, columns[1:4].T), columns[4]])
 
