@@ -31,6 +31,7 @@ _MARKS = (b"@kernel", b"@entry", b"ins_node._records", b"Kernels compile these i
 _PATIENCE_S = 5.0  # loading takes a fraction of this, and so does compiling a small entry
 _WAITING = "ins_node is compiling its numerical code. This takes up to two minutes, once."
 _undeclared: list[tuple[Any, Any, dict[str, bool]]] = []  # to numba
+_first_call = threading.RLock()  # `_jit` changes a setting of numba's for a moment
 _foreign_files: set[Path] = set()  # of kernels outside this package
 
 
@@ -171,12 +172,12 @@ def _explained_if_long() -> Iterator[None]:
 
 def entry(function: _Function) -> _Function:
     """Mark a kernel that Python calls: compiled on first use and kept on disk."""
-    return _entry(function, _OPTIONS)
+    return _entry(function, _OPTIONS | {"nogil": True})
 
 
 def entry_in_place(function: _Function) -> _Function:
     """An entry that makes no array. References then go uncounted, which can treble its speed."""
-    return _entry(function, _OPTIONS | {"_nrt": False})
+    return _entry(function, _OPTIONS | {"nogil": True, "_nrt": False})
 
 
 def _entry(function: _Function, options: dict[str, Any]) -> _Function:
@@ -189,7 +190,7 @@ def _entry(function: _Function, options: dict[str, Any]) -> _Function:
             try:
                 if compiled:
                     return compiled(*args)
-                with _explained_if_long():
+                with _first_call, _explained_if_long():
                     compiled = _jit(function, options)
                     return compiled(*args)
             except Exception as error:

@@ -11,7 +11,7 @@ from typing import Annotated, TypedDict
 
 import numpy as np
 
-from ins_node._compiled import entry, kernel
+from ins_node._compiled import entry_in_place, kernel
 from ins_node._records import Ints, Records, new_records
 from ins_node._types import Array
 from ins_node.geometry.vector import add, scale, store, vec
@@ -219,7 +219,7 @@ def _settle(
     return _release(clock, held, out, count), False
 
 
-@entry
+@entry_in_place
 def _order(
     clocks: Records[_Clock],
     held: Records[Sample],

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ins_node._compiled import entry, kernel
+from ins_node._compiled import entry_in_place, kernel
 from ins_node._records import Records, new_records
 from ins_node._types import Array, Vec3
 from ins_node.geometry.vector import (
@@ -96,7 +96,7 @@ def _step(state: Screening, rate: Vec3, force: Vec3) -> float:
     )
 
 
-@entry
+@entry_in_place
 def _screen(
     states: Records[Screening], stamp_ns: Array, gyro: Array, accel: Array, samples: Records[Sample]
 ) -> tuple[int, bool]:

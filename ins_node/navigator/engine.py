@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import mmap
 
 import numpy as np
 
@@ -22,6 +23,14 @@ from ins_node.navigator.timeline import Timeline
 NO_REWIND_NS = 2**63 - 1
 
 
+def _untouched_zeros(count: int) -> Array:
+    """Each hypothesis has room for every aid, and few use it. These pages cost nothing until they
+    are written, where numpy would ask for huge ones.
+    """
+    pages = mmap.mmap(-1, count * HYPOTHESIS.itemsize, access=mmap.ACCESS_COPY)
+    return np.frombuffer(pages, HYPOTHESIS)
+
+
 class Engine:
     def __init__(
         self, config: Config, initial: Hypothesis, output: Records[Output], snapshots: int = 0
@@ -30,7 +39,7 @@ class Engine:
         self._aiding, self._output = config.aiding.enabled, output
         slots = max(math.ceil(config.aiding.window * 1e9 / EPOCH_NS), snapshots) + 4
         self._banks = new_records(Bank, slots)
-        self._all = np.zeros((slots, SIZE + 1), HYPOTHESIS)
+        self._all = _untouched_zeros(slots * (SIZE + 1)).reshape(slots, SIZE + 1)
         self._words = self._all.view(np.int64).reshape(slots, SIZE + 1, -1)
         self._all[0, 0] = initial
         self._hypotheses: Records[Hypothesis] = self._all[0]

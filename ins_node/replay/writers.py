@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Protocol
@@ -47,6 +48,27 @@ class _Thinned:
 
     def close(self) -> None:
         self._writer.close()
+
+
+class _Behind:
+    """Writes each block on another thread, while the next is computed. A fault comes out late."""
+
+    def __init__(self, writer: Writer) -> None:
+        self._writer, self._thread = writer, ThreadPoolExecutor(1)
+        self._writing: Future[None] | None = None
+
+    def _wait(self) -> None:
+        writing, self._writing = self._writing, None
+        if writing:
+            writing.result()
+
+    def add(self, rows: Array) -> None:
+        self._wait()
+        self._writing = self._thread.submit(self._writer.add, rows)
+
+    def close(self) -> None:
+        with closing(self._writer), self._thread:
+            self._wait()
 
 
 def check_choices(exports: Collection[str], rate_hz: float | None) -> None:
@@ -94,4 +116,4 @@ def _open(kind: str, path: Path, config: Config, warn: Callable[[str], None]) ->
         from ins_node.formats.parquet_export import ParquetExport
 
         return ParquetExport(path)
-    return trajectory_csv.TrajectoryCsv(path)
+    return _Behind(trajectory_csv.TrajectoryCsv(path))
