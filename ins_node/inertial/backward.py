@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_node._types import Array
+from ins_node.inertial.states import CORE
 
-# Of each variance, taken as noise: states that copy others leave a covariance singular.
-_RIDGE = 1e-13
+# Of each variance, taken as noise, and well above its rounding. An aid's states get more: they may
+# copy others, which leaves the covariance singular.
+_RIDGE, _AIDS_RIDGE = 1e-13, 1e-8
 
 
 class Errors(NamedTuple):
@@ -37,7 +39,7 @@ def _gains(predicted: Array, ties: Array) -> Array:
     variances = predicted[:, diagonal, diagonal]
     scales = np.where(variances > 0.0, variances, np.inf)[:, :, None] ** -0.5
     correlations = predicted * scales * scales.transpose(0, 2, 1)
-    correlations[:, diagonal, diagonal] = 1.0 + _RIDGE
+    correlations[:, diagonal, diagonal] = 1.0 + np.where(diagonal < CORE, _RIDGE, _AIDS_RIDGE)
     return np.asarray(scales * np.linalg.solve(correlations, scales * ties)).transpose(0, 2, 1)
 
 

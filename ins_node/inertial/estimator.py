@@ -29,7 +29,7 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import increments, mechanization
-from ins_node.inertial.states import CORE, GYRO, GYRO_SCALE
+from ins_node.inertial.states import GYRO, GYRO_SCALE
 
 RECENT_SLOTS, SLOT_NS = 13, 100_000_000  # the longest delay that is found, a second, and more
 
@@ -56,8 +56,9 @@ class Trail(TypedDict):
     """Since the last epoch: see `trail`."""
 
     parent: int  # the place among the hypotheses from which this one has come
-    moves: Annotated[Array, "states", CORE + 1]
-    removed: Annotated[Array, "states", "states"]  # from the covariance, by updates
+    corrected: Annotated[Array, "states"]  # the errors that updates have removed
+    transition: Annotated[Array, "states", "states"]
+    removed: Annotated[Array, "states", "states"]  # by them, from the covariance
 
 
 class Estimator(TypedDict):

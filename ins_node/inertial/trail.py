@@ -7,13 +7,13 @@ that `keeps_trail` pays for any of this.
 
 from __future__ import annotations
 
+import numpy as np
+
 from ins_node._compiled import kernel
 from ins_node._types import Array
 from ins_node.inertial.estimator import Estimator
-from ins_node.inertial.linalg import add_product, corner, transform
-from ins_node.inertial.states import CORE
+from ins_node.inertial.linalg import add_product, corner, inner, transform
 
-CORRECTED = CORE  # the column of `moves`, after the transition's, with the errors removed
 # A reset is an update after this many times the variance of its residual has come in as noise.
 # Less lets it reach the past, and much more costs the precision of other states.
 _FORGETTING = 1e4
@@ -22,27 +22,9 @@ _FORGETTING = 1e4
 @kernel
 def restart(estimator: Estimator, place: int) -> None:
     """At an epoch, in this place among the hypotheses."""
-    trail, size = estimator["trail"], estimator["size"]
-    trail["parent"] = place
-    for i in range(size):
-        for j in range(size):
-            trail["removed"][i, j] = 0.0
-        for j in range(CORRECTED + 1):
-            trail["moves"][i, j] = 1.0 if i == j < CORE else 0.0
-
-
-@kernel
-def carry(estimator: Estimator, change: Array) -> None:
-    """The errors become (I + D) times what they were, where `change` is D's top left corner."""
-    transform(estimator["covariance"], estimator["size"], change)
-    if estimator["keeps_trail"]:
-        moves = estimator["trail"]["moves"]
-        transform(estimator["trail"]["removed"], estimator["size"], change)
-        top = corner(moves, len(change), CORRECTED + 1)
-        add_product(top, change, moves, 1.0)
-        for i in range(len(top)):
-            for j in range(CORRECTED + 1):
-                moves[i, j] = top[i, j]
+    estimator["trail"]["parent"] = place
+    for at in range(estimator["size"]):
+        add_state(estimator, at)
 
 
 @kernel
@@ -50,8 +32,30 @@ def add_state(estimator: Estimator, at: int) -> None:
     trail = estimator["trail"]
     for i in range(at + 1):
         trail["removed"][i, at] = trail["removed"][at, i] = 0.0
-    for j in range(CORRECTED + 1):
-        trail["moves"][at, j] = 0.0
+        trail["transition"][i, at] = trail["transition"][at, i] = 0.0
+    trail["transition"][at, at], trail["corrected"][at] = 1.0, 0.0
+
+
+@kernel
+def carry(estimator: Estimator, change: Array) -> None:
+    """The errors become (I + D) times what they were, where `change` is D's top left corner."""
+    transform(estimator["covariance"], estimator["size"], change)
+    if estimator["keeps_trail"]:
+        note_change(estimator, change)
+
+
+@kernel
+def note_change(estimator: Estimator, change: Array) -> None:
+    trail, size = estimator["trail"], estimator["size"]
+    transform(trail["removed"], size, change)
+    top, moved = corner(trail["transition"], len(change), size), np.zeros(len(change))
+    add_product(top, change, trail["transition"], 1.0)
+    for i in range(len(change)):
+        moved[i] = inner(trail["corrected"], change[i])
+    for i in range(len(change)):
+        trail["corrected"][i] += moved[i]
+        for j in range(size):
+            trail["transition"][i, j] = top[i, j]
 
 
 @kernel
@@ -59,7 +63,7 @@ def note_update(estimator: Estimator, after: Array, error: Array) -> None:
     """Before the covariance becomes the symmetric part of `after`."""
     trail, before = estimator["trail"], estimator["covariance"]
     for i in range(len(error)):
-        trail["moves"][i, CORRECTED] += error[i]
+        trail["corrected"][i] += error[i]
         for j in range(len(error)):
             trail["removed"][i, j] += before[i, j] - 0.5 * (after[i, j] + after[j, i])
 

@@ -95,7 +95,7 @@ def weigh(estimator: Estimator) -> tuple[Array, float, float]:
 
 
 @kernel
-def _correct(estimator: Estimator, gain: Array) -> Array:
+def _correct(estimator: Estimator, gain: Array, noted: bool) -> Array:
     """Correct the solution, and return the errors removed.
 
     Joseph's form holds for any gain, so resets go through here too.
@@ -112,7 +112,7 @@ def _correct(estimator: Estimator, gain: Array) -> Array:
     add_product(remainder, noise_of(estimator), gain, -1.0)
     add_product(half, columns, remainder, -1.0)
     error: Array = product(residual, gain)[0]
-    if estimator["keeps_trail"]:
+    if noted:
         trail.note_update(estimator, half, error)
     symmetrize(estimator["covariance"], half)
 
@@ -132,7 +132,24 @@ def apply(estimator: Estimator, gain: Array) -> Array:
     """Reset what the gain reaches: it is set by the rows, and says nothing about the past."""
     if estimator["keeps_trail"]:
         trail.note_forgetting(estimator, gain)
-    return _correct(estimator, gain)
+    return _correct(estimator, gain, bool(estimator["keeps_trail"]))
+
+
+@kernel
+def shift(estimator: Estimator, gain: Array) -> None:
+    """As `apply` for rows with no residual, where the states go on from what they were.
+
+    The errors become (I - K H) times themselves, and the rows' variances come in as noise.
+    """
+    if estimator["keeps_trail"]:
+        count, size = gain.shape
+        change, jacobian = (
+            np.zeros((size, size)),
+            corner(estimator["rows"]["jacobian"], count, size),
+        )
+        add_product(change, transposed(gain), jacobian, -1.0)
+        trail.note_change(estimator, change)
+    _correct(estimator, gain, False)
 
 
 @kernel
@@ -155,7 +172,7 @@ def fuse(estimator: Estimator, gain: Array, swings: bool) -> Array:
     any change of heading.
     """
     r_e, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
-    error = _correct(estimator, gain)
+    error = _correct(estimator, gain, bool(estimator["keeps_trail"]))
     new_r_e, new_v_e, new_q_ep = mechanization.get_ecef(estimator["strapdown"])
     change = np.zeros((MOVING, MOVING))
     if swings:

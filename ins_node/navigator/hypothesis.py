@@ -51,7 +51,7 @@ def _word_of(name: str) -> int:
 
 _SIZE_WORD, _COVARIANCE_WORD = _word_of("size"), _word_of("covariance")
 _TRAIL_WORD, _KEEPS_TRAIL_WORD = _word_of("trail"), _word_of("keeps_trail")
-_TRAIL_HEAD = 1 + STATES * (CORE + 1)  # words before its square matrix
+_TRAIL_HEAD = 1 + STATES  # words before its two square matrices
 
 
 def _copy_numpy(to: Array, source: Array) -> None:
@@ -71,5 +71,9 @@ def copy_words(to: Array, source: Array) -> None:
         for i in range(first, first + size):
             to[i] = source[i]
     if source[_KEEPS_TRAIL_WORD]:
-        for i in range(_TRAIL_WORD, _TRAIL_WORD + _TRAIL_HEAD + STATES * source[_SIZE_WORD]):
+        for i in range(_TRAIL_WORD, _TRAIL_WORD + _TRAIL_HEAD):
             to[i] = source[i]
+        for row in range(source[_SIZE_WORD]):
+            at = _TRAIL_WORD + _TRAIL_HEAD + row * STATES
+            for i in range(at, at + source[_SIZE_WORD]):
+                to[i], to[i + STATES**2] = source[i], source[i + STATES**2]

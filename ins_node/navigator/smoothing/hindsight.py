@@ -11,13 +11,16 @@ import numpy as np
 
 from ins_node._types import Array, Vec3
 from ins_node.aids import registry
-from ins_node.aids.situation import NEVER_NS, NO_HEADING, POSITION, SENSOR
+from ins_node.aids.situation import ACQUIRING, NEVER_NS, NO_HEADING, POSITION, SENSOR, TRACKED
 from ins_node.geometry.vector import quat, rotate, sub, vec
 from ins_node.navigator.output.odom import swap_ned_enu
 from ins_node.navigator.smoothing.spool import picked
 
 _PLACERS = [entry.number for entry in registry.having(POSITION, SENSOR)]
-_LINEAR_DEG = 2.0  # a heading this good serves as well as any later one
+_LINEAR_DEG = 4.0  # a heading this good serves as well as any later one
+_SETTLING_NS = (
+    30_000_000_000  # a heading has this long to become so: later ones say less of the start
+)
 _UNHEARD_NS = 5_000_000_000  # several intervals of the slowest sensor
 _EARNED_NS = 45_000_000_000  # a track confirmed for this long is not overturned
 _LEAP_RATIO = 2.0  # of the gate: no drift gets from inside it to here between two positions
@@ -33,7 +36,7 @@ class Track:
     source: int
     from_ns: int
     until_ns: int
-    leap_m: float = 0.0  # by which the source then left it, and won the dispute
+    leap_m: float = 0.0  # by which the source then left it, and did not come back
     false: bool = False
 
 
@@ -44,7 +47,7 @@ class _Follower:
         self.source, self.heard_ns = source, NEVER_NS
         self.tracks: list[Track] = []
         self._refused: Array | None = None  # the latest row of a dispute that began with a leap
-        self._leapt_ns, self._agreed = 0, False
+        self._leapt_ns, self._leap_m, self._agreed = 0, 0.0, False
 
     def add(self, rows: Array) -> None:
         stamps = rows["aid_stamp_ns"][:, self.source]
@@ -54,24 +57,33 @@ class _Follower:
         ratios = rows["test_ratio"][new, self.source].tolist()
         for at, stamp_ns, ratio in zip(new.tolist(), stamps[new].tolist(), ratios):
             if ratio <= 1.0:
-                self._believed(stamp_ns, rows[at] if self._refused is not None else None)
+                self._believed(stamp_ns, rows, at)
             elif self._refused is not None:
                 self._refused = rows[at].copy()
             elif self._agreed and ratio > _LEAP_RATIO and stamp_ns - self.heard_ns < _UNHEARD_NS:
                 self._refused, self._leapt_ns = rows[at].copy(), stamp_ns
+                self._leap_m = _miss_m(rows[at])
             self.heard_ns, self._agreed = stamp_ns, ratio <= 1.0
 
-    def _believed(self, stamp_ns: int, row: Array | None) -> None:
+    def _believed(self, stamp_ns: int, rows: Array, at: int) -> None:
         tracks, refused, self._refused = self.tracks, self._refused, None
-        if row is not None and refused is not None:
-            moved = sub(vec(row["position_ned_m"]), vec(refused["position_ned_m"]))
-            jump_m = math.hypot(*sub(moved, travel_ned(refused, row, refused))[:2])
-            if jump_m > 0.5 * math.hypot(*refused["position_innovation_ned_m"][:2]):
-                tracks[-1].leap_m = jump_m
-                tracks.append(Track(self.source, self._leapt_ns, stamp_ns))
+        if refused is not None and not _came_back(refused, rows[at]):
+            tracks[-1].leap_m = self._leap_m
+            tracks.append(Track(self.source, self._leapt_ns, stamp_ns))
         if not tracks or stamp_ns - tracks[-1].until_ns > _UNHEARD_NS:
             tracks.append(Track(self.source, stamp_ns, stamp_ns))
         tracks[-1].until_ns = stamp_ns
+
+
+def _miss_m(row: Array) -> float:
+    return math.hypot(*row["position_innovation_ned_m"][:2])
+
+
+def _came_back(refused: Array, believed: Array) -> bool:
+    """Else it was the solution that gave in: by a jump, or by a sigma that grew to the miss."""
+    moved = sub(vec(believed["position_ned_m"]), vec(refused["position_ned_m"]))
+    jump_m = math.hypot(*sub(moved, travel_ned(refused, believed, refused))[:2])
+    return jump_m + _miss_m(believed) < 0.5 * _miss_m(refused)
 
 
 def travel_ned(first: Array, last: Array, facing: Array) -> Vec3:
@@ -85,6 +97,7 @@ class Hindsight:
 
     def __init__(self) -> None:
         self._followers = [_Follower(source) for source in _PLACERS]
+        self._measured: list[list[int]] = []  # from when until when the position was
         self.restart()
 
     def restart(self) -> None:
@@ -99,18 +112,25 @@ class Hindsight:
             return
         if self.first is None:
             self.first = rows[0].copy()
-        if self.placed is None:
-            heard = rows["aid_stamp_ns"][:, _PLACERS] != NEVER_NS
-            if (placed := (heard & (rows["test_ratio"][:, _PLACERS] <= 1.0)).any(axis=1)).any():
-                self.placed = rows[placed.argmax()].copy()
+        measured = np.flatnonzero(np.isin(rows["position_mode"], (ACQUIRING, TRACKED)))
+        if len(measured):
+            self.placed = rows[measured[0]].copy() if self.placed is None else self.placed
+            self._note_measured(rows["stamp_ns"][measured])
         if self.facing_sigma_deg > _LINEAR_DEG and (known := rows["heading_source"]).any():
             self.north_ns = self.north_ns if self.facing is not None else _first_ns(rows, known)
             sigmas_deg = rows["sigma_roll_pitch_heading_deg"][:, 2]
-            sigmas_deg = np.where(known != NO_HEADING, np.maximum(sigmas_deg, _LINEAR_DEG), np.inf)
+            known = (known != NO_HEADING) & (rows["stamp_ns"] < self.north_ns + _SETTLING_NS)
+            sigmas_deg = np.where(known, np.maximum(sigmas_deg, _LINEAR_DEG), np.inf)
             if sigmas_deg.min() < self.facing_sigma_deg:
                 self.facing = rows[sigmas_deg.argmin()].copy()
         for follower in self._followers:
             follower.add(rows)
+
+    def _note_measured(self, stamps_ns: Array) -> None:
+        for part in np.split(stamps_ns, 1 + np.flatnonzero(np.diff(stamps_ns) > _UNHEARD_NS)):
+            if not self._measured or part[0] - self._measured[-1][1] > _UNHEARD_NS:
+                self._measured.append([int(part[0]), 0])
+            self._measured[-1][1] = int(part[-1])
 
     @property
     def facing_sigma_deg(self) -> float:
@@ -142,12 +162,8 @@ class Hindsight:
 
     def bridges(self, stamp_ns: int) -> bool:
         """Whether a position is due so soon that the one in hand need not be given up."""
-        for follower in self._followers if self.false_tracks is not None else ():
-            at = bisect.bisect_left(follower.tracks, stamp_ns, key=lambda track: track.until_ns)
-            due = next((track for track in follower.tracks[at : at + 8] if not track.false), None)
-            if due and due.from_ns - stamp_ns < _BRIDGED_NS:
-                return True
-        return False
+        at = bisect.bisect_left(self._measured, stamp_ns, key=lambda span: span[1])
+        return at < len(self._measured) and self._measured[at][0] - stamp_ns < _BRIDGED_NS
 
 
 def _first_ns(rows: Array, chosen: Array) -> int:

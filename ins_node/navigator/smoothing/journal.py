@@ -11,7 +11,6 @@ import numpy as np
 from ins_node._types import Array
 from ins_node.inertial.backward import Steps
 from ins_node.inertial.states import CORE, MOVING
-from ins_node.inertial.trail import CORRECTED
 from ins_node.navigator.smoothing.epochs import EPOCH, SITUATION_WORDS, as_words, describe
 from ins_node.navigator.smoothing.spool import Spool, picked
 
@@ -27,15 +26,16 @@ class Lineage(NamedTuple):
 
 
 class Journal:
-    def __init__(self, size: int, folder: Path | None) -> None:
-        """It keeps the first `size` error states."""
-        self._size = size
+    def __init__(self, size: int, aids_move: bool, folder: Path | None) -> None:
+        """It keeps the first `size` error states. Unless `aids_move`, theirs stay as they are."""
+        self._size, self._moving = size, (size, size) if aids_move else (MOVING, CORE)
         rows, columns = self._upper = np.triu_indices(size)
         self._square = np.zeros((size, size), int)  # where each element is in a triangle
         self._square[rows, columns] = self._square[columns, rows] = np.arange(len(rows))
         triangles = [(name, float, len(rows)) for name in ("covariance", "predicted")]
-        layout = [*triangles, ("transition", float, (MOVING, CORE)), ("corrected", float, size)]
+        layout = [*triangles, ("transition", float, self._moving), ("corrected", float, size)]
         self._epochs, self._algebra = Spool(EPOCH, folder), Spool(np.dtype(layout), folder)
+        self.first_ns = 0
         self._leader = -1  # its place in the spools, at the latest epoch
 
     def add(self, banks: Array, snapshots: Array, slots: Array) -> None:
@@ -53,16 +53,15 @@ class Journal:
         leaders = np.append(self._leader, self._epochs.count + firsts)
         epochs["parent"] += np.repeat(leaders[:-1], counts)
         self._leader = int(leaders[-1])
+        self.first_ns = self.first_ns if self._epochs.count else int(epochs["stamp_ns"][0])
 
         estimators, algebra = snapshots["estimator"], np.empty(len(slots), self._algebra.dtype)
-        moves = estimators["trail"]["moves"][slots, places, :size]
-        algebra["transition"], algebra["corrected"] = (
-            moves[:, :MOVING, :CORE],
-            moves[..., CORRECTED],
-        )
+        trails, (rows, columns) = estimators["trail"], self._moving
+        algebra["transition"] = trails["transition"][slots, places, :rows, :columns]
+        algebra["corrected"] = trails["corrected"][slots, places, :size]
         upper = (slice(None), *self._upper)
         algebra["covariance"] = estimators["covariance"][slots, places, :size, :size][upper]
-        removed = estimators["trail"]["removed"][slots, places, :size, :size][upper]
+        removed = trails["removed"][slots, places, :size, :size][upper]
         algebra["predicted"] = algebra["covariance"] + removed
         self._epochs.add(epochs)
         self._algebra.add(algebra)

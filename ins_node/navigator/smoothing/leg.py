@@ -6,6 +6,7 @@ before that get a run of their own, whose backward pass begins from what the oth
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -15,13 +16,8 @@ import numpy as np
 
 from ins_node._records import Records
 from ins_node._types import Array
-from ins_node.aids.situation import NEVER_NS, NO_HEADING
+from ins_node.aids.situation import NEVER_NS
 from ins_node.config.parameters import Config
-from ins_node.geometry.arrays import exp_each, multiply_each
-from ins_node.geometry.vector import conjugate, multiply, quat
-from ins_node.inertial import backward
-from ins_node.inertial.backward import Errors, Steps
-from ins_node.inertial.states import ATTITUDE, CORE, GYRO, MOVING, POSITION, VELOCITY
 from ins_node.navigator import loop
 from ins_node.navigator.hypothesis import HYPOTHESIS, Hypothesis
 from ins_node.navigator.output.solution import SOLUTION
@@ -32,8 +28,12 @@ from ins_node.navigator.smoothing.hindsight import Hindsight
 from ins_node.navigator.smoothing.journal import Journal
 from ins_node.navigator.smoothing.second_run import SecondRun
 from ins_node.navigator.smoothing.spool import Reader, Spool, Stretch, joined, picked
+from ins_node.navigator.smoothing.way_back import Block, way_back
 
 _SETTLED_NS = 2_000_000_000  # by then an aid that was heard has stated its doubts
+# A rough start is too far off for a linear filter. A trial that goes on this long once the heading
+# is found gives a better one.
+_TRIAL_NS = 60_000_000_000
 _ROWS_AT_ONCE = 2048
 
 
@@ -48,26 +48,8 @@ class Leg:
     start_ns: int
     rest: starts.Rest | None  # at its first sample
     learnt: starts.Learnt
+    rough: bool = False  # that start was made in motion
     hindsight: Hindsight = field(default_factory=Hindsight)
-
-
-def _correct(epochs: Array, errors: Errors) -> None:
-    mean, covariance = errors
-    epochs["q_ep"] = multiply_each(exp_each(mean[:, :VELOCITY]), epochs["q_ep"])
-    epochs["velocity_e"] -= mean[:, VELOCITY:POSITION]
-    epochs["position_e"] -= mean[:, POSITION:GYRO]
-    epochs["estimate"][:, MOVING:] -= mean[:, MOVING:CORE]
-    epochs["covariance"] = covariance[:, :MOVING, :MOVING]
-    epochs["variance"] = np.maximum(covariance.diagonal(axis1=1, axis2=2)[:, :CORE], 0.0)
-
-
-def _errors_beside(epoch: Array, better: Array) -> Array:
-    errors = epoch["estimate"] - better["estimate"]
-    w, *axis = multiply(quat(better["q_ep"]), conjugate(quat(epoch["q_ep"])))
-    errors[ATTITUDE:VELOCITY] = np.copysign(2.0, w) * np.array(axis)
-    errors[VELOCITY:POSITION] = epoch["velocity_e"] - better["velocity_e"]
-    errors[POSITION:GYRO] = epoch["position_e"] - better["position_e"]
-    return np.asarray(errors)
 
 
 class Smoothing:
@@ -78,81 +60,71 @@ class Smoothing:
     ) -> None:
         """`progress` is told of samples as they are run through, and again as they are written."""
         self._leg, self._config, self._folder, self._progress = leg, config, folder, progress
-        self._start, hindsight = starts.mended(leg.start, leg.hindsight, leg.learnt), leg.hindsight
-        placed_ns = NEVER_NS if hindsight.placed is None else int(hindsight.placed["stamp_ns"])
-        heard = {"position_ned_m2": placed_ns, "heading_rad2": hindsight.north_ns, "tilt_rad2": 0}
-        self._doubts = seams.Doubts(
-            {name: max(ns, leg.start_ns) + _SETTLED_NS for name, ns in heard.items()},
-            hindsight.false_tracks,
-            leg.learnt.imu_late_s,
-        )
-        limits_m = leg.start["situation"]["position_limit_m"]
-        self._limits_m = limits_m if hindsight.placed is None else limits_m[1]
-        self._earliest: tuple[Array, Array] | None = None  # epoch so far, and its covariance
+        self._start = starts.mended(leg.start, leg.hindsight, leg.learnt, config.sensor)
 
     def solutions(self, output: Records[Output]) -> Iterator[Array]:
-        leg, samples = self._leg, self._leg.samples
+        leg, hindsight = self._leg, self._leg.hindsight
+        if leg.rough and hindsight.facing is not None:
+            until_ns = int(hindsight.facing["stamp_ns"]) + _TRIAL_NS
+            trial = leg.samples.between(leg.start_ns - 1, until_ns)
+            for first in deque(self._backward(self._start, trial, None, lambda count: None), 1):
+                self._start = starts.refined(self._start, first.epochs[0])
+        limits_m = leg.start["situation"]["position_limit_m"]
+        doubts, first_ns = self._doubts(), None
         with closing(Spool(EPOCH, self._folder)) as smoothed:  # from the last to the first
-            self._smooth(self._start, samples.between(leg.start_ns - 1, -NEVER_NS), smoothed)
-            before = samples.between(NEVER_NS, leg.start_ns)
-            if self._earliest and len(before) > 1:
-                early = starts.earlier(self._start, self._earliest[0], before, leg.rest)
-                self._smooth(early, before, smoothed)
-            yield from self._written(smoothed, output)
-
-    def _smooth(self, start: Hypothesis, samples: Stretch, smoothed: Spool) -> None:
-        leg, leads_up, steps = self._leg, self._earliest is not None, seams.Steps()
-        with closing(Journal(int(start["estimator"]["size"]), self._folder)) as journal:
-            run = SecondRun(self._config, start, journal)
-            run.go(samples, leg.events, leg.hindsight, self._progress)
-            if leads_up and run.trouble != loop.RUNNING:
-                return
-            del run
-            for number, (epochs, covariance) in enumerate(self._backward(journal)):
-                steps.spread(epochs)
-                self._doubts.carry_back(epochs)
-                situations = epochs["situation"]
-                situations["position_limit_m"] = self._limits_m
-                if leads_up and not self._has_heading:
-                    situations["heading_source"] = NO_HEADING
-                self._earliest = epochs[0].copy(), covariance[:CORE, :CORE]
-                known = leads_up and number == 0  # its last epoch is the other run's first
-                smoothed.add(picked(epochs, slice(None, None, -1))[known:])
-
-    @property
-    def _has_heading(self) -> bool:
-        return bool(self._start["situation"]["heading_source"] != NO_HEADING)
-
-    def _backward(self, journal: Journal) -> Iterator[tuple[Array, Array]]:
-        """Blocks of smoothed epochs from the last to the first, each with its first covariance."""
-        after: tuple[Steps, Errors] | None = None  # the step to the epoch that follows, and its own
-        for epochs, covariances, steps in journal.backward():
-            if after is None:
-                last = self._last_errors(epochs[-1], covariances[-1])
-                size = len(last.mean)
-                after = (
-                    Steps(np.eye(MOVING, CORE)[None], covariances[-1:], np.zeros((1, size))),
-                    last,
+            for epochs in self._epochs():
+                doubts.carry_back(epochs)
+                situations, first_ns = epochs["situation"], int(epochs["stamp_ns"][0])
+                situations["position_limit_m"] = (
+                    limits_m if hindsight.placed is None else limits_m[1]
                 )
-            onward = Steps(*(np.concatenate([own[1:], more]) for own, more in zip(steps, after[0])))
-            errors = backward.go_back(covariances, onward, after[1])
-            after = Steps(*(part[:1] for part in steps)), Errors(*(part[0] for part in errors))
-            _correct(epochs, errors)
-            yield epochs, errors.covariance[0]
+                smoothed.add(picked(epochs, slice(None, None, -1)))
+            if first_ns is not None:
+                yield from self._written(smoothed, first_ns, output)
 
-    def _last_errors(self, epoch: Array, covariance: Array) -> Errors:
-        if self._earliest is None:
-            return Errors(np.zeros(len(covariance)), covariance)
-        better, its_covariance = self._earliest
-        return backward.given(covariance, Errors(_errors_beside(epoch, better), its_covariance))
+    def _doubts(self) -> seams.Doubts:
+        leg, hindsight = self._leg, self._leg.hindsight
+        placed_ns = NEVER_NS if hindsight.placed is None else int(hindsight.placed["stamp_ns"])
+        heard = {"position_ned_m2": placed_ns, "heading_rad2": hindsight.north_ns, "tilt_rad2": 0}
+        if leg.learnt.misaligned:
+            heard["heading_rad2"] = heard["tilt_rad2"] = -NEVER_NS
+        heard = {name: max(ns, leg.start_ns) + _SETTLED_NS for name, ns in heard.items()}
+        return seams.Doubts(heard, hindsight.false_tracks, leg.learnt.imu_late_s)
 
-    def _written(self, smoothed: Spool, output: Records[Output]) -> Iterator[Array]:
-        if self._earliest is None:
+    def _epochs(self) -> Iterator[Array]:
+        """Blocks of them, smoothed, from the last to the first."""
+        leg, block = self._leg, None
+        after_start = leg.samples.between(leg.start_ns - 1, -NEVER_NS)
+        for block in self._backward(self._start, after_start, None, self._progress):
+            yield block.epochs
+        before = leg.samples.between(NEVER_NS, leg.start_ns)
+        if block is None or len(before) < 2:
             return
+        early = starts.earlier(self._start, block.epochs[0], before, leg.rest)
+        for epochs, _ in self._backward(early, before, block, self._progress):
+            epochs["situation"]["heading_source"] = self._start["situation"]["heading_source"]
+            if count := np.searchsorted(epochs["stamp_ns"], leg.start_ns):
+                yield epochs[:count]
+
+    def _backward(
+        self,
+        start: Hypothesis,
+        samples: Stretch,
+        sequel: Block | None,
+        progress: Callable[[int], None],
+    ) -> Iterator[Block]:
+        """Run forward and then backward. A `sequel` begins at the last sample."""
+        size = int(start["estimator"]["size"])
+        with closing(Journal(size, self._leg.learnt.anchored, self._folder)) as journal:
+            run = SecondRun(self._config, start, journal)
+            run.go(samples, self._leg.events, self._leg.hindsight, progress)
+            if sequel is None or run.trouble == loop.RUNNING:
+                yield from way_back(journal, sequel)
+
+    def _written(self, smoothed: Spool, first_ns: int, output: Records[Output]) -> Iterator[Array]:
         scratch = np.zeros(1, HYPOTHESIS)
         scratch[0] = self._start
         scratch["estimator"]["strapdown"]["ned"], scratch["estimator"]["corrected"] = False, True
-        first_ns = int(self._earliest[0]["stamp_ns"])
         reader = Reader(self._leg.samples.between(first_ns - 1, -NEVER_NS))
         at_once = max(_ROWS_AT_ONCE * smoothed.count // len(self._leg.samples), 1)
         epochs, samples = smoothed.pop(1), reader.until(first_ns)

@@ -20,6 +20,7 @@ from ins_node.navigator.smoothing.spool import joined, picked
 
 _WALKING_MPS = 1.5  # the least at which a lost position is taken to go astray
 _SHARE = 0.1  # of a squared difference: the answer that was not chosen is then within 3.2 sigmas
+_SURPRISING = 9.0  # times the filter's variance
 
 # The time between two measured positions
 _SPAN = np.dtype(
@@ -49,7 +50,9 @@ def _spans(before: Array, after: Array) -> Array:
     spans["until_ns"], spans["lost_m"] = after["stamp_ns"], lost_m
     spans["lost_mps"] = np.maximum(situation["lost_speed_mps"], _WALKING_MPS)
     elapsed_s = (after["stamp_ns"] - before["stamp_ns"])[:, None] * 1e-9
-    travel_e = 0.5 * (before["velocity_e"] + after["velocity_e"]) * elapsed_s
+    # While the position is lost, so is the velocity.
+    before_e = np.where(lost_m[:, None] > 0.0, after["velocity_e"], before["velocity_e"])
+    travel_e = 0.5 * (before_e + after["velocity_e"]) * elapsed_s
     spans["step_e"] = after["position_e"] - before["position_e"] - travel_e
     variances = (before["variance"] + after["variance"])[:, states.POSITION : states.POSITION + 3]
     jumped = situation["placed_ns"] != after["situation"]["placed_ns"]
@@ -59,7 +62,7 @@ def _spans(before: Array, after: Array) -> Array:
     return spans
 
 
-class Steps:
+class Spreader:
     """Takes the smoothed epochs of one run, in blocks from the last to the first."""
 
     def __init__(self) -> None:
@@ -79,6 +82,8 @@ class Steps:
         share = np.where(first, 1.0, np.maximum(1.0 - left_s / length_s, 0.0)) * ended
         step_e, r_e = spans["step_e"], epochs["position_e"]
         r_e += share[:, None] * step_e
+        drifting = (share > 0.0) & (spans["lost_m"] > 0.0)
+        epochs["velocity_e"] += (drifting / length_s)[:, None] * step_e
         # When within the span it really came is unknown.
         level_m2, vertical_m2 = _split(step_e, r_e)
         more_m2 = epochs["more"]["position_ned_m2"]
@@ -95,6 +100,22 @@ def _squared_rates(epochs: Array) -> tuple[Array, Array]:
     turns_e = 2.0 * multiply_each(q_ep[1:], q_ep[:-1] * [1, -1, -1, -1])[:, 1:]
     level, vertical = _split(turns_e / np.diff(epochs["stamp_ns"])[:, None] * 1e9, r_e)
     return np.append(level, level[-1]), np.append(vertical, vertical[-1])
+
+
+def cover_surprises(epochs: Array, covariances: Array, errors: Array) -> None:
+    """Where later data move the solution far beyond its sigma, they may be the false ones."""
+    up = epochs["position_e"] / np.linalg.norm(epochs["position_e"], axis=1, keepdims=True)
+    more = epochs["more"]
+    for at, level_doubt, vertical_doubt in (
+        (states.ATTITUDE, more["tilt_rad2"][:, None], more["heading_rad2"]),
+        (states.POSITION, more["position_ned_m2"][:, :2], more["position_ned_m2"][:, 2]),
+    ):
+        block = covariances[:, at : at + 3, at : at + 3]
+        vertical_variance = np.einsum("ki,kij,kj->k", up, block, up)
+        level_variance = 0.5 * (np.einsum("kii->k", block) - vertical_variance)
+        level, vertical = _split(errors[:, at : at + 3], up)
+        level_doubt += _SHARE * np.maximum(level - _SURPRISING * level_variance, 0.0)[:, None]
+        vertical_doubt += _SHARE * np.maximum(vertical - _SURPRISING * vertical_variance, 0.0)
 
 
 class Doubts:

@@ -95,7 +95,7 @@ class Smoother(Navigator):
         if self._leg and isinstance(self._stage, Engine):
             so_far = Stretch(self._samples, self._first_sample, self._samples.count)
             self._leg.samples = so_far.between(NEVER_NS, int(self._stage.latest["stamp_ns"]))
-            self._leg.learnt = starts.Learnt(self._stage.leader)
+            self._leg.learnt = starts.Learnt(self._stage.leader, self.config)
 
     def _process(self, samples: Array, rewind_ns: int) -> None:
         self._samples.add(samples)
@@ -129,10 +129,11 @@ class Smoother(Navigator):
         if started.method != "in_motion" and waited_s < started.duration_s + _FIRST_BIN_S:
             variances = np.diagonal(state["estimator"]["covariance"])[VELOCITY:POSITION]
             rest = starts.Rest(math.sqrt(variances.max()), state["situation"]["motion"] == AT_REST)
-        learnt = starts.Learnt(state)
+        learnt = starts.Learnt(state, self.config)
         self._leg = Leg(
             self._pass_number, samples, self._pass_events, state, start_ns, rest, learnt
         )
+        self._leg.rough = started.method == "in_motion"
         self._leg.hindsight.add(self._stage.rows)
         self._legs.append(self._leg)
 
@@ -141,6 +142,7 @@ class Smoother(Navigator):
         super()._take_over(started)
         if self._leg and self._stage is not before:
             self._leg.start, self._leg.start_ns = started.state, int(started.samples["stamp_ns"][0])
+            self._leg.rough = False
             self._leg.hindsight.restart()
 
     def _navigate(self, engine: Engine, samples: Array, rewind_ns: int) -> Array:

@@ -13,11 +13,14 @@ import numpy as np
 
 from ins_node._types import Array, Quat
 from ins_node.aids import registry
-from ins_node.aids.situation import AT_REST, FROM_USER, NO_HEADING
+from ins_node.aids.situation import AT_REST, FROM_USER, NO_HEADING, SENSOR
+from ins_node.aids.situation import POSITION as ROLE_POSITION
+from ins_node.config.parameters import Config
 from ins_node.geometry import wgs84
 from ins_node.geometry.arrays import exp_each, multiply_each
 from ins_node.geometry.vector import (
     IDENTITY,
+    ZERO,
     conjugate,
     exp,
     multiply,
@@ -27,10 +30,12 @@ from ins_node.geometry.vector import (
     sub,
     vec,
 )
-from ins_node.inertial import mechanization, relocation, update
+from ins_node.inertial import mechanization, propagation, relocation
 from ins_node.inertial.estimator import locate
+from ins_node.inertial.sensor import SensorModel
+from ins_node.inertial.start import Start
 from ins_node.inertial.states import ATTITUDE, CORE, GYRO, GYRO_SCALE, POSITION, VELOCITY
-from ins_node.navigator import status
+from ins_node.navigator import hooks, status
 from ins_node.navigator.hypothesis import Hypothesis, new_hypotheses
 from ins_node.navigator.smoothing.hindsight import Hindsight, travel_ned
 from ins_node.navigator.smoothing.spool import Stretch
@@ -61,7 +66,7 @@ def copied(hypothesis: Hypothesis) -> Hypothesis:
 class Learnt:
     """What the supervisor and the aids had found out by the end of the first run."""
 
-    def __init__(self, last: Hypothesis) -> None:
+    def __init__(self, last: Hypothesis, config: Config) -> None:
         estimator, memory = last["estimator"], last["supervisor"]
         self._places = {m.name: int(last["aids"][m.name]["at"]) for m in registry.modules()}
         self._estimate = estimator["estimate"].copy()
@@ -71,26 +76,40 @@ class Learnt:
             memory["track"]["verdict"].copy(),
             memory["axes"]["fault"],
         )
+        # A fault of the mounting was there before it showed, and has bent the estimates.
+        self.misaligned = bool(self._axes_fault or memory["axes"]["askew"])
+        if self.misaligned or memory["axes"]["faults_seen"]:
+            self._sigmas[:] = math.inf
         self.lever_m2 = float(last["situation"]["lever_m2"])
-        # Nothing is stamped before it happens, so fixes that seem early show that the IMU is late.
-        delay_s, sigma_s = status.estimates(last).get("gnss_delay_s", (0.0, 0.0))
-        self.imu_late_s = -delay_s if 3.0 * sigma_s < -delay_s < _LATEST_IMU_S else 0.0
+        self.anchored = bool(last["situation"]["anchors"].any())
+        self.imu_late_s = _imu_late_s(last, config)
 
     def tell(self, start: Hypothesis) -> None:
         """Every error state that will be needed joins now, so that all epochs have the same."""
         estimator, memory = start["estimator"], start["supervisor"]
         estimator["q_pb"][:], estimator["base_p"][:] = self._mounting
         memory["track"]["verdict"][:], memory["axes"]["fault"] = self._verdicts, self._axes_fault
-        for module in registry.modules():
-            if not (first := self._places[module.name]) or start["aids"][module.name]["at"]:
+        for number, _, module in registry.entries():
+            if not (first := self._places[module.name]):
                 continue
-            start["aids"][module.name]["at"] = estimator["size"]
-            for at, state in enumerate(module.error_states, first):
-                update.add_state(estimator, state.sigma, state.variance_per_s, state.rare_sigma)
-                rare = abs(self._estimate[at]) > 2.0 * state.sigma
-                sigma = max(state.sigma, state.rare_sigma * rare)
-                if state.name and self._sigmas[at] < _WELL_FOUND * sigma:
-                    estimator["estimate"][estimator["size"] - 1] = self._estimate[at]
+            hooks.join(start, number)
+            for i, state in enumerate(module.error_states):
+                found, sigma = self._estimate[first + i], self._sigmas[first + i]
+                rare = state.rare_sigma if abs(found) > 2.0 * state.sigma else 0.0
+                if state.name and sigma < _WELL_FOUND * max(state.sigma, rare):
+                    estimator["estimate"][start["aids"][module.name]["at"] + i] = found
+
+
+def _imu_late_s(last: Hypothesis, config: Config) -> float:
+    """Nothing is stamped before it happens, so fixes that seem early show that the IMU is late."""
+    estimates = status.estimates(last)
+    for entry in registry.having(ROLE_POSITION, SENSOR):
+        for state in entry.module.error_states:
+            if state.parameter.endswith(".delay") and state.name in estimates:
+                beyond_s, sigma_s = estimates[state.name]
+                delay_s = beyond_s + (config.parameters().get(state.parameter) or 0.0)
+                return -delay_s if 3.0 * sigma_s < -delay_s < _LATEST_IMU_S else 0.0
+    return 0.0
 
 
 def _widen(start: Hypothesis, block: int, variance: float | Array) -> None:
@@ -102,7 +121,18 @@ def _yaw_rad(row: Array) -> float:
     return 2.0 * math.atan2(z, w)
 
 
-def mended(first_start: Hypothesis, hindsight: Hindsight, learnt: Learnt) -> Hypothesis:
+def _know_the_earths_rate(start: Hypothesis, sensor: SensorModel) -> None:
+    """Without north it passed for a wandering bias. Any other excess of noise has its reason."""
+    without_north, trial = Start(sensor, ZERO, ZERO, 0.0, np.eye(3)), copied(start)["estimator"]
+    without_north.unknown_earth_rate()
+    propagation.set_noise(trial, without_north.sensor)
+    if np.array_equal(trial["noise"], start["estimator"]["noise"]):
+        propagation.set_noise(start["estimator"], sensor)
+
+
+def mended(
+    first_start: Hypothesis, hindsight: Hindsight, learnt: Learnt, sensor: SensorModel
+) -> Hypothesis:
     start, first, facing = copied(first_start), hindsight.first, hindsight.facing
     estimator, situation = start["estimator"], start["situation"]
     learnt.tell(start)
@@ -119,7 +149,9 @@ def mended(first_start: Hypothesis, hindsight: Hindsight, learnt: Learnt) -> Hyp
         relocation.move_to(estimator, lla, earth_rate)
         position.set_origin(situation, wgs84.to_geodetic(vec(placed["origin_e"])))
         situation["georeferenced"] = on_earth
-        if facing is not None:  # else it jumps to the first position, whatever its sigma
+        if (
+            on_earth and facing is not None
+        ):  # else it jumps to the first position, whatever its sigma
             _widen(start, POSITION, (_PLACE_M + norm(travel)) ** 2)
     if facing is not None and situation["heading_source"] == NO_HEADING:
         # Every correction since the start has gone into map -> odom.
@@ -129,7 +161,22 @@ def mended(first_start: Hypothesis, hindsight: Hindsight, learnt: Learnt) -> Hyp
         relocation.set_heading_sigma(estimator, sigma_rad)
         if placed is not None:  # the place was a sensor's, less its lever at the wrong heading
             _widen(start, POSITION, 2.0 * (learnt.lever_m2 + norm(vec(estimator["base_p"])) ** 2))
-        decide.begin(start, int(facing["heading_source"]), situation["motion"] == AT_REST)
+        situation["heading_source"] = int(facing["heading_source"])
+    if situation["heading_source"] != NO_HEADING and situation["georeferenced"]:
+        _know_the_earths_rate(start, sensor)
+    decide.begin(start, int(situation["heading_source"]), situation["motion"] == AT_REST)
+    return start
+
+
+def refined(start: Hypothesis, epoch: Array) -> Hypothesis:
+    """For a rough start, once a trial has smoothed its first `epoch`."""
+    start = copied(start)
+    estimator = start["estimator"]
+    r_e = mechanization.get_ecef(estimator["strapdown"])[0]
+    mechanization.set_ecef(
+        estimator["strapdown"], r_e, vec(epoch["velocity_e"]), quat(epoch["q_ep"])
+    )
+    estimator["estimate"][GYRO : GYRO + 3] = epoch["estimate"][GYRO : GYRO + 3]
     return start
 
 

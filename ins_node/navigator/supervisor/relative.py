@@ -78,7 +78,7 @@ def carry(hypothesis: Hypothesis, source: int) -> None:
     gain, at = update.no_gain(estimator), hypothesis["situation"]["standings"][source]["frame_at"]
     for i in range(len(gain)):
         gain[i, at + i] = 1.0
-    update.apply(estimator, gain)
+    update.shift(estimator, gain)
     rows.clear(estimator)
 
 

@@ -1,0 +1,79 @@
+"""The backward pass: corrects each epoch of a journal by all that came after it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ins_node._types import Array
+from ins_node.geometry.arrays import exp_each, multiply_each
+from ins_node.geometry.vector import conjugate, multiply, quat
+from ins_node.inertial import backward
+from ins_node.inertial.backward import Errors, Steps
+from ins_node.inertial.states import ATTITUDE, CORE, GYRO, MOVING, POSITION, VELOCITY
+from ins_node.navigator.smoothing import seams
+from ins_node.navigator.smoothing.journal import Journal
+
+_NO_PAST_NS = 1_000_000_000  # a start that is lost this soon never knew its velocity
+
+
+class Block(NamedTuple):
+    epochs: Array  # smoothed, in order of time
+    covariance: Array  # of the first
+
+
+def _correct(epochs: Array, errors: Errors) -> None:
+    mean, covariance = errors
+    epochs["q_ep"] = multiply_each(exp_each(mean[:, :VELOCITY]), epochs["q_ep"])
+    epochs["velocity_e"] -= mean[:, VELOCITY:POSITION]
+    epochs["position_e"] -= mean[:, POSITION:GYRO]
+    epochs["estimate"][:, MOVING:] -= mean[:, MOVING:CORE]
+    epochs["covariance"] = covariance[:, :MOVING, :MOVING]
+    epochs["variance"] = np.maximum(covariance.diagonal(axis1=1, axis2=2)[:, :CORE], 0.0)
+
+
+def _last_errors(epoch: Array, covariance: Array, sequel: Block | None) -> Errors:
+    """The aids' own states mean other things in a sequel, so it gives only the IMU's."""
+    if sequel is None:
+        return Errors(np.zeros(len(covariance)), covariance)
+    better = sequel.epochs[0]
+    errors = epoch["estimate"] - better["estimate"]
+    w, *axis = multiply(quat(better["q_ep"]), conjugate(quat(epoch["q_ep"])))
+    errors[ATTITUDE:VELOCITY] = np.copysign(2.0, w) * np.array(axis)
+    errors[VELOCITY:POSITION] = epoch["velocity_e"] - better["velocity_e"]
+    errors[POSITION:GYRO] = epoch["position_e"] - better["position_e"]
+    return backward.given(covariance, Errors(errors, sequel.covariance[:CORE, :CORE]))
+
+
+def _cut_at_losses(epochs: Array, steps: Steps, from_ns: int) -> None:
+    """Unless it stays put, a lost vehicle's tether is a fiction, which must not bend the past."""
+    situations, stamps_ns = epochs["situation"], epochs["stamp_ns"]
+    lost = (situations["lost_ns"] == stamps_ns) & ~situations["stays_put"]
+    steps.predicted[lost & (stamps_ns > from_ns + _NO_PAST_NS)] = 0.0  # which gives no gain
+
+
+def way_back(journal: Journal, sequel: Block | None) -> Iterator[Block]:
+    """From the last epoch to the first. A `sequel` has been smoothed, and begins at the last."""
+    after: tuple[Steps, Errors] | None = None  # the step to the epoch that follows, and its errors
+    spreader = seams.Spreader()
+    for epochs, covariances, steps in journal.backward():
+        _cut_at_losses(epochs, steps, journal.first_ns)
+        if after is None:
+            last = _last_errors(epochs[-1], covariances[-1], sequel)
+            no_step = Steps(
+                np.eye(*steps.transition.shape[1:])[None], covariances[-1:], 0.0 * last.mean[None]
+            )
+            after = no_step, last
+        onward = Steps(*(np.concatenate([own[1:], more]) for own, more in zip(steps, after[0])))
+        errors = backward.go_back(covariances, onward, after[1])
+        if not (np.abs(errors.mean[:, ATTITUDE:VELOCITY]) < math.pi).all():
+            # Far beyond the linear model. The filter's own solution stands, with its own sigma.
+            errors = Errors(np.zeros_like(errors.mean), covariances)
+        after = Steps(*(part[:1] for part in steps)), Errors(*(part[0] for part in errors))
+        _correct(epochs, errors)
+        seams.cover_surprises(epochs, covariances, errors.mean)
+        spreader.spread(epochs)
+        yield Block(epochs, errors.covariance[0])
