@@ -195,7 +195,11 @@ MODULE = Module(
         ),
     ],
     parameters=Parameters,
-    error_states=pose_model.error_states("poses", _MOUNT_SIGMA_RAD),
+    error_states=[
+        # A delay that the next run was told would no longer be in its sigma.
+        state._replace(parameter="")
+        for state in pose_model.error_states("poses", _MOUNT_SIGMA_RAD)
+    ],
     doubt=_doubt,
     findings=_findings,
     estimates=_estimates,

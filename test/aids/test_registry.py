@@ -102,5 +102,5 @@ def test_no_other_code_names_a_source():
     # An input's key, such as `heading`, is a word that other code has its own uses for.
     names = "|".join({entry.source.name for entry in registry.entries()} - registry.inputs().keys())
     for path in PACKAGE.rglob("*.py"):
-        if path.parent.name not in ("aids", "simulator"):
+        if path.parent.name not in ("aids", "simulator", "loggers"):  # apps name their tables so
             assert not re.findall(f"[\"']({names})[\"']", path.read_text()), path

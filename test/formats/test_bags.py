@@ -30,7 +30,10 @@ typesys = pytest.importorskip("rosbags.typesys")
 
 START_NS, STEP_NS, DELAY_NS = 1_700_000_000 * 10**9, 50_000_000, 1234
 IMU, TF = messages.IMU_TYPE, decoding.TF_TYPE
-FIX, TWIST, ODOMETRY, _, PRESSURE, POSE = (aid.message_type for aid in registry.inputs().values())
+FIX, TWIST, ODOMETRY, _, PRESSURE, POSE = (
+    registry.inputs()[key].message_type
+    for key in ("gnss", "velocity", "speed", "mag", "pressure", "pose")
+)
 BARE_TWIST = "geometry_msgs/msg/TwistStamped"
 
 
@@ -573,3 +576,33 @@ def test_an_aid_comes_with_the_imus_time_at_its_arrival(bag, stamp_source, expec
     recording = open_recording(bag([*imus(range(20)), Entry("/fix", FIX, 7.5, stamp=367)]))
     config = Config.from_parameters({"imu.stamp_source": stamp_source, "imu.rate": 20})
     assert [arrival_ns for _, arrival_ns in recording.with_arrivals(config)] == [expected_ns, None]
+
+
+BARE_POSE = "geometry_msgs/msg/PoseStamped"
+
+
+def test_ground_truth_and_other_estimators_are_never_taken_for_their_type(bag):
+    others = [("/vicon/pose", BARE_POSE), ("/amcl_pose", POSE), ("/dvl/twist", TWIST)]
+    path = bag([*imus(range(5)), *(Entry(*each, 1) for each in others)])
+    recording = open_recording(path)
+    assert (recording.topics, recording.warnings) == ({"imu": "/imu"}, [])
+    named = {"poses": "vicon/pose", "poses_2": "amcl_pose", "body_velocity": "dvl/twist"}
+    aids = [each for each in open_recording(path, topics=named) if isinstance(each, m.Aid)]
+    kinds = {(type(aid), aid.number) for aid in aids}
+    assert kinds == {(m.MapPose, 1), (m.MapPose, 2), (m.BodyVelocity, 1)}
+
+
+def test_a_topic_with_an_inputs_own_name_feeds_no_other(bag):
+    own = {"odometry": ODOMETRY, "heading": IMU, "depth": PRESSURE, "body_velocity": TWIST}
+    entries = [Entry(f"/{name}", kind, 1) for name, kind in own.items()]
+    path = bag([*imus(range(5)), *entries, Entry("/odom", ODOMETRY, 1)])
+    expected = {"imu": "/imu", "speed": "/odom"} | {name: f"/{name}" for name in own}
+    assert open_recording(path).topics == expected
+    as_wheels = open_recording(path, topics={"speed": "odometry"}).topics
+    assert (as_wheels["speed"], "odometry" in as_wheels) == ("/odometry", False)
+
+
+def test_the_imus_own_topic_can_give_the_heading_too(bag):
+    measurements = list(open_recording(bag(imus(range(5))), topics={"heading": "imu"}))
+    assert steps_of(measurements) == list(range(5))
+    assert sum(isinstance(each, m.Heading) for each in measurements) == 5

@@ -1,5 +1,6 @@
 """No sequence of measurements makes the engine raise, publish a NaN, or depend on its cut."""
 
+import dataclasses
 import tracemalloc
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from driving import PLACE, assert_finite, changed, live, pick, run, simulated
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sensing import Senses
 
 from ins_node import Config, Navigator, _compiled
 from ins_node import measurements as m
@@ -29,6 +31,17 @@ aid = st.one_of(
     st.builds(m.Pressure, stamp, st.floats(1e4, 1.1e5) | any_number),
     st.builds(m.PoseReset, stamp, any_number, any_number, any_number, sigma, sigma, frame),
     st.builds(m.StaticTransform, frame, frame, vector, st.permutations([1.0, 0.0, 0.0, 0.0])),
+)
+quaternion = (
+    st.none() | st.tuples(*[any_number] * 4) | st.permutations([0.6, 0.8, 0.0, 0.0]).map(tuple)
+)
+pose = stamp, vector, quaternion, st.none() | vector, st.none() | vector, frame, frame
+sense = st.one_of(
+    st.builds(m.MapPose, *pose),
+    st.builds(m.OdometryPose, *pose),
+    st.builds(m.Heading, stamp, any_number, sigma, frame, quaternion),
+    st.builds(m.BodyVelocity, stamp, vector, st.none() | vector, frame),
+    st.builds(m.Depth, stamp, any_number, sigma, frame, st.none() | any_number, sigma),
 )
 row = st.integers(0, len(TRIP.imu.stamp_ns) - 1)
 damage = st.one_of(
@@ -82,6 +95,26 @@ def test_never_raises_and_stays_finite(parameters, placed, damages, events):
     status = navigator.status
     assert status.samples_read == status.samples_used + status.samples_dropped == len(imu.stamp_ns)
     Outputs(config, lambda *message: None).add(rows[::10].copy())
+
+
+@settings(max_examples=150 if _compiled.has_numba() else 10)
+@given(parameters, st.sets(st.integers(0, 5)), st.lists(st.tuples(sense, st.integers(1, 12))))
+def test_wild_senses_among_sound_ones_leave_it_finite(parameters, chosen, wild):
+    senses = Senses(TRIP, 4)
+    sound = (
+        senses.poses(*senses.seen_from()),
+        senses.odometry(*senses.drifted()),
+        senses.headings(),
+        senses.velocities(senses.body_velocity()),
+        senses.depths(senses.depth()),
+        TRIP.fixes,
+    )
+    aids = [aid for number in chosen for aid in sound[number]]
+    for aid, count in wild:
+        aids += [dataclasses.replace(aid, stamp_ns=aid.stamp_ns + i * 10**8) for i in range(count)]
+    navigator, rows = run(live(TRIP.imu, aids, size=10), parameters)
+    assert_finite(rows)
+    assert np.isfinite(list(navigator.status.estimates.values())).all()
 
 
 @settings(max_examples=100 if _compiled.has_numba() else 10)

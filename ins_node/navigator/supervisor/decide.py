@@ -45,10 +45,13 @@ from ins_node.navigator.hooks import FED, FOLLOWERS, FRAMED, KINDS, ROLES
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.supervisor import (
     axes_check,
+    fusion,
     heading,
     height,
+    loss,
     modes,
     noise,
+    orders,
     position,
     relative,
     track_check,
@@ -130,7 +133,7 @@ def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
     if FED[source]:
         verdicts.count_new(situation["standings"][source])
     if ROLES[source] == TILT and situation["position"] != LOST:
-        position.give_up_if_unbounded(hypothesis, source, event)
+        loss.give_up_if_unbounded(hypothesis, source, event)
         return
     if FRAMED[source]:
         hooks.join(hypothesis, source)
@@ -155,7 +158,7 @@ def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
         elif estimator["rows"]["count"] == 0:
             return
         elif KINDS[source] == ORDER:
-            position.obey(hypothesis, source, event)
+            orders.obey(hypothesis, source, event)
         elif role == POSITION:
             position.take(hypothesis, source, event)
             goes_on = standing["outcome"] != REJECTED
@@ -169,7 +172,7 @@ def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
         elif role == HEADING:
             heading.take(hypothesis, source, event)
         else:
-            verdicts.try_fuse(hypothesis, source)
+            fusion.try_fuse(hypothesis, source)
         verdicts.settle_vertical(hypothesis, source)
         source, following = FOLLOWERS[source] if goes_on else -1, True
 

@@ -24,7 +24,7 @@ from ins_node.inertial.estimator import (
 from ins_node.navigator import hooks
 from ins_node.navigator.hooks import BENDS, FED, HEADINGS
 from ins_node.navigator.hypothesis import Hypothesis
-from ins_node.navigator.supervisor import modes, verdicts
+from ins_node.navigator.supervisor import fusion, modes, verdicts
 
 _PATIENCE_S = 30.0  # longer than it takes to pass whatever disturbs a sensor of heading
 _LEAST_PATIENCE_S = 0.5  # a heading that nothing has confirmed may itself be the outlier
@@ -55,7 +55,7 @@ def _is_needed(hypothesis: Hypothesis, source: int) -> bool:
 def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
     if estimator["rows"]["objection"] > 1.0 or not _is_needed(hypothesis, source):
-        verdicts.try_fuse(hypothesis, source)
+        fusion.try_fuse(hypothesis, source)
         rows = estimator["rows"]
         if rows["revised_rad"] or rows["settled_rad2"]:
             relocation.revise_heading(estimator, rows["revised_rad"], rows["settled_rad2"])

@@ -8,7 +8,7 @@ from ins_node.aids.situation import (
 )
 from ins_node.inertial import states, update
 from ins_node.navigator.hypothesis import Hypothesis
-from ins_node.navigator.supervisor import verdicts
+from ins_node.navigator.supervisor import fusion, verdicts
 
 _PATIENCE_S = 10.0  # longer than a gust or a slammed door
 
@@ -19,7 +19,7 @@ def take(hypothesis: Hypothesis, source: int) -> None:
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
     first_since_jump = situation["standings"][source]["stamp_ns"] <= situation["placed_ns"]
     if not (first_since_jump or verdicts.locked_out(hypothesis, source, _PATIENCE_S)):
-        verdicts.try_fuse(hypothesis, source)
+        fusion.try_fuse(hypothesis, source)
         return
     verdicts.note(hypothesis, source, RESET, 0.0)
     gain = update.no_gain(estimator)

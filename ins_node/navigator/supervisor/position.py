@@ -1,4 +1,4 @@
-"""Position: taking hold of a sensor, obeying the user, and giving it up for lost."""
+"""Position: taking hold of a sensor, and jumping to it."""
 
 from __future__ import annotations
 
@@ -15,7 +15,6 @@ from ins_node.aids.situation import (
     EPOCH_S,
     FRAME,
     FROM_GYROCOMPASS,
-    FROM_USER,
     HEADING,
     LOST,
     NO_HEADING,
@@ -23,7 +22,6 @@ from ins_node.aids.situation import (
     POSITION,
     RESET,
     REST,
-    TILT,
     VELOCITY,
     Situation,
     ever_held,
@@ -50,12 +48,11 @@ from ins_node.inertial.estimator import (
     local_axes,
     point,
     seconds_since,
-    variance_along,
 )
 from ins_node.navigator import hooks
 from ins_node.navigator.hooks import BENDS, FED, FOLLOWERS, FRAMED, HEADINGS
 from ins_node.navigator.hypothesis import Hypothesis
-from ins_node.navigator.supervisor import modes, noise, verdicts
+from ins_node.navigator.supervisor import fusion, modes, noise, verdicts
 
 UNKNOWN_SPEED_MPS = 20.0  # one sigma of a road vehicle's
 # How wrong a filter that loses a dispute may be, at most: beyond these it is no longer linear.
@@ -70,13 +67,10 @@ _ASTRAY_MPS = 0.3  # a slower velocity does no harm by pointing the wrong way
 _UNSURE_MPS = 5.0  # a velocity this uncertain is better found afresh
 _ACQUIRED_MPS, _ACQUIRING_S = 0.5, 3.0  # good enough to search from; three slow fixes give that
 _UNHEARD_S = 4.0  # a few intervals of the slowest sensor
-_UNAIDED_S = 5.0  # likewise, before the position can be lost
-_UNSEEN_SPEED_MPS = 10.0  # how fast a lost vehicle may be going, one sigma
 _UNKNOWN_HEIGHT_M = 100.0  # one sigma of the hills that an outage may hide
-_REACH_M = 1.0  # of an arm
 
 _observe = hooks.observer(
-    lambda s: s.role in (POSITION, POSE, TILT) or (s.role == HEADING and s.input is None)
+    lambda s: s.role in (POSITION, POSE) or (s.role == HEADING and s.input is None)
 )
 
 
@@ -135,7 +129,7 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
         _jump(hypothesis, source, event, doubt_velocity)
         return
     strained = standing["test_ratio"] > verdicts.AGREEING
-    if verdicts.try_fuse(hypothesis, source):
+    if fusion.try_fuse(hypothesis, source):
         modes.happen(situation, modes.MEASURED)
         if not in_map:
             situation["on_earth"] = True
@@ -294,65 +288,6 @@ def _place_in_map(hypothesis: Hypothesis, source: int, event: Event) -> Vec3:
     miss_e = rotate(quat(estimator["q_en"]), vec(estimator["rows"]["residual"]))
     lat, lon, height = wgs84.to_geodetic(sub(point(estimator, vec(event["lever_b"]))[0], miss_e))
     return lat, lon, height if estimator["rows"]["count"] == 3 else math.nan
-
-
-@kernel
-def obey(hypothesis: Hypothesis, source: int, event: Event) -> None:
-    """An order gives north, east and heading in map_ned."""
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    verdicts.note(hypothesis, source, RESET, 0.0)
-    north_m, east_m, turn_rad = vec(estimator["rows"]["residual"])
-    miss_e = rotate(quat(situation["q_e_origin"]), (north_m, east_m, 0.0))
-    target_e = sub(point(estimator, ZERO)[0], miss_e)
-    relocation.turn(estimator, -turn_rad)
-    relocation.set_heading_sigma(estimator, float(event["sigma"][2]))
-    relocation.move_to(estimator, wgs84.to_geodetic(target_e), estimator["strapdown"]["earth_rate"])
-    update.begin(estimator)
-    r_e, _, lever_e = point(estimator, ZERO)
-    for row, axis_e in enumerate(local_axes(estimator)):
-        rows.position_row(estimator, row, axis_e, sub(r_e, target_e), lever_e, event["sigma"][0])
-    estimator["rows"]["count"] = 2 if situation["georeferenced"] else 3  # it gives no height
-    update.reset(estimator, states.POSITION)
-    situation["heading_source"], situation["lost_sigma_m"] = FROM_USER, 0.0
-    situation["relocations"] += 1
-    modes.happen(situation, modes.PLACED)
-    modes.happen(situation, modes.FOUND)
-
-
-@kernel
-def _unbounded(estimator: Estimator, situation: Situation) -> bool:
-    for role in (POSITION, BODY_VELOCITY):
-        if held(estimator, situation, role, _UNAIDED_S):
-            return False
-    if situation["stays_put"] or situation["motion"] == AT_REST:
-        return situation["stays_put"]
-    height_m = math.sqrt(variance_along(estimator, states.POSITION, local_axes(estimator)[2]))
-    return max(horizontal_sigma(estimator, states.POSITION), height_m) > limit_m(situation)
-
-
-@kernel
-def give_up_if_unbounded(hypothesis: Hypothesis, source: int, event: Event) -> None:
-    """Anchor the assumption that holds the tilt from here on."""
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    if not _unbounded(estimator, situation):
-        return
-    r_e, v_e, _ = mechanization.get_ecef(estimator["strapdown"])
-    sigma_m = math.hypot(situation["lost_sigma_m"], horizontal_sigma(estimator, states.POSITION))
-    situation["lost_sigma_m"] = max(sigma_m, _REACH_M) if situation["stays_put"] else sigma_m
-    if not situation["stays_put"]:
-        situation["lost_speed_mps"] = math.hypot(norm(v_e), _UNSEEN_SPEED_MPS)
-        # From here on, velocity is relative to that of the moment.
-        update.reset_velocity(
-            estimator, ZERO, max(horizontal_sigma(estimator, states.VELOCITY), 1.0)
-        )
-    store(situation["anchor_e"], r_e)
-    situation["lost_ns"] = estimator["stamp_ns"]
-    situation["relocations"] += 1
-    update.begin(estimator)
-    _observe(hypothesis, source, event)
-    update.reset(estimator, states.POSITION)
-    verdicts.note(hypothesis, source, RESET, 0.0)
-    modes.happen(situation, modes.GAVE_UP)
 
 
 @kernel

@@ -33,7 +33,7 @@ from ins_node.inertial.estimator import q_eb, seconds_since
 from ins_node.navigator import hooks
 from ins_node.navigator.hooks import FOLLOWERS, HEADINGS
 from ins_node.navigator.hypothesis import Hypothesis
-from ins_node.navigator.supervisor import modes, position, verdicts
+from ins_node.navigator.supervisor import fusion, modes, position, verdicts
 
 _LEAP_RATIO = 2.0  # no drift takes it from agreement to this test ratio in one step
 _PROBATION_S = 0.5  # its steps add up meanwhile, so nothing is lost by waiting
@@ -114,7 +114,7 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
     missed, agreed = missed and standing["test_ratio"] > 1.0, standing["outcome"] == USED
     odds_s, elapsed_s = level["odds_s"], seconds_since(estimator, standing["stamp_ns"])
     objected = estimator["rows"]["objection"] > 1.0
-    if verdicts.try_fuse(hypothesis, source):
+    if fusion.try_fuse(hypothesis, source):
         modes.happen(situation, modes.VELOCITY_FOUND)  # and so turns with the vehicle in a search
         return
     if objected:

@@ -32,7 +32,7 @@ from ins_node.inertial.estimator import (
 from ins_node.navigator import hooks
 from ins_node.navigator.hooks import FOLLOWERS, KINDS, PARTNERS, ROLES
 from ins_node.navigator.hypothesis import Hypothesis
-from ins_node.navigator.supervisor import modes, position, verdicts
+from ins_node.navigator.supervisor import fusion, modes, position, verdicts
 
 _PROBATION_S = 0.5  # several measurements, so that it is not let back in by a passing match
 _DISPUTED_S = 0.3  # likewise, before it is left out
@@ -70,7 +70,7 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> bool:
         ):
             _reset(hypothesis, source, event)
             return False
-    verdicts.try_fuse(hypothesis, source)
+    fusion.try_fuse(hypothesis, source)
     if (
         standing["level"]["odds_s"] >= _DISPUTED_S
         and standing["disagrees"]
@@ -122,7 +122,7 @@ def _reset(hypothesis: Hypothesis, source: int, event: Event) -> None:
 def take_rest(hypothesis: Hypothesis, source: int) -> bool:
     """The IMU is quiet. Returns whether the vehicle is at rest."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    if estimator["rows"]["count"] == 0 or verdicts.try_fuse(hypothesis, source):
+    if estimator["rows"]["count"] == 0 or fusion.try_fuse(hypothesis, source):
         modes.happen(situation, modes.STOPPED)
         return True
     if (

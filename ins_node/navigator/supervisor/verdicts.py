@@ -12,25 +12,19 @@ from ins_node.aids.situation import (
     AT_REST,
     BODY_VELOCITY,
     EPOCH_S,
-    FROM_GYROCOMPASS,
     HEADING,
     HEIGHT,
-    LOST,
     NO_OUTCOME,
     POSITION,
     REJECTED,
     RESET,
     SENSOR,
-    TILT,
     TRACKED,
-    TURNING,
-    USED,
     VELOCITY,
     WAITING,
     Channel,
     Situation,
     Standing,
-    ever_held,
     held,
 )
 from ins_node.geometry.vector import (
@@ -41,18 +35,16 @@ from ins_node.geometry.vector import (
     scale,
     store,
     sub,
-    unrotate,
     vec,
 )
-from ins_node.inertial import mechanization, rows, states, tethered, update
+from ins_node.inertial import states, update
 from ins_node.inertial.estimator import (
-    Estimator,
     local_axes,
     seconds_since,
 )
-from ins_node.navigator.hooks import BENDS, FED, FRAMED, GATES, KINDS, PARTNERS
+from ins_node.navigator.hooks import FED, FRAMED, GATES, KINDS, PARTNERS
 from ins_node.navigator.hypothesis import Hypothesis
-from ins_node.navigator.supervisor import modes, noise, wander
+from ins_node.navigator.supervisor import modes
 
 _LARGEST_RATIO = 1e6  # keeps it finite in reports
 _FORGOTTEN_S = 5.0  # after this much silence, a disagreement is a new one
@@ -68,9 +60,8 @@ _DRIFT_MPS2, _LEAP_MPS2 = 0.1, 0.6  # a velocity parts from the filter's at thes
 _STRAIN_MEMORY_S = 3.0  # with at least five measurements
 _STEP_STRAIN_S = 0.3  # a step of odometry counts as this long, so that ten fill that memory
 _STRAINED = 0.4  # a mean test ratio of two sigmas, which scatter does not keep up
-_TIED_S = 1.0  # several intervals of a velocity in the body
 _WALKING_MPS = 0.3  # a velocity this far off has not come back, whatever the filter's sigma
-_VERTICAL = 2  # the row, where there are three
+VERTICAL = 2  # the row, where there are three
 
 
 @kernel
@@ -85,7 +76,7 @@ def note(hypothesis: Hypothesis, source: int, outcome: int, test_ratio: float) -
         situation["heard_ns"][role] = now_ns
         if outcome != REJECTED:
             situation["held_ns"][role] = now_ns
-            if role == POSITION and estimator["rows"]["count"] > _VERTICAL:
+            if role == POSITION and estimator["rows"]["count"] > VERTICAL:
                 situation["held_ns"][HEIGHT] = now_ns
     if outcome == RESET:
         standing["disagrees"], standing["probation_s"], standing["pairs"] = False, 0.0, -1
@@ -168,10 +159,10 @@ def test(hypothesis: Hypothesis, source: int) -> tuple[Array, float]:
         # A frame of its own turns with any heading, and a noise that is being learnt misleads.
         if standing["outliers"] <= 1.0 and not (FRAMED[source] and role == BODY_VELOCITY):
             estimator["log_likelihood"] -= 0.5 * (min(squared, gate**2) + log_spread)
-        if measured["count"] == _VERTICAL + 1:
+        if measured["count"] == VERTICAL + 1:
             whole, doubted = squared, standing["vertical"]["odds_s"] > 0.0
             if doubted or squared > gate**2:
-                measured["count"] = _VERTICAL
+                measured["count"] = VERTICAL
                 gain, squared, _ = update.weigh(estimator)
             if squared <= gate**2:
                 ratio = math.sqrt(max(whole - squared, 0.0)) / (
@@ -248,76 +239,6 @@ def _serve_probation(standing: Standing, ratio: float, elapsed_s: float) -> None
 def suspended(situation: Situation, source: int) -> bool:
     standings = situation["standings"]
     return standings[source]["probation_s"] + standings[PARTNERS[source]]["probation_s"] > 0.0
-
-
-@kernel
-def _vertical_part(estimator: Estimator, gain: Array) -> Array:
-    down, kept = local_axes(estimator)[2], gain[0]
-    down_p = unrotate(mechanization.get_ecef(estimator["strapdown"])[2], down)
-    for block in (states.ATTITUDE, states.GYRO, states.GYRO_SCALE):
-        store(kept, ZERO, block)
-    for block, axis in ((states.VELOCITY, down), (states.POSITION, down), (states.ACCEL, down_p)):
-        store(kept, scale(axis, dot(vec(kept, block), axis)), block)
-    return gain
-
-
-@kernel
-def _hold_back(gain: Array, unrevealed: Array) -> None:
-    """The covariance keeps the doubt of these states, since Joseph's form holds for any gain."""
-    for i in range(states.CORE, gain.shape[1]):
-        if unrevealed[i]:
-            for row in range(len(gain)):
-                gain[row, i] = 0.0
-
-
-@kernel
-def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
-    """Fuse the rows, unless they are an outlier or their source is on probation."""
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    standing = situation["standings"][source]
-    role, bent = standing["role"], standing["role"] == HEADING and BENDS[source]
-    learns = KINDS[source] == SENSOR and not bent and estimator["rows"]["objection"] <= 1.0
-    if learns:
-        noise.learn(estimator, standing)
-    gain, ratio = test(hypothesis, source)
-    believed = ratio <= 1.0 and not suspended(situation, source)
-    note(hypothesis, source, USED if believed else REJECTED, ratio)
-    if not believed:
-        return False
-    if role == TURNING:  # a parked robot must not creep while its biases settle
-        for row in range(len(gain)):
-            store(gain[row], ZERO, states.POSITION)
-    elif bent:  # whatever bends it must not tilt the solution
-        down = local_axes(estimator)[2]
-        turn, gain = dot(vec(gain[0]), down), update.no_gain(estimator)
-        store(gain[0], scale(down, turn), states.ATTITUDE)
-    elif role == HEIGHT and (not learns or ever_held(situation, POSITION)):
-        # Its errors follow the manoeuvres, and must not undo what positions have taught.
-        gain = _vertical_part(estimator, gain)
-    elif role == TILT:
-        gain = tethered.gain(estimator)
-    if not (ever_held(situation, POSITION) or situation["heading_source"] == FROM_GYROCOMPASS):
-        _hold_back(gain, hypothesis["supervisor"]["unrevealed"])
-    tied_s = seconds_since(estimator, situation["constrained_ns"])
-    swings = role not in (POSITION, VELOCITY) or (
-        situation["motion"] != AT_REST and tied_s < _TIED_S
-    )
-    if role == BODY_VELOCITY:
-        situation["constrained_ns"] = estimator["stamp_ns"]
-        if estimator["rows"]["count"] > _VERTICAL and rows.is_set(estimator, _VERTICAL):
-            situation["climb_ns"] = estimator["stamp_ns"]
-        situation["rolls"] = situation["rolls"] or KINDS[source] == ASSUMPTION
-    if situation["position"] == LOST:
-        error = update.fuse(estimator, gain, swings)
-    else:
-        before = wander.variances(estimator)
-        error = update.fuse(estimator, gain, swings)
-        # Slip and false rest must not be learnt as the IMU's failings.
-        of_biases = role in (POSITION, VELOCITY, TURNING) or (role in (HEIGHT, HEADING) and learns)
-        wander.note(estimator, hypothesis["supervisor"]["wander"], before, error, of_biases)
-    if learns:
-        noise.note_fused(estimator, standing, error)
-    return True
 
 
 @kernel

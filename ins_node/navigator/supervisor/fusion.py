@@ -1,0 +1,113 @@
+"""Fuses what has passed its test, with the gain that its source's role deserves."""
+
+from __future__ import annotations
+
+from ins_node._compiled import kernel
+from ins_node._types import Array
+from ins_node.aids.situation import (
+    ASSUMPTION,
+    AT_REST,
+    BODY_VELOCITY,
+    FROM_GYROCOMPASS,
+    HEADING,
+    HEIGHT,
+    LOST,
+    POSITION,
+    REJECTED,
+    SENSOR,
+    TILT,
+    TURNING,
+    USED,
+    VELOCITY,
+    ever_held,
+)
+from ins_node.geometry.vector import (
+    ZERO,
+    dot,
+    scale,
+    store,
+    unrotate,
+    vec,
+)
+from ins_node.inertial import mechanization, rows, states, tethered, update
+from ins_node.inertial.estimator import (
+    Estimator,
+    local_axes,
+    seconds_since,
+)
+from ins_node.navigator.hooks import BENDS, KINDS
+from ins_node.navigator.hypothesis import Hypothesis
+from ins_node.navigator.supervisor import noise, wander
+from ins_node.navigator.supervisor.verdicts import VERTICAL, note, suspended, test
+
+_TIED_S = 1.0  # several intervals of a velocity in the body
+
+
+@kernel
+def _vertical_part(estimator: Estimator, gain: Array) -> Array:
+    down, kept = local_axes(estimator)[2], gain[0]
+    down_p = unrotate(mechanization.get_ecef(estimator["strapdown"])[2], down)
+    for block in (states.ATTITUDE, states.GYRO, states.GYRO_SCALE):
+        store(kept, ZERO, block)
+    for block, axis in ((states.VELOCITY, down), (states.POSITION, down), (states.ACCEL, down_p)):
+        store(kept, scale(axis, dot(vec(kept, block), axis)), block)
+    return gain
+
+
+@kernel
+def _hold_back(gain: Array, unrevealed: Array) -> None:
+    """The covariance keeps the doubt of these states, since Joseph's form holds for any gain."""
+    for i in range(states.CORE, gain.shape[1]):
+        if unrevealed[i]:
+            for row in range(len(gain)):
+                gain[row, i] = 0.0
+
+
+@kernel
+def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
+    """Fuse the rows, unless they are an outlier or their source is on probation."""
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    standing = situation["standings"][source]
+    role, bent = standing["role"], standing["role"] == HEADING and BENDS[source]
+    learns = KINDS[source] == SENSOR and not bent and estimator["rows"]["objection"] <= 1.0
+    if learns:
+        noise.learn(estimator, standing)
+    gain, ratio = test(hypothesis, source)
+    believed = ratio <= 1.0 and not suspended(situation, source)
+    note(hypothesis, source, USED if believed else REJECTED, ratio)
+    if not believed:
+        return False
+    if role == TURNING:  # a parked robot must not creep while its biases settle
+        for row in range(len(gain)):
+            store(gain[row], ZERO, states.POSITION)
+    elif bent:  # whatever bends it must not tilt the solution
+        down = local_axes(estimator)[2]
+        turn, gain = dot(vec(gain[0]), down), update.no_gain(estimator)
+        store(gain[0], scale(down, turn), states.ATTITUDE)
+    elif role == HEIGHT and (not learns or ever_held(situation, POSITION)):
+        # Its errors follow the manoeuvres, and must not undo what positions have taught.
+        gain = _vertical_part(estimator, gain)
+    elif role == TILT:
+        gain = tethered.gain(estimator)
+    if not (ever_held(situation, POSITION) or situation["heading_source"] == FROM_GYROCOMPASS):
+        _hold_back(gain, hypothesis["supervisor"]["unrevealed"])
+    tied_s = seconds_since(estimator, situation["constrained_ns"])
+    swings = role not in (POSITION, VELOCITY) or (
+        situation["motion"] != AT_REST and tied_s < _TIED_S
+    )
+    if role == BODY_VELOCITY:
+        situation["constrained_ns"] = estimator["stamp_ns"]
+        if estimator["rows"]["count"] > VERTICAL and rows.is_set(estimator, VERTICAL):
+            situation["climb_ns"] = estimator["stamp_ns"]
+        situation["rolls"] = situation["rolls"] or KINDS[source] == ASSUMPTION
+    if situation["position"] == LOST:
+        error = update.fuse(estimator, gain, swings)
+    else:
+        before = wander.variances(estimator)
+        error = update.fuse(estimator, gain, swings)
+        # Slip and false rest must not be learnt as the IMU's failings.
+        of_biases = role in (POSITION, VELOCITY, TURNING) or (role in (HEIGHT, HEADING) and learns)
+        wander.note(estimator, hypothesis["supervisor"]["wander"], before, error, of_biases)
+    if learns:
+        noise.note_fused(estimator, standing, error)
+    return True
