@@ -58,7 +58,7 @@ def test_an_aid_of_ones_own_is_read_fused_and_reported(tmp_path):
     assert summary["estimates"]["range_offset_m"]["value"] == pytest.approx(2.0, abs=0.1)
     assert summary["parameters"]["beacons.sigma"] == 0.1
     assert summary["end"]["position_ned"] == pytest.approx(true_ned[-1], abs=0.3)
-    assert "beacon_ranges: worst ratio" in (tmp_path / "out/report.html").read_text()
+    assert "Test ratio of beacon_ranges" in (tmp_path / "out/report.html").read_text()
 
 
 def test_registering_too_late_is_an_error():

@@ -34,6 +34,8 @@ _SETTLED_NS = 2_000_000_000  # by then an aid that was heard has stated its doub
 # A rough start is too far off for a linear filter. A trial that goes on this long once the heading
 # is found gives a better one.
 _TRIAL_NS = 60_000_000_000
+_CALMER, _DECISIVE = 0.5, 10.0  # the other share of vibration that is tried; in log-likelihood
+_LONGEST_TRIAL_NS = 300_000_000_000
 _ROWS_AT_ONCE = 2048
 
 
@@ -69,6 +71,8 @@ class Smoothing:
             trial = leg.samples.between(leg.start_ns - 1, until_ns)
             for first in deque(self._backward(self._start, trial, None, lambda count: None), 1):
                 self._start = starts.refined(self._start, first.epochs[0])
+        if hindsight.placed is not None and self._start["estimator"]["vibration_coupling"]:
+            self._weigh_vibration()
         limits_m = leg.start["situation"]["position_limit_m"]
         doubts, first_ns = self._doubts(), None
         with closing(Spool(EPOCH, self._folder)) as smoothed:  # from the last to the first
@@ -81,6 +85,22 @@ class Smoothing:
                 smoothed.add(picked(epochs, slice(None, None, -1)))
             if first_ns is not None:
                 yield from self._written(smoothed, first_ns, output)
+
+    def _weigh_vibration(self) -> None:
+        """The grade counts vibration as noise for the worst case. Positions can show it is less."""
+        leg, calmer = self._leg, starts.copied(self._start)
+        calmer["estimator"]["vibration_coupling"] *= _CALMER
+        last_ns = leg.samples.stamp_ns(leg.samples.end - 1)
+        trial = leg.samples.between(
+            leg.start_ns - 1, leg.start_ns + min((last_ns - leg.start_ns) // 4, _LONGEST_TRIAL_NS)
+        )
+        if self._likelihood(calmer, trial) > self._likelihood(self._start, trial) + _DECISIVE:
+            self._start = calmer
+
+    def _likelihood(self, start: Hypothesis, samples: Stretch) -> float:
+        run = SecondRun(self._config, start, None)
+        run.go(samples, self._leg.events, self._leg.hindsight, lambda count: None)
+        return float(run.leader["estimator"]["log_likelihood"])
 
     def _doubts(self) -> seams.Doubts:
         leg, hindsight = self._leg, self._leg.hindsight

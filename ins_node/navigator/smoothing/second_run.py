@@ -29,11 +29,12 @@ _BLANK = np.zeros(1, EVENT)  # the loop wants one after the last event
 class SecondRun(Engine):
     """All measurements are there in time, so its snapshots serve the journal and no rewind."""
 
-    def __init__(self, config: Config, initial: Hypothesis, journal: Journal) -> None:
+    def __init__(self, config: Config, initial: Hypothesis, journal: Journal | None) -> None:
+        """With no journal it is a trial, which only ends in some state."""
         super().__init__(config, initial, new_records(Output), _EPOCHS_AT_ONCE)
         self._journal, self._row = journal, np.zeros(1, SOLUTION)
         self._limits_m = initial["situation"]["position_limit_m"].copy()
-        self.leader["estimator"]["keeps_trail"] = 1
+        self.leader["estimator"]["keeps_trail"] = int(journal is not None)
         trail.restart(self.leader["estimator"], 0)
 
     def go(
@@ -60,7 +61,7 @@ class SecondRun(Engine):
                     self._all["situation"]["position_limit_m"][0] = limits_m
                     self._run(part, hindsight.sound(reader.until(now_ns)), len(part))
             progress(len(block))
-        if self.trouble == loop.RUNNING and self._journalled_ns != now_ns:
+        if self._journal and self.trouble == loop.RUNNING and self._journalled_ns != now_ns:
             self._banks[0]["count"] = 1
             propagation.propagate(self.leader["estimator"])
             self._journal.add(np.asarray(self._banks), self._all, np.zeros(1, np.int64))
@@ -84,7 +85,7 @@ class SecondRun(Engine):
         banks = np.asarray(self._banks)
         slots = 1 + np.flatnonzero(banks["count"][1:])  # they fill in order
         slots = slots if self.trouble == loop.RUNNING else slots[:-1]  # the last may be wild
-        if len(slots):
+        if self._journal and len(slots):
             self._journal.add(banks, self._all, slots)
             self._journalled_ns = int(banks["stamp_ns"][slots[-1]])
         banks["count"][1:] = 0

@@ -19,6 +19,7 @@ from ins_node.aids.situation import (
     TURNING,
     USED,
     VELOCITY,
+    Situation,
     ever_held,
 )
 from ins_node.geometry.vector import (
@@ -35,11 +36,12 @@ from ins_node.inertial.estimator import (
     local_axes,
     seconds_since,
 )
-from ins_node.navigator.hooks import BENDS, KINDS
+from ins_node.navigator.hooks import BENDS, FRAMED, KINDS
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.supervisor import noise, wander
 from ins_node.navigator.supervisor.verdicts import VERTICAL, note, suspended, test
 
+_LINEAR_RAD = 0.03  # its square, over ten metres, is a centimetre
 _TIED_S = 1.0  # several intervals of a velocity in the body
 
 
@@ -61,6 +63,18 @@ def _hold_back(gain: Array, unrevealed: Array) -> None:
         if unrevealed[i]:
             for row in range(len(gain)):
                 gain[row, i] = 0.0
+
+
+@kernel
+def _allow_for_swing(estimator: Estimator, situation: Situation, turn_rad: float) -> None:
+    """A linear update turns the solution and a frame alike only to first order.
+
+    Precise poses would blame the rest on the sensor's mounting and on the biases.
+    """
+    if abs(turn_rad) > _LINEAR_RAD:
+        situation["relocations"] += 1
+        v_e = mechanization.get_ecef(estimator["strapdown"])[1]
+        states.add_along(estimator["covariance"], states.VELOCITY, v_e, turn_rad**4)
 
 
 @kernel
@@ -108,6 +122,8 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
         # Slip and false rest must not be learnt as the IMU's failings.
         of_biases = role in (POSITION, VELOCITY, TURNING) or (role in (HEIGHT, HEADING) and learns)
         wander.note(estimator, hypothesis["supervisor"]["wander"], before, error, of_biases)
+    if situation["anchors"][0] and not FRAMED[source]:
+        _allow_for_swing(estimator, situation, dot(vec(error), local_axes(estimator)[2]))
     if learns:
         noise.note_fused(estimator, standing, error)
     return True
