@@ -176,9 +176,11 @@ def _has_stopped(estimator: Estimator, situation: Situation, state: State) -> bo
         state["turned_rad"] += (rate - state["turned_rad"] / _STOP_MEMORY_S) * EPOCH_S
     if situation["position"] == ACQUIRING:
         return False
+    crawls = situation["body_speed_mps"] >= _STOPPED_MPS
+    if crawls and held(estimator, situation, BODY_VELOCITY, _TRACKED_S):
+        return False  # also between the measurements of a slow sensor
     if held(estimator, situation, BODY_VELOCITY, _FRESH_S):
-        stopped = situation["body_speed_mps"] < _STOPPED_MPS
-        return stopped and speed < 3.0 * sigma + _SURELY_STILL_MPS
+        return speed < 3.0 * sigma + _SURELY_STILL_MPS
     if situation["motion"] == AT_REST or situation["position"] == LOST or situation["stays_put"]:
         return True
     pivoted = abs(state["turned_rad"]) > _PIVOT_RAD  # which turns the biases into a speed

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from driving import PLACE, horizontal_error, run, said, seconds, simulated
+from faults import straight
 from scipy.spatial.transform import Rotation
 from sensing import OPTICAL, Senses, wxyz
 
@@ -70,3 +71,19 @@ def test_planar_odometry_and_a_second_source(trip, senses):
     navigator, rows = run([*sorted(planar + second, key=seconds), trip.imu], FACING)
     assert_reckons(senses, rows)
     assert min(navigator.status.aids[name].used for name in ("odometry", "odometry_2")) > 300
+
+
+def test_a_crawl_is_no_rest_between_poses_that_come_once_a_second():
+    trip = straight(80, ahead=((10, 10, 0.05),))
+    senses = Senses(trip, 50)
+    _, rows = run([*senses.odometry(*senses.drifted()), trip.imu], FACING)
+    assert senses.errors(rows)[0].max() < 0.3
+
+
+def test_alone_in_the_wrong_axes_it_is_named_and_the_sigma_says_so():
+    trip = straight(80, ahead=((10, 2, 1.0),))
+    senses = Senses(trip)
+    seen = senses.seen_from(senses.attitude[0] * OPTICAL, mount=OPTICAL, sigma_m=0.002)
+    navigator, rows = run([*senses.odometry(*seen), trip.imu], FACING)
+    assert "odometry.mount_rpy" in said(navigator)
+    assert senses.misleading(rows) < 0.05

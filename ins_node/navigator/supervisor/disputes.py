@@ -24,6 +24,7 @@ from ins_node.aids.situation import (
     VELOCITY,
     held,
     in_use,
+    let_wander,
 )
 from ins_node.geometry.vector import (
     norm,
@@ -188,7 +189,7 @@ def _close(bank: Bank, hypotheses: Records[Hypothesis], share: float) -> None:
     )
     placer = _role(hypotheses[0], bank["source"]) == POSITION
     if not placer:  # a position settles the matter itself
-        states.add_along(leader["covariance"], states.POSITION, apart_e, share)
+        let_wander(leader, hypotheses[0]["situation"], apart_e, share)
     standing = hypotheses[0]["situation"]["standings"][bank["source"]]
     standing["level"]["odds_s"] = 0.0
     if standing["probation_s"] == math.inf:

@@ -20,11 +20,13 @@ from ins_node.aids.situation import (
     MAP_FRAME,
     NEW_FRAME,
     NO_HEADING,
+    PACE,
     POSITION,
     REJECTED,
     RESET,
     USED,
     Situation,
+    held,
 )
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import norm, rotate, sub, vec
@@ -107,6 +109,17 @@ def has_frame(hypothesis: Hypothesis, source: int, event: Event) -> bool:
 
 
 @kernel
+def _keeps_failing(hypothesis: Hypothesis, source: int) -> bool:
+    """Whether it has been distrusted, and fails on, with no other sensor to tell who is right."""
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    standing = situation["standings"][source]
+    alone = hypothesis["supervisor"]["witness"] == source
+    alone = alone and not held(estimator, situation, POSITION, verdicts.PERSISTENT_S)
+    distrusted = standing["level"]["longest_odds_s"] >= verdicts.PERSISTENT_S
+    return alone and distrusted and standing["relapses"] > 1.0
+
+
+@kernel
 def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
     standing = situation["standings"][source]
@@ -114,6 +127,8 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
     missed, agreed = missed and standing["test_ratio"] > 1.0, standing["outcome"] == USED
     odds_s, elapsed_s = level["odds_s"], seconds_since(estimator, standing["stamp_ns"])
     objected = estimator["rows"]["objection"] > 1.0
+    if _keeps_failing(hypothesis, source):  # either it or the IMU has the whole way wrong
+        situation["lost_sigma_m"] += event["value"][PACE] * min(elapsed_s, _SHOWN_S)
     if fusion.try_fuse(hypothesis, source):
         modes.happen(situation, modes.VELOCITY_FOUND)  # and so turns with the vehicle in a search
         return
