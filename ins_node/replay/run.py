@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,9 @@ from ins_node.config.parameters import Config
 from ins_node.errors import InsError
 from ins_node.formats.output_folder import staged
 from ins_node.formats.recording.reader import Recording
+from ins_node.measurements import ImuBlock, Measurement
 from ins_node.navigator.core import Navigator
+from ins_node.navigator.output.solution import join
 from ins_node.replay import learnt, writers
 from ins_node.replay.summary import summarize
 
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
     from ins_node.analysis.report.recorder import Recorder
     from ins_node.navigator.smoothing.smoother import Smoother
 
+_Arrival = tuple[Measurement, int | None]
 _NAMES = [*writers.NAMES, learnt.FILE_NAME, "report.html", "summary.json"]
 
 
@@ -36,13 +40,34 @@ def _new_smoother(config: Config, folder: Path) -> Smoother:
     return Smoother(config, folder)
 
 
+def _blocks(arrivals: Iterable[_Arrival]) -> Iterator[list[_Arrival]]:
+    """Each block of samples, after the measurements that come before it."""
+    batch = []
+    for arrival in arrivals:
+        batch.append(arrival)
+        if isinstance(arrival[0], ImuBlock):
+            yield batch
+            batch = []
+    yield batch
+
+
 def _solutions(
     navigator: Navigator, recording: Recording, recorder: Recorder | None
 ) -> Iterator[Array]:
-    for measurement, arrival_ns in recording.with_arrivals(navigator.config):
-        if recorder:
-            recorder.inputs.add(measurement)
-        yield navigator.add(measurement, arrival_ns=arrival_ns)
+    """The next block is read while one is navigated. The navigator is idle at every yield."""
+
+    def navigate(batch: list[_Arrival]) -> Array:
+        return join([r for m, ns in batch if len(r := navigator.add(m, arrival_ns=ns))])
+
+    with ThreadPoolExecutor(1) as thread:
+        rows = thread.submit(navigate, [])
+        for batch in _blocks(recording.with_arrivals(navigator.config)):
+            yield rows.result()
+            if recorder:
+                for measurement, _ in batch:
+                    recorder.inputs.add(measurement)
+            rows = thread.submit(navigate, batch)
+        yield rows.result()
     yield navigator.flush()
 
 
