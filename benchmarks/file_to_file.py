@@ -32,7 +32,7 @@ def replay_cost(version: Version, words: list[str | Path], out: Path) -> Cost:
     return cost
 
 
-def _best(costs: list[Cost]) -> Cost:
+def best(costs: list[Cost]) -> Cost:
     wall_s, cpu_s, peak_mb = zip(*costs)
     return Cost(min(wall_s), min(cpu_s), max(peak_mb))
 
@@ -49,7 +49,7 @@ def main(rounds: int = 4, duration_s: float = 3600.0) -> None:
                 [replay_cost(version, [*words[form], "--no-report"], out) for version in versions]
                 for _ in range(rounds)
             ]
-            ours, theirs = (_best(list(costs)) for costs in zip(*turns))
+            ours, theirs = (best(list(costs)) for costs in zip(*turns))
             print(f"From {form}: {ours}\n  {RELEASE}: {theirs}")
             print(
                 f"  {theirs.wall_s / ours.wall_s:.1f} times as fast, and "
@@ -58,4 +58,4 @@ def main(rounds: int = 4, duration_s: float = 3600.0) -> None:
             )
         for extra in _EXTRAS:
             costs = [replay_cost(versions[0], [*words["csv"], *extra], out) for _ in range(2)]
-            print(f"From csv, {' '.join(extra) or 'with the report'}: {_best(costs)}", flush=True)
+            print(f"From csv, {' '.join(extra) or 'with the report'}: {best(costs)}", flush=True)

@@ -104,7 +104,7 @@ def with_faults(drives: int = DRIVES) -> None:
     print(f"Of {drives} drives of the sweep, {counts[0]} mislead forward and {counts[1]} smoothed")
 
 
-def cost(duration_s: float) -> None:
+def cost(duration_s: float, rounds: int = 3) -> None:
     version = checkout()
     version.ins("compile", "--quiet")
     with tempfile.TemporaryDirectory() as name:
@@ -114,11 +114,14 @@ def cost(duration_s: float) -> None:
             *file_to_file.drive(version, Path(name, "drive"), "csv", duration_s),
             "--no-report",
         ]
-        forward, smoothed = (
-            file_to_file.replay_cost(version, [*words, *more], out) for more in ([], ["--smooth"])
-        )
+        turns = [
+            [file_to_file.replay_cost(version, [*words, *more], out) for more in ([], ["--smooth"])]
+            for _ in range(rounds)
+        ]
+    forward, smoothed = (file_to_file.best(list(costs)) for costs in zip(*turns))
     print(f"Forward: {forward}\nSmoothed: {smoothed}")
-    print(f"{smoothed.cpu_s / forward.cpu_s:.1f} times the CPU time")
+    wall, cpu = smoothed.wall_s / forward.wall_s, smoothed.cpu_s / forward.cpu_s
+    print(f"{wall:.1f} times as long, and {cpu:.1f} times the CPU time; the limit is 3")
 
 
 def main() -> None:

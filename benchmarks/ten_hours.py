@@ -1,4 +1,4 @@
-"""The peak memory of replays of ten hours at 200 Hz. Six minutes, and 5 GB in TMPDIR."""
+"""The peak memory of replays of ten hours at 200 Hz. Ten minutes, and several GB in TMPDIR."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ def main(duration_s: float = 36_000.0) -> None:
         folder, out = Path(name, "drive"), Path(name, "out")
         for form in ("csv", "mcap"):
             words = drive(version, folder, form, duration_s)
-            for extra in (["--no-report"], ["--export=parquet"]):
+            for extra in (["--no-report"], ["--export=parquet"], ["--smooth", "--export=parquet"]):
                 cost = replay_cost(version, [*words, *extra], out)
                 print(f"From {form}, {' '.join(extra)}: {cost}", flush=True)
             shutil.rmtree(folder)

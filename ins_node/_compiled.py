@@ -149,6 +149,7 @@ def _jit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     finally:
         numba.config.CACHE_DIR = users_folder
     _shortcuts.save_machine_code_only(dispatcher)
+    _shortcuts.type_records_once(dispatcher)
     # Other people's kernels may call into the parts of numba that this leaves unloaded.
     if _foreign_files or not _shortcuts.load_directly(dispatcher, _declare_all):
         _declare_all()

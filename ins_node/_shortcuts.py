@@ -91,6 +91,8 @@ def load_directly(dispatcher: Any, before_compiling: Callable[[], None]) -> bool
 def save_machine_code_only(dispatcher: Any) -> None:
     """numba also keeps LLVM's code, and parses it at each start, in case other compiled code
     calls the function. None calls an entry, so the names of its functions are enough.
+
+    Nor do numba's own routines need their Python modules, which it would import for them.
     """
 
     def save(signature: Any, result: Any) -> None:
@@ -105,6 +107,30 @@ def save_machine_code_only(dispatcher: Any) -> None:
             )
         usual(signature, result)
 
+    def reduce(result: Any) -> Any:
+        *parts, environments = whole = usual_reduce(result)
+        with suppress(Exception):
+            ours = (e for e in environments if e.consts or e.globals["__name__"][:6] != "numba.")
+            return *parts, tuple(ours)
+        return whole
+
     with suppress(AttributeError):
-        usual = dispatcher._cache.save_overload
-        dispatcher._cache.save_overload = save
+        store = dispatcher._cache
+        usual, usual_reduce = store.save_overload, store._impl.reduce
+        store.save_overload, store._impl.reduce = save, reduce
+
+
+def type_records_once(dispatcher: Any) -> None:
+    """numba works out the type of each argument twice, which is slow for large records."""
+    known: dict[Any, Any] = {}
+
+    def typeof(value: Any) -> Any:
+        if not getattr(getattr(value, "dtype", None), "names", None):
+            return usual(value)
+        key = type(value), value.dtype, value.ndim, value.flags.num
+        if key not in known:
+            known[key] = usual(value)
+        return known[key]
+
+    with suppress(AttributeError):
+        usual, dispatcher.typeof_pyval = dispatcher.typeof_pyval, typeof

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -75,6 +76,8 @@ def main(argv: Sequence[str] | None = None) -> int:
                 f"`ins {args.command} --help` shows its own flags, such as --config and --set."
             )
         optional.use()
+        # Our matrices are small, and numpy's idle threads would spin on the other cores.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         if problem := home.replace_unwritable():
             print(f"warning: {problem}", file=sys.stderr)
         with nullcontext() if args.command in _WITH_ROS else seldom_collecting():

@@ -15,6 +15,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+from ins_node.analysis.report.words import fixed
 from ins_node.cli import options
 from ins_node.cli.compile import compiling_if_worth_it
 from ins_node.cli.progress import progress_bar
@@ -85,8 +86,6 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _in_short(summary: dict[str, Any]) -> str:
-    from ins_node.analysis.report.verdict import fixed
-
     alignment, end, samples = summary["alignment"], summary["end"], summary["samples"]
     tilt = f"roll {fixed(alignment['roll'], 3)} deg, pitch {fixed(alignment['pitch'], 3)} deg"
     heading = "heading arbitrary"

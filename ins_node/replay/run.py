@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Collection, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ins_node._threads import ahead
 from ins_node._types import Array
 from ins_node.config.parameters import Config
 from ins_node.errors import InsError
@@ -40,35 +40,28 @@ def _new_smoother(config: Config, folder: Path) -> Smoother:
     return Smoother(config, folder)
 
 
-def _blocks(arrivals: Iterable[_Arrival]) -> Iterator[list[_Arrival]]:
-    """Each block of samples, after the measurements that come before it."""
+def _blocks(recording: Recording, config: Config) -> Iterator[tuple[list[_Arrival], float]]:
+    """Each block of samples after the measurements that come before it, and the fraction read."""
     batch = []
-    for arrival in arrivals:
+    for arrival in recording.with_arrivals(config):
         batch.append(arrival)
         if isinstance(arrival[0], ImuBlock):
-            yield batch
+            yield batch, recording.fraction_done
             batch = []
-    yield batch
+    yield batch, 1.0
 
 
 def _solutions(
     navigator: Navigator, recording: Recording, recorder: Recorder | None
-) -> Iterator[Array]:
-    """The next block is read while one is navigated. The navigator is idle at every yield."""
-
-    def navigate(batch: list[_Arrival]) -> Array:
-        return join([r for m, ns in batch if len(r := navigator.add(m, arrival_ns=ns))])
-
-    with ThreadPoolExecutor(1) as thread:
-        rows = thread.submit(navigate, [])
-        for batch in _blocks(recording.with_arrivals(navigator.config)):
-            yield rows.result()
+) -> Iterator[tuple[Array, float]]:
+    with closing(ahead(_blocks(recording, navigator.config))) as blocks:
+        for batch, fraction in blocks:
             if recorder:
                 for measurement, _ in batch:
                     recorder.inputs.add(measurement)
-            rows = thread.submit(navigate, batch)
-        yield rows.result()
-    yield navigator.flush()
+            rows = [r for m, ns in batch if len(r := navigator.add(m, arrival_ns=ns))]
+            yield join(rows), fraction
+    yield navigator.flush(), 1.0
 
 
 def _why_no_result(navigator: Navigator) -> str:
@@ -113,13 +106,13 @@ def replay(
             learner, warn = learnt.Learner(navigator), export_warnings.append
             files = writers.open_writers(stack, scratch, config, exports, rate_hz, warn)
             takers = [*([] if smoother else files), *([recorder] if recorder else [])]
-            for rows in _solutions(navigator, recording, recorder):
+            for rows, fraction in _solutions(navigator, recording, recorder):
                 if len(rows):
                     last = rows[-1]
                     learner.look()
                     for taker in takers:
                         taker.add(rows)
-                progress(recording.fraction_done)
+                progress(fraction)
             if last is None or "ned_at_pole" in navigator.notices:
                 raise InsError(_why_no_result(navigator))
             if smoother:

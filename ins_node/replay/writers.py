@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
+from ins_node._threads import Behind
 from ins_node._types import Array
 from ins_node.config.parameters import Config
 from ins_node.errors import InsError
@@ -51,24 +51,17 @@ class _Thinned:
 
 
 class _Behind:
-    """Writes each block on another thread, while the next is computed. A fault comes out late."""
+    """Writes each block while the next ones are computed."""
 
     def __init__(self, writer: Writer) -> None:
-        self._writer, self._thread = writer, ThreadPoolExecutor(1)
-        self._writing: Future[None] | None = None
-
-    def _wait(self) -> None:
-        writing, self._writing = self._writing, None
-        if writing:
-            writing.result()
+        self._writer, self._thread = writer, Behind()
 
     def add(self, rows: Array) -> None:
-        self._wait()
-        self._writing = self._thread.submit(self._writer.add, rows)
+        self._thread.call(self._writer.add, rows)
 
     def close(self) -> None:
-        with closing(self._writer), self._thread:
-            self._wait()
+        with closing(self._writer):
+            self._thread.close()
 
 
 def check_choices(exports: Collection[str], rate_hz: float | None) -> None:
@@ -115,5 +108,5 @@ def _open(kind: str, path: Path, config: Config, warn: Callable[[str], None]) ->
     if kind == "parquet":
         from ins_node.formats.parquet_export import ParquetExport
 
-        return ParquetExport(path)
+        return _Behind(ParquetExport(path))
     return _Behind(trajectory_csv.TrajectoryCsv(path))

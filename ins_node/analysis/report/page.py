@@ -14,7 +14,8 @@ from ins_node.analysis.report.markup import Html, document, note, plots, table, 
 from ins_node.analysis.report.plot import BAND_SIGMAS, Plot
 from ins_node.analysis.report.recorder import Recorder
 from ins_node.analysis.report.timeline import Incident
-from ins_node.analysis.report.verdict import counted, duration, findings, fixed, placers, rounded
+from ins_node.analysis.report.verdict import findings, placers
+from ins_node.analysis.report.words import counted, duration, fixed, rounded
 from ins_node.config.parameters import Config
 from ins_node.formats.recording import account
 from ins_node.formats.trajectory_csv import seconds_text

@@ -12,6 +12,7 @@ from ins_node.aids import registry
 from ins_node.aids.contract import Source
 from ins_node.aids.situation import BODY_VELOCITY, FROM_MOTION, HEADING_SOURCES, POSE, SENSOR
 from ins_node.analysis.report.recorder import Recorder
+from ins_node.analysis.report.words import counted, duration, fixed, rounded
 from ins_node.navigator.supervisor import health
 
 _POOR_HEADING_DEG = 10.0  # a metre of error for each six travelled
@@ -28,27 +29,6 @@ class Finding(NamedTuple):
     topic: str
     level: str  # good, caution or bad
     sentences: list[str]
-
-
-def rounded(value: float) -> str:
-    """Two significant digits, or whole units, and never an exponent."""
-    digits = 1 - math.floor(math.log10(abs(value))) if value else 0
-    return f"{value:.{min(max(digits, 0), 6)}f}"
-
-
-def fixed(value: float, decimals: int) -> str:
-    """With no minus sign on zero."""
-    return f"{round(value, decimals) + 0.0:.{decimals}f}"
-
-
-def duration(seconds: float) -> str:
-    if seconds < 1:
-        return f"{rounded(seconds * 1e3)} ms" if seconds else "0 s"
-    return f"{rounded(seconds)} s" if seconds < 7200 else f"{seconds / 3600:.1f} h"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def _labels(sources: Iterable[Source[Any]]) -> str:

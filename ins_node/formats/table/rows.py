@@ -7,7 +7,7 @@ import csv
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -261,7 +261,7 @@ class RowParser:
                 yield number, line.split() if plain else titles_in(line, delimiter)
             return
         # The line added at the end shows up a quotation mark that is still open there.
-        reader = csv.reader([*lines, ""], delimiter=delimiter, skipinitialspace=True)
+        reader = csv.reader(chain(lines, [""]), delimiter=delimiter, skipinitialspace=True)
         done = 0
         try:
             for cells in reader:
