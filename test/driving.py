@@ -5,6 +5,7 @@ import functools
 
 import numpy as np
 
+from benchmarks import smoothing
 from benchmarks.field_trials import run as run
 from ins_node.inertial.sensor import GRADES
 from ins_node.measurements import ImuBlock
@@ -20,6 +21,12 @@ SECOND = 10**9
 def simulated(scenario, grade, duration_s, **settings):
     settings = {"origin": ORIGIN, "rate_hz": 50, "rest_s": 8, "heading_deg": 30} | settings
     return simulate(scenario, GRADES.get(grade), duration_s=duration_s, **settings)
+
+
+def both(measurements, parameters=None):
+    """The forward and the smoothed solutions, by default of a wheeled vehicle."""
+    parameters = {"vehicle": "wheeled"} if parameters is None else parameters
+    return smoothing.both(((each, None) for each in measurements), parameters)
 
 
 def pick(imu, rows):

@@ -153,11 +153,13 @@ def _observe(estimator: Estimator, situation: Situation, state: State, velocity:
     at, estimate, measured_b = state["at"], estimator["estimate"], vec(velocity["value"])
     ago_s = age_s(estimator, velocity) + float(estimate[at + _DELAY])
     v_e = place_then(estimator, vec(velocity["lever_b"]), ago_s)[1]
+    gain_e = sub(ZERO, look_back(estimator, _SMOOTHING_S)[1])
+    # A delay below zero looks ahead. Were that without effect, its estimate could sink for ever.
+    v_e = add_scaled(v_e, gain_e, max(-ago_s, 0.0) / _SMOOTHING_S)
     q_ep, _, late_rad = attitude_then(estimator, ago_s)
     q_es = multiply(multiply(q_ep, quat(estimator["q_pb"])), exp(vec(estimate, at + _MOUNT)))
     # Smoothed and predicted values, since noise in a Jacobian biases the estimate
     v_b, turning_p = unrotate(q_es, v_e), vec(estimator["smooth_rate_p"])
-    gain_e = sub(ZERO, look_back(estimator, _SMOOTHING_S)[1])
     swing_e = cross(rotate(q_ep, turning_p), v_e)
     more_mps = math.hypot(_UNKNOWN_LEVER_M * norm(turning_p), late_rad * norm(v_e))
     first_b, second_b = vec(velocity["value"], _AXES), vec(velocity["value"], _AXES + 3)

@@ -205,6 +205,9 @@ class Module(Generic[_State, _Parameters]):
     estimates: Callable[[Estimator, Situation, _State], dict[str, tuple[float, float]]] | None = (
         None
     )
+    # For the smoother's second run: gives its first state what the first run's last one knows.
+    # Returns how far clockwise that turns the heading with which it starts.
+    recall: Callable[[Situation, _State, _State], float] | None = None
     most: int = 1  # how many of its kind may be used at once: see `several`
     number: int = 1
 

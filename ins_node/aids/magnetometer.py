@@ -78,6 +78,8 @@ class State(AidState):
     calibrated: bool  # by the parameters
     iron: hard_iron.Iron
     basis: basis.Basis
+    first_iron: hard_iron.FirstIron  # these two serve the smoother
+    first_basis: basis.Basis
     heard_ns: int
     disturbed_s: float  # less the time for which it has since been sound
     declination_rad: float
@@ -121,6 +123,13 @@ def _first_heading(
     noise_rad = math.radians(parameters.heading_sigma) / math.sqrt(len(values))
     sigma_rad = math.hypot(noise_rad, _ERROR_PER_LEAN * lean_rad, math.sqrt(unknown_rad2))
     return -_heading_error(field_level, latest[DECLINATION]), sigma_rad
+
+
+def _recall(situation: Situation, state: State, last: State) -> float:
+    state["first_iron"], offset_p = last["first_iron"], vec(last["first_iron"]["offset_p"])
+    store(state["basis"]["offset_p"], offset_p)
+    aligned = situation["heading_source"] == _OWN_HEADING  # on readings with the iron in them
+    return basis.turn_rad(last["first_basis"], offset_p) if aligned else 0.0
 
 
 def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> Iterator[Finding]:
@@ -204,8 +213,14 @@ def _learn(estimator: Estimator, state: State, field: Event, q_gp: Quat, begins:
     rate_p, elapsed_s = vec(estimator["rate_p"]), seconds_since(estimator, state["heard_ns"])
     sharing = max(1.0, _ERROR_MEMORY_S / max(elapsed_s, 0.01))
     if begins:
+        again = iron["unit"] != 0.0
         hard_iron.begin(iron, field_p, q_gp, earth, state["calibrated"])
-        store(state["basis"]["offset_p"], ZERO)
+        if again:
+            state["first_iron"]["age_s"] = math.inf
+            store(state["basis"]["offset_p"], ZERO)
+        else:
+            hard_iron.recall(iron, state["first_iron"])
+            basis.add(state["first_basis"], field_p, q_gp, 1.0)
         state["disturbed_s"], elapsed_s = 0.0, 0.0
         basis.add(state["basis"], field_p, q_gp, 1.0)
     drift = variance_along(estimator, GYRO, down_p) * max(_BIAS_MEMORY_S, elapsed_s)
@@ -219,6 +234,7 @@ def _learn(estimator: Estimator, state: State, field: Event, q_gp: Quat, begins:
     state["heard_ns"] = estimator["stamp_ns"]
     hard_iron.expect(iron, earth)
     hard_iron.weigh(iron)
+    hard_iron.remember(state["first_iron"], iron, elapsed_s)
     return sharing
 
 
@@ -233,7 +249,8 @@ def _revise(state: State, heading_rad2: float, declined_rad: float) -> None:
     # Other sensors may have taken some of that error out of the heading already.
     kept = min(heading_rad2 / max(state["held_rad2"], _LEAST_RAD2), 1.0)
     offset_p = hard_iron.offset_p(state["iron"])
-    state["revised_rad"] = declined_rad + kept * basis.revise(state["basis"], offset_p)
+    state["revised_rad"] = declined_rad + kept * basis.turn_rad(state["basis"], offset_p)
+    store(state["basis"]["offset_p"], offset_p)
     state["settled_rad2"] = kept**2 * max(state["held_rad2"] - state["lasting_rad2"], 0.0)
     state["held_rad2"] = min(state["held_rad2"], state["lasting_rad2"])
     state["miss_rad"] += state["revised_rad"]
@@ -338,4 +355,5 @@ MODULE = Module(
     configure=_configure,
     doubt=_doubt,
     findings=_findings,
+    recall=_recall,
 )

@@ -37,8 +37,6 @@ def _bearing_rad(basis: Basis, offset_p: Vec3) -> float:
 
 
 @kernel
-def revise(basis: Basis, offset_p: Vec3) -> float:
-    """How far clockwise the heading should turn, now that this is the iron."""
-    before_rad = _bearing_rad(basis, vec(basis["offset_p"]))
-    store(basis["offset_p"], offset_p)
-    return wrap(before_rad - _bearing_rad(basis, offset_p))
+def turn_rad(basis: Basis, offset_p: Vec3) -> float:
+    """How far clockwise the heading should turn, if this is the iron."""
+    return wrap(_bearing_rad(basis, vec(basis["offset_p"])) - _bearing_rad(basis, offset_p))

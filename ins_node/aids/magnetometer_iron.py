@@ -47,6 +47,7 @@ _IN_TESLA = (2e-6, 5e-3)  # a reading outside is in another unit: no sensor's ra
 _STILL_COS = math.cos(math.radians(2.0) / 2)  # a smaller turn may be the attitude's own error
 ANY_HEADING_RAD = math.pi / math.sqrt(3.0)
 _ROUNDING = 1e-9
+_RECALLED = 4.0  # times a variance: wide enough that reading it all again counts for little
 
 
 class Iron(TypedDict):
@@ -62,6 +63,15 @@ class Iron(TypedDict):
     expected: Floats3  # the Earth's level field, 0 and its downward field; zeros until known
     likelihood: float  # now, that there is iron: from 0 to 1
     bent_rad2: float  # of the heading, where the field around is not the Earth's
+
+
+class FirstIron(TypedDict):
+    """The iron at the first reading, as later ones have shown it, in the sensor's unit."""
+
+    age_s: float  # since that reading; infinite once the iron has changed
+    estimate_p: Floats3
+    covariance: Annotated[Array, 3, 3]  # zeros until there is any
+    offset_p: Floats3
 
 
 @kernel
@@ -188,6 +198,51 @@ def weigh(iron: Iron) -> None:
 def offset_p(iron: Iron) -> Vec3:
     """To be taken off a reading. A sensor that shows no iron is left as it is."""
     return scale(vec(iron["estimate"], _IRON), iron["likelihood"] ** _CAUTION * iron["unit"])
+
+
+@kernel
+def _trace(covariance: Array, at: int) -> float:
+    return float(covariance[at, at] + covariance[at + 1, at + 1] + covariance[at + 2, at + 2])
+
+
+@kernel
+def remember(first: FirstIron, iron: Iron, elapsed_s: float) -> None:
+    """Keeps the estimate that says most of the first reading, since iron wanders."""
+    first["age_s"] += elapsed_s
+    wandered, unit, kept = _IRON_WALK**2 * first["age_s"], iron["unit"], first["covariance"]
+    if (_trace(iron["covariance"], _IRON) + 3.0 * wandered) * unit**2 < (
+        _trace(kept, 0) or math.inf
+    ):
+        store(first["estimate_p"], scale(vec(iron["estimate"], _IRON), unit))
+        store(first["offset_p"], offset_p(iron))
+        for i in range(3):
+            row = add_scaled(vec(iron["covariance"][_IRON + i], _IRON), _axis(i), wandered)
+            store(kept[i], scale(row, unit**2))
+
+
+@kernel
+def _shared(first: FirstIron, a: Vec3, b: Vec3) -> float:
+    kept = first["covariance"]
+    return dot(a, (dot(vec(kept[0]), b), dot(vec(kept[1]), b), dot(vec(kept[2]), b)))
+
+
+@kernel
+def _apart(first: FirstIron, axis_p: Vec3, other_p: Vec3) -> Vec3:
+    """The part of one direction whose error has nothing in common with the other's."""
+    share = _shared(first, axis_p, other_p) / _shared(first, other_p, other_p)
+    return add_scaled(axis_p, other_p, -share)
+
+
+@kernel
+def recall(iron: Iron, first: FirstIron) -> None:
+    """After `begin`, where the readings have been through once already."""
+    if _trace(first["covariance"], 0) > 0.0:
+        x, unit = _axis(0), iron["unit"]
+        y = _apart(first, _axis(1), x)
+        for axis_p in (x, y, _apart(first, _apart(first, _axis(2), x), y)):
+            miss_p = add_scaled(vec(iron["estimate"], _IRON), vec(first["estimate_p"]), -1.0 / unit)
+            variance = _RECALLED * _shared(first, axis_p, axis_p) / unit**2
+            _fuse(iron, ZERO, axis_p, dot(axis_p, miss_p), variance)
 
 
 @kernel

@@ -10,9 +10,10 @@ from typing import Any
 from ins_node._types import Quat, Vec3
 from ins_node.aids.contract import ErrorState, Finding, Setup
 from ins_node.config.schema import flag, text, vector
-from ins_node.geometry.vector import IDENTITY, Q_FLU_FRD, exp, multiply, normalized
+from ins_node.geometry.vector import Q_FLU_FRD, normalized
 from ins_node.intake.frames import Pose
 from ins_node.intake.messages import frame_name
+from ins_node.intake.mounting import turn_of
 
 MEASURED_RAD, _BY_EYE_RAD = math.radians(1.0), math.radians(8.0)  # how well a sensor is mounted
 
@@ -40,11 +41,7 @@ def sensor_in_body(setup: Setup[Any], frame_id: str) -> Pose:
     placed = known is not None or lever_m is not None or rpy_deg is not None
     setup.memory["unknown_frame"] = "" if placed else frame_id
     translation, q = known or Pose()
-    if rpy_deg is not None:
-        q = IDENTITY
-        for axis, angle_deg in zip(((1, 0, 0), (0, 1, 0), (0, 0, 1)), rpy_deg):
-            x, y, z = (math.radians(angle_deg) * part for part in axis)
-            q = multiply(exp((x, y, z)), q)
+    q = q if rpy_deg is None else turn_of(rpy_deg)
     return Pose(q=Q_FLU_FRD).then(Pose(lever_m or translation, q))
 
 

@@ -142,6 +142,7 @@ class Situation(TypedDict):
     rolls: bool  # it has been held to the ground
     left_rest_ns: int
     lost_ns: int
+    began_e: Floats3  # where the IMU was when navigation started
     anchor_e: Floats3  # where the position was lost
     lost_sigma_m: float  # uncertainty of position that the covariance no longer holds
     lost_speed_mps: float
@@ -155,11 +156,6 @@ class Situation(TypedDict):
 def held(estimator: Estimator, situation: Situation, role: int, within_s: float) -> bool:
     """Whether a sensor with this role was believed lately."""
     return seconds_since(estimator, situation["held_ns"][role]) < within_s
-
-
-@kernel
-def heard(estimator: Estimator, situation: Situation, role: int, within_s: float) -> bool:
-    return seconds_since(estimator, situation["heard_ns"][role]) < within_s
 
 
 @kernel

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 
 from ins_node._compiled import kernel
-from ins_node._types import Vec3
 from ins_node.aids.contract import (
     AidState,
     Doubt,
@@ -31,13 +30,12 @@ from ins_node.geometry.vector import (
     dot,
     scale,
     store,
-    unrotate,
     vec,
 )
-from ins_node.inertial import mechanization, rows, states
+from ins_node.inertial import rows, states
 from ins_node.inertial.estimator import (
     Estimator,
-    local_axes,
+    down_in_imu,
 )
 
 _CURVATURE_SIGMA = 0.02  # rad/m: radii 1 % apart on a track of half a metre
@@ -61,14 +59,9 @@ class State(AidState):
 
 
 @kernel
-def _down_p(estimator: Estimator) -> Vec3:
-    return unrotate(mechanization.get_ecef(estimator["strapdown"])[2], local_axes(estimator)[2])
-
-
-@kernel
 def _new_stretch(estimator: Estimator, situation: Situation, state: State, _: Event) -> bool:
     turn, tracked = situation["turn"], held(estimator, situation, POSITION, _TRACKED_S)
-    offset = dot(vec(estimator["estimate"], states.GYRO), _down_p(estimator))
+    offset = dot(vec(estimator["estimate"], states.GYRO), down_in_imu(estimator))
     if tracked or situation["motion"] == AT_REST:
         state["own_offset"], state["has_own"] = offset, True
     if tracked:
@@ -102,7 +95,7 @@ def _observe(estimator: Estimator, situation: Situation, state: State, _: Event)
         + (0.0 if distance_m else _CREEP_RAD_PER_S * duration_s) ** 2
     )
     jacobian = rows.set_row(estimator, 0, miss_rad, math.sqrt(variance))
-    store(jacobian, scale(_down_p(estimator), duration_s), states.GYRO)
+    store(jacobian, scale(down_in_imu(estimator), duration_s), states.GYRO)
     jacobian[at] = turn["distance_m"]
 
 

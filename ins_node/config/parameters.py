@@ -12,7 +12,12 @@ from ins_node.aids import registry
 from ins_node.aids.contract import Module, Setup
 from ins_node.config import schema
 from ins_node.config.outputs import Frames, Publish
-from ins_node.config.presets import ALIGNMENT_DURATION_S, LONGEST_ALIGNMENT_S, POSITION_LIMITS_M
+from ins_node.config.presets import (
+    ALIGNMENT_DURATION_S,
+    GYRO_DELAY_SIGMA_S,
+    LONGEST_ALIGNMENT_S,
+    POSITION_LIMITS_M,
+)
 from ins_node.config.schema import choice, flag, number, vector
 from ins_node.errors import InsError
 from ins_node.inertial.north import heading_sigma_deg
@@ -77,6 +82,9 @@ class Imu:
     )
     gravity_removed: bool = flag(
         False, "The driver has removed gravity. It is put back, by the IMU's own orientation."
+    )
+    gyro_delay: float | None = number(
+        None, -0.02, 0.02, "s", "Gyros' lag behind the accelerometers. Unset, `handheld` learns it."
     )
 
 
@@ -182,6 +190,12 @@ class Config:
         open_ended = self.seeks_north and self.alignment.until_heading_sigma
         usual_s = LONGEST_ALIGNMENT_S if open_ended else ALIGNMENT_DURATION_S[self.imu.grade]
         return self.alignment.duration or usual_s
+
+    @property
+    def gyro_delay_sigma_s(self) -> float:
+        """Only turns as quick as a hand's reveal that delay, or suffer from it."""
+        learnt = self.vehicle == "handheld" and self.imu.gyro_delay is None
+        return GYRO_DELAY_SIGMA_S[self.imu.grade] if learnt else 0.0
 
     @property
     def seeks_north(self) -> bool:

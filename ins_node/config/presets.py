@@ -10,6 +10,8 @@ from ins_node.errors import InsError
 # Long enough for the noise to average down to the bias: of levelling, or of finding north.
 ALIGNMENT_DURATION_S = {"consumer": 3.0, "industrial": 5.0, "tactical": 180.0, "navigation": 300.0}
 LONGEST_ALIGNMENT_S = 3600.0  # where a sigma is asked for: by then the bias wanders
+# Gyros and accelerometers have low-pass filters of their own. Only the finer parts match them.
+GYRO_DELAY_SIGMA_S = {"consumer": 2e-3, "industrial": 5e-4, "tactical": 0.0, "navigation": 0.0}
 # With the IMU alone, and once it has had help: then an outage is worth riding out.
 POSITION_LIMITS_M = {
     "consumer": (3.0, 200.0),

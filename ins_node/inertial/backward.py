@@ -33,6 +33,13 @@ class Steps(NamedTuple):
     corrected: Array  # the errors that the updates removed
 
 
+class Links(NamedTuple):
+    """Each epoch's errors are `own`, plus the gain times those of the next."""
+
+    gains: Array
+    own: Errors
+
+
 def _gains(predicted: Array, ties: Array) -> Array:
     """Solved as correlations, since the states' sizes differ by many orders."""
     diagonal = np.arange(predicted.shape[-1])
@@ -43,14 +50,19 @@ def _gains(predicted: Array, ties: Array) -> Array:
     return np.asarray(scales * np.linalg.solve(correlations, scales * ties)).transpose(0, 2, 1)
 
 
-def go_back(covariances: Array, steps: Steps, after: Errors) -> Errors:
-    """The errors at epochs in order of time, from those at the epoch `after` the last."""
+def link(covariances: Array, steps: Steps) -> Links:
+    """Most of the work. It needs nothing from the epochs that follow."""
     rows, columns = steps.transition.shape[1:]
     ties = covariances.copy()  # of the next epoch's errors with this one's
     ties[:, :rows] = steps.transition @ covariances[:, :columns]
     gains = np.ascontiguousarray(_gains(steps.predicted, ties))
-    smoothed = covariances - gains @ ties
     means = (gains @ steps.corrected[:, :, None])[:, :, 0]
+    return Links(gains, Errors(means, covariances - gains @ ties))
+
+
+def go_back(links: Links, after: Errors) -> Errors:
+    """The errors at epochs in order of time, from those `after` the last. Uses the links up."""
+    gains, (means, smoothed) = links
     mean, covariance = after
     for gain, own_mean, own in zip(gains[::-1], means[::-1], smoothed[::-1]):
         own_mean += gain.dot(mean)

@@ -13,13 +13,14 @@ import numpy as np
 from ins_node._compiled import kernel
 from ins_node._types import Array, Vec3
 from ins_node.geometry import wgs84
-from ins_node.geometry.vector import axes, normalized, quat, rotate, scale, vec
+from ins_node.geometry.vector import ZERO, axes, normalized, quat, rotate, scale, vec
 from ins_node.inertial.linalg import add_product, corner, product
 from ins_node.inertial.states import (
     ACCEL,
     ATTITUDE,
     CORE,
     GYRO,
+    GYRO_DELAY,
     GYRO_SCALE,
     MOVING,
     POSITION,
@@ -33,12 +34,13 @@ __all__ = ["ACCEL", "ATTITUDE", "GYRO", "POSITION", "VELOCITY", "error_dynamics"
 
 @kernel
 def integrated_dynamics(
-    r_e: Vec3, earth_rate: float, dt_s: float, force_e: Vec3, sensor_axes: Array
+    r_e: Vec3, earth_rate: float, dt_s: float, force_e: Vec3, swung_e: Vec3, sensor_axes: Array
 ) -> Array:
     """The leading rows of F, integrated over an interval.
 
-    `force_e` is the integral of specific force. `sensor_axes[k, j]` is the integral of sensor
-    axis j in ECEF: alone for k = 0, and times its gyro for k = 1.
+    `force_e` is the integral of specific force, and `swung_e` that of the rate crossed with it.
+    `sensor_axes[k, j]` is the integral of sensor axis j in ECEF: alone for k = 0, and times its
+    gyro for k = 1.
     """
     out = np.zeros((MOVING, CORE))
     add_skew(out, ATTITUDE, ATTITUDE, (0.0, 0.0, -earth_rate * dt_s))
@@ -52,6 +54,7 @@ def integrated_dynamics(
     for i in range(3):
         out[VELOCITY + i, POSITION + i] -= schuler
         out[POSITION + i, VELOCITY + i] = dt_s
+        out[VELOCITY + i, GYRO_DELAY] = swung_e[i]
         for j in range(3):
             out[ATTITUDE + i, GYRO + j] = -sensor_axes[0, j, i]
             out[VELOCITY + i, ACCEL + j] = sensor_axes[0, j, i]
@@ -80,5 +83,6 @@ def error_dynamics(
     sensor_axes = np.zeros((2, 3, 3))
     sensor_axes[0] = axes(q)
     force_e = rotate(q, vec(np.asarray(specific_force_b)))
-    rows = integrated_dynamics(vec(np.asarray(position_e)), wgs84.OMEGA, 1.0, force_e, sensor_axes)
+    r_e = vec(np.asarray(position_e))
+    rows = integrated_dynamics(r_e, wgs84.OMEGA, 1.0, force_e, ZERO, sensor_axes)
     return np.vstack([rows[:, :GYRO_SCALE], np.zeros((6, GYRO_SCALE))])

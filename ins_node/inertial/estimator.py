@@ -20,16 +20,18 @@ from ins_node.geometry.vector import (
     axes,
     cross,
     dot,
+    exp,
     multiply,
     quat,
     rotate,
+    scale,
     store_quat,
     sub,
     unrotate,
     vec,
 )
 from ins_node.inertial import increments, mechanization
-from ins_node.inertial.states import GYRO, GYRO_SCALE
+from ins_node.inertial.states import GYRO, GYRO_DELAY, GYRO_SCALE
 
 RECENT_SLOTS, SLOT_NS = 13, 100_000_000  # the longest delay that is found, a second, and more
 
@@ -53,7 +55,7 @@ class Rows(TypedDict):
 
 
 class Trail(TypedDict):
-    """Since the last epoch: see `trail`."""
+    """Since the last kept epoch: see `trail`."""
 
     parent: int  # the place among the hypotheses from which this one has come
     corrected: Annotated[Array, "states"]  # the errors that updates have removed
@@ -69,7 +71,9 @@ class Estimator(TypedDict):
     size: int  # of the error states in use
     estimate: Annotated[Array, "states"]  # of those after the ninth; the strapdown holds the rest
     noise: Annotated[Array, "states"]  # added to each variance per second
-    usual_sigma: Annotated[Array, "states"]  # of an aid's state at first, and if that is disproved
+    usual_sigma: Annotated[
+        Array, "states"
+    ]  # of a delay or an aid's state: at first, and if disproved
     rare_sigma: Annotated[Array, "states"]
     vibration_coupling: float
     turning_noise: float
@@ -96,6 +100,7 @@ class Estimator(TypedDict):
     # Integrals since the last propagation
     pending_s: float
     pending_force_e: Floats3
+    pending_swung_e: Floats3  # of the rate crossed with the force
     pending_axes: Annotated[Array, 2, 3, 3]
     pending_variance: Annotated[Array, 6]
     log_likelihood: float
@@ -115,6 +120,13 @@ def corrected_rate(estimate: Array, gyro: Vec3) -> Vec3:
 
 
 @kernel
+def force_for_gyros(estimate: Array, rate: Vec3, force: Vec3) -> Vec3:
+    """In the axes that the gyros have reached, which are behind the sensor's by their delay."""
+    delay_s = float(estimate[GYRO_DELAY])
+    return add_scaled(force, cross(rate, force), delay_s) if delay_s else force
+
+
+@kernel
 def locate(estimator: Estimator) -> None:
     r_e = mechanization.get_ecef(estimator["strapdown"])[0]
     store_quat(estimator["q_en"], wgs84.locate(r_e)[1])
@@ -124,6 +136,11 @@ def locate(estimator: Estimator) -> None:
 def local_axes(estimator: Estimator) -> Matrix3:
     """North, east and down in ECEF."""
     return axes(quat(estimator["q_en"]))
+
+
+@kernel
+def down_in_imu(estimator: Estimator) -> Vec3:
+    return unrotate(mechanization.get_ecef(estimator["strapdown"])[2], local_axes(estimator)[2])
 
 
 @kernel
@@ -143,7 +160,12 @@ def point(estimator: Estimator, from_base_b: Vec3) -> tuple[Vec3, Vec3, Vec3]:
 
 @kernel
 def q_eb(estimator: Estimator) -> Quat:
-    return multiply(mechanization.get_ecef(estimator["strapdown"])[2], quat(estimator["q_pb"]))
+    """At the stamp. Nothing is read before it happens, so gyros that trail are late for it."""
+    q_ep = mechanization.get_ecef(estimator["strapdown"])[2]
+    delay_s = float(estimator["estimate"][GYRO_DELAY])
+    if delay_s > 0.0:
+        q_ep = multiply(q_ep, exp(scale(vec(estimator["rate_p"]), delay_s)))
+    return multiply(q_ep, quat(estimator["q_pb"]))
 
 
 @kernel

@@ -14,12 +14,12 @@ from ins_node.geometry.vector import (
     add,
     add_scaled,
     axes,
+    cross,
     dot,
     rotate,
     scale,
     store,
     sub,
-    unrotate,
     vec,
 )
 from ins_node.inertial import increments, mechanization, trail
@@ -29,6 +29,8 @@ from ins_node.inertial.estimator import (
     SLOT_NS,
     Estimator,
     corrected_rate,
+    down_in_imu,
+    force_for_gyros,
     local_axes,
     locate,
     variance_along,
@@ -38,6 +40,7 @@ from ins_node.inertial.states import (
     ACCEL,
     ATTITUDE,
     GYRO,
+    GYRO_DELAY,
     MOVING,
     POSITION,
     VELOCITY,
@@ -79,6 +82,11 @@ def set_noise(estimator: Estimator, sensor: SensorModel) -> None:
     estimator["swinging_noise"] = swinging**2
 
 
+def set_gyro_delay(estimator: Estimator, delay_s: float, sigma_s: float) -> None:
+    estimator["estimate"][GYRO_DELAY], estimator["usual_sigma"][GYRO_DELAY] = delay_s, sigma_s
+    estimator["covariance"][GYRO_DELAY, GYRO_DELAY] = sigma_s**2
+
+
 @kernel
 def begin(estimator: Estimator, stamp_ns: int, gyro: Vec3, accel: Vec3) -> None:
     """Take the sample at which the initial state holds."""
@@ -98,13 +106,17 @@ def step(estimator: Estimator, stamp_ns: int, gyro: Vec3, accel: Vec3, invented:
     dt_s = float(stamp_ns - estimator["stamp_ns"]) * 1e-9
     rate = corrected_rate(estimator["estimate"], gyro)
     force = add(accel, vec(estimator["estimate"], ACCEL))
-    increment = increments.increment(estimator["history"], rate, force, dt_s)
+    force_p = force_for_gyros(estimator["estimate"], rate, force)
+    increment = increments.increment(estimator["history"], rate, force_p, dt_s)
     q_before = mechanization.get_ecef(estimator["strapdown"])[2]
     mechanization.advance(estimator["strapdown"], increment, dt_s)
 
     estimator["pending_s"] += dt_s
     pending_force_e, pending_axes = estimator["pending_force_e"], estimator["pending_axes"]
     store(pending_force_e, add(vec(pending_force_e), rotate(q_before, increment[1])))
+    if estimator["covariance"][GYRO_DELAY, GYRO_DELAY]:
+        swung_e = estimator["pending_swung_e"]
+        store(swung_e, add(vec(swung_e), rotate(q_before, cross(rate, increment[1]))))
     sensor_axes = axes(q_before)
     for j in range(3):
         for k, weight in enumerate((dt_s, rate[j] * dt_s)):
@@ -147,7 +159,7 @@ def _bridge(estimator: Estimator, rate: Vec3, force: Vec3, dt_s: float) -> None:
         estimator["rate_p"],
         estimator["force_p"],
     )
-    down_p = unrotate(mechanization.get_ecef(estimator["strapdown"])[2], local_axes(estimator)[2])
+    down_p = down_in_imu(estimator)
     # The mean over the gap strays about half as much in variance as one reading does.
     unseen_s2, bend_s2 = 0.5 * dt_s**2 * min(dt_s / _MANOEUVRE_S, 1.0), dt_s**2 / 4.0
     for i in range(3):
@@ -244,6 +256,7 @@ def propagate(estimator: Estimator) -> None:
         float(strapdown["earth_rate"]),
         dt_s,
         vec(estimator["pending_force_e"]),
+        vec(estimator["pending_swung_e"]),
         estimator["pending_axes"],
     )
     trail.carry(estimator, transition_change(integrated))
@@ -265,6 +278,7 @@ def propagate(estimator: Estimator) -> None:
         _pin_height(estimator)
     estimator["pending_s"] = 0.0
     store(estimator["pending_force_e"], ZERO)
+    store(estimator["pending_swung_e"], ZERO)
 
 
 @kernel

@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from ins_node._compiled import kernel
-from ins_node._types import Quat, Vec3
+from ins_node._types import Array, Quat, Vec3
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
+    IDENTITY,
     add,
     conjugate,
     cross,
@@ -34,6 +35,7 @@ from ins_node.inertial.states import (
     MOVING,
     POSITION,
     VELOCITY,
+    add_outer,
 )
 
 _LEAST_SHARE = 1e-6  # of a variance: keeps a division finite
@@ -89,8 +91,25 @@ def set_heading_sigma(estimator: Estimator, sigma_rad: float) -> None:
 
 
 @kernel
-def revise_heading(estimator: Estimator, clockwise_rad: float, settled_rad2: float) -> None:
-    """Part of the heading's error has become known. The way travelled with it swings round too."""
+def swing(estimator: Estimator, clockwise_rad: float, about_e: Vec3) -> None:
+    """The way from a place was reckoned with a heading that has since turned. It follows."""
+    strapdown, down = estimator["strapdown"], local_axes(estimator)[2]
+    way_e = sub(mechanization.get_ecef(strapdown)[0], about_e)
+    way_e = rotate(exp(scale(down, clockwise_rad)), way_e)
+    _move(estimator, IDENTITY, add(about_e, way_e), float(strapdown["earth_rate"]))
+    change = np.zeros((MOVING, MOVING))
+    add_outer(change, POSITION, ATTITUDE, cross(way_e, down), down)
+    trail.carry(estimator, change)
+
+
+@kernel
+def revise_heading(
+    estimator: Estimator, clockwise_rad: float, settled_rad2: float, frames: Array
+) -> None:
+    """Part of the heading's error has become known. The way travelled with it swings round too.
+
+    So do the `frames` of odometry: each is where the states of its place and turn are, or zero.
+    """
     down = local_axes(estimator)[2]
     variance = variance_along(estimator, ATTITUDE, down)
     share = min(max(settled_rad2 / variance, _LEAST_SHARE), 1.0 - _LEAST_SHARE)
@@ -100,6 +119,12 @@ def revise_heading(estimator: Estimator, clockwise_rad: float, settled_rad2: flo
     store(gain[0], scale(down, dot(vec(best, ATTITUDE), down)), ATTITUDE)
     store(gain[0], vec(best, VELOCITY), VELOCITY)
     store(gain[0], vec(best, POSITION), POSITION)
+    for at in frames:
+        if at:
+            # Corrections since its last pose have lengthened the way, unknown to its covariance.
+            further = cross(vec(estimator["estimate"], at), vec(gain[0], ATTITUDE))
+            store(gain[0], add(vec(best, at), further), at)
+            store(gain[0], scale(down, dot(vec(best, at + 3), down)), at + 3)
     update.fuse(estimator, gain, True)
 
 

@@ -10,8 +10,10 @@ GYRO, ACCEL = 9, 12  # offsets added to the readings: minus the biases
 # The accelerometers have no such state: their own noise would be in its Jacobian, and the filter
 # would shrink the scale to be rid of the noise.
 GYRO_SCALE = 15
+GYRO_DELAY = 18  # one state: the seconds by which the gyros read later than the accelerometers
 MOVING = 9  # only these leading states have dynamics of their own
-CORE = 18  # all that an IMU alone needs
+TURNED = 15  # and these may be turned with a correction
+CORE = 19  # all that an IMU alone needs
 
 
 @kernel

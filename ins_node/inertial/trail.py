@@ -1,6 +1,6 @@
-"""What a smoother needs to know of the filter's way from one epoch to the next.
+"""What a smoother needs to know of the filter's way from one kept epoch to the next.
 
-The changes of an epoch are gathered into one step: a transition with noise, and then one update.
+The changes between them are gathered into one step: a transition with noise, and then one update.
 Noise needs no account, since it is whatever the updates and the covariance leave. Only a filter
 that `keeps_trail` pays for any of this.
 """
@@ -21,7 +21,7 @@ _FORGETTING = 1e4
 
 @kernel
 def restart(estimator: Estimator, place: int) -> None:
-    """At an epoch, in this place among the hypotheses."""
+    """At a kept epoch, in this place among the hypotheses."""
     estimator["trail"]["parent"] = place
     for at in range(estimator["size"]):
         add_state(estimator, at)

@@ -12,6 +12,7 @@ from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     axes,
     conjugate,
+    cross,
     dot,
     exp,
     multiply,
@@ -22,7 +23,7 @@ from ins_node.geometry.vector import (
 )
 from ins_node.inertial import mechanization, trail
 from ins_node.inertial import rows as measured
-from ins_node.inertial.estimator import Estimator, local_axes, locate, seconds_since
+from ins_node.inertial.estimator import Estimator, down_in_imu, local_axes, locate, seconds_since
 from ins_node.inertial.linalg import (
     add_product,
     corner,
@@ -32,7 +33,7 @@ from ins_node.inertial.linalg import (
     transposed,
 )
 from ins_node.inertial.propagation import propagate
-from ins_node.inertial.states import ATTITUDE, MOVING, POSITION, VELOCITY, add_skew
+from ins_node.inertial.states import ACCEL, ATTITUDE, MOVING, POSITION, TURNED, VELOCITY, add_skew
 
 
 @kernel
@@ -184,6 +185,33 @@ def fuse(estimator: Estimator, gain: Array, swings: bool) -> Array:
     add_turn(change, ATTITUDE, exp(yaw))
     trail.carry(estimator, change)
     return error
+
+
+@kernel
+def keep_frames_unswung(estimator: Estimator, error: Array, frames: Array) -> None:
+    """After `fuse` without `swings`. See `relocation.revise_heading` for `frames`.
+
+    At its next pose, a frame swings with all that the position has moved. This takes the
+    correction out of that beforehand. Else precise poses would see the heading in the difference.
+    """
+    change = np.zeros((estimator["size"], estimator["size"]))
+    for at in frames:
+        if at:
+            add_skew(change, at, at + 3, scale(vec(error, POSITION), -1.0))
+    trail.carry(estimator, change)
+
+
+@kernel
+def keep_level_bias_unknown(estimator: Estimator, error: Array) -> None:
+    """After `fuse` at rest, where a bias across gravity cannot be told from a tilt.
+
+    Correcting that bias turns gravity in the sensor's axes, and its doubt must turn too. Else the
+    correction passes for a real tilting that reveals the bias, and feeds itself.
+    """
+    down_p, change = down_in_imu(estimator), np.zeros((TURNED, TURNED))
+    turn_p = scale(cross(down_p, vec(error, ACCEL)), 1.0 / wgs84.STANDARD_GRAVITY)
+    add_turn(change, ACCEL, exp(turn_p))
+    trail.carry(estimator, change)
 
 
 @kernel

@@ -20,12 +20,13 @@ from ins_node.inertial import alignment
 from ins_node.inertial.matrices import DOWN, skew, turn_by
 from ins_node.inertial.rest import Span
 from ins_node.inertial.sensor import SensorModel
-from ins_node.inertial.states import CORE
+from ins_node.inertial.states import CORE, GYRO_DELAY
 
 # The navigator's own error states, and then these
-TURN, VELOCITY, POSITION, GYRO, ACCEL, GYRO_SCALE, EARTH = (
-    slice(at, at + 3) for at in range(0, CORE + 3, 3)
+TURN, VELOCITY, POSITION, GYRO, ACCEL, GYRO_SCALE = (
+    slice(at, at + 3) for at in range(0, GYRO_DELAY, 3)
 )
+EARTH = slice(CORE, CORE + 3)
 NORTH = slice(CORE + 3, CORE + 5)  # the direction of north in m, as positions and velocities show
 ANCHOR = slice(CORE + 5, CORE + 7)  # where in m the latest position was
 BODY = slice(CORE + 7, CORE + 11)  # of a velocity in the body: scale, pitch, yaw and axle offset

@@ -23,6 +23,12 @@ class Mounting(NamedTuple):
         return self.imu.inverse().translation
 
 
+def turn_of(rpy_deg: Vec3) -> Quat:
+    """Of a `mount_rpy` parameter."""
+    roll, pitch, yaw = map(math.radians, rpy_deg)
+    return multiply(multiply(exp((0.0, 0.0, yaw)), exp((0.0, pitch, 0.0))), exp((roll, 0.0, 0.0)))
+
+
 class Rig:
     """The vehicle's frames, and the IMU's place among them."""
 
@@ -43,9 +49,7 @@ class Rig:
         translation, q = from_tf or Pose()
         source = "assumed" if from_tf is None else "tf_static"
         if self._rpy_deg is not None:
-            roll, pitch, yaw = map(math.radians, self._rpy_deg)
-            q = multiply(exp((0.0, 0.0, yaw)), exp((0.0, pitch, 0.0)))
-            q, source = multiply(q, exp((roll, 0.0, 0.0))), "parameters"
+            q, source = turn_of(self._rpy_deg), "parameters"
         self.mounting = Mounting(Pose(self._xyz_m or translation, q), source)
 
     def in_base(self, frame_id: str) -> Pose | None:

@@ -15,7 +15,7 @@ from ins_node.inertial import mechanization, propagation, trail
 from ins_node.inertial.estimator import Estimator
 from ins_node.inertial.states import VELOCITY
 from ins_node.intake.samples import Sample
-from ins_node.navigator import hooks
+from ins_node.navigator import hooks, steps
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.output import odom, writing
 from ins_node.navigator.output.solution import Solution
@@ -138,7 +138,7 @@ def run(
             propagation.step(hypotheses[i]["estimator"], stamp_ns, gyro, accel, sample["invented"])
             decide.watch(hypotheses[i], gyro, accel, (stamp_ns - bank["stamp_ns"]) * 1e-9)
         epoch = sample["invented"] or stamp_ns // EPOCH_NS != bank["stamp_ns"] // EPOCH_NS
-        bank["stamp_ns"] = stamp_ns
+        interval_ns, bank["stamp_ns"] = stamp_ns - bank["stamp_ns"], stamp_ns
         updating = epoch or (due < len(events) and events[due]["stamp_ns"] <= stamp_ns)
         if k >= first_new and updating:
             odom.follow_motion(output["odom"], leader)
@@ -157,7 +157,10 @@ def run(
                     disputes.review(bank, hypotheses, words[0])
                 else:
                     heading_search.tick(bank, hypotheses, words[0])
-            if aiding or leader["estimator"]["keeps_trail"]:
+            saves = aiding
+            if leader["estimator"]["keeps_trail"]:
+                saves = steps.ends_step(bank, leader["situation"], events, due, interval_ns)
+            if saves:
                 _save(banks, hypotheses, words)
         trouble = _trouble(leader["estimator"])
         if trouble != RUNNING:

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from ins_node._types import Array
 from ins_node.aids import registry
+from ins_node.aids.contract import ErrorState
 from ins_node.aids.situation import MODES, OUTCOMES, Standing
+from ins_node.inertial.estimator import Estimator
+from ins_node.inertial.states import GYRO_DELAY
 from ins_node.navigator.hypothesis import Hypothesis
 
 _REVEALED = 0.9  # of its first sigma: an error state this sure has been informed by some aid
+GYRO_DELAY_STATE = ErrorState("gyro_delay_s", 0.0, parameter="imu.gyro_delay")  # sigma by grade
 
 
 @dataclass(frozen=True)
@@ -86,15 +91,23 @@ def aid_report(
     return AidReport(*released, thinned, outside, uninformative)
 
 
+def _revealed(
+    estimator: Estimator, states: Iterable[tuple[int, ErrorState]]
+) -> Iterator[tuple[str, tuple[float, float]]]:
+    for at, state in states:
+        sigma = math.sqrt(max(estimator["covariance"][at, at], 0.0))
+        if sigma < _REVEALED * state.sigma:
+            value = state.offset + state.factor * float(estimator["estimate"][at])
+            yield state.name, (value, state.factor * sigma)
+
+
 def estimates(hypothesis: Hypothesis) -> dict[str, tuple[float, float]]:
-    estimator, found = hypothesis["estimator"], {}
+    estimator = hypothesis["estimator"]
+    delay = GYRO_DELAY_STATE._replace(sigma=estimator["usual_sigma"][GYRO_DELAY])
+    found = dict(_revealed(estimator, [(GYRO_DELAY, delay)]))
     for module in registry.modules():
-        first = hypothesis["aids"][module.name]["at"]
-        for at, state in enumerate(module.error_states if first else (), first):
-            sigma = math.sqrt(max(estimator["covariance"][at, at], 0.0))
-            if sigma < _REVEALED * state.sigma:
-                value = state.offset + state.factor * float(estimator["estimate"][at])
-                found[state.name] = value, state.factor * sigma
+        if first := hypothesis["aids"][module.name]["at"]:
+            found.update(_revealed(estimator, enumerate(module.error_states, first)))
         if module.estimates:
             found |= module.estimates(
                 estimator, hypothesis["situation"], hypothesis["aids"][module.name]

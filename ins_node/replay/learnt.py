@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import statistics
 from collections.abc import Collection, Iterator, Mapping
@@ -18,6 +19,7 @@ from ins_node.config.parameters import Config
 from ins_node.errors import InsError
 from ins_node.geometry.vector import exp, multiply
 from ins_node.navigator.core import Navigator
+from ins_node.navigator.status import GYRO_DELAY_STATE
 from ins_node.navigator.supervisor.findings import GRAVE_CAUSES
 
 FILE_NAME = "learnt.yaml"
@@ -27,6 +29,7 @@ _MOUNTING = "imu.mount_rpy"
 # Where setting a parameter would end its estimation and its doubt, this flag keeps them going.
 _STILL_OPEN = "_is_estimate"
 _AT_ODDS = ("_distrusted", "_axes")  # the endings of causes that discredit an aid's estimates
+_WANDERS = ("gyro_bias_instability", "accel_bias_instability")
 _HEADING = "The parameters of a replay, with what it learnt. The node and `ins replay` take them."
 _DEFINITIONS = {name: parameter for name, parameter, _ in schema.walk(Config())}
 
@@ -89,10 +92,10 @@ class Learner:
             if any(source.name + ending in causes for ending in _AT_ODDS)
         }
         by_parameter: dict[str, list[ErrorState]] = {}
-        for module in registry.modules():
-            for state in module.error_states:
-                if state.parameter and state.name in latest and module.name not in at_odds:
-                    by_parameter.setdefault(state.parameter, []).append(state)
+        sound = [m.error_states for m in registry.modules() if m.name not in at_odds]
+        for state in itertools.chain([GYRO_DELAY_STATE], *sound):
+            if state.parameter and state.name in latest:
+                by_parameter.setdefault(state.parameter, []).append(state)
         clear = {
             name: states
             for name, states in by_parameter.items()
@@ -123,18 +126,16 @@ class Learner:
 
 
 def _noise(config: Config, looks: list[_Estimates], latest: _Estimates) -> Iterator[_Lesson]:
-    """Noise is only ever raised. A sensor's must have been high for most of the run."""
+    """Noise is only ever raised, and only if it was high for most of the run."""
     stated = config.parameters()
-    for _, source, _module in registry.entries():
-        name, parameter = f"{source.name}_sigma", source.noise_parameter
+    parameters = {name: f"imu.{name}" for name in _WANDERS}
+    parameters |= {f"{e.source.name}_sigma": e.source.noise_parameter for e in registry.entries()}
+    for name, parameter in parameters.items():
         if parameter and name in latest:
             usual = statistics.median_low(look.get(name, (0.0, 0.0))[0] for look in looks or [{}])
             usual = math.degrees(usual) if _DEFINITIONS[parameter].unit == "deg" else usual
             if (value := float(f"{usual:.2g}")) > (stated[parameter] or 0.0):
                 yield _Lesson(parameter, value, f"the median of {name} over the run")
-    for name, (value, sigma) in latest.items():
-        if value > (stated.get(f"imu.{name}") or math.inf):
-            yield _Lesson(f"imu.{name}", float(f"{value:.2g}"), _shown(name, value, sigma))
 
 
 def _is_allowed(name: str, value: Any) -> bool:

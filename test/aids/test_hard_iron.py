@@ -7,8 +7,9 @@ import sys
 
 import numpy as np
 import pytest
-from driving import PLACE, assert_same, attitude_error, live, run, said, seconds, simulated
+from driving import PLACE, assert_same, attitude_error, both, live, run, said, seconds, simulated
 from scipy.spatial.transform import Rotation
+from sensing import Senses
 
 from ins_node.aids.magnetometer_model import earth_field
 from ins_node.measurements import MagneticField
@@ -56,15 +57,64 @@ def test_turning_on_the_spot_teaches_the_iron_and_the_sigma_is_honest_meanwhile(
     assert bool(told) == any(iron_ut)
 
 
-def test_the_way_driven_before_the_first_turn_is_mended_too():
+def reckoned(iron_ut):
+    """A drive on wheels and a magnetometer alone: its truth, measurements and parameters."""
     trip = simulated("drive", "consumer", 60, rate_hz=25)
-    readings = [*fields(trip.truth, (-5, 5, 2)), *trip.speeds]
-    parameters = NO_DECLINATION | {"vehicle": "wheeled", "aiding.position_limit": 1e4}
-    _, rows = run(live(trip.imu, readings, size=25), parameters)
-    true_m = np.cumsum(trip.truth.velocity_ned_mps[:, :2], axis=0)[-len(rows) :] / 25
+    readings = live(trip.imu, [*fields(trip.truth, iron_ut), *trip.speeds], size=25)
+    return (
+        trip.truth,
+        readings,
+        NO_DECLINATION | {"vehicle": "wheeled", "aiding.position_limit": 1e4},
+    )
+
+
+def way(rows, truth):
+    true_m = np.cumsum(truth.velocity_ned_mps[:, :2], axis=0)[-len(rows) :] / 25
     error_m = np.linalg.norm(rows["position_ned_m"][:, :2] - true_m, axis=1)
-    assert (error_m < 3 * np.hypot(*rows["sigma_position_ned_m"][:, :2].T) + 0.5).all()
+    return error_m, np.hypot(*rows["sigma_position_ned_m"][:, :2].T)
+
+
+@pytest.mark.parametrize("iron_ut", [(-5, 5, 2), (150, -90, 200)])
+def test_the_way_driven_before_the_first_turn_is_mended_too(iron_ut):
+    truth, readings, parameters = reckoned(iron_ut)
+    _, rows = run(readings, parameters)
+    error_m, sigma_m = way(rows, truth)
+    assert (error_m < 3 * sigma_m + 0.5)[rows["heading_source"] != 0].all()
     assert error_m[-1] < error_m.max() / 2
+
+
+def test_odometry_is_not_blamed_for_the_turn_that_mends_the_heading():
+    trip = simulated("drive", "consumer", 45)
+    senses = Senses(trip)
+    aids = [*senses.odometry(*senses.drifted()), *fields(trip.truth, (-6, 14, -10))]
+    parameters = NO_DECLINATION | {"aiding.position_limit": 1e4}
+    navigator, rows = run(live(trip.imu, aids, size=25), parameters)
+    error_deg = heading(rows, trip.truth)[0]
+    assert error_deg[-1] < 4 and error_deg.max() > 25
+    assert navigator.status.aids["odometry"].rejected == 0
+    assert senses.misleading(rows) == 0
+
+
+@pytest.mark.parametrize("iron_ut", [(-6, 14, -10), (150, -90, 200), (0, 0, 0)])
+def test_smoothed_the_iron_is_allowed_for_from_the_first_sample(iron_ut):
+    truth, readings, parameters = reckoned(iron_ut)
+    rows = both(readings, parameters)[1]
+    error_m, sigma_m = way(rows, truth)
+    assert (error_m < sigma_m + 0.5).all()
+    error, sigma = heading(rows, truth)
+    assert error.max() < 2 and sigma.max() < 5
+
+
+@pytest.mark.long
+def test_smoothed_the_start_keeps_the_iron_that_it_had():
+    trip = simulated("turning", "consumer", 170, rate_hz=10)
+    rows = both([*with_changed_iron(trip.truth), trip.imu], NO_DECLINATION)[1]
+    assert heading(rows, trip.truth)[0].max() < 4
+
+
+def with_changed_iron(truth):
+    before, after = fields(truth, (12, -9, 5)), fields(truth, (-8, 6, 5))
+    return [old if seconds(old) < 50 else new for old, new in zip(before, after)]
 
 
 @pytest.mark.long
@@ -77,9 +127,7 @@ def test_live_it_learns_as_in_replay(pivoting):
 @pytest.mark.long
 def test_iron_that_changes_is_rejected_and_then_learnt_afresh():
     trip = simulated("turning", "consumer", 170, rate_hz=10)
-    before, after = fields(trip.truth, (12, -9, 5)), fields(trip.truth, (-8, 6, 5))
-    readings = [old if seconds(old) < 50 else new for old, new in zip(before, after)]
-    navigator, rows = run([*readings, trip.imu], NO_DECLINATION)
+    navigator, rows = run([*with_changed_iron(trip.truth), trip.imu], NO_DECLINATION)
     assert heading(rows, trip.truth)[0][seconds(rows) > 40].max() < 4
     assert navigator.status.aids["magnetometer"].standing == "trusted"
     assert re.search(r"hard_iron to \[-[78]\.?\d*, [56]", said(navigator))

@@ -37,7 +37,7 @@ def test_it_gives_the_mean_and_covariance_of_the_batch_solution(singular):
         covariances.append(prior - np.outer(kalman, jacobian @ prior))
     steps = backward.Steps(*map(np.array, ([transition] * EPOCHS, predicted, corrected)))
     last = backward.Errors(np.zeros(SIZE), covariances[-1])
-    errors = backward.go_back(np.array(covariances[:-1]), steps, last)
+    errors = backward.go_back(backward.link(np.array(covariances[:-1]), steps), last)
 
     for mean, cause, error, covariance in zip(means, causes, *errors):
         assert np.abs((mean - error - cause @ gain @ measured) / sizes).max() < 1e-7

@@ -110,8 +110,9 @@ def test_the_fixes_outvote_the_wheels(factor):
     assert out.status.aids["wheel_speed"].standing == "trusted"
 
 
-def test_the_rate_of_turn_holds_a_gyro_that_warms_up():
-    trip = straight(160, ahead=((8, 2, 0.5),))
+@pytest.mark.parametrize("seed", [0, 2])
+def test_the_rate_of_turn_holds_a_gyro_that_warms_up(seed):
+    trip = straight(160, ahead=((8, 2, 0.5),), seed=seed)
     warming = np.radians(0.1) * np.clip((seconds(trip.imu) - 10) / 150, 0, 1)
     imu = changed(trip.imu, gyro=trip.imu.gyro + np.outer(warming, (0, 0, 1)))
     alone, held = (Outcome(trip, s, BLIND, imu) for s in (trip.speeds, with_odometry(trip)))

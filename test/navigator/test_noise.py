@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from driving import SECOND, seconds, simulated
+from driving import SECOND, attitude_error, run, seconds, simulated
 from faults import WHEELED, Outcome, drive
 
 from ins_node.inertial.sensor import GRADES
@@ -51,3 +51,13 @@ def test_stamps_that_jitter():
 def test_a_sound_imu_is_not_reported_as_wandering(seed):
     trip = drive(120, seed=seed)
     assert "accel_bias_instability" not in Outcome(trip, trip.fixes, WHEELED).status.estimates
+
+
+@pytest.mark.parametrize("seed", [18, 22, 27])
+def test_parking_does_not_tell_a_tilt_from_a_bias(seed):
+    trip = simulated("drive", "consumer", 100, rest_s=60, rate_hz=100, seed=seed)
+    _, rows = run([*trip.fixes, trip.imu], WHEELED)
+    error, sigma = attitude_error(rows, trip.truth)[:, :2], rows["sigma_roll_pitch_heading_deg"]
+    parked = sigma[seconds(rows) < 60, :2]
+    assert (parked > 0.95 * parked[0]).all()
+    assert (abs(error) < 3.5 * sigma[:, :2]).all()

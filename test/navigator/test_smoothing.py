@@ -12,6 +12,7 @@ from driving import (
     assert_finite,
     assert_same,
     attitude_error,
+    both,
     horizontal_error,
     live,
     pick,
@@ -23,7 +24,7 @@ from replaying import InMemory
 
 from ins_node import Config, InsError, Smoother
 from ins_node.inertial.sensor import GRADES
-from ins_node.navigator.output.solution import join
+from ins_node.navigator.smoothing.journal import Journal
 from ins_node.replay.run import replay
 from ins_node.simulator import simulate
 
@@ -33,12 +34,6 @@ RATE_HZ = 20
 
 def drive(duration_s=80, **settings):
     return simulated("drive", "consumer", duration_s, rate_hz=RATE_HZ, **settings)
-
-
-def both(measurements, parameters=WHEELED):
-    with Smoother(Config.from_parameters(parameters)) as smoother:
-        forward = join([*filter(len, map(smoother.add, measurements)), smoother.flush()])
-        return forward, join(list(smoother.smoothed()))
 
 
 def during(rows, from_s, until_s):
@@ -73,6 +68,22 @@ def assert_honest(rows, truth):
     assert_finite(rows)
     assert (horizontal_error(rows, truth) < 4 * horizontal_sigma(rows)).all()
     assert (abs(attitude_error(rows, truth)) < 4 * rows["sigma_roll_pitch_heading_deg"]).all()
+
+
+def test_few_epochs_are_kept_but_those_on_either_side_of_each_fix_are(monkeypatch):
+    sim, kept_ns, add = drive(45, gnss_rate_hz=RATE_HZ), set(), Journal.add
+
+    def noting(journal, banks, snapshots, slots):
+        kept_ns.update(banks["stamp_ns"][slots].tolist())
+        add(journal, banks, snapshots, slots)
+
+    monkeypatch.setattr(Journal, "add", noting)
+    fixes, epoch_ns = sim.fixes[::23], SECOND // 10  # on and between the epochs
+    assert_honest(both([*fixes, sim.imu])[1], sim.truth)
+    assert np.diff(sorted(kept_ns)).max() == 3 * epoch_ns
+    assert len(kept_ns) < 0.5 * 450
+    ends_ns = {-(-fix.stamp_ns // epoch_ns) * epoch_ns for fix in fixes[1:]}
+    assert ends_ns | {ns - epoch_ns for ns in ends_ns} <= kept_ns
 
 
 def test_every_sample_gets_the_heading_that_was_found_later():
@@ -186,6 +197,27 @@ def test_further_aids_are_smoothed_too(aid):
     errors = [horizontal_error(during(rows, 35, 55), sim.truth) for rows in (forward, smoothed)]
     assert errors[1].max() < errors[0].max()
     assert_honest(smoothed, sim.truth)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [1, 3, 8])
+def test_parked_odometry_finds_no_heading_in_the_noise_of_fixes(seed):
+    settings = {"rest_s": 8, "rate_hz": 50, "heading_deg": 30, "aid_rates_hz": {"odometry": None}}
+    sim = simulate("drive", GRADES["consumer"], duration_s=30, seed=seed, **settings)
+    forward, smoothed = both([*sim.fixes, *sim.aids["odometry"], sim.imu], {})
+    assert_honest(forward, sim.truth)
+    assert_honest(smoothed, sim.truth)
+    assert abs(attitude_error(smoothed, sim.truth)[:, 2]).max() < 2
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [25, 28])
+def test_a_velocity_whose_delay_seems_negative_does_not_bend_the_tilt(seed):
+    settings = {"rate_hz": 50, "heading_deg": 30 * seed % 360, "seed": seed}
+    aid = {"aid_rates_hz": {"body_velocity": None}}
+    sim = simulate("drive", GRADES["consumer"], duration_s=90, rest_s=25, **settings, **aid)
+    aids = [*without(sim.fixes, 55, 75), *sim.aids["body_velocity"]]
+    assert_honest(both([*aids, sim.imu], {})[1], sim.truth)
 
 
 def test_without_aids_it_is_the_navigators_own_track():

@@ -5,13 +5,15 @@ import dataclasses
 import numpy as np
 import pytest
 import yaml
-from driving import attitude_error, horizontal_error, live, mounted, run, simulated
+from driving import attitude_error, changed, horizontal_error, live, mounted, run, simulated
 from scipy.spatial.transform import Rotation
 
 from ins_node.cli import main
 from ins_node.config.parameter_file import ParameterFile
 from ins_node.config.schema import flatten
+from ins_node.inertial.sensor import GRADES
 from ins_node.measurements import StaticTransform
+from ins_node.simulator.sensor_errors import corrupt
 
 CAR = {"vehicle": "wheeled", "imu.grade": "industrial"}
 
@@ -106,3 +108,21 @@ def test_the_file_is_typed_for_ros_and_leaves_out_the_units_of_a_table(tmp_path)
     assert main([*words, str(tmp_path / "b"), "--config", str(tmp_path / "a/learnt.yaml")]) == 0
     first, second = ((tmp_path / name / "trajectory.csv").read_text() for name in "ab")
     assert first == second
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("until_s", "lasts"), [(60, False), (1500, True)])
+def test_only_a_wander_of_the_biases_that_lasts_is_kept(replayed, until_s, lasts):
+    trip = simulated("drive", None, 1500, rate_hz=20, gnss_sigma_m=0.02, gnss_rate_hz=5)
+    sound, true_mg = GRADES["consumer"], 20 * GRADES["consumer"].accel_bias_instability
+    steady = corrupt(trip.imu, sound)
+    wandering = corrupt(trip.imu, dataclasses.replace(sound, accel_bias_instability=true_mg))
+    rows = np.minimum(np.arange(len(steady.accel)), until_s * 20)
+    imu = changed(steady, accel=steady.accel + (wandering.accel - steady.accel)[rows])
+    measurements = list(live(imu, trip.fixes, size=500))
+    _, summary = replayed(measurements, {"imu.grade": "consumer"}, report=False)
+    assert any("wander" in warning for warning in summary["warnings"])
+    if lasts:
+        assert true_mg / 2 < summary["learnt"]["imu.accel_bias_instability"] < true_mg * 2
+    else:
+        assert "imu.accel_bias_instability" not in summary["learnt"]

@@ -17,6 +17,7 @@ from ins_node.geometry.vector import (
     axes,
     cross,
     dot,
+    rotate,
     scale,
     store,
     sub,
@@ -25,7 +26,7 @@ from ins_node.geometry.vector import (
 from ins_node.inertial import mechanization, states
 from ins_node.inertial.estimator import local_axes, point, q_eb
 from ins_node.inertial.linalg import copy_matrix, corner, product, transposed
-from ins_node.inertial.states import ATTITUDE, MOVING, VELOCITY, add_along, add_skew
+from ins_node.inertial.states import ATTITUDE, GYRO_DELAY, MOVING, VELOCITY, add_along, add_skew
 from ins_node.navigator import hooks
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.supervisor import doubts
@@ -74,7 +75,7 @@ def combine(
     """With the doubts in `more`, and the spread of the headings that compete."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
     r_e, v_e, lever_e = point(estimator, ZERO)
-    v_imu_e = mechanization.get_ecef(estimator["strapdown"])[1]
+    _, v_imu_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
     vehicle, north_east_down = axes(q_eb(estimator)), local_axes(estimator)
     rows = np.zeros((9, MOVING))
     add_skew(rows, 0, ATTITUDE, lever_e)
@@ -97,6 +98,8 @@ def combine(
             swing_e, drift_e = sub(r_e, vec(situation["origin_e"])), v_e
     add_along(covariance, 3, down, heading_variance + more["heading_rad2"])
     add_along(covariance, 0, v_e, more["lag_s2"])
+    rate_e = rotate(q_ep, vec(estimator["rate_p"]))
+    add_along(covariance, 3, rate_e, estimator["covariance"][GYRO_DELAY, GYRO_DELAY])
     lost_variance = 0.5 * situation["lost_sigma_m"] ** 2
     lost_speed = situation["lost_speed_mps"] if situation["position"] == LOST else apart_mps
     for i in range(3):

@@ -26,7 +26,7 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import mechanization
-from ins_node.inertial.estimator import Estimator, earth_rate_p, point
+from ins_node.inertial.estimator import Estimator, earth_rate_p, point, q_eb
 from ins_node.inertial.linalg import copy_matrix
 from ins_node.inertial.states import (
     ACCEL,
@@ -99,7 +99,7 @@ def fill_row(row: Solution, output: Output, hypothesis: Hypothesis) -> None:
     estimator, situation, doubt = hypothesis["estimator"], hypothesis["situation"], output["doubt"]
     r_e, v_e, _ = point(estimator, ZERO)
     q_ep, q_pb = mechanization.get_ecef(estimator["strapdown"])[2], quat(estimator["q_pb"])
-    q_e_b = multiply(q_ep, q_pb)
+    q_e_b = q_eb(estimator)
     at_rest = situation["motion"] == AT_REST
     shown_e = _steadied(output, r_e, at_rest)
     (lat, lon, height), q_en = wgs84.locate(shown_e)

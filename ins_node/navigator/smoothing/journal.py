@@ -1,16 +1,18 @@
-"""Every hypothesis at every epoch, on disk, and the way back through those that prevailed."""
+"""Every hypothesis at each kept epoch, on disk, and the way back through those that prevailed."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from ins_node._threads import Behind
 from ins_node._types import Array
 from ins_node.inertial.backward import Steps
-from ins_node.inertial.states import CORE, MOVING
+from ins_node.inertial.states import CORE, TURNED
 from ins_node.navigator.smoothing.epochs import EPOCH, SITUATION_WORDS, as_words, describe
 from ins_node.navigator.smoothing.spool import Spool, picked
 
@@ -28,14 +30,14 @@ class Lineage(NamedTuple):
 class Journal:
     def __init__(self, size: int, aids_move: bool, folder: Path | None) -> None:
         """It keeps the first `size` error states. Unless `aids_move`, theirs stay as they are."""
-        self._size, self._moving = size, (size, size) if aids_move else (MOVING, CORE)
+        self._size, self._moving = size, (size, size) if aids_move else (TURNED, CORE)
         rows, columns = self._upper = np.triu_indices(size)
         self._square = np.zeros((size, size), int)  # where each element is in a triangle
         self._square[rows, columns] = self._square[columns, rows] = np.arange(len(rows))
         triangles = [(name, float, len(rows)) for name in ("covariance", "predicted")]
         layout = [*triangles, ("transition", float, self._moving), ("corrected", float, size)]
         self._epochs, self._algebra = Spool(EPOCH, folder), Spool(np.dtype(layout), folder)
-        self.first_ns = 0
+        self._writer, self._count, self.first_ns = Behind(), 0, 0
         self._leader = -1  # its place in the spools, at the latest epoch
 
     def add(self, banks: Array, snapshots: Array, slots: Array) -> None:
@@ -50,24 +52,36 @@ class Journal:
         describe(epochs, banks, snapshots, slots, places)
         words = snapshots.view(np.int64).reshape(*snapshots.shape, -1)
         as_words(epochs)[:, :SITUATION_WORDS] = words[slots, places, :SITUATION_WORDS]
-        leaders = np.append(self._leader, self._epochs.count + firsts)
+        leaders = np.append(self._leader, self._count + firsts)
         epochs["parent"] += np.repeat(leaders[:-1], counts)
         self._leader = int(leaders[-1])
-        self.first_ns = self.first_ns if self._epochs.count else int(epochs["stamp_ns"][0])
+        self.first_ns = self.first_ns if self._count else int(epochs["stamp_ns"][0])
+        self._count += len(epochs)
 
-        estimators, algebra = snapshots["estimator"], np.empty(len(slots), self._algebra.dtype)
-        trails, (rows, columns) = estimators["trail"], self._moving
-        algebra["transition"] = trails["transition"][slots, places, :rows, :columns]
-        algebra["corrected"] = trails["corrected"][slots, places, :size]
-        upper = (slice(None), *self._upper)
-        algebra["covariance"] = estimators["covariance"][slots, places, :size, :size][upper]
-        removed = trails["removed"][slots, places, :size, :size][upper]
-        algebra["predicted"] = algebra["covariance"] + removed
+        estimators, (rows, columns) = snapshots["estimator"], self._moving
+        trails = estimators["trail"]
+        self._writer.call(  # with copies, since the snapshots will be used again
+            self._write,
+            epochs,
+            estimators["covariance"][slots, places, :size, :size],
+            trails["removed"][slots, places, :size, :size],
+            trails["transition"][slots, places, :rows, :columns],
+            trails["corrected"][slots, places, :size],
+        )
+
+    def _write(
+        self, epochs: Array, covariances: Array, removed: Array, transition: Array, corrected: Array
+    ) -> None:
+        algebra, upper = np.empty(len(epochs), self._algebra.dtype), (slice(None), *self._upper)
+        algebra["transition"], algebra["corrected"] = transition, corrected
+        algebra["covariance"] = covariances[upper]
+        algebra["predicted"] = algebra["covariance"] + removed[upper]
         self._epochs.add(epochs)
         self._algebra.add(algebra)
 
     def backward(self) -> Iterator[Lineage]:
         """From the last leader to the start. It uses the journal up."""
+        self._writer.close()
         wanted, most = self._leader, min(_MOST_AT_ONCE, _BYTES_AT_ONCE // (8 * self._size**2))
         while self._epochs.count:
             epochs, algebra = self._epochs.pop(most), self._algebra.pop(most)
@@ -85,5 +99,5 @@ class Journal:
                 yield Lineage(picked(epochs, which), covariances, steps)
 
     def close(self) -> None:
-        self._epochs.close()
-        self._algebra.close()
+        with closing(self._epochs), closing(self._algebra):
+            self._writer.close()

@@ -22,7 +22,7 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import increments, mechanization
-from ins_node.inertial.estimator import Estimator, corrected_rate, locate
+from ins_node.inertial.estimator import Estimator, corrected_rate, force_for_gyros, locate
 from ins_node.inertial.states import ACCEL, CORE, MOVING
 from ins_node.intake.samples import Sample
 from ins_node.navigator.hypothesis import Hypothesis
@@ -57,7 +57,7 @@ def _take(estimator: Estimator, sample: Sample) -> tuple[Vec3, Vec3]:
     store(estimator["rate_p"], rate)
     store(estimator["force_p"], force)
     estimator["stamp_ns"] = sample["stamp_ns"]
-    return rate, force
+    return rate, force_for_gyros(estimator["estimate"], rate, force)
 
 
 @kernel

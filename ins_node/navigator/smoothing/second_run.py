@@ -1,4 +1,4 @@
-"""Navigates once more through what was kept, and writes each epoch into a journal."""
+"""Navigates once more through what was kept, and writes its steps into a journal."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ins_node._types import Array
 from ins_node.aids.situation import EPOCH_NS
 from ins_node.config.parameters import Config
 from ins_node.inertial import propagation, trail
-from ins_node.navigator import loop
+from ins_node.navigator import loop, steps
 from ins_node.navigator.engine import NO_REWIND_NS, Engine
 from ins_node.navigator.hypothesis import EVENT, Hypothesis
 from ins_node.navigator.output.solution import SOLUTION
@@ -48,7 +48,8 @@ class SecondRun(Engine):
         (first,) = Stretch(samples.spool, samples.first, samples.first + 1).blocks(1)
         now_ns = int(first["stamp_ns"][0])
         reader = Reader(events.between(now_ns, NO_REWIND_NS))
-        self._run(first, _BLANK[:0], 0)
+        near = _BLANK[:0]  # those of the present step, and of the samples at hand
+        self._run(first, near, 0)
         for block in samples.between(now_ns, NO_REWIND_NS).blocks(_SAMPLES_AT_ONCE):
             numbers = np.diff(block["stamp_ns"] // EPOCH_NS, prepend=now_ns // EPOCH_NS)
             epochs = np.flatnonzero((numbers != 0) | block["invented"])
@@ -59,9 +60,11 @@ class SecondRun(Engine):
                     bridged, now_ns = hindsight.bridges(now_ns), int(part["stamp_ns"][-1])
                     limits_m = _NO_LIMIT_M if bridged else self._limits_m
                     self._all["situation"]["position_limit_m"][0] = limits_m
-                    self._run(part, hindsight.sound(reader.until(now_ns)), len(part))
+                    near = near[np.searchsorted(near["stamp_ns"], self._saved_ns, "right") :]
+                    near = joined(near, hindsight.sound(reader.until(now_ns + steps.AHEAD_NS)))
+                    self._run(part, near, len(part))
             progress(len(block))
-        if self._journal and self.trouble == loop.RUNNING and self._journalled_ns != now_ns:
+        if self._journal and self.trouble == loop.RUNNING and self._saved_ns != now_ns:
             self._banks[0]["count"] = 1
             propagation.propagate(self.leader["estimator"])
             self._journal.add(np.asarray(self._banks), self._all, np.zeros(1, np.int64))
@@ -85,7 +88,8 @@ class SecondRun(Engine):
         banks = np.asarray(self._banks)
         slots = 1 + np.flatnonzero(banks["count"][1:])  # they fill in order
         slots = slots if self.trouble == loop.RUNNING else slots[:-1]  # the last may be wild
-        if self._journal and len(slots):
-            self._journal.add(banks, self._all, slots)
-            self._journalled_ns = int(banks["stamp_ns"][slots[-1]])
+        if len(slots):
+            if self._journal:
+                self._journal.add(banks, self._all, slots)
+            self._saved_ns = int(banks["stamp_ns"][slots[-1]])
         banks["count"][1:] = 0

@@ -32,7 +32,7 @@ class Spool:
         except OSError as error:
             raise InsError(
                 f"Smoothing could not keep its working files in {self._folder}: {error.strerror}. "
-                "They take 300 MB or more for each hour of the recording. Make room there, or "
+                "They take 150 to 500 MB for each hour of the recording. Make room there, or "
                 "choose a folder on another disk."
             ) from error
 

@@ -68,7 +68,7 @@ class Learnt:
 
     def __init__(self, last: Hypothesis, config: Config) -> None:
         estimator, memory = last["estimator"], last["supervisor"]
-        self._places = {m.name: int(last["aids"][m.name]["at"]) for m in registry.modules()}
+        self._aids = copied(last)["aids"]
         self._estimate = estimator["estimate"].copy()
         self._sigmas = np.sqrt(np.abs(estimator["covariance"].diagonal()))
         self._mounting = estimator["q_pb"].copy(), estimator["base_p"].copy()
@@ -90,7 +90,7 @@ class Learnt:
         estimator["q_pb"][:], estimator["base_p"][:] = self._mounting
         memory["track"]["verdict"][:], memory["axes"]["fault"] = self._verdicts, self._axes_fault
         for number, _, module in registry.entries():
-            if not (first := self._places[module.name]):
+            if not (first := int(self._aids[module.name]["at"])):
                 continue
             hooks.join(start, number)
             for i, state in enumerate(module.error_states):
@@ -98,6 +98,10 @@ class Learnt:
                 rare = state.rare_sigma if abs(found) > 2.0 * state.sigma else 0.0
                 if state.name and sigma < _WELL_FOUND * max(state.sigma, rare):
                     estimator["estimate"][start["aids"][module.name]["at"] + i] = found
+        for module in registry.modules():
+            own, last = start["aids"][module.name], self._aids[module.name]
+            if module.recall and (turn_rad := module.recall(start["situation"], own, last)):
+                relocation.turn(estimator, turn_rad)
 
 
 def _imu_late_s(last: Hypothesis, config: Config) -> float:
@@ -135,8 +139,8 @@ def mended(
 ) -> Hypothesis:
     start, first, facing = copied(first_start), hindsight.first, hindsight.facing
     estimator, situation = start["estimator"], start["situation"]
-    learnt.tell(start)
     locate(estimator)
+    learnt.tell(start)
     if first is None:
         return start
     if (placed := hindsight.placed) is not None and not situation["georeferenced"]:
@@ -184,7 +188,7 @@ def _turn_of(samples: Stretch, estimate: Array) -> Quat:
     """Of the sensor, from the first sample to the last."""
     total, before_ns = IDENTITY, samples.stamp_ns(samples.first)
     for block in samples.blocks(16384):
-        rates = block["gyro"] * (1.0 + estimate[GYRO_SCALE:CORE]) + estimate[GYRO : GYRO + 3]
+        rates = block["gyro"] * (1.0 + estimate[GYRO_SCALE:][:3]) + estimate[GYRO : GYRO + 3]
         turns = exp_each(rates * 1e-9 * np.diff(block["stamp_ns"], prepend=before_ns)[:, None])
         while len(turns) > 1:
             pairs = len(turns) // 2 * 2

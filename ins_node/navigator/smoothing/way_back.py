@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 
+from ins_node._threads import ahead
 from ins_node._types import Array
 from ins_node.geometry.arrays import exp_each, multiply_each
 from ins_node.geometry.vector import conjugate, multiply, quat
 from ins_node.inertial import backward
-from ins_node.inertial.backward import Errors, Steps
+from ins_node.inertial.backward import Errors, Links, Steps
 from ins_node.inertial.states import ATTITUDE, CORE, GYRO, MOVING, POSITION, VELOCITY
 from ins_node.navigator.smoothing import seams
 from ins_node.navigator.smoothing.journal import Journal
@@ -55,25 +57,32 @@ def _cut_at_losses(epochs: Array, steps: Steps, from_ns: int) -> None:
     steps.predicted[lost & (stamps_ns > from_ns + _NO_PAST_NS)] = 0.0  # which gives no gain
 
 
-def way_back(journal: Journal, sequel: Block | None) -> Iterator[Block]:
-    """From the last epoch to the first. A `sequel` has been smoothed, and begins at the last."""
-    after: tuple[Steps, Errors] | None = None  # the step to the epoch that follows, and its errors
-    spreader = seams.Spreader()
+def _linked(journal: Journal) -> Iterator[tuple[Array, Array, Links]]:
+    """Blocks of epochs from the last to the first, each with its covariances."""
+    later: Steps | None = None  # the step to the epoch that follows
     for epochs, covariances, steps in journal.backward():
         _cut_at_losses(epochs, steps, journal.first_ns)
-        if after is None:
-            last = _last_errors(epochs[-1], covariances[-1], sequel)
-            no_step = Steps(
-                np.eye(*steps.transition.shape[1:])[None], covariances[-1:], 0.0 * last.mean[None]
-            )
-            after = no_step, last
-        onward = Steps(*(np.concatenate([own[1:], more]) for own, more in zip(steps, after[0])))
-        errors = backward.go_back(covariances, onward, after[1])
-        if not (np.abs(errors.mean[:, ATTITUDE:VELOCITY]) < math.pi).all():
-            # Far beyond the linear model. The filter's own solution stands, with its own sigma.
-            errors = Errors(np.zeros_like(errors.mean), covariances)
-        after = Steps(*(part[:1] for part in steps)), Errors(*(part[0] for part in errors))
-        _correct(epochs, errors)
-        seams.cover_surprises(epochs, covariances, errors.mean)
-        spreader.spread(epochs)
-        yield Block(epochs, errors.covariance[0])
+        if later is None:
+            no_change = np.eye(*steps.transition.shape[1:])[None]
+            later = Steps(no_change, covariances[-1:], np.zeros_like(steps.corrected[:1]))
+        onward = Steps(*(np.concatenate([own[1:], more]) for own, more in zip(steps, later)))
+        later = Steps(*(part[:1] for part in steps))
+        yield epochs, covariances, backward.link(covariances, onward)
+
+
+def way_back(journal: Journal, sequel: Block | None) -> Iterator[Block]:
+    """From the last epoch to the first. A `sequel` has been smoothed, and begins at the last."""
+    after: Errors | None = None
+    spreader = seams.Spreader()
+    with closing(ahead(_linked(journal))) as blocks:
+        for epochs, covariances, links in blocks:
+            after = after or _last_errors(epochs[-1], covariances[-1], sequel)
+            errors = backward.go_back(links, after)
+            if not (np.abs(errors.mean[:, ATTITUDE:VELOCITY]) < math.pi).all():
+                # Far beyond the linear model. The filter's own solution stands, with its own sigma.
+                errors = Errors(np.zeros_like(errors.mean), covariances)
+            after = Errors(*(part[0] for part in errors))
+            _correct(epochs, errors)
+            seams.cover_surprises(epochs, covariances, errors.mean)
+            spreader.spread(epochs)
+            yield Block(epochs, errors.covariance[0])

@@ -22,7 +22,7 @@ from ins_node.aids.situation import (
 from ins_node.config.parameters import Config, aid_setup, new_rig
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import quat, vec
-from ins_node.inertial import alignment, north, stay
+from ins_node.inertial import alignment, north, propagation, stay
 from ins_node.inertial.north_in_motion import Found
 from ins_node.inertial.rest import BIN_S, Span
 from ins_node.inertial.start import Start
@@ -314,6 +314,7 @@ class Initializer:
             c_eb = quat2mat(wgs84.q_en(*start.lla[:2])) @ start.c_np @ self._c_pb
             start.lla = wgs84.to_geodetic(vec(wgs84.to_ecef(*start.lla) - c_eb @ place.lever_b))
         start.write(estimator, first_sample["gyro"])
+        propagation.set_gyro_delay(estimator, config.imu.gyro_delay or 0, config.gyro_delay_sigma_s)
         for module in registry.modules():
             if module.configure:
                 module.configure(

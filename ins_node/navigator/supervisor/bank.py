@@ -28,6 +28,9 @@ class Bank(TypedDict):
     peak_miss: float  # of the source from the sceptic
     failed: bool  # the believer has had to start again
     travelling: bool  # when it began
+    # For a smoother, of the last epoch that it kept: see `steps`
+    step_ns: int
+    step_modes: int
 
 
 @kernel

@@ -34,7 +34,7 @@ from ins_node.aids.situation import (
     ever_held,
     in_use,
 )
-from ins_node.inertial import states, update
+from ins_node.inertial import mechanization, states, update
 from ins_node.inertial.estimator import (
     Estimator,
     seconds_since,
@@ -73,6 +73,7 @@ def begin(hypothesis: Hypothesis, heading_source: int, at_rest: bool) -> None:
     memory["track"]["stamp_ns"] = memory["axes"]["stamp_ns"] = NEVER_NS
     situation["position"], situation["heading"], situation["motion"] = UNKNOWN, ARBITRARY, MOVING
     situation["heading_source"] = heading_source
+    situation["began_e"][:] = mechanization.get_ecef(hypothesis["estimator"]["strapdown"])[0]
     if heading_source != NO_HEADING:
         modes.happen(situation, modes.FOUND)
     if at_rest:
@@ -181,7 +182,9 @@ def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
 def review(hypothesis: Hypothesis) -> None:
     """Once an epoch, after the assumptions."""
     estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    wander.learn(estimator, hypothesis["supervisor"]["wander"])
+    wander.learn(
+        estimator, hypothesis["supervisor"]["wander"], fusion.is_tied(estimator, situation)
+    )
     noise.allow_the_rare(estimator, False)
     if situation["position"] in (TRACKED, ACQUIRING):  # only positions tell which way it went
         add_foreshortening(estimator, EPOCH_S)

@@ -8,6 +8,7 @@ from typing import Any
 
 from transforms3d.euler import quat2euler
 
+from ins_node._types import Array
 from ins_node.aids import registry
 from ins_node.aids.contract import Finding, Setup, Source
 from ins_node.aids.situation import (
@@ -24,6 +25,7 @@ from ins_node.aids.situation import (
     noise_in_use,
 )
 from ins_node.config.parameters import Config
+from ins_node.inertial.states import GYRO
 from ins_node.intake.mounting import Mounting
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.supervisor import axes_check, track_check
@@ -67,7 +69,8 @@ def findings(
         yield Finding("initial_place", message, active=False)
     for name, noun, unit, at in _BIASES:
         stated = getattr(config.sensor, f"{name}_bias_instability")
-        if (factor := _wander_factor(hypothesis, at)) > _FAULTY:
+        most = hypothesis["supervisor"]["wander"]["most"][at:]
+        if (factor := _wander_factor(hypothesis, at, most)) > _FAULTY:
             message = (
                 f"The biases of the {noun} wander faster than imu.grade says, which is allowed "
                 f"for. Set imu.{name}_bias_instability to {float(f'{factor * stated:.2g}'):g} "
@@ -86,16 +89,16 @@ def learnt(hypothesis: Hypothesis, config: Config) -> dict[str, tuple[float, flo
         if (jitter_s := math.sqrt(standing["jitter_in_use_s2"])) > _NOTABLE_JITTER_S:
             found[f"{source.name}_jitter_s"] = jitter_s
     for name, _noun, _unit, at in _BIASES:
-        if (factor := _wander_factor(hypothesis, at)) > _FAULTY:  # chance gives 3 at some time
+        now = hypothesis["estimator"]["noise"][GYRO + at :]
+        if (factor := _wander_factor(hypothesis, at, now)) > _FAULTY:  # chance gives 3 at some time
             figure = f"{name}_bias_instability"
             found[figure] = factor * getattr(config.sensor, figure)
     return {name: (float(value), float(value) / 5) for name, value in found.items()}
 
 
-def _wander_factor(hypothesis: Hypothesis, at: int) -> float:
-    wander = hypothesis["supervisor"]["wander"]
-    stated = float(wander["stated"][at])
-    return math.sqrt(wander["most"][at : at + 3].max() / stated) if stated else 1.0
+def _wander_factor(hypothesis: Hypothesis, at: int, noise: Array) -> float:
+    stated = float(hypothesis["supervisor"]["wander"]["stated"][at])
+    return math.sqrt(noise[:3].max() / stated) if stated else 1.0
 
 
 def _standing(hypothesis: Hypothesis, source: Source[Any], standing: Standing) -> Iterator[Finding]:

@@ -27,12 +27,12 @@ from ins_node.geometry.vector import (
     dot,
     scale,
     store,
-    unrotate,
     vec,
 )
 from ins_node.inertial import mechanization, rows, states, tethered, update
 from ins_node.inertial.estimator import (
     Estimator,
+    down_in_imu,
     local_axes,
     seconds_since,
 )
@@ -48,7 +48,7 @@ _TIED_S = 1.0  # several intervals of a velocity in the body
 @kernel
 def _vertical_part(estimator: Estimator, gain: Array) -> Array:
     down, kept = local_axes(estimator)[2], gain[0]
-    down_p = unrotate(mechanization.get_ecef(estimator["strapdown"])[2], down)
+    down_p = down_in_imu(estimator)
     for block in (states.ATTITUDE, states.GYRO, states.GYRO_SCALE):
         store(kept, ZERO, block)
     for block, axis in ((states.VELOCITY, down), (states.POSITION, down), (states.ACCEL, down_p)):
@@ -66,15 +66,22 @@ def _hold_back(gain: Array, unrevealed: Array) -> None:
 
 
 @kernel
-def _allow_for_swing(estimator: Estimator, situation: Situation, turn_rad: float) -> None:
+def allow_for_swing(estimator: Estimator, situation: Situation, turn_rad: float) -> None:
     """A linear update turns the solution and a frame alike only to first order.
 
     Precise poses would blame the rest on the sensor's mounting and on the biases.
     """
-    if abs(turn_rad) > _LINEAR_RAD:
+    if situation["anchors"][0] and abs(turn_rad) > _LINEAR_RAD:
         situation["relocations"] += 1
         v_e = mechanization.get_ecef(estimator["strapdown"])[1]
         states.add_along(estimator["covariance"], states.VELOCITY, v_e, turn_rad**4)
+
+
+@kernel
+def is_tied(estimator: Estimator, situation: Situation) -> bool:
+    """Whether the velocity of a moving vehicle is being held in its body."""
+    tied_s = seconds_since(estimator, situation["constrained_ns"])
+    return bool(situation["motion"] != AT_REST and tied_s < _TIED_S)
 
 
 @kernel
@@ -105,10 +112,7 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
         gain = tethered.gain(estimator)
     if not (ever_held(situation, POSITION) or situation["heading_source"] == FROM_GYROCOMPASS):
         _hold_back(gain, hypothesis["supervisor"]["unrevealed"])
-    tied_s = seconds_since(estimator, situation["constrained_ns"])
-    swings = role not in (POSITION, VELOCITY) or (
-        situation["motion"] != AT_REST and tied_s < _TIED_S
-    )
+    swings = role not in (POSITION, VELOCITY) or is_tied(estimator, situation)
     if role == BODY_VELOCITY:
         situation["constrained_ns"] = estimator["stamp_ns"]
         if estimator["rows"]["count"] > VERTICAL and rows.is_set(estimator, VERTICAL):
@@ -122,8 +126,12 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
         # Slip and false rest must not be learnt as the IMU's failings.
         of_biases = role in (POSITION, VELOCITY, TURNING) or (role in (HEIGHT, HEADING) and learns)
         wander.note(estimator, hypothesis["supervisor"]["wander"], before, error, of_biases)
-    if situation["anchors"][0] and not FRAMED[source]:
-        _allow_for_swing(estimator, situation, dot(vec(error), local_axes(estimator)[2]))
+    if situation["motion"] == AT_REST:
+        update.keep_level_bias_unknown(estimator, error)
+    if situation["anchors"][0] and not swings:
+        update.keep_frames_unswung(estimator, error, situation["anchors"])
+    if not FRAMED[source]:
+        allow_for_swing(estimator, situation, dot(vec(error), local_axes(estimator)[2]))
     if learns:
         noise.note_fused(estimator, standing, error)
     return True

@@ -10,11 +10,15 @@ from ins_node.aids.situation import (
     ACQUIRING,
     FROM_USER,
     HEADING,
+    LOST,
     NO_HEADING,
+    POSITION,
     RESET,
     TRACKED,
     Situation,
+    ever_held,
 )
+from ins_node.geometry.vector import vec
 from ins_node.inertial import relocation, states, update
 from ins_node.inertial.estimator import (
     Estimator,
@@ -58,16 +62,22 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
         fusion.try_fuse(hypothesis, source)
         rows = estimator["rows"]
         if rows["revised_rad"] or rows["settled_rad2"]:
-            relocation.revise_heading(estimator, rows["revised_rad"], rows["settled_rad2"])
+            turn_rad, frames = float(rows["revised_rad"]), situation["anchors"]
+            relocation.revise_heading(estimator, turn_rad, rows["settled_rad2"], frames)
+            fusion.allow_for_swing(estimator, situation, turn_rad)
         return
     verdicts.note(hypothesis, source, RESET, verdicts.test(hypothesis, source)[1])
-    relocation.turn(estimator, -estimator["rows"]["residual"][0])
+    turn_rad = -estimator["rows"]["residual"][0]
+    relocation.turn(estimator, turn_rad)
     relocation.set_heading_sigma(estimator, event["sigma"][0] if BENDS[source] else _UNSURE_RAD)
     if not BENDS[source]:  # fusing it ties the heading to the sensor's own errors
         update.begin(estimator)
         _observe(hypothesis, source, event)
         estimator["rows"]["count"] = 1
         update.fuse(estimator, update.weigh(estimator)[0], True)
+    reckoned = not ever_held(situation, POSITION) and situation["position"] != LOST
+    if reckoned and situation["heading_source"] == NO_HEADING:
+        relocation.swing(estimator, turn_rad, vec(situation["began_e"]))
     situation["heading_source"] = HEADINGS[source]
     situation["borrowed"] = situation["borrowed"] and not FED[source]
     situation["relocations"] += 1

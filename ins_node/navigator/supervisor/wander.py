@@ -14,14 +14,16 @@ from ins_node.aids.situation import (
     EPOCH_S,
 )
 from ins_node.geometry.vector import (
+    ZERO,
     add,
+    cross,
     dot,
     scale,
     store,
     sub,
     vec,
 )
-from ins_node.inertial import states
+from ins_node.inertial import mechanization, states
 from ins_node.inertial.estimator import (
     Estimator,
     local_axes,
@@ -83,8 +85,18 @@ def note(
 
 
 @kernel
-def learn(estimator: Estimator, wander: Wander) -> None:
-    """Once an epoch."""
+def _doubt_heading(estimator: Estimator, variance: float, swings: bool) -> None:
+    """Velocity that is tied to the body shares that error. Else the tie would seem to reveal it."""
+    down, v_e = local_axes(estimator)[2], mechanization.get_ecef(estimator["strapdown"])[1]
+    parts = (states.ATTITUDE, down), (states.VELOCITY, cross(v_e, down) if swings else ZERO)
+    for row, a in parts:
+        for column, b in parts:
+            states.add_outer(estimator["covariance"], row, column, a, scale(b, variance))
+
+
+@kernel
+def learn(estimator: Estimator, wander: Wander, swings: bool) -> None:
+    """Once an epoch. Velocity `swings` with the heading where it is tied to the body."""
     covariance, noise = estimator["covariance"], estimator["noise"]
     keep, turned_e = 1.0 - EPOCH_S / _MEMORY_S, vec(wander["turned_e"])
     tilted_rad2 = dot(turned_e, turned_e) - dot(turned_e, local_axes(estimator)[2]) ** 2
@@ -115,4 +127,4 @@ def learn(estimator: Estimator, wander: Wander) -> None:
         down = local_axes(estimator)[2]
         variance = variance_along(estimator, states.ATTITUDE, down)
         if variance < _LINEAR_RAD**2:
-            states.add_along(covariance, states.ATTITUDE, down, _HEADING_SHARE * fastest * variance)
+            _doubt_heading(estimator, _HEADING_SHARE * fastest * variance, swings)
