@@ -78,6 +78,7 @@ class Estimator(TypedDict):
     vibration_coupling: float
     turning_noise: float
     swinging_noise: float
+    speeding_noise: float
     q_pb: Floats4
     base_p: Floats3  # from the IMU to base_link
     q_en: Floats4  # as of the last propagation

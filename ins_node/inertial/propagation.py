@@ -80,6 +80,7 @@ def set_noise(estimator: Estimator, sensor: SensorModel) -> None:
     estimator["turning_noise"] = (_TURNING_NOISE_ROOT_S * sensor.gyro_scale_error * 1e-6) ** 2
     swinging = _SWINGING_NOISE_M_PER_ROOT_S * sensor.accel_scale_error * 1e-6
     estimator["swinging_noise"] = swinging**2
+    estimator["speeding_noise"] = (sensor.accel_scale_error * 1e-6) ** 2 * _LASTING_S
 
 
 def set_gyro_delay(estimator: Estimator, delay_s: float, sigma_s: float) -> None:
@@ -263,6 +264,9 @@ def propagate(estimator: Estimator) -> None:
     noise = estimator["noise"]
     for i in range(estimator["size"]):
         covariance[i, i] += noise[i] * dt_s
+    # No state holds the accelerometers' scale, which errs by its share of each change of speed.
+    speeding = estimator["speeding_noise"] * dt_s
+    add_along(covariance, VELOCITY, vec(estimator["slow_accel_e"]), speeding)
     pending = estimator["pending_variance"]
     for i, axis_e in enumerate(axes(q_ep)):
         add_outer(covariance, ATTITUDE, ATTITUDE, axis_e, scale(axis_e, pending[i]))

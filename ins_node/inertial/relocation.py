@@ -125,7 +125,7 @@ def revise_heading(
             further = cross(vec(estimator["estimate"], at), vec(gain[0], ATTITUDE))
             store(gain[0], add(vec(best, at), further), at)
             store(gain[0], scale(down, dot(vec(best, at + 3), down)), at + 3)
-    update.fuse(estimator, gain, True)
+    update.fuse(estimator, gain, True, False)
 
 
 @kernel

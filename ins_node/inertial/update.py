@@ -10,12 +10,13 @@ from ins_node._compiled import kernel
 from ins_node._types import Array, Quat, Vec3
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
+    add_scaled,
     axes,
-    conjugate,
     cross,
     dot,
     exp,
     multiply,
+    rotate,
     scale,
     store,
     sub,
@@ -163,26 +164,52 @@ def add_turn(change: Array, block: int, turn: Quat) -> None:
 
 
 @kernel
-def fuse(estimator: Estimator, gain: Array, swings: bool) -> Array:
+def _along_arc(axis: Vec3, turn_rad: float, step: Vec3) -> Vec3:
+    """Where a step ends that is taken while turning. So a velocity that is swung keeps its size."""
+    on_axis, half_rad = scale(axis, dot(axis, step)), 0.5 * turn_rad
+    chord = rotate(exp(scale(axis, half_rad)), sub(step, on_axis))
+    return add_scaled(on_axis, chord, math.sin(half_rad) / half_rad if half_rad else 1.0)
+
+
+@kernel
+def _turn_as_one(estimator: Estimator, v_e: Vec3, q_ep: Quat, error: Array, change: Array) -> None:
+    """Correct this velocity and attitude again, so that the tie between them survives.
+
+    The heading can change by tens of degrees, and a precise sensor would take what a linear
+    correction leaves over for a sign of its own mounting, or of the tilt.
+    """
+    strapdown, down = estimator["strapdown"], local_axes(estimator)[2]
+    yaw_rad = dot(vec(error, ATTITUDE), down)
+    yaw, tilt = exp(scale(down, yaw_rad)), exp(add_scaled(vec(error, ATTITUDE), down, -yaw_rad))
+    new_v_e = sub(v_e, _along_arc(down, yaw_rad, vec(error, VELOCITY)))
+    r_e = mechanization.get_ecef(strapdown)[0]
+    mechanization.set_ecef(strapdown, r_e, new_v_e, multiply(yaw, multiply(tilt, q_ep)))
+    add_turn(change, VELOCITY, yaw)
+    for j, axis_e in enumerate(axes(yaw)):
+        for i, part in enumerate(cross(sub(new_v_e, rotate(yaw, v_e)), axis_e)):
+            change[VELOCITY + i, ATTITUDE + j] = part
+
+
+@kernel
+def fuse(estimator: Estimator, gain: Array, swings: bool, tied: bool) -> Array:
     """Apply an optimal gain, and carry the covariance to the corrected solution.
 
-    Where velocity is tied to the body, a heading error `swings` velocity and position with it.
-    Moving that swing along with them, as an invariant filter does, keeps wheels and rest from
-    seeming to reveal the heading. Where it is not, that would make the noise of positions seem
-    like manoeuvres that reveal it. Tilt errors are tied to the sensor's biases, so they turn with
-    any change of heading.
+    Where a heading error `swings` velocity and position with it, above all where velocity is
+    `tied` to the body, moving that swing along with them, as an invariant filter does, keeps wheels
+    and rest from seeming to reveal the heading. Elsewhere that would make the noise of positions
+    seem like manoeuvres that reveal it. Tilt errors are tied to the sensor's biases, so they turn
+    with any change of heading.
     """
-    r_e, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
+    _, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
     error = _correct(estimator, gain, bool(estimator["keeps_trail"]))
-    new_r_e, new_v_e, new_q_ep = mechanization.get_ecef(estimator["strapdown"])
-    change = np.zeros((MOVING, MOVING))
+    change, down = np.zeros((MOVING, MOVING)), local_axes(estimator)[2]
+    add_turn(change, ATTITUDE, exp(scale(down, dot(vec(error, ATTITUDE), down))))
     if swings:
-        add_skew(change, VELOCITY, ATTITUDE, sub(new_v_e, v_e))
-        add_skew(change, POSITION, ATTITUDE, sub(new_r_e, r_e))
-    w, x, y, z = multiply(new_q_ep, conjugate(q_ep))
-    down = local_axes(estimator)[2]
-    yaw = scale(down, 2.0 * math.atan2(dot((x, y, z), down), w))
-    add_turn(change, ATTITUDE, exp(yaw))
+        add_skew(change, POSITION, ATTITUDE, scale(vec(error, POSITION), -1.0))
+    if tied:
+        _turn_as_one(estimator, v_e, q_ep, error, change)
+    elif swings:
+        add_skew(change, VELOCITY, ATTITUDE, scale(vec(error, VELOCITY), -1.0))
     trail.carry(estimator, change)
     return error
 
@@ -203,7 +230,7 @@ def keep_frames_unswung(estimator: Estimator, error: Array, frames: Array) -> No
 
 @kernel
 def keep_level_bias_unknown(estimator: Estimator, error: Array) -> None:
-    """After `fuse` at rest, where a bias across gravity cannot be told from a tilt.
+    """After `fuse`. Until the vehicle turns, a bias across gravity cannot be told from a tilt.
 
     Correcting that bias turns gravity in the sensor's axes, and its doubt must turn too. Else the
     correction passes for a real tilting that reveals the bias, and feeds itself.

@@ -112,22 +112,22 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
         gain = tethered.gain(estimator)
     if not (ever_held(situation, POSITION) or situation["heading_source"] == FROM_GYROCOMPASS):
         _hold_back(gain, hypothesis["supervisor"]["unrevealed"])
-    swings = role not in (POSITION, VELOCITY) or is_tied(estimator, situation)
+    tied = is_tied(estimator, situation)
+    swings = tied or role not in (POSITION, VELOCITY)
     if role == BODY_VELOCITY:
         situation["constrained_ns"] = estimator["stamp_ns"]
         if estimator["rows"]["count"] > VERTICAL and rows.is_set(estimator, VERTICAL):
             situation["climb_ns"] = estimator["stamp_ns"]
         situation["rolls"] = situation["rolls"] or KINDS[source] == ASSUMPTION
     if situation["position"] == LOST:
-        error = update.fuse(estimator, gain, swings)
+        error = update.fuse(estimator, gain, swings, tied)
     else:
         before = wander.variances(estimator)
-        error = update.fuse(estimator, gain, swings)
+        error = update.fuse(estimator, gain, swings, tied)
         # Slip and false rest must not be learnt as the IMU's failings.
         of_biases = role in (POSITION, VELOCITY, TURNING) or (role in (HEIGHT, HEADING) and learns)
         wander.note(estimator, hypothesis["supervisor"]["wander"], before, error, of_biases)
-    if situation["motion"] == AT_REST:
-        update.keep_level_bias_unknown(estimator, error)
+    update.keep_level_bias_unknown(estimator, error)
     if situation["anchors"][0] and not swings:
         update.keep_frames_unswung(estimator, error, situation["anchors"])
     if not FRAMED[source]:

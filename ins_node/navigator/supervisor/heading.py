@@ -74,7 +74,7 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
         update.begin(estimator)
         _observe(hypothesis, source, event)
         estimator["rows"]["count"] = 1
-        update.fuse(estimator, update.weigh(estimator)[0], True)
+        update.fuse(estimator, update.weigh(estimator)[0], True, False)
     reckoned = not ever_held(situation, POSITION) and situation["position"] != LOST
     if reckoned and situation["heading_source"] == NO_HEADING:
         relocation.swing(estimator, turn_rad, vec(situation["began_e"]))
