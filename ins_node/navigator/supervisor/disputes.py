@@ -148,7 +148,7 @@ def consider(
         standing["probation_s"] = math.inf
     _believe(hypotheses[at], source, event)
     if not at and _role(leader, source) == POSITION:
-        position.forget_heading(leader["estimator"], leader["situation"])
+        position.disprove_heading(leader)
 
 
 @kernel
@@ -232,6 +232,8 @@ def review(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
     )
     if against == 0.0 and not believed["disagrees"] and astray and doubted["role"] == POSITION:
         rate *= _HASTE
+    if doubted["role"] == POSITION and verdicts.scatters(doubted):
+        rate = min(rate, 0.0)  # its noise is being learnt, and the believer is chasing that
     credit_s = doubted["level"]["credit_s"]
     bank["lead_s"] = max(bank["lead_s"] + rate * EPOCH_S, -_OPEN_S)
     if leading:
@@ -269,4 +271,4 @@ def _promote(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
             situation["conceded_ns"] = estimator["stamp_ns"]
             if again or bank["failed"]:
                 _close(bank, hypotheses, 0.0)
-                position.forget_heading(estimator, situation)
+                position.disprove_heading(hypotheses[0])

@@ -200,6 +200,12 @@ def is_steady(standing: Standing, miss: Vec3) -> bool:
 
 
 @kernel
+def scatters(standing: Standing) -> bool:
+    """Whether its latest misses zigzag by more than the noise in use allows."""
+    return standing["outliers"] > 1.0 or not is_steady(standing, vec(standing["innovation"]))
+
+
+@kernel
 def _with_strain(
     situation: Situation, standing: Standing, miss: Vec3, ratio: float, elapsed_s: float
 ) -> float:
