@@ -242,6 +242,7 @@ def _wander(estimator: Estimator, situation: Situation, state: State, lasting_m:
     before_m = vec(state["lasting_sigma_m"])
     store(state["lasting_sigma_m"], lasting_m)
     if not ever_held(situation, POSITION):
+        state["wandered_ns"] = estimator["stamp_ns"]
         return
     faded = 0.0
     if situation["motion"] != AT_REST:

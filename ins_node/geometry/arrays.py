@@ -6,9 +6,9 @@ from typing import cast
 
 import numpy as np
 
-from ins_node._types import Array, Quat
+from ins_node._types import Array, Quat, Vec3
 from ins_node.geometry import wgs84
-from ins_node.geometry.vector import multiply
+from ins_node.geometry.vector import multiply, unrotate
 
 
 def to_ecef(latitude_deg: Array, longitude_deg: Array, height_m: Array) -> Array:
@@ -46,3 +46,7 @@ def exp_each(rotations_rad: Array) -> Array:
 
 def multiply_each(p: Array, q: Array) -> Array:
     return np.column_stack(multiply(cast(Quat, p.T), cast(Quat, q.T)))
+
+
+def unrotate_each(q: Array, vectors: Array) -> Array:
+    return np.column_stack(unrotate(cast(Quat, q.T), cast(Vec3, vectors.T)))

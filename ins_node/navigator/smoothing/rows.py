@@ -23,7 +23,7 @@ from ins_node.geometry.vector import (
 )
 from ins_node.inertial import increments, mechanization
 from ins_node.inertial.estimator import Estimator, corrected_rate, force_for_gyros, locate
-from ins_node.inertial.states import ACCEL, CORE, MOVING
+from ins_node.inertial.states import ACCEL, CORE, MOVING, VELOCITY
 from ins_node.intake.samples import Sample
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.output import odom, uncertainty, writing
@@ -48,6 +48,14 @@ def _load(estimator: Estimator, epoch: Epoch) -> None:
     for i in range(MOVING, CORE):
         estimator["estimate"][i] = epoch["estimate"][i]
         estimator["covariance"][i, i] = epoch["variance"][i]
+
+
+@kernel
+def _widen_to(estimator: Estimator, following: Epoch) -> None:
+    """The rows after an epoch are bent to the next one, whose velocity may be far less sure."""
+    covariance, later = estimator["covariance"], following["covariance"]
+    for i in range(VELOCITY, VELOCITY + 3):
+        covariance[i, i] = max(covariance[i, i], later[i, i])
 
 
 @kernel
@@ -146,6 +154,7 @@ def write(
         for i in range(SITUATION_WORDS):
             words[i] = epoch_words[k, i]
         _load(estimator, epoch)
+        _widen_to(estimator, following)
         rate, force = _take(estimator, samples[at])
         if estimator["corrected"]:  # at the start
             increments.begin(estimator["history"], rate, force)

@@ -31,10 +31,10 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import mechanization, propagation, relocation
-from ins_node.inertial.estimator import locate
+from ins_node.inertial.estimator import down_in_imu, local_axes, locate
 from ins_node.inertial.sensor import SensorModel
 from ins_node.inertial.start import Start
-from ins_node.inertial.states import ATTITUDE, CORE, GYRO, GYRO_SCALE, POSITION, VELOCITY
+from ins_node.inertial.states import ACCEL, ATTITUDE, CORE, GYRO, GYRO_SCALE, POSITION, VELOCITY
 from ins_node.navigator import hooks, status
 from ins_node.navigator.hypothesis import Hypothesis, new_hypotheses
 from ins_node.navigator.smoothing.hindsight import Hindsight, travel_ned
@@ -116,8 +116,15 @@ def _imu_late_s(last: Hypothesis, config: Config) -> float:
     return 0.0
 
 
-def _widen(start: Hypothesis, block: int, variance: float | Array) -> None:
-    start["estimator"]["covariance"][block : block + 3, block : block + 3] += np.eye(3) * variance
+def _doubt_place(start: Hypothesis, variance_m2: float) -> None:
+    """Anywhere else, it would have aligned to the gravity there. So gravity tells no place."""
+    estimator, errors = start["estimator"], np.zeros((3, CORE))
+    down, down_p = np.array(local_axes(estimator)[2]), down_in_imu(estimator)
+    radius_m = norm(mechanization.get_ecef(estimator["strapdown"])[0])
+    errors[:, POSITION:GYRO] = np.eye(3)
+    errors[:, ATTITUDE:VELOCITY] = np.cross(down, np.eye(3)) / radius_m
+    errors[:, ACCEL:GYRO_SCALE] = np.outer(down, down_p) * -2.0 * wgs84.STANDARD_GRAVITY / radius_m
+    estimator["covariance"][:CORE, :CORE] += variance_m2 * errors.T @ errors
 
 
 def _yaw_rad(row: Array) -> float:
@@ -153,10 +160,8 @@ def mended(
         relocation.move_to(estimator, lla, earth_rate)
         position.set_origin(situation, wgs84.to_geodetic(vec(placed["origin_e"])))
         situation["georeferenced"] = on_earth
-        if (
-            on_earth and facing is not None
-        ):  # else it jumps to the first position, whatever its sigma
-            _widen(start, POSITION, (_PLACE_M + norm(travel)) ** 2)
+        if on_earth and facing is not None:  # else it jumps to the first position anyway
+            _doubt_place(start, (_PLACE_M + norm(travel)) ** 2)
     if facing is not None and situation["heading_source"] == NO_HEADING:
         # Every correction since the start has gone into map -> odom.
         relocation.turn(estimator, _yaw_rad(first) - _yaw_rad(facing))
@@ -164,11 +169,13 @@ def mended(
         sigma_rad = min(max(2.0 * math.radians(hindsight.facing_sigma_deg), least_rad), most_rad)
         relocation.set_heading_sigma(estimator, sigma_rad)
         if placed is not None:  # the place was a sensor's, less its lever at the wrong heading
-            _widen(start, POSITION, 2.0 * (learnt.lever_m2 + norm(vec(estimator["base_p"])) ** 2))
+            _doubt_place(start, 2.0 * (learnt.lever_m2 + norm(vec(estimator["base_p"])) ** 2))
         situation["heading_source"] = int(facing["heading_source"])
     if situation["heading_source"] != NO_HEADING and situation["georeferenced"]:
         _know_the_earths_rate(start, sensor)
     decide.begin(start, int(situation["heading_source"]), situation["motion"] == AT_REST)
+    if placed is not None and facing is not None:  # so it will not jump to that position
+        position.await_velocity(estimator, situation, int(first["stamp_ns"]))
     return start
 
 

@@ -11,11 +11,20 @@ import numpy as np
 
 from ins_node._threads import ahead
 from ins_node._types import Array
-from ins_node.geometry.arrays import exp_each, multiply_each
+from ins_node.geometry.arrays import exp_each, multiply_each, unrotate_each
 from ins_node.geometry.vector import conjugate, multiply, quat
 from ins_node.inertial import backward
 from ins_node.inertial.backward import Errors, Links, Steps
-from ins_node.inertial.states import ATTITUDE, CORE, GYRO, MOVING, POSITION, VELOCITY
+from ins_node.inertial.states import (
+    ACCEL,
+    ATTITUDE,
+    CORE,
+    GYRO,
+    GYRO_SCALE,
+    MOVING,
+    POSITION,
+    VELOCITY,
+)
 from ins_node.navigator.smoothing import seams
 from ins_node.navigator.smoothing.journal import Journal
 
@@ -28,11 +37,19 @@ class Block(NamedTuple):
 
 
 def _correct(epochs: Array, errors: Errors) -> None:
+    """As `update.fuse` does, since the heading can be off by degrees."""
     mean, covariance = errors
-    epochs["q_ep"] = multiply_each(exp_each(mean[:, :VELOCITY]), epochs["q_ep"])
-    epochs["velocity_e"] -= mean[:, VELOCITY:POSITION]
+    up = epochs["position_e"] / np.linalg.norm(epochs["position_e"], axis=1, keepdims=True)
+    yaw = up * (up * mean[:, :VELOCITY]).sum(axis=1, keepdims=True)
+    tilt = mean[:, :VELOCITY] - yaw
+    tilt_p = unrotate_each(epochs["q_ep"], tilt)
+    epochs["q_ep"] = multiply_each(exp_each(yaw), multiply_each(exp_each(tilt), epochs["q_ep"]))
+    step_e = mean[:, VELOCITY:POSITION]
+    epochs["velocity_e"] -= step_e + 0.5 * np.cross(yaw, step_e)
     epochs["position_e"] -= mean[:, POSITION:GYRO]
     epochs["estimate"][:, MOVING:] -= mean[:, MOVING:CORE]
+    # A bias that was taken for a tilt turns gravity, and must not lengthen it.
+    epochs["estimate"][:, ACCEL:GYRO_SCALE] += 0.5 * np.cross(tilt_p, mean[:, ACCEL:GYRO_SCALE])
     epochs["covariance"] = covariance[:, :MOVING, :MOVING]
     epochs["variance"] = np.maximum(covariance.diagonal(axis1=1, axis2=2)[:, :CORE], 0.0)
 

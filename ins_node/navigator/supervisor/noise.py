@@ -33,7 +33,7 @@ _LARGEST_FACTOR = 1e6  # on a variance: centimetres stated, and tens of metres t
 _LONGEST_JITTER_S = 0.5  # stamps cannot wander further and stay in order
 _USUAL_JITTER_S = 0.1  # where this much would be lost in the noise, nothing is learnt of it
 _MEMORY = 30.0  # measurements: the variance is then known to about a third
-_JITTER_MEMORY = 10.0  # shorter, since the speed that shows it keeps changing
+_CHANGING_MEMORY = 10.0  # after an outlier; and for jitter, since the speed that shows it changes
 _OUTLIER = 12.0  # one measurement counts as this many times the present variance at most
 _FOLLOWS_S = 2.5  # measurements further apart than this are not compared
 _DISPROVED = 2.0  # sigmas of an error state's first guess, which holds its estimate back
@@ -88,16 +88,17 @@ def learn(estimator: Estimator, standing: Standing) -> None:
     seen /= min(measured["count"], 2)
     north, east, _ = vec(measured["slope"])
     speed2, white = north * north + east * east, float(measured["variance"][0])
-    # The more outliers there have lately been, the less each is one, and the more it counts.
+    # The more outliers there have lately been, the less each is one, and the staler the past.
     wild = seen > _OUTLIER * (white + measured["jitter_s2"] * speed2)
     standing["outliers"] = min(max(standing["outliers"] + (1.0 if wild else -0.3), 0.0), 5.0)
     most = _OUTLIER * 4.0 ** max(standing["outliers"] - 1.0, 0.0)
+    share = max(share, standing["outliers"] / _CHANGING_MEMORY)
     showing = speed2 * _USUAL_JITTER_S**2 / white
     if showing > 0.1:  # stamps err along the track, so the sensor's own noise shows across it
         x, y = north / math.sqrt(speed2), east / math.sqrt(speed2)
         along = _zigzag(change[0] * x + change[1] * y, before[0] * x + before[1] * y)
         seen = _zigzag(change[1] * x - change[0] * y, before[1] * x - before[0] * y)
-        weight = max(share, 1.0 / _JITTER_MEMORY) * min(1.0, showing)
+        weight = max(share, 1.0 / _CHANGING_MEMORY) * min(1.0, showing)
         along = _learnt(standing["jitter_s2"] * speed2 + white, along, white, weight, most)
         standing["jitter_s2"] = min(max((along - white) / speed2, 0.0), _LONGEST_JITTER_S**2)
     factor = _learnt(level["noise_factor"], seen / level["sigma"] ** 2, 1.0, share, most)
@@ -130,8 +131,9 @@ def allow_the_rare(estimator: Estimator, disputed: bool) -> None:
 
 
 @kernel
-def reopen_the_rare(estimator: Estimator) -> None:
-    """These states were found with a heading that has failed, and may be why it did."""
+def reopen_the_rare(estimator: Estimator, suspect: bool) -> None:
+    """These states were found with a heading that has failed. If `suspect`, they may be why."""
     covariance, rare = estimator["covariance"], estimator["rare_sigma"]
     for i in range(states.CORE, estimator["size"]):
-        covariance[i, i] = max(covariance[i, i], rare[i] ** 2)
+        sigma = rare[i] if suspect else min(rare[i], estimator["usual_sigma"][i])
+        covariance[i, i] = max(covariance[i, i], sigma**2)

@@ -15,6 +15,7 @@ from ins_node.aids.situation import (
     EPOCH_S,
     FRAME,
     FROM_GYROCOMPASS,
+    FROM_MOTION,
     HEADING,
     LOST,
     NO_HEADING,
@@ -48,6 +49,7 @@ from ins_node.inertial.estimator import (
     local_axes,
     point,
     seconds_since,
+    variance_along,
 )
 from ins_node.navigator import hooks
 from ins_node.navigator.hooks import BENDS, FED, FOLLOWERS, FRAMED, HEADINGS
@@ -124,8 +126,8 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
     if unplaced and estimator["rows"]["objection"] <= 1.0:
         if doubt_velocity:
             doubt_the_tether(estimator)
-        if foreign:
-            forget_heading(estimator, situation)
+        if foreign and situation["heading_source"] != FROM_GYROCOMPASS:
+            _forget_heading(estimator, situation)
         _jump(hypothesis, source, event, doubt_velocity)
         return
     strained = standing["test_ratio"] > verdicts.AGREEING
@@ -208,22 +210,45 @@ def believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
 
 
 @kernel
-def forget_heading(estimator: Estimator, situation: Situation) -> None:
-    """No smaller error explains the positions."""
-    if situation["heading_source"] != FROM_GYROCOMPASS:
-        for source in in_use(situation):  # a sensor that gave it must not give it again at once
-            gave = HEADINGS[source] == situation["heading_source"] != NO_HEADING
-            if gave and FED[source] and not BENDS[source]:
-                verdicts.put_on_probation(situation["standings"][source], _DISPROVED_S)
-        situation["heading_source"] = NO_HEADING
-        modes.happen(situation, modes.DISPROVED)
-        noise.reopen_the_rare(estimator)
-        widen(estimator, 0.0, 0.0, SUSPECT_TILT_RAD, 0.0)
-        update.reset_velocity(
-            estimator, mechanization.get_ecef(estimator["strapdown"])[1], UNKNOWN_SPEED_MPS
-        )
+def disprove_heading(hypothesis: Hypothesis) -> None:
+    """No smaller error explains the positions.
+
+    The tilt has lately been corrected for accelerations that pointed astray, which is taken back.
+    """
+    estimator, turned_e = hypothesis["estimator"], hypothesis["supervisor"]["wander"]["turned_e"]
+    if hypothesis["situation"]["heading_source"] != FROM_GYROCOMPASS:
+        update.begin(estimator)
+        for row, axis_e in enumerate(local_axes(estimator)[:2]):
+            sigma_rad = math.sqrt(variance_along(estimator, states.ATTITUDE, axis_e))
+            jacobian = rows.set_row(estimator, row, -dot(axis_e, vec(turned_e)), sigma_rad)
+            store(jacobian, axis_e, states.ATTITUDE)
+        update.reset(estimator, states.ATTITUDE)
+        store(turned_e, ZERO)
+        _forget_heading(estimator, hypothesis["situation"])
+
+
+@kernel
+def _forget_heading(estimator: Estimator, situation: Situation) -> None:
+    for source in in_use(situation):  # a sensor that gave it must not give it again at once
+        gave = HEADINGS[source] == situation["heading_source"] != NO_HEADING
+        if gave and FED[source] and not BENDS[source]:
+            verdicts.put_on_probation(situation["standings"][source], _DISPROVED_S)
+    # A heading that was given needs no other cause for being wrong.
+    noise.reopen_the_rare(estimator, situation["heading_source"] in (NO_HEADING, FROM_MOTION))
+    situation["heading_source"] = NO_HEADING
+    modes.happen(situation, modes.DISPROVED)
+    widen(estimator, 0.0, 0.0, SUSPECT_TILT_RAD, 0.0)
+    v_e = mechanization.get_ecef(estimator["strapdown"])[1]
+    update.reset_velocity(estimator, v_e, UNKNOWN_SPEED_MPS)
+    modes.happen(situation, modes.JUMPED_BLIND)
+    situation["placed_ns"] = estimator["stamp_ns"]
+
+
+def await_velocity(estimator: Estimator, situation: Situation, now_ns: int) -> None:
+    """At a start. Assumptions about the velocity mislead until positions have found it."""
+    if horizontal_sigma(estimator, states.VELOCITY) > _UNSURE_MPS:
         modes.happen(situation, modes.JUMPED_BLIND)
-        situation["placed_ns"] = estimator["stamp_ns"]
+        situation["placed_ns"] = now_ns
 
 
 @kernel
