@@ -93,6 +93,7 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
     learns = KINDS[source] == SENSOR and not bent and estimator["rows"]["objection"] <= 1.0
     if learns:
         noise.learn(estimator, standing)
+    placing = role == POSITION and not ever_held(situation, POSITION)
     gain, ratio = test(hypothesis, source)
     believed = ratio <= 1.0 and not suspended(situation, source)
     note(hypothesis, source, USED if believed else REJECTED, ratio)
@@ -113,7 +114,8 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
     if not (ever_held(situation, POSITION) or situation["heading_source"] == FROM_GYROCOMPASS):
         _hold_back(gain, hypothesis["supervisor"]["unrevealed"])
     tied = is_tied(estimator, situation)
-    swings = tied or role not in (POSITION, VELOCITY)
+    # The step to a first position mends where it started, and not which way it went.
+    swings = (tied and not placing) or role not in (POSITION, VELOCITY)
     if role == BODY_VELOCITY:
         situation["constrained_ns"] = estimator["stamp_ns"]
         if estimator["rows"]["count"] > VERTICAL and rows.is_set(estimator, VERTICAL):
