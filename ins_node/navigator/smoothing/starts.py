@@ -174,8 +174,6 @@ def mended(
     if situation["heading_source"] != NO_HEADING and situation["georeferenced"]:
         _know_the_earths_rate(start, sensor)
     decide.begin(start, int(situation["heading_source"]), situation["motion"] == AT_REST)
-    if placed is not None and facing is not None:  # so it will not jump to that position
-        position.await_velocity(estimator, situation, int(first["stamp_ns"]))
     return start
 
 

@@ -94,7 +94,9 @@ def _applies(estimator: Estimator, situation: Situation, source: int) -> bool:
     if role == VELOCITY:  # it means nothing until a position has tied the solution to the Earth
         return ever_held(situation, POSITION) and mode != LOST and not situation["borrowed"]
     if role == BODY_VELOCITY and KINDS[source] == ASSUMPTION:
-        return situation["motion"] != AT_REST and mode not in (LOST, ACQUIRING)
+        # What it says of the attitude goes by the speed, so a false speed misleads.
+        unknown = mode in (LOST, ACQUIRING) or position.lacks_velocity(estimator)
+        return situation["motion"] != AT_REST and not unknown
     return not (role == HEIGHT and estimator["strapdown"]["hold_altitude"])
 
 

@@ -244,11 +244,9 @@ def _forget_heading(estimator: Estimator, situation: Situation) -> None:
     situation["placed_ns"] = estimator["stamp_ns"]
 
 
-def await_velocity(estimator: Estimator, situation: Situation, now_ns: int) -> None:
-    """At a start. Assumptions about the velocity mislead until positions have found it."""
-    if horizontal_sigma(estimator, states.VELOCITY) > _UNSURE_MPS:
-        modes.happen(situation, modes.JUMPED_BLIND)
-        situation["placed_ns"] = now_ns
+@kernel
+def lacks_velocity(estimator: Estimator) -> bool:
+    return horizontal_sigma(estimator, states.VELOCITY) > _UNSURE_MPS
 
 
 @kernel
@@ -272,7 +270,7 @@ def _jump(hypothesis: Hypothesis, source: int, event: Event, doubt_velocity: boo
     v_e = mechanization.get_ecef(estimator["strapdown"])[1]
     if not held(estimator, situation, BODY_VELOCITY, 1.0):
         astray = situation["heading_source"] == NO_HEADING and norm(v_e) > _ASTRAY_MPS
-        if doubt_velocity or astray or horizontal_sigma(estimator, states.VELOCITY) > _UNSURE_MPS:
+        if doubt_velocity or astray or lacks_velocity(estimator):
             update.reset_velocity(estimator, v_e, UNKNOWN_SPEED_MPS)
             modes.happen(situation, modes.JUMPED_BLIND)
     update.begin(estimator)
