@@ -9,11 +9,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from ins_node._compiled import kernel
-from ins_node._types import Array, Vec3
-from ins_node.aids import columns, odometry
+from ins_node._types import Array
+from ins_node.aids import odometry, wheel_formats
 from ins_node.aids.contract import (
     AidState,
     ErrorState,
@@ -24,7 +23,6 @@ from ins_node.aids.contract import (
     Reading,
     Setup,
     Source,
-    Table,
 )
 from ins_node.aids.situation import (
     ASSUMPTION,
@@ -36,10 +34,10 @@ from ins_node.aids.situation import (
     Situation,
     ever_held,
 )
+from ins_node.aids.wheel_formats import WheelSpeed
 from ins_node.config.schema import flag, number
 from ins_node.geometry.vector import (
     Q_FLU_FRD,
-    ZERO,
     axes,
     cross,
     dot,
@@ -60,9 +58,7 @@ from ins_node.inertial.estimator import (
     q_eb,
     seconds_since,
 )
-from ins_node.intake import messages
 from ins_node.intake.frames import Pose
-from ins_node.intake.measurements import Aid
 
 _MOUNT_SIGMA_RAD = math.radians(5.0)  # of an IMU mounted by eye
 _MOUNT_WANDER_RAD2_PER_S = math.radians(0.02) ** 2  # camber and wind make a vehicle crab
@@ -87,22 +83,6 @@ _BROUGHT_S = 0.25  # speeds this recent bring the constraint with them
 
 
 @dataclass(frozen=True)
-class WheelSpeed(Aid):
-    """The forward speed of base_link, negative in reverse. Few vehicles have the other two.
-
-    With a `child_frame_id` that the transforms know, all are in that frame instead.
-    """
-
-    speed_mps: float
-    sigma_mps: float | None = None
-    left_mps: float = 0.0
-    up_mps: float = 0.0
-    turn_rad_per_s: float | None = None  # to the left
-    pose: Vec3 | None = None  # x, y and yaw in the odometry's own frame
-    child_frame_id: str = ""
-
-
-@dataclass(frozen=True)
 class Parameters:
     enabled: bool = flag(True, "Use wheel speed, unless `vehicle` is `handheld`.")
     speed_sigma: float = number(0.05, 1e-4, 10, "m/s", "Uncertainty of a speed; less at a crawl.")
@@ -123,31 +103,6 @@ def _configure(state: State, setup: Setup[Parameters]) -> None:
     state["wheeled"], state["heard_ns"] = setup.vehicle == "wheeled", NEVER_NS
     state["slip_sigma_mps"] = setup.parameters.slip_sigma
     state["speed_sigma_mps"] = setup.parameters.speed_sigma
-
-
-def _of_message(message: Any) -> WheelSpeed:
-    forward, left, up = messages.xyz(message.twist.twist.linear)
-    sigma = messages.sigma(message.twist.covariance[0])
-    x, y, _ = messages.xyz(message.pose.pose.position)
-    pose = x, y, messages.yaw(message.pose.pose.orientation)
-    turn, child = float(message.twist.twist.angular.z), messages.frame_name(message.child_frame_id)
-    stamp_ns = messages.stamp_ns(message.header)
-    return WheelSpeed(
-        stamp_ns, forward, sigma, left, up, turn or None, pose if any(pose) else None, child
-    )
-
-
-def _fill(message: Any, speed: WheelSpeed) -> None:
-    messages.set_xyz(message.twist.twist.linear, (speed.speed_mps, speed.left_mps, speed.up_mps))
-    message.twist.twist.angular.z = float(speed.turn_rad_per_s or 0.0)
-    message.child_frame_id = speed.child_frame_id or message.child_frame_id
-    messages.set_level_pose(message.pose.pose, *speed.pose or ZERO)
-    message.twist.covariance[0] = (speed.sigma_mps or 0.0) ** 2
-
-
-def _of_row(stamp_ns: int, row: columns.Row) -> WheelSpeed:
-    sigma = columns.sigma(row, "sigma_speed", "twist.covariance0")
-    return WheelSpeed(stamp_ns, row["speed"], sigma)
 
 
 def _screen(speed: WheelSpeed, setup: Setup[Parameters]) -> Reading | None:
@@ -277,21 +232,14 @@ _INPUT: Input[WheelSpeed, Parameters] = Input(
     WheelSpeed,
     "wheel/odometry",
     "nav_msgs/msg/Odometry",
-    from_message=_of_message,
-    fill_message=_fill,
+    from_message=wheel_formats.of_message,
+    fill_message=wheel_formats.fill,
     screen=_screen,
     useless="NaN, over 200 m/s, or a sigma over 100 m/s",
     wanted=lambda setup: setup.parameters.enabled and setup.vehicle != "handheld",
     values=5,
     spacing_ns=35_000_000,  # closer speeds share their errors, so add nothing
-    table=Table(
-        "speed",
-        "wheel speed",
-        {"speed": ["wheel_speed", "velocity", "twist.twist.linear.x"]},
-        {"sigma_speed": ["speed_sigma", "sigma"], "twist.covariance0": ["twist.covariance[0;0]"]},
-        dict.fromkeys(["speed", "sigma_speed"], columns.SPEEDS),
-        _of_row,
-    ),
+    table=wheel_formats.TABLE,
     launch_argument="wheel_topic",
 )
 MODULE = Module(
