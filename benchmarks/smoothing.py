@@ -1,6 +1,6 @@
-"""The smoother on seeded drives: whether its sigmas are honest, and what it gains. Three minutes.
+"""The smoother on seeded drives: whether its sigmas are honest, and what it gains. Four minutes.
 
-python -m benchmarks smoothing              200 sound drives, and 200 of the sweep with its faults
+python -m benchmarks smoothing              200 sound drives, hard starts, and the sweep's faults
 python -m benchmarks.smoothing cost HOURS   time and memory of a replay, beside the forward one
 """
 
@@ -21,7 +21,7 @@ from ins_node import Config, Smoother
 from ins_node._types import Array
 from ins_node.geometry.arrays import signed_deg, to_ecef, to_ned
 from ins_node.inertial.sensor import GRADES
-from ins_node.measurements import Measurement
+from ins_node.measurements import ImuBlock, Measurement
 from ins_node.navigator.output.solution import join
 from ins_node.offline.simulator import simulate
 
@@ -29,6 +29,15 @@ DRIVES = 200
 _GRADES = ("consumer", "industrial", "tactical")
 _NAMES = "north east down vel_north vel_east vel_down roll pitch heading"
 _SIGMAS = ("sigma_position_ned_m", "sigma_velocity_ned_mps", "sigma_roll_pitch_heading_deg")
+_SLACK = np.repeat([0.1, 0.03, 0.05], 3)  # m, m/s and deg
+# When the IMU's samples are missing, and when the fixes: in seconds from a time on the way
+STARTS = {
+    "late first fix": ((0, 0), (-np.inf, 0)),
+    "gap": ((0, 6), (0, 0)),
+    "in motion": ((-np.inf, 0), (-np.inf, 0)),
+    "in motion, late fix": ((-np.inf, 0), (-np.inf, 15)),
+}
+_SETUPS = (("free", ""), ("wheeled", ""), ("wheeled", "speed"), ("free", "odometry"))
 
 
 def both(
@@ -86,6 +95,54 @@ def honesty(drives: int = DRIVES) -> None:
         print(f"{label:10}", *(f"{size:9.3g} {share:6.1%}" for size, share in zip(rms, within)))
 
 
+def hard_start(start: str, vehicle: str, aid: str, seed: int) -> list[tuple[Array, Array]]:
+    """Errors and sigmas, forward and smoothed, of a drive that begins in one of `STARTS`."""
+    grade, at_s = ("consumer", "consumer", "industrial")[seed % 3], 25 + 7 * seed % 40
+    drive = simulate(
+        "drive",
+        GRADES[grade],
+        duration_s=at_s + 75,
+        rest_s=10,
+        rate_hz=25,
+        seed=seed,
+        heading_deg=47 * seed % 360,
+        gnss_sigma_m=(1.0, 0.05)[seed % 2],
+        aid_rates_hz={} if aid in ("", "speed") else {aid: None},
+    )
+    no_imu_s, no_fixes_s = STARTS[start]
+
+    def kept(stamp_ns: Any, missing_s: tuple[float, float]) -> Any:
+        after_s = (stamp_ns - drive.imu.stamp_ns[0]) * 1e-9 - at_s
+        return (after_s < missing_s[0]) | (after_s >= missing_s[1])
+
+    imu, rows = drive.imu, kept(drive.imu.stamp_ns, no_imu_s)
+    aids = drive.speeds if aid == "speed" else drive.aids.get(aid, [])
+    measurements: list[Measurement] = [
+        *(fix for fix in drive.fixes if kept(fix.stamp_ns, no_fixes_s)),
+        *(each for each in aids if each.stamp_ns >= imu.stamp_ns[rows][0]),
+        ImuBlock(imu.stamp_ns[rows], imu.gyro[rows], imu.accel[rows], imu.frame_id),
+    ]
+    runs = both([(each, None) for each in measurements], {"vehicle": vehicle, "imu.grade": grade})
+    return [_errors_and_sigmas(run[::5], drive.truth) for run in runs]
+
+
+def misleads(errors: Array, sigmas: Array) -> bool:
+    """Whether any figure is beyond four sigmas, and some slack, for over 5 % of the time."""
+    return bool((abs(errors) > 4 * sigmas + _SLACK).mean(axis=0).max() > 0.05)
+
+
+def hard_starts(drives: int = 24) -> None:
+    print(f"Of {drives} smoothed drives with fixes, those that mislead:")
+    for start in STARTS:
+        counts = {
+            f"{vehicle} {aid}".strip(): sum(
+                misleads(*hard_start(start, vehicle, aid, seed)[1]) for seed in range(drives)
+            )
+            for vehicle, aid in _SETUPS
+        }
+        print(f"{start:24}", counts, flush=True)
+
+
 def with_faults(drives: int = DRIVES) -> None:
     reference.load("world")
     trials, counts = reference.load("trials"), np.zeros(2, int)
@@ -126,6 +183,7 @@ def cost(duration_s: float, rounds: int = 3) -> None:
 
 def main() -> None:
     honesty()
+    hard_starts()
     if reference.present():
         with_faults()
 

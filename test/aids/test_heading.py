@@ -67,6 +67,15 @@ def test_a_wrong_offset_yields_to_fixes_and_is_named_with_its_size():
 
 
 @pytest.mark.long
+def test_the_tilt_that_a_wrong_offset_has_bent_does_not_spoil_the_search():
+    for seed in range(16):
+        trip = simulated("drive", "consumer", 70, gnss_sigma_m=0.1, seed=seed)
+        headings = Senses(trip, 10).headings(offset_deg=90 if seed % 2 else -90)
+        navigator, _ = run([*headings, *trip.fixes, trip.imu], PLACE)
+        assert navigator.status.aids["gnss_position"].resets == 2  # the first fix, and one defeat
+
+
+@pytest.mark.long
 def test_it_holds_the_gyros_bias_after_a_start_in_motion():
     trip = simulated("drive", "consumer", 80)
     senses, imu = Senses(trip, 10), pick(trip.imu, seconds(trip.imu) > 15)

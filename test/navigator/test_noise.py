@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from driving import SECOND, attitude_error, run, seconds, simulated
+from driving import SECOND, attitude_error, horizontal_error, run, seconds, simulated
 from faults import WHEELED, Outcome, drive
 
 from ins_node.inertial.sensor import GRADES
@@ -61,3 +61,18 @@ def test_parking_does_not_tell_a_tilt_from_a_bias(seed):
     parked = sigma[seconds(rows) < 60, :2]
     assert (parked > 0.95 * parked[0]).all()
     assert (abs(error) < 3.5 * sigma[:, :2]).all()
+
+
+@pytest.mark.long
+def test_fixes_that_turn_noisy_on_the_way_are_not_chased():
+    astray = 0
+    for seed in range(30):
+        at_s = 60 + seed
+        clean, noisy = (
+            simulated("drive", "consumer", at_s + 50, gnss_sigma_m=sigma_m, seed=seed, rate_hz=25)
+            for sigma_m in (0.3, 3.0)
+        )
+        fixes = clean.fixes[:at_s] + noisy.fixes[at_s:]
+        _, rows = run([*(replace(f, sigma_enu_m=(0.3, 0.3, 0.6)) for f in fixes), clean.imu], {})
+        astray += horizontal_error(rows[seconds(rows) > at_s], clean.truth).max() > 20
+    assert astray <= 6  # ten times the stated noise still wins a few disputes

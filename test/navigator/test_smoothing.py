@@ -22,6 +22,7 @@ from driving import (
 )
 from replaying import InMemory
 
+from benchmarks.smoothing import hard_start, misleads
 from ins_node import Config, InsError, Smoother
 from ins_node.inertial.sensor import GRADES
 from ins_node.navigator.smoothing.journal import Journal
@@ -124,7 +125,8 @@ def test_the_way_to_a_late_first_fix_is_put_on_the_earth():
     sim = drive(60)
     forward, smoothed = both([*without(sim.fixes, 0, 30), *sim.speeds, sim.imu])
     assert np.isnan(forward["latitude_deg"][0])
-    assert horizontal_error(smoothed, sim.truth).max() < 5
+    assert horizontal_error(smoothed, sim.truth).max() < 1.5
+    assert np.ptp(during(smoothed, 0, 9)["position_ned_m"], axis=0).max() < 0.1  # it is parked
     assert horizontal_sigma(smoothed).max() < 8
     assert_honest(smoothed, sim.truth)
 
@@ -162,6 +164,27 @@ def test_it_goes_on_after_a_gap_from_the_first_sample(gap_s):
     assert np.array_equal(smoothed["stamp_ns"], imu.stamp_ns)
     assert abs(attitude_error(smoothed, sim.truth)[:, 2]).max() < 3
     assert_honest(smoothed, sim.truth)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("aid", ["", "speed", "heading"])
+def test_after_a_long_gap_in_motion_few_drives_mislead(aid):
+    runs = [hard_start("gap", "wheeled", aid, seed) for seed in range(12)]
+    for kind in zip(*runs):  # forward, and smoothed
+        assert sum(misleads(*run) for run in kind) <= 2
+
+
+@pytest.mark.long
+def test_a_cruise_that_passed_for_rest_gets_its_speed():
+    runs = [hard_start("in motion, late fix", "wheeled", "", seed)[1] for seed in range(12)]
+    assert sum(np.hypot(*errors[0, 3:5]) > 2 for errors, _ in runs) <= 2
+
+
+@pytest.mark.long
+def test_a_true_rest_stays_one_however_late_the_first_fix():
+    for seed in range(12):
+        errors, sigmas = hard_start("late first fix", "free", "", seed)[1]
+        assert abs(errors[0, 3:6]).max() < 0.01 and not misleads(errors, sigmas)
 
 
 def test_each_pass_is_smoothed_by_itself():
@@ -218,6 +241,19 @@ def test_a_velocity_whose_delay_seems_negative_does_not_bend_the_tilt(seed):
     sim = simulate("drive", GRADES["consumer"], duration_s=90, rest_s=25, **settings, **aid)
     aids = [*without(sim.fixes, 55, 75), *sim.aids["body_velocity"]]
     assert_honest(both([*aids, sim.imu], {})[1], sim.truth)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [21, 30, 38, 67])
+def test_a_precise_velocity_survives_large_corrections_of_heading_and_tilt(seed):
+    settings = {"rate_hz": 50, "heading_deg": 30 * seed % 360, "seed": seed}
+    aid = {"aid_rates_hz": {"body_velocity": None}, "gnss_outages_s": [(55, 75)]}
+    sim = simulate("drive", GRADES["consumer"], duration_s=90, rest_s=25, **settings, **aid)
+    forward, smoothed = both([*sim.fixes, *sim.aids["body_velocity"], sim.imu], {})
+    for rows in (forward[forward["heading_source"] != 0], smoothed):
+        assert_honest(rows, sim.truth)
+        true_mps = sim.truth.velocity_ned_mps[np.searchsorted(sim.truth.stamp_ns, rows["stamp_ns"])]
+        assert (abs(rows["velocity_ned_mps"] - true_mps) < 4 * rows["sigma_velocity_ned_mps"]).all()
 
 
 def test_without_aids_it_is_the_navigators_own_track():

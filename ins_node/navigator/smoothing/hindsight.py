@@ -16,7 +16,7 @@ from ins_node.geometry.vector import quat, rotate, sub, vec
 from ins_node.navigator.output.odom import swap_ned_enu
 from ins_node.navigator.smoothing.spool import picked
 
-_PLACERS = [entry.number for entry in registry.having(POSITION, SENSOR)]
+PLACERS = [entry.number for entry in registry.having(POSITION, SENSOR)]
 _LINEAR_DEG = 4.0  # a heading this good serves as well as any later one
 _SETTLING_NS = (
     30_000_000_000  # a heading has this long to become so: later ones say less of the start
@@ -96,7 +96,7 @@ class Hindsight:
     """Takes the rows of one leg. `restart` it with each new engine, and read it at the end."""
 
     def __init__(self) -> None:
-        self._followers = [_Follower(source) for source in _PLACERS]
+        self._followers = [_Follower(source) for source in PLACERS]
         self._measured: list[list[int]] = []  # from when until when the position was
         self.restart()
 
@@ -131,6 +131,12 @@ class Hindsight:
             if not self._measured or part[0] - self._measured[-1][1] > _UNHEARD_NS:
                 self._measured.append([int(part[0]), 0])
             self._measured[-1][1] = int(part[-1])
+
+    @property
+    def unplaced_s(self) -> float:
+        if self.first is None or self.placed is None:
+            return math.inf
+        return float(self.placed["stamp_ns"] - self.first["stamp_ns"]) * 1e-9
 
     @property
     def facing_sigma_deg(self) -> float:

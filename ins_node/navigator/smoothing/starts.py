@@ -39,6 +39,7 @@ from ins_node.navigator import hooks, status
 from ins_node.navigator.hypothesis import Hypothesis, new_hypotheses
 from ins_node.navigator.smoothing.hindsight import Hindsight, travel_ned
 from ins_node.navigator.smoothing.spool import Stretch
+from ins_node.navigator.startup.initial import ROUGH_TILT_RAD
 from ins_node.navigator.supervisor import decide, position
 
 _HEADING_RAD = math.radians(10.0), math.radians(25.0)  # wide beside what was found; still linear
@@ -46,6 +47,7 @@ _PLACE_M = 100.0  # wide beside any sensor of position
 _WELL_FOUND = 0.3  # of its first sigma: starting from such an estimate adds next to nothing to it
 _RECKONED_RAD = math.radians(1.0)  # wide beside what the gyros lose in an alignment
 _LATEST_IMU_S = 0.25  # no driver holds its samples longer: more is an offset between two clocks
+_CRUISING_MPS = 1.0  # a trial may find this much in the noise of the first positions
 _WIDER = 10.0  # times a variance
 _IN_HAND_M = 0.3  # a device that stays put takes this sigma for its reach
 
@@ -175,6 +177,25 @@ def mended(
         _know_the_earths_rate(start, sensor)
     decide.begin(start, int(situation["heading_source"]), situation["motion"] == AT_REST)
     return start
+
+
+def under_way(start: Hypothesis, hindsight: Hindsight, sensor: SensorModel) -> Hypothesis:
+    """The same start, had its alignment taken a smooth cruise for rest."""
+    start = copied(start)
+    estimator, situation = start["estimator"], start["situation"]
+    estimator["estimate"][GYRO:ACCEL] = 0.0  # they hold the rate of turn
+    estimator["covariance"][GYRO:ACCEL, GYRO:ACCEL] += sensor.gyro_bias_rad_per_s**2 * np.eye(3)
+    position.widen(estimator, 0.0, position.UNKNOWN_SPEED_MPS, ROUGH_TILT_RAD, _HEADING_RAD[0])
+    _doubt_place(start, (position.UNKNOWN_SPEED_MPS * hindsight.unplaced_s) ** 2)
+    decide.begin(start, int(situation["heading_source"]), False)
+    return start
+
+
+def is_cruising(refined_start: Hypothesis, start: Hypothesis) -> bool:
+    found_e, stated_e = (
+        mechanization.get_ecef(each["estimator"]["strapdown"])[1] for each in (refined_start, start)
+    )
+    return norm(sub(found_e, stated_e)) > _CRUISING_MPS
 
 
 def refined(start: Hypothesis, epoch: Array) -> Hypothesis:

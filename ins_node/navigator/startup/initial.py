@@ -37,7 +37,7 @@ from ins_node.navigator.supervisor import decide, position
 
 _NOWHERE_LATITUDE_RAD = math.radians(45.0)  # a local frame borrows the gravity of this latitude
 _ARBITRARY_HEADING_RAD = math.pi / 2  # so that base_link starts with a yaw of zero in map
-_ROUGH_TILT_RAD = math.radians(6.0)  # what 1 m/s^2 of unseen acceleration does
+ROUGH_TILT_RAD = math.radians(6.0)  # what 1 m/s^2 of unseen acceleration does
 _SWELL_S = 3.0  # a lull in a swell is shorter
 _SWELL_PER_SCATTER = 20.0  # near its peak, a swinging rate changes by this little of its size
 _STILL_MPS = 1e-4  # no base is stiller
@@ -66,7 +66,7 @@ class Initializer:
         roll, pitch = alignment.level(first_sample["accel"] @ self._c_pb)
         tilt_sigma = math.radians(initial.tilt_sigma)
         if initial.roll is None or initial.pitch is None:
-            tilt_sigma = _ROUGH_TILT_RAD
+            tilt_sigma = ROUGH_TILT_RAD
             self._notices.add(
                 "tilt_not_given",
                 "initial.roll or initial.pitch is not set, so the first sample gave it roughly.",
@@ -208,7 +208,7 @@ class Initializer:
         noise = self._sensor.gyro_noise_rad_per_root_s / math.sqrt(span.duration_s)
         if (self._afloat or (early and span.duration_s < _SWELL_S)) and rate_p.sigma > 3 * noise:
             start.widen(GYRO, _SWELL_PER_SCATTER * rate_p.sigma)
-            start.widen(ATTITUDE, (_ROUGH_TILT_RAD / 2, _ROUGH_TILT_RAD / 2, 0.0))
+            start.widen(ATTITUDE, (ROUGH_TILT_RAD / 2, ROUGH_TILT_RAD / 2, 0.0))
             start.widen(VELOCITY, 1.0)
         return start
 
@@ -258,7 +258,7 @@ class Initializer:
         )
         force_p = span.average("velocity_i") @ quat2mat(span.edges["q_ip"][-1])
         start = self._start(*alignment.level(force_p @ self._c_pb), "the vehicle was moving")
-        start.widen(ATTITUDE, (_ROUGH_TILT_RAD, _ROUGH_TILT_RAD, 0.0))
+        start.widen(ATTITUDE, (ROUGH_TILT_RAD, ROUGH_TILT_RAD, 0.0))
         start.widen(VELOCITY, (position.UNKNOWN_SPEED_MPS, position.UNKNOWN_SPEED_MPS, 2.0))
         return start
 
