@@ -191,14 +191,14 @@ def _turn_as_one(estimator: Estimator, v_e: Vec3, q_ep: Quat, error: Array, chan
 
 
 @kernel
-def fuse(estimator: Estimator, gain: Array, swings: bool, tied: bool) -> Array:
+def fuse(estimator: Estimator, gain: Array, swings: bool, rigid: bool) -> Array:
     """Apply an optimal gain, and carry the covariance to the corrected solution.
 
-    Where a heading error `swings` velocity and position with it, above all where velocity is
-    `tied` to the body, moving that swing along with them, as an invariant filter does, keeps wheels
-    and rest from seeming to reveal the heading. Elsewhere that would make the noise of positions
-    seem like manoeuvres that reveal it. Tilt errors are tied to the sensor's biases, so they turn
-    with any change of heading.
+    Where velocity is tied to the body, a heading error `swings` velocity and position with it.
+    Moving that swing along with them, as an invariant filter does, keeps wheels and rest from
+    seeming to reveal the heading. Where it is not, that would make the noise of positions seem
+    like manoeuvres that reveal it. Tilt errors are tied to the sensor's biases, so they turn with
+    any change of heading. So do those of velocity, where its tie is `rigid`.
     """
     _, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
     error = _correct(estimator, gain, bool(estimator["keeps_trail"]))
@@ -206,7 +206,7 @@ def fuse(estimator: Estimator, gain: Array, swings: bool, tied: bool) -> Array:
     add_turn(change, ATTITUDE, exp(scale(down, dot(vec(error, ATTITUDE), down))))
     if swings:
         add_skew(change, POSITION, ATTITUDE, scale(vec(error, POSITION), -1.0))
-    if tied:
+    if rigid:
         _turn_as_one(estimator, v_e, q_ep, error, change)
     elif swings:
         add_skew(change, VELOCITY, ATTITUDE, scale(vec(error, VELOCITY), -1.0))

@@ -12,6 +12,7 @@ from ins_node.aids.situation import (
     HEADING,
     HEIGHT,
     LOST,
+    NO_HEADING,
     POSITION,
     REJECTED,
     SENSOR,
@@ -21,6 +22,7 @@ from ins_node.aids.situation import (
     VELOCITY,
     Situation,
     ever_held,
+    held,
 )
 from ins_node.geometry.vector import (
     ZERO,
@@ -116,16 +118,19 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
     tied = is_tied(estimator, situation)
     # The step to a first position mends where it started, and not which way it went.
     swings = (tied and not placing) or role not in (POSITION, VELOCITY)
+    # With no slip alone, a search would turn the speed that positions gave, and might reverse it.
+    known = situation["heading_source"] != NO_HEADING
+    rigid = tied and (known or held(estimator, situation, BODY_VELOCITY, _TIED_S))
     if role == BODY_VELOCITY:
         situation["constrained_ns"] = estimator["stamp_ns"]
         if estimator["rows"]["count"] > VERTICAL and rows.is_set(estimator, VERTICAL):
             situation["climb_ns"] = estimator["stamp_ns"]
         situation["rolls"] = situation["rolls"] or KINDS[source] == ASSUMPTION
     if situation["position"] == LOST:
-        error = update.fuse(estimator, gain, swings, tied)
+        error = update.fuse(estimator, gain, swings, rigid)
     else:
         before = wander.variances(estimator)
-        error = update.fuse(estimator, gain, swings, tied)
+        error = update.fuse(estimator, gain, swings, rigid)
         # Slip and false rest must not be learnt as the IMU's failings.
         of_biases = role in (POSITION, VELOCITY, TURNING) or (role in (HEIGHT, HEADING) and learns)
         wander.note(estimator, hypothesis["supervisor"]["wander"], before, error, of_biases)
