@@ -67,7 +67,7 @@ def solve(run, sampling, truth):
 
     v_e = ned_in_ecef(true.latitude_deg[:1], true.longitude_deg[:1]).apply(true.velocity_ned_mps[0])
     y0 = np.concatenate([np.zeros(3), v_e[0], rotation(true.q_eb[0]).as_matrix().ravel()])
-    end = solve_ivp(slope, (0, t[-1]), y0, "DOP853", rtol=1e-11, atol=1e-12, max_step=1).y[:, -1]
+    end = solve_ivp(slope, (0, t[-1]), y0, "DOP853", rtol=1e-12, atol=1e-13, max_step=1).y[:, -1]
     return start + end[:3], Rotation.from_matrix(end[6:].reshape(3, 3))
 
 
