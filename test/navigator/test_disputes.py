@@ -79,6 +79,15 @@ def test_a_creep_under_precise_fixes_is_no_standstill():
     assert out.worst("position", 10) < 0.15
 
 
+def test_a_creep_seldom_turns_the_heading_round():
+    fixes, misled = {"gnss_rate_hz": 5, "gnss_sigma_m": 0.02}, 0
+    for seed in range(40):
+        trip = straight(60, ahead=((20, 4, 0.08),), seed=seed, heading_deg=37 * seed % 360, **fixes)
+        out = Outcome(trip, trip.fixes, WHEELED)
+        misled += out.worst("heading", 59) > 4 * out.sigma("heading")
+    assert misled <= 4
+
+
 def test_a_lift_is_no_standstill():
     trip = straight(60, up=((20, 2, 1.5), (30, 2, -1.5)))
     pascals = 101325 * (1 - 2.25577e-5 * trip.truth.altitude_m[::5]) ** 5.25588

@@ -12,7 +12,7 @@ import math
 from ins_node._compiled import kernel
 from ins_node._records import Records
 from ins_node._types import Array
-from ins_node.aids.situation import ACQUIRING, FROM_MOTION, LOST, NO_HEADING, SEARCHING
+from ins_node.aids.situation import ACQUIRING, AT_REST, FROM_MOTION, LOST, NO_HEADING, SEARCHING
 from ins_node.geometry.vector import axes, conjugate, dot, multiply, vec, wrap
 from ins_node.geometry.wgs84 import STANDARD_GRAVITY as GRAVITY
 from ins_node.inertial import mechanization, relocation, update
@@ -25,7 +25,7 @@ from ins_node.inertial.estimator import (
 )
 from ins_node.inertial.states import ATTITUDE, POSITION, VELOCITY, add_along
 from ins_node.navigator.hypothesis import Hypothesis, copy_words
-from ins_node.navigator.supervisor import modes
+from ins_node.navigator.supervisor import modes, position
 from ins_node.navigator.supervisor.bank import NO_QUESTION, SEARCH, SIZE, Bank, swap
 
 _SPACING_RAD = math.tau / SIZE
@@ -107,6 +107,21 @@ def _prune(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
             copy_words(words[kept], words[i])
             kept += 1
     bank["count"], bank["spread_rad"] = kept, math.sqrt(squares / weights)
+
+
+@kernel
+def count_resting(bank: Bank, hypotheses: Records[Hypothesis]) -> int:
+    resting = 0
+    for i in range(bank["count"] if bank["question"] == SEARCH else 0):
+        resting += hypotheses[i]["situation"]["motion"] == AT_REST
+    return resting
+
+
+@kernel
+def set_off_together(bank: Bank, hypotheses: Records[Hypothesis], source: int) -> None:
+    """Positions end the false rest of the worst heading first. Alone free to move, it would win."""
+    for i in range(bank["count"]):
+        position.end_rest(hypotheses[i], source)
 
 
 @kernel

@@ -142,14 +142,19 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
     # Rest is only assumed, so it yields to positions that pull away from it without a leap.
     strained = strained and verdicts.AGREEING < standing["test_ratio"] < 2.0
     strained = strained and verdicts.is_steady(standing, vec(estimator["rows"]["residual"]))
-    if (
-        strained
-        and situation["motion"] == AT_REST
-        and not held(estimator, situation, BODY_VELOCITY, 1.0)
-    ):
+    if strained:
+        end_rest(hypothesis, source)
+
+
+@kernel
+def end_rest(hypothesis: Hypothesis, source: int) -> None:
+    """This source of position has shown that it creeps."""
+    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    if situation["motion"] == AT_REST and not held(estimator, situation, BODY_VELOCITY, 1.0):
         _suspend(hypothesis, REST)
+        situation["left_rest_ns"] = estimator["stamp_ns"]
         modes.happen(situation, modes.MOVED)
-        miss_m = norm(vec(estimator["rows"]["residual"]))
+        miss_m = norm(vec(situation["standings"][source]["innovation"]))
         widen(estimator, miss_m, _CREEP_MPS, _CREEP_RAD, 0.0)
 
 
