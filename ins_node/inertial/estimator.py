@@ -71,9 +71,8 @@ class Estimator(TypedDict):
     size: int  # of the error states in use
     estimate: Annotated[Array, "states"]  # of those after the ninth; the strapdown holds the rest
     noise: Annotated[Array, "states"]  # added to each variance per second
-    usual_sigma: Annotated[
-        Array, "states"
-    ]  # of a delay or an aid's state: at first, and if disproved
+    # Of a delay or an aid's state: at first, and again if it is disproved.
+    usual_sigma: Annotated[Array, "states"]
     rare_sigma: Annotated[Array, "states"]
     vibration_coupling: float
     turning_noise: float
