@@ -1,4 +1,4 @@
-"""The smoother on seeded drives: whether its sigmas are honest, and what it gains. Four minutes.
+"""The smoother on seeded drives: whether its sigmas are honest, and what it gains. Seven minutes.
 
 python -m benchmarks smoothing              200 sound drives, hard starts, and the sweep's faults
 python -m benchmarks.smoothing cost HOURS   time and memory of a replay, beside the forward one
@@ -131,12 +131,13 @@ def misleads(errors: Array, sigmas: Array) -> bool:
     return bool((abs(errors) > 4 * sigmas + _SLACK).mean(axis=0).max() > 0.05)
 
 
-def hard_starts(drives: int = 24) -> None:
-    print(f"Of {drives} smoothed drives with fixes, those that mislead:")
+def hard_starts(seeds: range = range(200, 300)) -> None:
+    """The tests use other seeds."""
+    print(f"Of {len(seeds)} smoothed drives with fixes, those that mislead:")
     for start in STARTS:
         counts = {
             f"{vehicle} {aid}".strip(): sum(
-                misleads(*hard_start(start, vehicle, aid, seed)[1]) for seed in range(drives)
+                misleads(*hard_start(start, vehicle, aid, seed)[1]) for seed in seeds
             )
             for vehicle, aid in _SETUPS
         }

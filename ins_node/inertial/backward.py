@@ -77,3 +77,10 @@ def given(covariance: Array, leading: Errors) -> Errors:
     gain = _gains(covariance[None, :count, :count], covariance[None, :count])[0]
     rest = covariance - gain @ covariance[:count]
     return Errors(gain @ leading.mean, rest + gain @ leading.covariance @ gain.T)
+
+
+def narrowed(covariance: Array, states: Array, noise: Array) -> Array:
+    """What remains once some `states` are measured, with `noise` as that measurement's own."""
+    spread = covariance[np.ix_(states, states)] + noise
+    rest = covariance - _gains(spread[None], covariance[None, states])[0] @ covariance[states]
+    return np.asarray(0.5 * (rest + rest.T))

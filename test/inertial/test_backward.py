@@ -43,3 +43,14 @@ def test_it_gives_the_mean_and_covariance_of_the_batch_solution(singular):
         assert np.abs((mean - error - cause @ gain @ measured) / sizes).max() < 1e-7
         expected = cause @ remaining @ cause.T
         assert np.abs((covariance - expected) / np.outer(sizes, sizes)).max() < 1e-7
+
+
+def test_narrowing_adds_the_information_of_the_measurement():
+    rng, states = np.random.default_rng(4), np.array([0, 2])
+    own, others = rng.normal(size=(SIZE, SIZE)), rng.normal(size=(2, 2))
+    covariance, noise = own @ own.T, others @ others.T
+    information = np.linalg.inv(covariance)
+    information[np.ix_(states, states)] += np.linalg.inv(noise)
+    sizes = np.outer(*[[1e-7, 1.0, 1e3, 1e3]] * 2)
+    found = backward.narrowed(covariance * sizes, states, noise * sizes[np.ix_(states, states)])
+    assert np.allclose(found / sizes, np.linalg.inv(information))

@@ -181,6 +181,13 @@ def test_a_cruise_that_passed_for_rest_gets_its_speed():
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("vehicle", ["free", "wheeled"])
+def test_few_starts_in_motion_mislead_though_the_first_fix_is_late(vehicle):
+    runs = [hard_start("in motion, late fix", vehicle, "", seed)[1] for seed in range(24)]
+    assert sum(misleads(*run) for run in runs) <= 4
+
+
+@pytest.mark.long
 def test_a_true_rest_stays_one_however_late_the_first_fix():
     for seed in range(12):
         errors, sigmas = hard_start("late first fix", "free", "", seed)[1]

@@ -139,6 +139,11 @@ class Hindsight:
         return float(self.placed["stamp_ns"] - self.first["stamp_ns"]) * 1e-9
 
     @property
+    def is_placed_late(self) -> bool:
+        """Whether no sensor of position witnessed the alignment."""
+        return self.unplaced_s > _UNHEARD_NS * 1e-9
+
+    @property
     def facing_sigma_deg(self) -> float:
         row = self.facing
         return math.inf if row is None else float(row["sigma_roll_pitch_heading_deg"][2])

@@ -20,7 +20,8 @@ from ins_node.navigator.engine import Engine
 from ins_node.navigator.hypothesis import EVENT
 from ins_node.navigator.output.writing import Output
 from ins_node.navigator.smoothing import starts
-from ins_node.navigator.smoothing.leg import Leg, Smoothing
+from ins_node.navigator.smoothing.leg import Smoothing
+from ins_node.navigator.smoothing.runs import Leg
 from ins_node.navigator.smoothing.spool import Spool, Stretch
 from ins_node.navigator.startup.stage import Started, Startup
 

@@ -1,7 +1,7 @@
 """The states from which the second run starts: the first run's, mended with what it found later.
 
 They only tell the filter where to linearise. Their sigmas are wide wherever hindsight has chosen
-the value, so that no measurement counts twice.
+the value, so that next to nothing of a measurement counts twice.
 """
 
 from __future__ import annotations
@@ -30,11 +30,20 @@ from ins_node.geometry.vector import (
     sub,
     vec,
 )
-from ins_node.inertial import mechanization, propagation, relocation
+from ins_node.inertial import backward, mechanization, propagation, relocation
 from ins_node.inertial.estimator import down_in_imu, local_axes, locate
 from ins_node.inertial.sensor import SensorModel
 from ins_node.inertial.start import Start
-from ins_node.inertial.states import ACCEL, ATTITUDE, CORE, GYRO, GYRO_SCALE, POSITION, VELOCITY
+from ins_node.inertial.states import (
+    ACCEL,
+    ATTITUDE,
+    CORE,
+    GYRO,
+    GYRO_SCALE,
+    MOVING,
+    POSITION,
+    VELOCITY,
+)
 from ins_node.navigator import hooks, status
 from ins_node.navigator.hypothesis import Hypothesis, new_hypotheses
 from ins_node.navigator.smoothing.hindsight import Hindsight, travel_ned
@@ -48,6 +57,7 @@ _WELL_FOUND = 0.3  # of its first sigma: starting from such an estimate adds nex
 _RECKONED_RAD = math.radians(1.0)  # wide beside what the gyros lose in an alignment
 _LATEST_IMU_S = 0.25  # no driver holds its samples longer: more is an offset between two clocks
 _CRUISING_MPS = 1.0  # a trial may find this much in the noise of the first positions
+_COUNTED_TWICE = 0.01  # the share of what a trial has found that a refined start keeps
 _WIDER = 10.0  # times a variance
 _IN_HAND_M = 0.3  # a device that stays put takes this sigma for its reach
 
@@ -199,7 +209,10 @@ def is_cruising(refined_start: Hypothesis, start: Hypothesis) -> bool:
 
 
 def refined(start: Hypothesis, epoch: Array) -> Hypothesis:
-    """For a rough start, once a trial has smoothed its first `epoch`."""
+    """For a rough start, once a trial has smoothed its first `epoch`.
+
+    With its rough sigmas, the filter would leave the better values at the first measurement.
+    """
     start = copied(start)
     estimator = start["estimator"]
     r_e = mechanization.get_ecef(estimator["strapdown"])[0]
@@ -207,6 +220,12 @@ def refined(start: Hypothesis, epoch: Array) -> Hypothesis:
         estimator["strapdown"], r_e, vec(epoch["velocity_e"]), quat(epoch["q_ep"])
     )
     estimator["estimate"][GYRO : GYRO + 3] = epoch["estimate"][GYRO : GYRO + 3]
+    found = np.diag(epoch["variance"])
+    found[:MOVING, :MOVING] = epoch["covariance"]
+    taken, size = np.r_[ATTITUDE:POSITION, GYRO:ACCEL], int(estimator["size"])
+    covariance = estimator["covariance"][:size, :size]
+    noise = found[np.ix_(taken, taken)] / _COUNTED_TWICE
+    covariance[:] = backward.narrowed(covariance, taken, noise)
     return start
 
 

@@ -57,7 +57,6 @@ def _spawn(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
     situation["heading_source"] = NO_HEADING
     situation["relocations"] += 1
     modes.happen(situation, modes.VELOCITY_FOUND)
-    estimator["log_likelihood"] = 0.0
     # Where the sensor is, is known better than where that puts the IMU.
     lever_m2 = dot(vec(estimator["base_p"]), vec(estimator["base_p"])) + situation["lever_m2"]
     for i in range(POSITION, POSITION + 3):
@@ -76,7 +75,7 @@ def _spawn(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
         if from_earth:
             update.reset_velocity(copy, v_e, sigma_mps)
     if on_course:
-        estimator["log_likelihood"] = _FORWARD_IS_LIKELIER
+        estimator["log_likelihood"] += _FORWARD_IS_LIKELIER
     bank["count"], bank["question"] = SIZE, SEARCH
 
 

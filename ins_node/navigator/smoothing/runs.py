@@ -1,0 +1,58 @@
+"""A leg as the first run has left it, and the two ways to run through a part of it again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ins_node.config.parameters import Config
+from ins_node.navigator import loop
+from ins_node.navigator.hypothesis import Hypothesis
+from ins_node.navigator.smoothing import starts
+from ins_node.navigator.smoothing.hindsight import Hindsight
+from ins_node.navigator.smoothing.journal import Journal
+from ins_node.navigator.smoothing.second_run import SecondRun
+from ins_node.navigator.smoothing.spool import Stretch
+from ins_node.navigator.smoothing.way_back import Block, way_back
+
+
+@dataclass
+class Leg:
+    """The samples from where an alignment began until the next one does."""
+
+    pass_number: int
+    samples: Stretch
+    events: Stretch
+    start: Hypothesis  # of its last engine
+    start_ns: int
+    rest: starts.Rest | None  # at its first sample
+    learnt: starts.Learnt
+    rough: bool = False  # that start was made in motion
+    hindsight: Hindsight = field(default_factory=Hindsight)
+
+
+@dataclass
+class Runs:
+    leg: Leg
+    config: Config
+    folder: Path | None
+    progress: Callable[[int], None]  # is told of samples as they are run through
+
+    def forward(self, start: Hypothesis, samples: Stretch) -> Hypothesis:
+        """The leader at the last sample."""
+        run = SecondRun(self.config, start, None)
+        run.go(samples, self.leg.events, self.leg.hindsight, self.progress)
+        return run.leader
+
+    def there_and_back(
+        self, start: Hypothesis, samples: Stretch, sequel: Block | None = None
+    ) -> Iterator[Block]:
+        """From the last block to the first. A `sequel` begins at the last sample."""
+        size = int(start["estimator"]["size"])
+        with closing(Journal(size, self.leg.learnt.anchored, self.folder)) as journal:
+            run = SecondRun(self.config, start, journal)
+            run.go(samples, self.leg.events, self.leg.hindsight, self.progress)
+            if sequel is None or run.trouble == loop.RUNNING:
+                yield from way_back(journal, sequel)

@@ -1,0 +1,115 @@
+"""Short runs over the beginning of a leg, which settle what the first run had to guess."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from ins_node._types import Array
+from ins_node.aids.situation import FROM_GYROCOMPASS, FROM_MOTION, REJECTED, RESET
+from ins_node.inertial import relocation
+from ins_node.navigator.hypothesis import Hypothesis
+from ins_node.navigator.smoothing import starts
+from ins_node.navigator.smoothing.hindsight import PLACERS
+from ins_node.navigator.smoothing.runs import Leg, Runs
+from ins_node.navigator.smoothing.spool import Stretch
+
+# A rough start is too far off for a linear filter. A trial that goes on this long once the heading
+# is found gives a better one. By as long after the first position, a false rest has shown.
+_TRIAL_NS = 60_000_000_000
+_LONGEST_TRIAL_NS = 300_000_000_000
+_REFINEMENTS = 2  # the first is still linearised at the rough start
+_OTHER_HEADINGS_RAD = 0.5 * math.pi, -0.5 * math.pi, math.pi
+_CALMER = 0.5  # the other share of vibration that is tried
+_DECISIVE = 10.0  # in log-likelihood
+
+
+class _Fit(NamedTuple):
+    """How well a start explains the measurements of a trial."""
+
+    start: Hypothesis
+    misses: int  # of positions
+    log_likelihood: float
+
+    def is_likelier_than(self, other: _Fit) -> bool:
+        return self.log_likelihood > other.log_likelihood + _DECISIVE
+
+    def beats(self, other: _Fit) -> bool:
+        """The likelihood caps what a miss costs, so misses count first."""
+        tied = self.misses == other.misses
+        return self.is_likelier_than(other) if tied else self.misses < other.misses
+
+
+def settled(runs: Runs, start: Hypothesis) -> tuple[Hypothesis, starts.Rest | None]:
+    """The best start that trials find, and the rest that comes before it."""
+    leg, hindsight, rest = runs.leg, runs.leg.hindsight, runs.leg.rest
+    if hindsight.facing is not None:
+        if leg.rough:
+            trial = _until(leg, hindsight.facing)
+            start = _best_heading(runs, start, trial, _refined(runs, start, trial)).start
+        elif hindsight.placed is not None and hindsight.bridges(leg.start_ns):
+            cruise = _cruise_taken_for_rest(runs, start, _until(leg, hindsight.placed))
+            if cruise is not None:
+                start, rest = cruise, None
+    if hindsight.placed is not None and start["estimator"]["vibration_coupling"]:
+        start = _with_vibration_weighed(runs, start)
+    return start, rest
+
+
+def _until(leg: Leg, row: Array) -> Stretch:
+    return leg.samples.between(leg.start_ns - 1, int(row["stamp_ns"]) + _TRIAL_NS)
+
+
+def _fit(runs: Runs, start: Hypothesis, trial: Stretch) -> _Fit:
+    last = runs.forward(start, trial)
+    standings = last["situation"]["standings"]
+    misses = sum(int(standings[each]["counts"][[REJECTED, RESET]].sum()) for each in PLACERS)
+    return _Fit(start, misses, float(last["estimator"]["log_likelihood"]))
+
+
+def _refined(runs: Runs, rough: Hypothesis, trial: Stretch) -> _Fit:
+    start = rough
+    for _ in range(_REFINEMENTS):
+        for first in deque(runs.there_and_back(start, trial), 1):
+            start = starts.refined(rough, first.epochs[0])
+    return _fit(runs, start, trial)
+
+
+def _best_heading(runs: Runs, rough: Hypothesis, trial: Stretch, best: _Fit) -> _Fit:
+    """The first run carried its heading back with gyro biases that may hold a rate of turn."""
+    for turn_rad in _OTHER_HEADINGS_RAD:
+        if not best.misses:
+            break
+        turned = starts.copied(rough)
+        relocation.turn(turned["estimator"], turn_rad)
+        if (other := _refined(runs, turned, trial)).misses < best.misses:
+            best = other
+    return best
+
+
+def _cruise_taken_for_rest(runs: Runs, start: Hypothesis, trial: Stretch) -> Hypothesis | None:
+    """Positions contradict a false rest, unless they come so late that drift could explain them."""
+    hindsight = runs.leg.hindsight
+    if runs.leg.start["situation"]["heading_source"] in (FROM_GYROCOMPASS, FROM_MOTION):
+        return None
+    resting = _fit(runs, start, trial)
+    if not resting.misses and not hindsight.is_placed_late:
+        return None
+    rough = starts.under_way(start, hindsight, runs.config.sensor)
+    moving = _refined(runs, rough, trial)
+    if starts.is_cruising(moving.start, start):
+        moving = _best_heading(runs, rough, trial, moving)
+    cruising = starts.is_cruising(moving.start, start)
+    return moving.start if cruising and moving.beats(resting) else None
+
+
+def _with_vibration_weighed(runs: Runs, start: Hypothesis) -> Hypothesis:
+    """The grade counts vibration as noise for the worst case. Positions can show it is less."""
+    leg, calmer = runs.leg, starts.copied(start)
+    calmer["estimator"]["vibration_coupling"] *= _CALMER
+    last_ns = leg.samples.stamp_ns(leg.samples.end - 1)
+    trial = leg.samples.between(
+        leg.start_ns - 1, leg.start_ns + min((last_ns - leg.start_ns) // 4, _LONGEST_TRIAL_NS)
+    )
+    return calmer if _fit(runs, calmer, trial).is_likelier_than(_fit(runs, start, trial)) else start
