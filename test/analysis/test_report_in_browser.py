@@ -34,6 +34,7 @@ def browser():
         options.add_argument(flag)
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
+        opened.get("about:blank")  # else its own start page may still be loading, and be logged
         yield opened
 
 
