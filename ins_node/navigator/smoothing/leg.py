@@ -6,22 +6,20 @@ before that get a run of their own, whose backward pass begins from what the oth
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 
 from ins_node._records import Records
 from ins_node._types import Array
 from ins_node.aids.situation import NEVER_NS
-from ins_node.config.parameters import Config
 from ins_node.navigator.hypothesis import HYPOTHESIS
 from ins_node.navigator.output.solution import SOLUTION
 from ins_node.navigator.output.writing import Output
 from ins_node.navigator.smoothing import rows, seams, starts, trials
 from ins_node.navigator.smoothing.epochs import EPOCH, as_words
-from ins_node.navigator.smoothing.runs import Leg, Runs
+from ins_node.navigator.smoothing.runs import Runs
 from ins_node.navigator.smoothing.spool import Reader, Spool, joined, picked
 
 _SETTLED_NS = 2_000_000_000  # by then an aid that was heard has stated its doubts
@@ -31,22 +29,16 @@ _ROWS_AT_ONCE = 2048
 class Smoothing:
     """One use: `solutions`."""
 
-    def __init__(
-        self, leg: Leg, config: Config, folder: Path | None, progress: Callable[[int], None]
-    ) -> None:
-        """`progress` is told of samples as they are run through, and again as they are written."""
-        self._leg, self._folder, self._progress = leg, folder, progress
-        self._runs = Runs(leg, config, folder, progress)
-        mended = starts.mended(leg.start, leg.hindsight, leg.learnt, config.sensor)
-        # Trials do none of the work that is counted, but whoever waits must hear of their time.
-        uncounted = Runs(leg, config, folder, lambda count: progress(0))
-        self._start, self._rest = trials.settled(uncounted, mended)
+    def __init__(self, runs: Runs) -> None:
+        """Their `progress` is told of each sample once more, as it is written."""
+        self._runs, self._leg = runs, runs.leg
+        self._start, self._rest = trials.settled(runs)
 
     def solutions(self, output: Records[Output]) -> Iterator[Array]:
         leg, hindsight = self._leg, self._leg.hindsight
         limits_m = leg.start["situation"]["position_limit_m"]
         doubts, first_ns = self._doubts(), None
-        with closing(Spool(EPOCH, self._folder)) as smoothed:  # from the last to the first
+        with closing(Spool(EPOCH, self._runs.folder)) as smoothed:  # from the last to the first
             for epochs in self._epochs():
                 doubts.carry_back(epochs)
                 situations, first_ns = epochs["situation"], int(epochs["stamp_ns"][0])
@@ -107,7 +99,7 @@ class Smoothing:
                 samples,
                 np.empty((len(samples), rows.PATH_WIDTH)),
             )
-            self._progress(len(samples) - 1)
+            self._runs.progress(len(samples) - 1)
             stamps_ns = stamps_ns[written:]
             if written:
                 yield solutions[:written]

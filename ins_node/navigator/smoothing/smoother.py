@@ -21,7 +21,7 @@ from ins_node.navigator.hypothesis import EVENT
 from ins_node.navigator.output.writing import Output
 from ins_node.navigator.smoothing import starts
 from ins_node.navigator.smoothing.leg import Smoothing
-from ins_node.navigator.smoothing.runs import Leg
+from ins_node.navigator.smoothing.runs import Leg, Runs
 from ins_node.navigator.smoothing.spool import Spool, Stretch
 from ins_node.navigator.startup.stage import Started, Startup
 
@@ -68,7 +68,7 @@ class Smoother(Navigator):
             if leg.pass_number != output[0]["pass_number"]:
                 output = new_records(Output)
                 output[0]["pass_number"] = leg.pass_number
-            yield from Smoothing(leg, self.config, self._folder, count).solutions(output)
+            yield from Smoothing(Runs(leg, self.config, self._folder, count)).solutions(output)
         events.end, self._kept_ns = kept  # late ones may yet come between those
         self._events.count = events.end
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
 from ins_node._types import Array
@@ -41,9 +42,12 @@ class _Fit(NamedTuple):
         return self.is_likelier_than(other) if tied else self.misses < other.misses
 
 
-def settled(runs: Runs, start: Hypothesis) -> tuple[Hypothesis, starts.Rest | None]:
+def settled(counted: Runs) -> tuple[Hypothesis, starts.Rest | None]:
     """The best start that trials find, and the rest that comes before it."""
+    # Trials do none of the work that is counted, but whoever waits must hear of their time.
+    runs = replace(counted, progress=lambda count: counted.progress(0))
     leg, hindsight, rest = runs.leg, runs.leg.hindsight, runs.leg.rest
+    start = starts.mended(leg.start, hindsight, leg.learnt, runs.config.sensor)
     if hindsight.facing is not None:
         if leg.rough:
             trial = _until(leg, hindsight.facing)
@@ -98,10 +102,10 @@ def _cruise_taken_for_rest(runs: Runs, start: Hypothesis, trial: Stretch) -> Hyp
         return None
     rough = starts.under_way(start, hindsight, runs.config.sensor)
     moving = _refined(runs, rough, trial)
-    if starts.is_cruising(moving.start, start):
-        moving = _best_heading(runs, rough, trial, moving)
-    cruising = starts.is_cruising(moving.start, start)
-    return moving.start if cruising and moving.beats(resting) else None
+    if not starts.is_cruising(moving.start, start):
+        return None
+    best = _best_heading(runs, rough, trial, moving)
+    return best.start if starts.is_cruising(best.start, start) and best.beats(resting) else None
 
 
 def _with_vibration_weighed(runs: Runs, start: Hypothesis) -> Hypothesis:
