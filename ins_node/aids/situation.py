@@ -54,6 +54,7 @@ NO_OUTCOME, USED, REJECTED, RESET = range(4)
 # Released names and numbers. The registry adds those of further aids.
 HEADING_SOURCES = ("none", "gyrocompass", "given", "magnetometer", "gnss")
 NO_HEADING, FROM_GYROCOMPASS, FROM_USER, FROM_MOTION = 0, 1, 2, 4
+BY_THE_GYROS = (FROM_GYROCOMPASS, FROM_MOTION)
 
 
 class Channel(TypedDict):

@@ -11,14 +11,7 @@ import numpy as np
 from ins_node._records import Records, new_records
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import (
-    FROM_GYROCOMPASS,
-    FROM_MOTION,
-    NEVER_NS,
-    OUTCOMES,
-    POSITION,
-    Standing,
-)
+from ins_node.aids.situation import BY_THE_GYROS, NEVER_NS, OUTCOMES, POSITION, Standing
 from ins_node.config.parameters import Config, new_rig
 from ins_node.inertial.mechanization import POLE_MESSAGE
 from ins_node.intake import timing
@@ -33,6 +26,7 @@ from ins_node.navigator import loop, status
 from ins_node.navigator.aid_queue import AidQueue
 from ins_node.navigator.engine import NO_REWIND_NS, Engine
 from ins_node.navigator.hypothesis import LENGTHS, SOURCES
+from ins_node.navigator.output.odom import odom_yaw_rad
 from ins_node.navigator.output.solution import RowStore, Solution
 from ins_node.navigator.output.writing import Output
 from ins_node.navigator.startup import known
@@ -49,7 +43,6 @@ _MAX_ALIGNMENTS = 1000  # bounds memory where it aligns again and again
 _TAIL_SAMPLES = 8  # no more than the timing holds back of an even stream
 _SAME_MOUNTING_RAD = math.radians(1.0)  # a smaller change only refines it
 _RECURRING_NS = 3_000_000_000  # a fault seen this recently is going on, even at a slow rate
-_BY_THE_GYROS = (FROM_GYROCOMPASS, FROM_MOTION)  # headings that fall with them
 _NO_SAMPLES = np.zeros(0)
 _LONG_GAP = "The IMU was silent for longer than imu.max_gap, so it aligns again."
 _DIVERGED = (
@@ -239,7 +232,7 @@ class Navigator:
                     "back_to_origin", "The position was lost, so it starts again from the origin."
                 )
             before = known.from_solution(stage.latest, stage.leader["situation"], position_known)
-            if diverged or (instead and stage.latest["heading_source"] in _BY_THE_GYROS):
+            if diverged or (instead and stage.latest["heading_source"] in BY_THE_GYROS):
                 before = known.Known(before.place, None)
             startup = Startup(instead or self.config, before, self._notices, True)
         elif isinstance(stage, Startup):
@@ -348,7 +341,7 @@ class Navigator:
             self._stop_at_pole()
             return
         self._enter(engine)
-        self._odom_yaw_deg = _yaw_deg(rows["q_map_odom"][0])
+        self._odom_yaw_deg = math.degrees(odom_yaw_rad(rows[0]))
         self.alignments[_MAX_ALIGNMENTS - 1 :] = [started.result(rows[0])]
         if started.seeks and not (search := Search(startup, started, self._notices)).over:
             self._search = search
@@ -374,8 +367,9 @@ class Navigator:
     def _note_heading(self, found: Solution) -> None:
         self._notices.pop("no_heading", None)
         # Every correction since the start has gone into map -> odom, as a turn about up.
-        change_deg = self._odom_yaw_deg - _yaw_deg(found["q_map_odom"])
-        self._odom_yaw_deg, self._new_north = _yaw_deg(found["q_map_odom"]), False
+        yaw_deg = math.degrees(odom_yaw_rad(found))
+        change_deg = self._odom_yaw_deg - yaw_deg
+        self._odom_yaw_deg, self._new_north = yaw_deg, False
         self.alignments[-1] = dataclasses.replace(
             self.alignments[-1],
             heading=(self.alignments[-1].heading + change_deg) % 360.0,
@@ -391,7 +385,3 @@ def _counts(standings: Records[Standing]) -> Array:
 
 def _heading_source(solution: Solution) -> str:
     return registry.heading_sources()[int(solution["heading_source"])]
-
-
-def _yaw_deg(q: Array) -> float:
-    return math.degrees(2.0 * math.atan2(q[3], q[0]))

@@ -10,7 +10,7 @@ from typing import TypedDict
 
 from ins_node._compiled import kernel
 from ins_node._records import Floats3, Floats4
-from ins_node._types import Quat, Vec3
+from ins_node._types import Array, Quat, Vec3
 from ins_node.aids.situation import SEARCHING
 from ins_node.geometry.vector import (
     Q_ENU_NED,
@@ -153,3 +153,9 @@ def write(row: Solution, odom: Odom, position: Vec3, q: Quat, held_back: Vec3) -
     row["odom_drift_m2"] = odom["missed_m2"] + odom["swung_m"] ** 2
     row["odom_drift_rad2"] = odom["missed_rad2"]
     store_quat(row["q_map_odom"], quat(odom["q_map_odom"]))
+
+
+def odom_yaw_rad(row: Solution | Array) -> float:
+    """How far map -> odom is turned about up."""
+    w, _, _, z = quat(row["q_map_odom"])
+    return 2.0 * math.atan2(z, w)

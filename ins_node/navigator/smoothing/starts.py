@@ -46,6 +46,7 @@ from ins_node.inertial.states import (
 )
 from ins_node.navigator import hooks, status
 from ins_node.navigator.hypothesis import Hypothesis, new_hypotheses
+from ins_node.navigator.output.odom import odom_yaw_rad
 from ins_node.navigator.smoothing.hindsight import Hindsight, travel_ned
 from ins_node.navigator.smoothing.spool import Stretch
 from ins_node.navigator.startup.initial import ROUGH_TILT_RAD
@@ -139,11 +140,6 @@ def _doubt_place(start: Hypothesis, variance_m2: float) -> None:
     estimator["covariance"][:CORE, :CORE] += variance_m2 * errors.T @ errors
 
 
-def _yaw_rad(row: Array) -> float:
-    w, _, _, z = quat(row["q_map_odom"])
-    return 2.0 * math.atan2(z, w)
-
-
 def _know_the_earths_rate(start: Hypothesis, sensor: SensorModel) -> None:
     """Without north it passed for a wandering bias. Any other excess of noise has its reason."""
     without_north, trial = Start(sensor, ZERO, ZERO, 0.0, np.eye(3)), copied(start)["estimator"]
@@ -176,7 +172,7 @@ def mended(
             _doubt_place(start, (_PLACE_M + norm(travel)) ** 2)
     if facing is not None and situation["heading_source"] == NO_HEADING:
         # Every correction since the start has gone into map -> odom.
-        relocation.turn(estimator, _yaw_rad(first) - _yaw_rad(facing))
+        relocation.turn(estimator, odom_yaw_rad(first) - odom_yaw_rad(facing))
         least_rad, most_rad = _HEADING_RAD
         sigma_rad = min(max(2.0 * math.radians(hindsight.facing_sigma_deg), least_rad), most_rad)
         relocation.set_heading_sigma(estimator, sigma_rad)

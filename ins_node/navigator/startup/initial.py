@@ -12,8 +12,8 @@ from transforms3d.quaternions import mat2quat, quat2mat
 from ins_node._types import Array
 from ins_node.aids import registry
 from ins_node.aids.situation import (
+    BY_THE_GYROS,
     FROM_GYROCOMPASS,
-    FROM_MOTION,
     HEADING,
     NO_HEADING,
     POSITION,
@@ -42,8 +42,7 @@ _SWELL_S = 3.0  # a lull in a swell is shorter
 _SWELL_PER_SCATTER = 20.0  # near its peak, a swinging rate changes by this little of its size
 _STILL_MPS = 1e-4  # no base is stiller
 _PARKED_MPS = 0.01  # a base that sways more is not held at rest
-_HISTORY_STEPS, _HISTORY_POINTS = 12, 16  # in the report's plot, and in each of its quick fits
-_LEVELLING_S = 5.0  # a base that sways is level with its recent past only
+LEVELLING_S = 5.0  # a base that sways is level with its recent past only
 
 
 class Initializer:
@@ -51,9 +50,9 @@ class Initializer:
 
     def __init__(self, config: Config, known: Known, mounting: Mounting, notices: Notices) -> None:
         self._config, self._mounting, self._notices = config, mounting, notices
-        self._c_pb = quat2mat(mounting.q_pb)
+        self.c_pb = quat2mat(mounting.q_pb)
         self._sensor = config.sensor
-        self._heading = known.heading
+        self.heading = known.heading
         nowhere = (_NOWHERE_LATITUDE_RAD, 0.0, config.initial.altitude or 0.0)
         self.place = known.place or Place(nowhere, (1e-3, 1e-3, 1e-3), False)
         self._earth_rate = wgs84.OMEGA if self.place.georeferenced else 0.0
@@ -63,7 +62,7 @@ class Initializer:
 
     def given(self, first_sample: Array) -> Hypothesis:
         initial = self._config.initial
-        roll, pitch = alignment.level(first_sample["accel"] @ self._c_pb)
+        roll, pitch = alignment.level(first_sample["accel"] @ self.c_pb)
         tilt_sigma = math.radians(initial.tilt_sigma)
         if initial.roll is None or initial.pitch is None:
             tilt_sigma = ROUGH_TILT_RAD
@@ -102,7 +101,7 @@ class Initializer:
                 f"The vehicle moved, so alignment finished early, after "
                 f"{outcome.span.duration_s:.1f} s at rest.",
             )
-        upright = (start.c_np @ self._c_pb)[2, 2]
+        upright = (start.c_np @ self.c_pb)[2, 2]
         if upright < 0.5 and self._mounting.source != "parameters":
             pose = "upside down" if upright < -0.5 else "on its side"
             self._notices.add(
@@ -123,35 +122,13 @@ class Initializer:
         self._take_north(start, source)
         return self._finish(start, sample, at_rest)
 
-    def history(self, span: Span) -> tuple[tuple[float, ...], ...]:
-        """What shorter parts of a span would have given: see AlignmentResult."""
-        steps = []
-        for count in np.unique(np.linspace(2, len(span.edges), _HISTORY_STEPS).astype(int)):
-            part = Span(span.edges[:count])
-            roll, pitch = alignment.level(
-                part.last(_LEVELLING_S).average("velocity_p") @ self._c_pb
-            )
-            heading = sigma_deg = math.nan
-            if self.found_north and self._heading:
-                whole = count == len(span.edges)
-                found = self.north if whole else self.find_north(part, _HISTORY_POINTS)
-                if found and not self._refusal(found, part):
-                    roll, pitch, heading = mat2euler(found.stay.c_np @ self._c_pb)
-                    heading, sigma_deg = (
-                        self._heading.angle_rad if whole else heading,
-                        found.sigma_deg,
-                    )
-            angles_deg = map(math.degrees, (roll, pitch, heading % math.tau))
-            steps.append((part.duration_s, *angles_deg, sigma_deg))
-        return tuple(steps)
-
     def find_north(self, span: Span, points: int = stay.POINTS) -> north.North | None:
         if len(span.edges) < stay.FEWEST_EDGES:
             return None
         latitude_rad = self.place.lla[0] if self.place.georeferenced else None
         return north.find_north(span, self._sensor, latitude_rad, self._afloat, points)
 
-    def _refusal(self, found: north.North | None, span: Span) -> str | None:
+    def refusal(self, found: north.North | None, span: Span) -> str | None:
         if found is None:
             return f"{span.duration_s:.1f} s at rest is too short (alignment.duration)"
         if found.fault or found.sigma_deg <= self._config.alignment.max_heading_sigma:
@@ -167,22 +144,20 @@ class Initializer:
         why_not = f"alignment.method is '{config.alignment.method}'"
         if config.seeks_north:
             self.north = found = self.find_north(span)
-            refusal, why_not = self._refusal(found, span), "the gyros did not find north"
+            refusal, why_not = self.refusal(found, span), "the gyros did not find north"
             if refusal and not outcome.interim:
                 grade.say_no_north(self._notices, refusal)
             if found and found.fault:
                 self.may_find_north = False
                 self._check_grade(found.stay.level_rate, found.stay.rate_sigma)
             elif found:
-                roll, pitch, heading = mat2euler(found.stay.c_np @ self._c_pb)
-                beaten = self._heading and self._heading.beats(
-                    heading, math.radians(found.sigma_deg)
-                )
+                roll, pitch, heading = mat2euler(found.stay.c_np @ self.c_pb)
+                beaten = self.heading and self.heading.beats(heading, math.radians(found.sigma_deg))
                 if not (refusal or (outcome.interim and beaten)):
                     return self._gyrocompassed(found)
                 # Gyros with a large bias have more to learn from their mean than from the fit.
                 if self._sensor.gyro_bias_rad_per_s < wgs84.OMEGA:
-                    self._heading = self._heading or self._measured_heading(roll, pitch, events)
+                    self.heading = self.heading or self._measured_heading(roll, pitch, events)
                     start = self._start(roll, pitch, why_not)
                     start.stayed(found.stay)
                     return start
@@ -191,10 +166,10 @@ class Initializer:
         return self._levelled(span, events, outcome.early, why_not)
 
     def _levelled(self, span: Span, events: Array, early: bool, why_not: str) -> Start:
-        recent = span.last(_LEVELLING_S)
+        recent = span.last(LEVELLING_S)
         force_p, rate_p = recent.mean("velocity_p"), span.mean("angle_p")
-        roll, pitch = alignment.level(force_p.value @ self._c_pb)
-        self._heading = self._heading or self._measured_heading(roll, pitch, events)
+        roll, pitch = alignment.level(force_p.value @ self.c_pb)
+        self.heading = self.heading or self._measured_heading(roll, pitch, events)
         if not self._afloat:  # a vessel may swing steadily
             self._check_grade(float(np.linalg.norm(rate_p.value)), rate_p.sigma)
         start = self._start(roll, pitch, why_not)
@@ -234,9 +209,9 @@ class Initializer:
 
     def _take_north(self, start: Start, source: int) -> None:
         sigma_rad = math.sqrt(start.covariance[ATTITUDE + 2, ATTITUDE + 2])
-        north_part, east_part, _ = (start.c_np @ self._c_pb)[:, 0]
-        angle_rad, before = math.atan2(east_part, north_part), self._heading
-        other = before and before.source not in (NO_HEADING, FROM_GYROCOMPASS, FROM_MOTION)
+        north_part, east_part, _ = (start.c_np @ self.c_pb)[:, 0]
+        angle_rad, before = math.atan2(east_part, north_part), self.heading
+        other = before and before.source not in (NO_HEADING, *BY_THE_GYROS)
         if before and other and not before.agrees(angle_rad, sigma_rad):
             apart_deg = math.degrees(before.apart_rad(angle_rad))
             self._notices.add(
@@ -244,7 +219,7 @@ class Initializer:
                 f"The gyrocompass heading is used. It is {apart_deg:.1f} deg "
                 "from the one known before: check initial.heading and imu.mount_rpy.",
             )
-        self._heading, self.found_north = Heading(angle_rad, sigma_rad, source), True
+        self.heading, self.found_north = Heading(angle_rad, sigma_rad, source), True
         for cause in ("no_north", "worse_than_grade"):
             self._notices.pop(cause, None)
 
@@ -257,7 +232,7 @@ class Initializer:
             + (" If it floats, set vehicle to marine." if unsaid else ""),
         )
         force_p = span.average("velocity_i") @ quat2mat(span.edges["q_ip"][-1])
-        start = self._start(*alignment.level(force_p @ self._c_pb), "the vehicle was moving")
+        start = self._start(*alignment.level(force_p @ self.c_pb), "the vehicle was moving")
         start.widen(ATTITUDE, (ROUGH_TILT_RAD, ROUGH_TILT_RAD, 0.0))
         start.widen(VELOCITY, (position.UNKNOWN_SPEED_MPS, position.UNKNOWN_SPEED_MPS, 2.0))
         return start
@@ -270,7 +245,7 @@ class Initializer:
             grade.say_worse(self._notices, rate)
 
     def _measured_heading(self, roll: float, pitch: float, events: Array) -> Heading | None:
-        q_level_p = quat(mat2quat(euler2mat(roll, pitch, 0.0) @ self._c_pb.T))
+        q_level_p = quat(mat2quat(euler2mat(roll, pitch, 0.0) @ self.c_pb.T))
         for number, source, module in registry.having(HEADING, SENSOR):
             values = events[events["source"] == number]["value"].tolist()
             own = getattr(self._config, module.name, None)
@@ -284,23 +259,23 @@ class Initializer:
 
     def _start(self, roll: float, pitch: float, why_no_north: str) -> Start:
         """For a heading that did not come from the gyros."""
-        if self._heading is None:
+        if self.heading is None:
             # The map is then defined by this heading, so within the filter it is exact.
-            self._heading = Heading(_ARBITRARY_HEADING_RAD, EXACT_RAD, NO_HEADING)
+            self.heading = Heading(_ARBITRARY_HEADING_RAD, EXACT_RAD, NO_HEADING)
             self._notices.add(
                 "no_heading",
                 f"The heading is arbitrary, since {why_no_north} and initial.heading "
                 f"is not set. It stays so until {registry.labels(POSITION, HEADING)} gives north.",
             )
-        c_np = euler2mat(roll, pitch, self._heading.angle_rad) @ self._c_pb.T
+        c_np = euler2mat(roll, pitch, self.heading.angle_rad) @ self.c_pb.T
         start = Start(self._sensor, self.place.lla, self.place.sigma_m, self._earth_rate, c_np)
-        start.widen(ATTITUDE, (0.0, 0.0, self._heading.sigma_rad))
-        if self._heading.source == NO_HEADING or not self._earth_rate:
+        start.widen(ATTITUDE, (0.0, 0.0, self.heading.sigma_rad))
+        if self.heading.source == NO_HEADING or not self._earth_rate:
             start.unknown_earth_rate()
         return start
 
     def _finish(self, start: Start, first_sample: Array, at_rest: bool) -> Hypothesis:
-        assert self._heading is not None
+        assert self.heading is not None
         config, place = self._config, self.place
         hypothesis = new_hypotheses()[0]
         estimator, situation = hypothesis["estimator"], hypothesis["situation"]
@@ -311,7 +286,7 @@ class Initializer:
         estimator["strapdown"]["ned"] = config.mechanization.frame == "ned"
         estimator["strapdown"]["hold_altitude"] = config.hold_altitude
         if any(place.lever_b):
-            c_eb = quat2mat(wgs84.q_en(*start.lla[:2])) @ start.c_np @ self._c_pb
+            c_eb = quat2mat(wgs84.q_en(*start.lla[:2])) @ start.c_np @ self.c_pb
             start.lla = wgs84.to_geodetic(vec(wgs84.to_ecef(*start.lla) - c_eb @ place.lever_b))
         start.write(estimator, first_sample["gyro"])
         propagation.set_gyro_delay(estimator, config.imu.gyro_delay or 0, config.gyro_delay_sigma_s)
@@ -326,5 +301,5 @@ class Initializer:
         situation["pivots"] = config.turns_for_north
         situation["position_limit_m"][:] = config.position_limits_m
         at_rest = at_rest and config.aiding.enabled and not self._afloat
-        decide.begin(hypothesis, self._heading.source, at_rest)
+        decide.begin(hypothesis, self.heading.source, at_rest)
         return hypothesis

@@ -19,6 +19,7 @@ from ins_node.intake.notices import Notices
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.output.solution import Solution
 from ins_node.navigator.startup.aligner import Aligner, Outcome
+from ins_node.navigator.startup.history import history
 from ins_node.navigator.startup.initial import Initializer
 from ins_node.navigator.startup.known import Known, Place
 from ins_node.navigator.status import AlignmentResult
@@ -141,7 +142,7 @@ class Startup:
             outcome.samples,
             "in_motion" if not outcome.at_rest else "gyrocompass" if used else "level",
             span.duration_s,
-            initializer.history(span) if outcome.at_rest and not outcome.interim else (),
+            history(initializer, span) if outcome.at_rest and not outcome.interim else (),
             place=initializer.place,
             seeks=outcome.interim or (initializer.may_find_north and self.config.aiding.enabled),
             settled=not outcome.interim,
