@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ins_node._types import Array
-from ins_node.aids.situation import FROM_GYROCOMPASS, FROM_MOTION, REJECTED, RESET
+from ins_node.aids.situation import BY_THE_GYROS, REJECTED, RESET
 from ins_node.inertial import relocation
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.smoothing import starts
@@ -72,22 +72,23 @@ def _fit(runs: Runs, start: Hypothesis, trial: Stretch) -> _Fit:
     return _Fit(start, misses, float(last["estimator"]["log_likelihood"]))
 
 
-def _refined(runs: Runs, rough: Hypothesis, trial: Stretch) -> _Fit:
+def _refined(runs: Runs, rough: Hypothesis, trial: Stretch) -> Hypothesis:
     start = rough
     for _ in range(_REFINEMENTS):
         for first in deque(runs.there_and_back(start, trial), 1):
             start = starts.refined(rough, first.epochs[0])
-    return _fit(runs, start, trial)
+    return start
 
 
-def _best_heading(runs: Runs, rough: Hypothesis, trial: Stretch, best: _Fit) -> _Fit:
+def _best_heading(runs: Runs, rough: Hypothesis, trial: Stretch, refined: Hypothesis) -> _Fit:
     """The first run carried its heading back with gyro biases that may hold a rate of turn."""
+    best = _fit(runs, refined, trial)
     for turn_rad in _OTHER_HEADINGS_RAD:
         if not best.misses:
             break
         turned = starts.copied(rough)
         relocation.turn(turned["estimator"], turn_rad)
-        if (other := _refined(runs, turned, trial)).misses < best.misses:
+        if (other := _fit(runs, _refined(runs, turned, trial), trial)).misses < best.misses:
             best = other
     return best
 
@@ -95,14 +96,14 @@ def _best_heading(runs: Runs, rough: Hypothesis, trial: Stretch, best: _Fit) -> 
 def _cruise_taken_for_rest(runs: Runs, start: Hypothesis, trial: Stretch) -> Hypothesis | None:
     """Positions contradict a false rest, unless they come so late that drift could explain them."""
     hindsight = runs.leg.hindsight
-    if runs.leg.start["situation"]["heading_source"] in (FROM_GYROCOMPASS, FROM_MOTION):
+    if runs.leg.start["situation"]["heading_source"] in BY_THE_GYROS:
         return None
     resting = _fit(runs, start, trial)
     if not resting.misses and not hindsight.is_placed_late:
         return None
     rough = starts.under_way(start, hindsight, runs.config.sensor)
     moving = _refined(runs, rough, trial)
-    if not starts.is_cruising(moving.start, start):
+    if not starts.is_cruising(moving, start):
         return None
     best = _best_heading(runs, rough, trial, moving)
     return best.start if starts.is_cruising(best.start, start) and best.beats(resting) else None
