@@ -8,7 +8,7 @@ from typing import Any
 
 from ins_node._types import Vec3
 from ins_node.aids import registry
-from ins_node.aids.contract import Reading, Setup
+from ins_node.aids.contract import Input, Reading, Setup
 from ins_node.aids.situation import ORDER, POSITION, SENSOR
 from ins_node.config.parameters import Config, aid_setup, new_rig, wanted_inputs
 from ins_node.intake.measurements import Aid
@@ -57,9 +57,18 @@ def delays_ns(config: Config) -> dict[str, int]:
     }
 
 
+def _too_close(stamp_ns: int, last_ns: int, given: Input[Any, Any]) -> bool:
+    """A stamp that repeats is a fault, which thinning would hide."""
+    if not given.spacing_ns or stamp_ns == last_ns:
+        return False
+    return stamp_ns // given.spacing_ns == last_ns // given.spacing_ns
+
+
 class AidQueue:
-    def __init__(self, config: Config, rig: Rig, notices: Notices) -> None:
+    def __init__(self, config: Config, rig: Rig, notices: Notices, history_ns: int) -> None:
+        """A measurement that was only held up may be `history_ns` late, beyond aiding.window."""
         self._window_ns, self._notices = config.aiding.window * 1e9, notices
+        self._history_ns = max(history_ns, self._window_ns)
         self.setups = {each.name: aid_setup(config, each, rig) for each in registry.modules()}
         self._wanted = wanted_inputs(config)
         self._delays_ns = delays_ns(config)
@@ -69,6 +78,7 @@ class AidQueue:
         self.received: Counter[int] = Counter()  # by a source's number
         self.ignored: Counter[int] = Counter()
         self._thinned: Counter[int] = Counter()
+        self._added: dict[str, tuple[int, int]] = {}  # by key: the source and its latest stamp
         self.clear()
 
     def clear(self) -> None:
@@ -77,6 +87,7 @@ class AidQueue:
         self._start_ns = 0
         self._early_orders: dict[int, Reading] = {}
         self._last_ns: dict[int, int] = {}
+        self._caught_up_ns: dict[int, int] = {}  # the first stamp on time after a hold-up
 
     @property
     def arrived(self) -> bool:
@@ -87,6 +98,17 @@ class AidQueue:
         """How many were received, and how many of those were ignored and thinned."""
         return self.received[source], self.ignored[source], self._thinned[source]
 
+    def thins(self, key: str, stamp_ns: int) -> bool:
+        """Counts a measurement that `admit` would thin, for a caller that has only its stamp."""
+        if key not in self._added:
+            return False
+        source, last_ns = self._added[key]
+        if not _too_close(stamp_ns - self._delays_ns[key], last_ns, registry.inputs()[key]):
+            return False
+        self.received[source] += 1
+        self._thinned[source] += 1
+        return True
+
     def add(self, measurement: Aid, arrival_ns: int | None = None) -> None:
         """`arrival_ns` is the IMU's latest stamp when it arrived, where that is known."""
         entry, given = registry.entry_of(measurement)
@@ -95,6 +117,7 @@ class AidQueue:
             return
         self.received[source] += 1
         stamp_ns = int(measurement.stamp_ns) - self._delays_ns[key]
+        self._added[key] = source, stamp_ns
         passed = [(stamp_ns, measurement)]
         if arrival_ns is not None and entry.source.kind != ORDER:
             clock, arrival_ns = self._clocks[key], int(arrival_ns)
@@ -109,6 +132,8 @@ class AidQueue:
                     self._ignore(source, "clock_offset", because, refused)
                 elif clock.holding:
                     self._doubted.add(key)
+                elif len(passed) > 1:
+                    self._caught_up_ns[source] = stamp_ns
         for stamped in passed:
             if len(self._arrived) == MAX_QUEUED:
                 self._overflow(source)
@@ -125,9 +150,9 @@ class AidQueue:
         while self._arrived:
             stamp_ns, measurement = self._arrived.popleft()
             entry, given = registry.entry_of(measurement)
-            source, order, spacing_ns = entry.number, entry.source.kind == ORDER, given.spacing_ns
+            source, order = entry.number, entry.source.kind == ORDER
             stamp_ns = now_ns + 1 if order else stamp_ns
-            if spacing_ns and stamp_ns // spacing_ns == self._last_ns.get(source, 0) // spacing_ns:
+            if _too_close(stamp_ns, self._last_ns.get(source, 0), given):
                 self._thinned[source] += 1
                 continue
             setup = self.setups[entry.module.name]
@@ -142,9 +167,8 @@ class AidQueue:
                     f"they are on another clock, at {stamp_ns * 1e-9:.0f} s when the IMU is at "
                     f"{now_ns * 1e-9:.0f} s. Stamp both from one clock, or see imu.stamp_source.",
                 )
-            elif navigating and now_ns - stamp_ns > self._window_ns:
-                late_s = (now_ns - stamp_ns) * 1e-9
-                self._ignore(source, "late", f"they came {late_s:.2f} s late. See aiding.window.")
+            elif navigating and (because := self._too_late(source, stamp_ns, now_ns)):
+                self._ignore(source, "late", because)
             elif order and not navigating:
                 self._early_orders[source] = reading
             elif not order and stamp_ns == self._last_ns.get(source):
@@ -164,6 +188,16 @@ class AidQueue:
         self._start_ns = start_ns
         while self._early_orders:
             self._insert(start_ns + 1, *self._early_orders.popitem())
+
+    def _too_late(self, source: int, stamp_ns: int, now_ns: int) -> str | None:
+        """A source that is on time again was held up, and aiding.window is not to blame."""
+        if (late_ns := now_ns - stamp_ns) <= self._window_ns:
+            return None
+        if stamp_ns >= self._caught_up_ns.get(source, stamp_ns):
+            return f"they came {late_ns * 1e-9:.2f} s late. See aiding.window."
+        if late_ns <= self._history_ns:
+            return None
+        return f"they were held up for {late_ns * 1e-9:.1f} s on the way, as by a stall."
 
     def _withdraw(self, source: int) -> int:
         """Take back what waits for its stamp: before the IMU began, nothing could judge it."""

@@ -11,7 +11,7 @@ import numpy as np
 from ins_node._records import Records, new_records
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import BY_THE_GYROS, NEVER_NS, OUTCOMES, POSITION, Standing
+from ins_node.aids.situation import BY_THE_GYROS, EPOCH_NS, NEVER_NS, OUTCOMES, POSITION, Standing
 from ins_node.config.parameters import Config, new_rig
 from ins_node.inertial.mechanization import POLE_MESSAGE
 from ins_node.intake import timing
@@ -58,6 +58,8 @@ class Navigator:
     measurement makes it raise: see `status` and `notices`.
     """
 
+    _history_ns = 0  # how far the filter can go back, where that is more than aiding.window
+
     def __init__(self, config: Config | None = None) -> None:
         self.config = config = config or Config()
         self._notices = Notices()
@@ -75,7 +77,7 @@ class Navigator:
             ignore_covariance=imu.ignore_covariance,
             gravity=Gravity(imu.gyro_unit, imu.accel_unit) if imu.gravity_removed else None,
         )
-        self._aids = AidQueue(config, self._rig, self._notices)
+        self._aids = AidQueue(config, self._rig, self._notices, self._history_ns)
         self._imu_frame = ""
         self._used = self._pass_number = 0
         self._earlier_counts = np.zeros((SOURCES, len(OUTCOMES)), int)
@@ -316,7 +318,7 @@ class Navigator:
         return samples[count:]
 
     def _take_over(self, started: Started) -> None:
-        engine = Engine(self.config, started.state, self._output)
+        engine = Engine(self.config, started.state, self._output, self._history_ns // EPOCH_NS)
         self._aids.start(int(started.samples["stamp_ns"][0]))
         engine.catch_up(started.samples, self._aids.events)
         if engine.trouble == loop.AT_POLE:
@@ -334,7 +336,7 @@ class Navigator:
             )
 
     def _begin(self, startup: Startup, started: Started) -> None:
-        engine = Engine(self.config, started.state, self._output)
+        engine = Engine(self.config, started.state, self._output, self._history_ns // EPOCH_NS)
         self._aids.start(int(started.samples["stamp_ns"][0]))
         rows = engine.run(started.samples[:1], self._aids.events, NO_REWIND_NS, self._store)
         if engine.trouble == loop.AT_POLE:

@@ -37,14 +37,15 @@ class Engine:
     ) -> None:
         """`initial` holds at the first sample. `output` lives on from one engine to the next."""
         self._aiding, self._output = config.aiding.enabled, output
-        slots = max(math.ceil(config.aiding.window * 1e9 / EPOCH_NS), snapshots) + 4
+        epochs = max(math.ceil(config.aiding.window * 1e9 / EPOCH_NS), snapshots)
+        slots = epochs + 4
         self._banks = new_records(Bank, slots)
         self._all = _untouched_zeros(slots * (SIZE + 1)).reshape(slots, SIZE + 1)
         self._words = self._all.view(np.int64).reshape(slots, SIZE + 1, -1)
         self._all[0, 0] = initial
         self._hypotheses: Records[Hypothesis] = self._all[0]
         # Back to the snapshot before the oldest measurement that is still welcome
-        memory_ns = round((config.aiding.window + config.imu.max_gap) * 1e9) + 2 * EPOCH_NS
+        memory_ns = round(config.imu.max_gap * 1e9) + (epochs + 2) * EPOCH_NS
         self._samples = Timeline(SAMPLE, memory_ns)
         # Of the last run: what stopped it, how often it lost the position, and how it ended
         self.trouble, self.losses, self.has_heading = loop.RUNNING, 0, False

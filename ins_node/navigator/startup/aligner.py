@@ -73,6 +73,11 @@ class Aligner:
     def progress(self) -> float:
         return min(1.0, (self._now_ns - self._rest_ns) / self._duration_ns)
 
+    @property
+    def span(self) -> Span:
+        """The rest so far."""
+        return self.bins.watch.span(self._rest_ns)
+
     def add(self, samples: Array, events: Timeline) -> Outcome | None:
         """After an interim outcome, it may be given the same samples again."""
         if self._first_ns is None:
@@ -94,7 +99,7 @@ class Aligner:
         fixes = travel.positions(recent_events)
         if self.first_fix is None and len(fixes):
             self.first_fix = fixes[:1].copy()
-        span, verdict = watch.span(self._rest_ns), None
+        span, verdict = self.span, None
         lately = watch.span(now_ns - 2 * _SECOND_NS)
         if len(lately.edges) < 2:  # after a gap
             lately = Span(span.edges[-2:])
