@@ -46,6 +46,12 @@ class PathOutput(Output):
 
 
 @dataclass(frozen=True)
+class MarkersOutput(Output):
+    rate: float = number(10.0, 0, 100, "Hz", "Highest rate, by the wall clock; 0 is 30 Hz.")
+    size: float = number(1.0, 0.01, 1000, "m", "The vehicle's length, which scales the picture.")
+
+
+@dataclass(frozen=True)
 class TfOutput(Output):
     mode: str = choice(
         ["full", "map_to_odom", "odom_to_base"],
@@ -66,6 +72,7 @@ class Publish:
     diagnostics: Output = Output(rate=2.0)
     odometry_local: Output = Output()
     planar: bool = flag(False, "Publish TF and the poses in map and odom with no z, roll or pitch.")
+    markers: MarkersOutput = MarkersOutput()
 
     @property
     def owns_map(self) -> bool:
@@ -74,3 +81,7 @@ class Publish:
     @property
     def owns_odom(self) -> bool:
         return self.tf.mode != "map_to_odom"
+
+    def world(self, frames: Frames) -> str:
+        """The frame of the path and the markers: map, unless another node owns that."""
+        return frames.map if self.owns_map else frames.odom

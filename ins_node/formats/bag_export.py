@@ -21,7 +21,7 @@ class BagExport:
         tf = dataclasses.replace(config.publish.tf, mode="full")
         config = dataclasses.replace(config, publish=dataclasses.replace(config.publish, tf=tf))
         for key in enabled_outputs(config):
-            bag.add_topic(TOPICS[key].name, TOPICS[key].message_type, latched=key == "tf_static")
+            bag.add_topic(TOPICS[key].name, TOPICS[key].message_type, latched=TOPICS[key].latched)
         self._outputs = Outputs(
             config, lambda key, stamp_ns, message: bag.write(TOPICS[key].name, stamp_ns, message)
         )

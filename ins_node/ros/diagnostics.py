@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Mapping
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from ins_node.intake.messages import IMU_TYPE
-from ins_node.navigator.core import Navigator
+from ins_node.aids import registry
+from ins_node.measurements import PoseReset
+from ins_node.navigator.live import LiveNavigator
 from ins_node.navigator.status import AlignmentResult, Status
 from ins_node.navigator.supervisor import health
 from ins_node.ros import qos
 from ins_node.ros.fault_log import FaultLog
 from ins_node.ros.inputs import Input
+from ins_node.ros.silence import why_silent
 
 _FIRST_SILENCE_S, _LATER_SILENCE_S = 3.0, 2.0  # longer than discovery; as long as imu.max_gap
 _LEVELS = {
@@ -22,6 +25,11 @@ _LEVELS = {
     health.WARN: DiagnosticStatus.WARN,
     health.ERROR: DiagnosticStatus.ERROR,
 }
+_ORDER = registry.fed()[PoseReset, 1][0]
+_LOOP_WITHOUT_CLOCK = (
+    "If a bag is looping, rviz and other TF listeners will ignore this pass as old data. Play it "
+    "with --clock, and set use_sim_time on them and on this node, as replay.launch.py does."
+)
 
 
 def _values(status: Status) -> dict[str, object]:
@@ -48,7 +56,7 @@ def _values(status: Status) -> dict[str, object]:
 
 
 class Diagnostics:
-    def __init__(self, node: Any, navigator: Navigator, imu: Input) -> None:
+    def __init__(self, node: Any, navigator: LiveNavigator, imu: Input) -> None:
         self._node, self._navigator, self._imu = node, navigator, imu
         settings = navigator.config.publish.diagnostics
         self._period_s = 1.0 / settings.rate if settings.rate else 0.0
@@ -59,78 +67,67 @@ class Diagnostics:
             )
         self._heard_at = time.monotonic()
         self._publish_at = 0.0
-        self._samples_read = 0
+        self._samples_read = self._poses_set = 0
+        self._senders: list[str] = []  # the nodes that published the IMU when it was last heard
         self._fault_log = FaultLog(node.get_logger())
         self._alignment: AlignmentResult | None = None
-        self._headline_logged = ""
+        self._headline_logged, self._looped = "", False
         self._troubles: Mapping[str, str] = {}
 
-    def update(self, troubles: Mapping[str, str]) -> None:
-        """`troubles` are the faults going on that the navigator cannot see, by cause."""
+    def update(self, troubles: Mapping[str, str]) -> tuple[str, health.Verdict]:
+        """Returns the state and the verdict.
+
+        `troubles` are the faults going on that the navigator cannot see, by cause.
+        """
         notices = self._navigator.notices
         for cause, message in troubles.items():
             if cause not in self._troubles:
                 notices.add(cause, message)
             notices[cause].message = message
         self._troubles = troubles
+        if "time_stepped_back" in notices and not (self._looped or self._follows_clock()):
+            notices.add("loop_without_clock", _LOOP_WITHOUT_CLOCK)
+        self._looped = "time_stepped_back" in notices
         status, now = self._navigator.status, time.monotonic()
         if status.samples_read != self._samples_read:
             self._samples_read, self._heard_at = status.samples_read, now
+            self._senders = self._imu.publishers or self._senders
         silent = now - self._heard_at > (
             _LATER_SILENCE_S if self._samples_read else _FIRST_SILENCE_S
         )
-        silence = self._silence() if silent else None
+        silence = why_silent(self._node, self._imu, self._senders) if silent else None
         self._log(status, silence)
-        if self._publisher is None or now < self._publish_at:
-            return
-        self._publish_at = max(self._publish_at + self._period_s, now + self._period_s / 2)
-        if not self._publisher.get_subscription_count():
-            return
+        verdict = _verdict(status, silence, troubles)
+        if self._publisher is not None and now >= self._publish_at:
+            self._publish_at = max(self._publish_at + self._period_s, now + self._period_s / 2)
+            if self._publisher.get_subscription_count():
+                self._publisher.publish(self._message(status, verdict, silent))
+        return status.state, verdict
+
+    def _follows_clock(self) -> bool:
+        return bool(
+            self._node.get_clock().ros_time_is_active and self._node.count_publishers("/clock")
+        )
+
+    def _message(self, status: Status, verdict: health.Verdict, silent: bool) -> Any:
         values = _values(status) | ({"input_rate": "0.0"} if silent else {})
-        for cause, notice in notices.items():
+        for cause, notice in self._navigator.notices.items():
             values |= {f"count.{cause}": notice.count, f"warning.{cause}": notice.message}
-        level, headline = _headline(status, silence, troubles)
         entry = DiagnosticStatus(
-            level=level,
+            level=_LEVELS[verdict.level],
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: navigation",
-            message=headline,
+            message=verdict.message,
             hardware_id=self._imu.topic,
             values=[KeyValue(key=key, value=_text(value)) for key, value in values.items()],
         )
         array = DiagnosticArray(status=[entry])
         array.header.stamp = self._node.get_clock().now().to_msg()
-        self._publisher.publish(array)
-
-    def _silence(self) -> str:
-        awaited = self._imu.topic
-        if self._imu.unheard:
-            return f"No IMU data. {self._imu.unheard}"
-        if self._imu.reliable and self._imu.has_best_effort_publisher:
-            return f"The publisher of {awaited} is best-effort. Set imu.reliability to auto."
-        others = [
-            name
-            for name, types in self._node.get_topic_names_and_types()
-            if IMU_TYPE in types and name != awaited and not name.endswith("ins/imu")
-        ]
-        if not others:
-            return (
-                f"No IMU data on {awaited}, and there is no other Imu topic. Is its driver running?"
-            )
-        return (
-            f"No IMU data on {awaited}. These Imu topics exist: {', '.join(sorted(others))}. "
-            "Remap imu/data_raw, or launch with imu_topic:=NAME."
-        )
+        return array
 
     def _log(self, status: Status, silence: str | None) -> None:
         logger, faults = self._node.get_logger(), {**status.faults, **self._troubles}
         self._fault_log.update(self._navigator.notices, faults, time.monotonic())
-        if (result := self._navigator.alignment) is not None and result is not self._alignment:
-            self._alignment = result
-            logger.info(
-                f"Aligned ({result.method}): roll {result.roll:.3f}, pitch {result.pitch:.3f}, "
-                f"heading {result.heading:.2f} +/- {result.heading_sigma:.2f} deg, heading source "
-                f"{result.heading_source}."
-            )
+        self._log_heading(status)
         headline = silence or status.state
         if headline != self._headline_logged:
             self._headline_logged = headline
@@ -140,14 +137,38 @@ class Diagnostics:
                 duration_s = self._navigator.config.alignment_duration_s
                 logger.info(f"Aligning. Keep the vehicle still for {duration_s:g} s.")
 
+    def _log_heading(self, status: Status) -> None:
+        logger, result = self._node.get_logger(), self._navigator.alignment
+        if result is not None and result is not self._alignment:
+            # A heading that is found later is carried back to the start, and so is not the present.
+            later = result.heading_stamp_ns != result.stamp_ns
+            if not (later and result.heading_source == "given"):
+                logger.info(
+                    f"Aligned ({result.method}): roll {result.roll:.3f}, pitch {result.pitch:.3f}, "
+                    f"heading {result.heading:.2f} +/- {result.heading_sigma:.2f} deg"
+                    f"{' at the start' if later else ''}, heading source {result.heading_source}."
+                )
+            self._alignment = result
+        orders = status.aids.get(_ORDER.source.name)
+        if (
+            orders
+            and orders.resets > self._poses_set
+            and (order := self._navigator.measured(_ORDER.number))
+        ):
+            self._poses_set, heading_rad = orders.resets, order[2]
+            logger.info(
+                f"initialpose set the heading to {math.degrees(heading_rad) % 360.0:.2f} deg, "
+                "clockwise from north, and the position."
+            )
+
 
 def _text(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _headline(status: Status, silence: str | None, troubles: Mapping[str, str]) -> tuple[Any, str]:
+def _verdict(status: Status, silence: str | None, troubles: Mapping[str, str]) -> health.Verdict:
     if silence and status.level != health.ERROR:
-        return DiagnosticStatus.WARN, silence
+        return health.Verdict(health.WARN, silence)
     if troubles and not (status.fault or health.of_faults(status.faults)):
-        return DiagnosticStatus.WARN, next(iter(troubles.values()))
-    return _LEVELS[status.level], status.message
+        return health.Verdict(health.WARN, next(iter(troubles.values())))
+    return health.Verdict(status.level, status.message)

@@ -32,7 +32,7 @@ class ImuFeed:
         self.latest_ns: int | None = None  # the latest sample's time, against which aids arrive
         self.frame = ""
 
-    def add(self, message: Any) -> None:
+    def _add_one(self, message: Any) -> None:
         if isinstance(message, bytes):
             if sample := self._unpacked(message):
                 self.latest_ns, _, self.frame = sample
@@ -50,12 +50,14 @@ class ImuFeed:
             self._held.append(block)
             self.release_held(math.inf)
 
-    def add_several(self, several: Sequence[Any]) -> None:
+    def add(self, several: Sequence[Any]) -> None:
         """As one block, where they are all ordinary and in one frame."""
+        if len(several) == 1:
+            return self._add_one(several[0])
         samples = [s for m in several if isinstance(m, bytes) and (s := self._unpacked(m))]
-        if not 1 < len(samples) == len(several) or len({frame for *_, frame in samples}) > 1:
+        if len(samples) < len(several) or len({frame for *_, frame in samples}) > 1:
             for message in several:
-                self.add(message)
+                self._add_one(message)
             return
         self.latest_ns, _, self.frame = samples[-1]
         stamps_ns, readings = (np.array([sample[i] for sample in samples]) for i in range(2))

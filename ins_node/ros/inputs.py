@@ -21,29 +21,34 @@ class Input:
         self,
         node: Any,
         topic: str,
-        callbacks: Mapping[str, Callable[[Any], None]],
+        callbacks: Mapping[str, Callable[[list[Any]], None]],
+        on_arrival: Callable[[Input], None],
         *,
         depth: int,
         reliability: str = "auto",
         raw: bool = False,
         on_demand: bool = False,
     ) -> None:
-        """`callbacks` has one for each message type, the usual one first.
+        """`callbacks` has one for each message type, the usual one first. They get the messages
+        when `deliver` is called, and `on_arrival` is told when there is one to deliver.
 
         `on_demand` waits for a publisher, since even an idle subscription costs the executor time.
         """
-        self._on_demand = on_demand
+        self._on_demand, self._on_arrival = on_demand, on_arrival
+        self._in_hand: list[Any] = []
         self._node, self._name, self._callbacks = node, topic, callbacks
         self._depth, self._reliability, self._raw = depth, reliability, raw
         self.topic: str = node.resolve_topic_name(topic)
         self.reliable, self._type = reliability != "best_effort", next(iter(callbacks))
         self.has_best_effort_publisher = False
         self.unheard: str | None = None  # why a publisher that is there now cannot be heard
+        self.publishers: list[str] = []  # their nodes' names
         self._subscription: Any = None
         self.follow_publishers()
 
     def follow_publishers(self) -> None:
         publishers = self._node.get_publishers_info_by_topic(self.topic)
+        self.publishers = sorted({publisher.node_name for publisher in publishers})
         types = {publisher.topic_type for publisher in publishers}
         before = self._type, self.reliable
         if self._type not in types:
@@ -69,24 +74,30 @@ class Input:
                 self._subscription = self._node.create_subscription(
                     message_class(self._type),
                     self._name,
-                    self._callbacks[self._type],
+                    self._receive,
                     qos.sensor(self._depth, self.reliable),
                     raw=self._raw,
                 )
             except RuntimeError as error:
                 self.unheard = f"{self.topic} cannot be subscribed to: {error}"
 
-    def take_waiting(self, most: int) -> list[Any]:
-        """The messages that the executor has yet to deliver. It then finds them gone."""
-        messages: list[Any] = []
-        while (subscription := self._subscription) is not None and len(messages) < most:
-            with subscription.handle:
-                taken = subscription.handle.take_message(subscription.msg_type, self._raw)
-            if taken is None:
-                break
-            messages.append(taken[0])
-        return messages
+    def _receive(self, message: Any) -> None:
+        self._in_hand.append(message)
+        self._on_arrival(self)
 
-    def deliver_waiting(self) -> None:
-        for message in self.take_waiting(self._depth):
-            self._callbacks[self._type](message)
+    def take(self, most: int) -> int:
+        """Take up to `most` messages from DDS, ahead of the executor. Returns how many."""
+        if (subscription := self._subscription) is None:
+            return 0
+        with subscription.handle:
+            for count in range(most):
+                taken = subscription.handle.take_message(subscription.msg_type, self._raw)
+                if taken is None:
+                    return count
+                self._in_hand.append(taken[0])
+        return most
+
+    def deliver(self) -> None:
+        if self._in_hand:
+            messages, self._in_hand = self._in_hand, []
+            self._callbacks[self._type](messages)

@@ -2,67 +2,74 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+from rclpy.serialization import deserialize_message
 from std_srvs.srv import Trigger
 
 from ins_node._compiled import running_compiled
+from ins_node._types import Array
 from ins_node.aids import registry
 from ins_node.config.parameters import Config, wanted_inputs
+from ins_node.formats.messages import cdr
 from ins_node.formats.recording.fixed_edges import frames_of
 from ins_node.intake import messages
-from ins_node.measurements import Aid, PoseReset
-from ins_node.navigator.core import Navigator
+from ins_node.measurements import PoseReset
+from ins_node.navigator.live import LiveNavigator
 from ins_node.ros import qos
 from ins_node.ros.diagnostics import Diagnostics
 from ins_node.ros.geo_services import GeoServices, in_own_map
 from ins_node.ros.imu_feed import ImuFeed
+from ins_node.ros.inbox import Inbox
 from ins_node.ros.inputs import Input
+from ins_node.ros.message_types import message_class
 from ins_node.ros.publishers import Publishers
 from ins_node.ros.tf_watch import LISTEN_S, TfWatch
+from ins_node.ros.view import View
 
 _TF_PATIENCE_S = 1.0  # discovery of a latched topic takes less
-_MOST_AT_ONCE = 128  # samples: enough to spread the cost of going back, and quick to finish
-_BEHIND_S = 3.0  # with that many waiting: longer than catching up after a hold-up takes
-_OVERDUE_S = 1.0  # since the last tick: several of their longest periods
 
 
 class InsNode:
     """It publishes nothing but diagnostics until `set_active` is called."""
 
-    def __init__(self, node: Any, config: Config, when_overdue: Callable[[], None]) -> None:
-        """`when_overdue` stands in for the executor, which never pauses while samples queue up."""
-        self._node, self.config, self._when_overdue = node, config, when_overdue
-        self._ticked_at = self._kept_up_at = time.monotonic()
-        self._navigator = Navigator(config)
+    def __init__(self, node: Any, config: Config, after_round: Callable[[], None]) -> None:
+        """`after_round` is called whenever messages have been dealt with."""
+        self._node, self.config = node, config
+        self._navigator = LiveNavigator(config)
         self._publishers = Publishers(node, config)
-        self._imu = ImuFeed(node.get_clock(), self._navigator, self._publishers.publish)
+        self._imu = ImuFeed(node.get_clock(), self._navigator, self._publish)
+        self._view = None
+        if config.publish.markers.enabled:
+            self._view = View(node, self._navigator, self._publishers.outputs)
         self._tf_watch = TfWatch(node, self._navigator, self._publishers)
-        self._inputs = {
-            key: Input(
-                node,
-                aid.topic,
-                {kind: self._on_aid(read) for kind, read in aid.readers.items()},
-                depth=qos.AID_DEPTH,
-                on_demand=aid.by_name,
-            )
-            for key, aid in registry.inputs().items()
-            if key in wanted_inputs(config)
-        }
+        self._inbox = inbox = Inbox(after_round)
+        for key, aid in registry.inputs().items():
+            if key in wanted_inputs(config):
+                inbox.inputs[key] = Input(
+                    node,
+                    aid.topic,
+                    {kind: partial(self._on_aids, key, kind) for kind in aid.readers},
+                    inbox.on_arrival,
+                    depth=qos.AID_DEPTH,
+                    raw=config.raw_messages,
+                    on_demand=aid.by_name,
+                )
         node.create_service(Trigger, "ins/realign", self._on_realign)
         self._geo = self._geo_services() if config.publish.owns_map else None
         # Last, so that whoever waits for this subscription finds all else ready.
-        self._inputs["imu"] = Input(
+        inbox.inputs["imu"] = Input(
             node,
             messages.IMU_TOPIC,
-            {messages.IMU_TYPE: self._on_imu},
+            {messages.IMU_TYPE: self._imu.add},
+            inbox.on_arrival,
             depth=qos.IMU_DEPTH,
             reliability=config.imu.reliability,
             raw=config.raw_messages,
         )
-        self._diagnostics = Diagnostics(node, self._navigator, self._inputs["imu"])
+        self._diagnostics = Diagnostics(node, self._navigator, inbox.inputs["imu"])
 
     def set_active(self, active: bool) -> None:
         self._publishers.active = active
@@ -78,31 +85,13 @@ class InsNode:
             )
             return None
 
-    def _on_imu(self, message: Any) -> None:
-        if running_compiled() or self._imu.needs_arrival_time:
-            self._imu.add(message)
-        else:
-            self._catch_up(message)
-        if time.monotonic() > self._ticked_at + _OVERDUE_S:
-            self._when_overdue()
-
-    def _catch_up(self, *in_hand: Any) -> None:
-        """Take what is waiting at once, the aids first so that none is made late.
-
-        Each late aid sends the filter back, which in plain Python costs many samples. This way,
-        the further behind the node is, the less each sample costs.
-        """
-        waiting = self._inputs["imu"].take_waiting(_MOST_AT_ONCE)
-        for key, each in self._inputs.items() if waiting else ():
-            if key != "imu":
-                each.deliver_waiting()
-        if len(waiting) < _MOST_AT_ONCE:
-            self._kept_up_at = time.monotonic()
-        self._imu.add_several([*in_hand, *waiting])
+    def _publish(self, rows: Array) -> None:
+        self._publishers.publish(rows)
+        if self._view and len(rows):
+            self._view.add(rows)
 
     def _falling_behind(self) -> str | None:
-        self._catch_up()  # ROS does not say how much is waiting
-        if time.monotonic() < self._kept_up_at + _BEHIND_S:
+        if not self._inbox.falling_behind:
             return None
         cure = "" if running_compiled() else " It runs as plain Python: see `ins doctor`."
         return (
@@ -110,16 +99,19 @@ class InsNode:
             f"lost.{cure} Lower the IMU's rate, or the rates under publish."
         )
 
-    def _on_aid(self, convert: Callable[[Any], Aid]) -> Callable[[Any], None]:
-        def take(message: Any) -> None:
-            aid = convert(message)
+    def _on_aids(self, key: str, message_type: str, several: list[Any]) -> None:
+        for message in several:
+            if isinstance(message, bytes):
+                # Decoding costs the most, so it is spared where the message would be thinned.
+                if self._navigator.thins(key, cdr.stamp_ns(message)):
+                    continue
+                message = deserialize_message(message, message_class(message_type))
+            aid = registry.inputs()[key].readers[message_type](message)
             if isinstance(aid, PoseReset):
                 aid = in_own_map(aid, self._publishers.outputs)
             self._navigator.add(aid, arrival_ns=self._imu.latest_ns)
             for frame in frames_of(aid):
                 self._tf_watch.seek(frame)
-
-        return take
 
     def _on_realign(self, request: Any, response: Any) -> Any:
         self._navigator.realign()
@@ -129,14 +121,14 @@ class InsNode:
 
     def tick(self) -> None:
         """Housekeeping, a few times a second."""
-        self._ticked_at = time.monotonic()
+        self._inbox.read_all()  # ROS does not say how much is waiting
         self._tf_watch.seek(self._imu.frame)
         self._tf_watch.poll()
         self._imu.release_held(LISTEN_S if self._tf_watch.listening else _TF_PATIENCE_S)
         if self._geo:
             self._geo.poll()
         troubles = {}
-        for key, each in self._inputs.items():
+        for key, each in self._inbox.inputs.items():
             each.follow_publishers()
             troubles[f"{key}_type"] = each.unheard
         troubles["falling_behind"] = self._falling_behind()
@@ -147,4 +139,7 @@ class InsNode:
                 "comes on /tf with stamps near the IMU's."
             )
         going_on = {cause: text for cause, text in troubles.items() if text}
-        self._diagnostics.update(self._tf_watch.clashes | going_on)
+        state, verdict = self._diagnostics.update(self._tf_watch.clashes | going_on)
+        self._publishers.poll()
+        if self._view:
+            self._view.set_status(state, verdict, self._publishers.active)

@@ -15,7 +15,7 @@ from ins_node.ros.echoes import Echoes
 from ins_node.ros.message_types import message_class
 
 _RECOUNT_S = 0.05  # asking for subscribers costs as much as a message; a new one waits this long
-_PROFILES = {"tf_static": qos.LATCHED, "path": qos.LATEST}
+_PAUSE_S = 0.5  # longer than any IMU's interval
 
 
 class Publishers:
@@ -24,7 +24,7 @@ class Publishers:
             key: node.create_publisher(
                 message_class(TOPICS[key].message_type),
                 TOPICS[key].name,
-                _PROFILES.get(key, qos.OUTPUT),
+                qos.LATCHED if TOPICS[key].latched else qos.OUTPUT,
             )
             for key in enabled_outputs(config)
         }
@@ -43,6 +43,10 @@ class Publishers:
                 self._heard = heard
                 self.outputs.want(heard)
         self.outputs.add(rows)
+
+    def poll(self) -> None:
+        if self.active and time.monotonic() > self._recount_at + _PAUSE_S:
+            self.outputs.finish_path()
 
     def _send(self, key: str, stamp_ns: int, message: bytes) -> None:
         if not self.active:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import gc
+import math
 import signal
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -23,10 +25,6 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _SHORTEST_TICK_S = 0.02  # each tick interrupts the executor, which takes time from the samples
 _LONGEST_TICK_S = 0.25  # a signal to stop is seen only at a tick
 _UNLIMITED_RATE_HZ = 10.0  # for a rate of 0, which has no period: as fast as anyone reads them
-
-
-class _StoppedError(Exception):
-    """By a signal. It is an exception so that it can end a spin from within."""
 
 
 @contextmanager
@@ -59,6 +57,34 @@ def new_executor(kind: str) -> Any:
     return SingleThreadedExecutor()
 
 
+class _Spinner:
+    """Spins in slices of wall time, so that housekeeping goes on where /clock never comes.
+
+    Some builds of the EventsExecutor also hang in a spin that has no timeout.
+    """
+
+    def __init__(self, executor: Any, rate_hz: float) -> None:
+        self._executor = executor
+        self._slice_s = min(max(1.0 / rate_hz, _SHORTEST_TICK_S), _LONGEST_TICK_S)
+        self._slice, self._ends_at = rclpy.Future(), math.inf
+
+    def slices(self) -> Iterator[None]:
+        """Yields after each, until a signal asks it to stop."""
+        signals: list[int] = []
+        for number in _STOP_SIGNALS:
+            signal.signal(number, lambda number, frame: signals.append(number))
+        while not signals:
+            self._slice, self._ends_at = rclpy.Future(), time.monotonic() + self._slice_s
+            self._executor.spin_until_future_complete(self._slice, timeout_sec=self._slice_s)
+            yield
+
+    def end_slice_if_due(self) -> None:
+        """For callbacks: the EventsExecutor heeds its timeout only when nothing is waiting."""
+        if time.monotonic() > self._ends_at:
+            self._ends_at = math.inf
+            self._slice.set_result(None)
+
+
 def run_node(from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> None:
     with ros_node(
         "ins_node", ros_args, ManageableNode, automatically_declare_parameters_from_overrides=True
@@ -67,45 +93,24 @@ def run_node(from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> N
         logger.info(parameters.describe(config))
         executor, compiler = new_executor(config.executor), Compiler(logger)
 
-        signals: list[int] = []
-
-        def tick() -> None:
-            if signals:
-                raise _StoppedError
-            compiler.poll()
-            if node.ins is not None:
-                node.ins.tick()
-
+        spinner = _Spinner(executor, config.publish.diagnostics.rate or _UNLIMITED_RATE_HZ)
         try:
             if config.managed:
-                node.manage(lambda: InsNode(node, config, tick))
+                node.manage(lambda: InsNode(node, config, spinner.end_slice_if_due))
             else:
-                node.ins = InsNode(node, config, tick)
+                node.ins = InsNode(node, config, spinner.end_slice_if_due)
                 node.ins.set_active(True)
             executor.add_node(node)
             gc.freeze()  # or each full collection walks all of numba, and samples wait
             state = "Waiting to be configured" if config.managed else "Ready"
             logger.info(f"{state}, on the {type(executor).__name__}.")
-            rate_hz = config.publish.diagnostics.rate or _UNLIMITED_RATE_HZ
-            tick_s = min(max(1.0 / rate_hz, _SHORTEST_TICK_S), _LONGEST_TICK_S)
-            for number in _STOP_SIGNALS:
-                signal.signal(number, lambda number, frame: signals.append(number))
-            _spin(executor, tick, tick_s)
-        except _StoppedError:
-            pass
+            for _ in spinner.slices():
+                compiler.poll()
+                if node.ins is not None:
+                    node.ins.tick()
         finally:
             # A terminal and a launch system each send their own Ctrl-C.
             for number in _STOP_SIGNALS:
                 signal.signal(number, signal.SIG_IGN)
             compiler.stop()
             executor.shutdown()
-
-
-def _spin(executor: Any, tick: Callable[[], None], tick_s: float) -> None:
-    """In slices of wall time, so that `tick` goes on where /clock is awaited and never comes.
-
-    Some builds of the EventsExecutor also hang in a spin that has no timeout.
-    """
-    while True:
-        executor.spin_until_future_complete(rclpy.Future(), timeout_sec=tick_s)
-        tick()

@@ -159,8 +159,7 @@ def test_an_unwritable_home_gets_one_message(probe, ins, tmp_path, monkeypatch):
 def test_plain_python_catches_up_to_the_same_result(probe, ins, monkeypatch, executor):
     monkeypatch.setenv("INS_NODE_NO_NUMBA", "1")
     trip = simulated("drive", "consumer", 11, rate_hz=50, rest_s=4)
-    # After a stop, DDS resends the topics in any order. The window is longer than the stop.
-    parameters = QUICK | PLACE | {"initial.heading": 30, "executor": executor, "aiding.window": 5}
+    parameters = QUICK | PLACE | {"initial.heading": 30, "executor": executor}
     node, odometry = ins("node", parameters=parameters), probe.listen("/ins/odometry", Odometry)
     samples = probe.publisher("/imu/data_raw", Imu)
     wheels = probe.publisher("/wheel/odometry", Odometry)

@@ -8,11 +8,12 @@ from driving import ORIGIN, PLACE, pick, simulated
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from lifecycle_msgs.msg import State, Transition
 from lifecycle_msgs.srv import ChangeState, GetState
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import Odometry, Path
 from pyproj import Transformer
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu, NavSatFix
 from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
 
 QUICK = {"publish.diagnostics.rate": 10}
 
@@ -48,9 +49,19 @@ def test_beside_amcl_nothing_names_map(probe, ins):
     assert np.hypot(*pose_of(local[-1])[:2, 3]) > 5
     topics = {name for name, _ in probe.node.get_publisher_names_and_types_by_node("ins_node", "/")}
     assert {name for name in topics if "/ins/" in name} == {
-        *("/ins/imu", "/ins/fix", "/ins/odometry_local")
+        *("/ins/imu", "/ins/fix", "/ins/odometry_local", "/ins/path", "/ins/markers")
     }
     assert probe.node.count_subscribers("/initialpose") == 0
+    paths, views = (
+        probe.listen("/ins/path", Path, ros.LATCHED),
+        probe.listen("/ins/markers", MarkerArray),
+    )
+    probe.until(lambda: paths and views)
+    assert {paths[-1].header.frame_id, paths[-1].poses[-1].header.frame_id} == {"odom"}
+    assert ros.xyz(paths[-1].poses[-1].pose.position) == pytest.approx(
+        pose_of(local[-1])[:3, 3], abs=1
+    )
+    assert {marker.header.frame_id for marker in views[-1].markers} == {"odom", "base_link"}
     assert not [key for key in probe.status if "clash" in key or "parent" in key]
 
 

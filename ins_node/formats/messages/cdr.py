@@ -25,6 +25,12 @@ def stamp(stamp_ns: int) -> bytes:
     return _STAMP.pack(seconds & 0xFFFFFFFF, nanoseconds)
 
 
+def stamp_ns(message: bytes) -> int:
+    """Of a message that begins with a header, in either byte order."""
+    seconds, nanoseconds = _TF_PARTS[message[1:2] == PREAMBLE[1:2]][1].unpack_from(message, 4)
+    return int(seconds * 1_000_000_000 + nanoseconds)
+
+
 def _names(names: Sequence[str], offset: int) -> bytes:
     """Strings that start at `offset`."""
     out = b""

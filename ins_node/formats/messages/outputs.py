@@ -24,6 +24,7 @@ class Topic(NamedTuple):
     payload: int
     on_earth: bool = False  # it needs a known place
     in_map: bool = False  # it names map or earth
+    latched: bool = False
 
 
 _ODOMETRY, _TF = "nav_msgs/msg/Odometry", "tf2_msgs/msg/TFMessage"
@@ -39,9 +40,9 @@ TOPICS = {
         "ins/odometry_ecef", _ODOMETRY, payloads.ODOMETRY_ECEF, on_earth=True, in_map=True
     ),
     "fix": Topic("ins/fix", "sensor_msgs/msg/NavSatFix", payloads.FIX, on_earth=True),
-    "path": Topic("ins/path", "nav_msgs/msg/Path", payloads.PLACE, in_map=True),
+    "path": Topic("ins/path", "nav_msgs/msg/Path", payloads.PLACE, latched=True),
     "tf": Topic("/tf", _TF, payloads.TF),
-    "tf_static": Topic("/tf_static", _TF, payloads.TF),
+    "tf_static": Topic("/tf_static", _TF, payloads.TF, latched=True),
 }
 _TRAIL_PERIOD_NS = 100_000_000  # smooth enough to look at, and spares most samples the check
 _LEAST_RATE_HZ = 1e-6  # once in 12 days; a rate nearer zero could give an infinite period
@@ -108,6 +109,14 @@ class Outputs:
         if not external:
             first = 0 if publish.owns_map else 8 * payloads.TRANSFORM_DOUBLES
             self._parts["tf"] = self._tf.parts(self._stamp, self._bytes[payloads.TF][first:])
+        self.world = publish.world(frames)
+        self._world_payload, first = (
+            (payloads.PLACE, 0) if publish.owns_map else (payloads.TF, payloads.TRANSFORM_DOUBLES)
+        )
+        self._world_base = self._doubles[self._world_payload, first:][: payloads.TRANSFORM_DOUBLES]
+        self._world_base[-1] = 1.0
+        self.trail_number = 0  # rises whenever what has been drawn in that frame becomes void
+        self._trail_is_sent, self._stamp_ns = True, 0
         self._trail: list[tuple[bytes, bytes]] = []
         self._trail_end, self._trail_slot = np.full(3, math.inf), -1
         self._pass_number, self._origin_x = 0, math.nan
@@ -124,12 +133,25 @@ class Outputs:
             for key, period_ns in self._period_ns.items()
             if key in keys
         ]
-        needed = {TOPICS[key].payload for key, *_ in self._wanted}
+        needed = {self._world_payload, *(TOPICS[key].payload for key, *_ in self._wanted)}
         self._payloads = sum(1 << payload for payload in needed)
 
     @property
     def earth_map(self) -> EarthMap | None:
         return self.datum or self.own_map
+
+    @property
+    def world_base(self) -> Pose:
+        """base_link in `world`, at the latest solution."""
+        return _pose(self._world_base)
+
+    @property
+    def places_base(self) -> bool:
+        """Whether TF leads from `world` to base_link."""
+        external = self.external_odom
+        return "tf" in self._enabled and not (
+            external and (external.starved or not external.map_odom)
+        )
 
     def set_datum(self, datum: EarthMap, stamp_ns: int) -> None:
         self.datum = datum
@@ -143,6 +165,7 @@ class Outputs:
                 rows, index, self._payloads, self._planar, self._datum_doubles, self._doubles
             )
             self._stamp[:] = stamp = cdr.stamp(stamp_ns)
+            self._stamp_ns = stamp_ns
             if pass_number != self._pass_number:
                 self._pass_number = pass_number
                 self._clear_trail()
@@ -163,6 +186,15 @@ class Outputs:
                     if message is not None:
                         self._send(key, stamp_ns, message)
 
+    def finish_path(self) -> None:
+        """For a pause in the solutions: the path is latched, and should then be whole."""
+        if not self._trail_is_sent:
+            self._send("path", self._stamp_ns, self._pack_path(bytes(self._stamp)))
+
+    def _pack_path(self, stamp: bytes) -> bytes:
+        self._trail_is_sent = True
+        return cdr.pack_path(stamp, self.world, self._trail)
+
     def _pack(self, key: str, stamp: bytes, rows: Array, index: int) -> bytes | None:
         if key == "tf" and self.external_odom:
             map_odom = self.external_odom.map_odom
@@ -173,19 +205,20 @@ class Outputs:
         if key == "fix":
             doubles = self._bytes[payloads.FIX][: 8 * payloads.FIX_DOUBLES]
             return cdr.pack_fix(stamp, frames.base_link, rows["position_known"][index], doubles)
-        return cdr.pack_path(stamp, frames.map, self._trail)
+        return self._pack_path(stamp)
 
     def _clear_trail(self) -> None:
         self._trail, self._trail_end = [], np.full(3, math.inf)
+        self.trail_number += 1
 
     def _extend_trail(self, stamp: bytes) -> None:
-        settings, position = self._config.publish.path, self._doubles[payloads.PLACE, :3]
+        settings, position = self._config.publish.path, self._world_base[:3]
         if math.dist(position, self._trail_end) >= settings.spacing:
             if len(self._trail) >= settings.max_poses:
                 del self._trail[1::2]
             self._trail_end = position.copy()
-            pose = self._bytes[payloads.PLACE][: 8 * payloads.TRANSFORM_DOUBLES]
-            self._trail.append((stamp, bytes(pose)))
+            self._trail.append((stamp, self._world_base.tobytes()))
+            self._trail_is_sent = False
 
     def _move_origin(self, row: Array) -> None:
         own_map = EarthMap(vec(row["origin_e"]), quat(row["q_e_origin"]))

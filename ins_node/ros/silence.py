@@ -1,0 +1,39 @@
+"""Why no IMU data comes, as far as the ROS graph shows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from ins_node.intake.messages import IMU_TYPE
+from ins_node.ros.inputs import Input
+
+_PLAYERS = ("rosbag2_player", "ins_player", "ins_demo")  # the names of their nodes
+
+
+def why_silent(node: Any, imu: Input, senders: Sequence[str]) -> str:
+    """`senders` are the nodes that published the IMU when it was last heard, if it ever was."""
+    if imu.unheard:
+        return f"No IMU data. {imu.unheard}"
+    if imu.reliable and imu.has_best_effort_publisher:
+        return f"The publisher of {imu.topic} is best-effort. Set imu.reliability to auto."
+    silent, names = f"No IMU data on {imu.topic}", imu.publishers or senders
+    if any(name.startswith(_PLAYERS) for name in names):
+        return f"{silent}: the recording {'is paused' if imu.publishers else 'has ended'}."
+    if senders:
+        what = "sends nothing now" if imu.publishers else "has gone"
+        return f"{silent}: its publisher, {', '.join(names)}, {what}."
+    others = [
+        name
+        for name, types in node.get_topic_names_and_types()
+        if IMU_TYPE in types and name != imu.topic and not name.endswith("ins/imu")
+    ]
+    if others:
+        return (
+            f"{silent}. These Imu topics exist: {', '.join(sorted(others))}. "
+            "Remap imu/data_raw, or launch with imu_topic:=NAME."
+        )
+    if names:
+        return f"{silent}: its publisher, {', '.join(names)}, has sent nothing yet."
+    source = "the bag or the simulator" if node.get_clock().ros_time_is_active else "its driver"
+    return f"{silent}, and there is no other Imu topic. Is {source} running?"
