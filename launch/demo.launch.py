@@ -31,9 +31,9 @@ def _player(context: LaunchContext) -> list[Node]:
         Node(
             package="ins_node",
             executable="ins",
-            arguments=["demo", "--no-node", "--rate", rate, "--out", out],
+            arguments=["demo", "--no-node", "--rate", rate, "--out", out, *["--rviz"] * with_rviz],
             output="screen",
-            on_exit=[] if with_rviz else [Shutdown()],
+            on_exit=None if with_rviz else [Shutdown()],
         )
     ]
 

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import tempfile
 from pathlib import Path
 
+import yaml
 from ament_index_python.packages import PackageNotFoundError, get_package_prefix
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 from launch.conditions import IfCondition
+from launch.logging import launch_config
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from ins_node.aids import registry
-from ins_node.config.launch_line import TOPIC_ARGUMENTS
+from ins_node.config import rviz_view
+from ins_node.config.launch_line import DEFAULT_PRESET, TOPIC_ARGUMENTS, foreseen_parameters
+from ins_node.config.parameters import Config
 from ins_node.config.presets import config_file
 
 CONFIG = Path(__file__).parent.parent / "config"
@@ -22,7 +27,7 @@ TYPES = {"imu": "sensor_msgs/msg/Imu, raw and with gravity"} | {
 }
 ARGUMENTS = {
     "params_file": (
-        str(CONFIG / "mems_robot.yaml"),
+        str(CONFIG / f"{DEFAULT_PRESET}.yaml"),
         "the node's parameter file, or a preset's name",
     ),
     "namespace": ("", "the namespace of the node and its topics"),
@@ -30,6 +35,19 @@ ARGUMENTS = {
     "use_sim_time": ("", "follow /clock; when empty, the parameter file decides"),
     "rviz": ("false", "start rviz2 too"),
 } | {argument: (topic, TYPES[key]) for key, (argument, topic) in TOPIC_ARGUMENTS.items()}
+
+
+def _view(params_file: str) -> Path:
+    """An adapted copy goes among this launch's logs."""
+    shipped = yaml.safe_load((CONFIG / "ins.rviz").read_text())
+    view = rviz_view.adapted(shipped, Config.from_parameters(foreseen_parameters(params_file)))
+    if view == shipped:
+        return CONFIG / "ins.rviz"
+    with tempfile.NamedTemporaryFile(
+        "w", dir=launch_config.log_dir, suffix=".rviz", delete=False
+    ) as file:
+        yaml.safe_dump(view, file)
+    return Path(file.name)
 
 
 def _nodes(context: LaunchContext) -> list[Node]:
@@ -65,7 +83,7 @@ def _nodes(context: LaunchContext) -> list[Node]:
             Node(
                 package="rviz2",
                 executable="rviz2",
-                arguments=["-d", str(CONFIG / "ins.rviz")],
+                arguments=["-d", str(_view(value["params_file"]))],
                 namespace=value["namespace"],
                 parameters=clock,
                 remappings=tf,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from transforms3d.quaternions import quat2mat
 
-from ins_node._types import Quat, Vec3
+from ins_node._types import Array, Quat, Vec3
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import Q_FLU_FRD, conjugate, multiply, quat
 from ins_node.inertial.sensor import GRADES
@@ -28,6 +28,8 @@ PARAMETERS = {
     "aiding.enabled": False,
     "publish.odometry_ecef.rate": 5.0,  # Hz: enough for the plot, and light when sped up
     "publish.diagnostics.rate": 10.0,  # Hz: the player paces itself by these
+    "publish.markers.size": 4.0,  # m: a car
+    "publish.markers.rate": 30.0,  # Hz: it turns quickly when sped up
 }
 STORY = (
     f"A simulated navigation-grade IMU stands for {_ALIGNMENT_S:g} s, "
@@ -55,6 +57,13 @@ def simulation(seed: int) -> Simulation:
         origin=_ORIGIN,
         seed=seed,
     )
+
+
+def track_in_map(truth: Truth) -> Array:
+    """East, north and up from the start, in metres."""
+    c_en = quat2mat(wgs84.q_en(*np.radians(_ORIGIN[:2])))
+    track_ned = (truth.position_ecef_m - truth.position_ecef_m[0]) @ c_en
+    return np.asarray(track_ned[:, [1, 0, 2]] * (1.0, 1.0, -1.0))
 
 
 def score(truth: Truth, estimates: Sequence[Estimate], picture: Path) -> str:

@@ -26,6 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-node", action="store_true", help="play to a node that runs already, as in launch"
     )
+    parser.add_argument("--rviz", action="store_true", help="wait for rviz before playing")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -33,4 +34,4 @@ def run(args: argparse.Namespace) -> None:
 
     if not args.no_node:
         compile_once()
-    run_demo(args.out, args.rate, abs(args.seed), start_node=not args.no_node)
+    run_demo(args.out, args.rate, abs(args.seed), start_node=not args.no_node, rviz=args.rviz)

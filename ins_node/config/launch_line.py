@@ -1,11 +1,16 @@
-"""The launch file's names for topics, and the command that starts it."""
+"""The launch file's names for topics, its parameters, and the command that starts it."""
 
 from __future__ import annotations
 
 import shlex
 from collections.abc import Mapping
+from typing import Any
 
 from ins_node.aids import registry
+from ins_node.config.parameter_file import read_parameter_file
+from ins_node.config.parameters import Config
+from ins_node.config.presets import config_file
+from ins_node.errors import InsError
 from ins_node.intake.messages import IMU_TOPIC
 
 # By the key of each input: its launch argument, and the node's own name for its topic
@@ -13,6 +18,17 @@ TOPIC_ARGUMENTS = {"imu": ("imu_topic", IMU_TOPIC)} | {
     key: (given.launch_argument or f"{key}_topic", given.topic)
     for key, given in registry.inputs().items()
 }
+DEFAULT_PRESET = "mems_robot"
+
+
+def foreseen_parameters(params_file: str) -> dict[str, Any]:
+    """What the node will read from that launch argument. It reports a faulty file itself."""
+    try:
+        parameters = read_parameter_file(config_file(params_file)) if params_file else {}
+        Config.from_parameters(parameters)
+    except InsError:
+        return {}
+    return parameters
 
 
 def launch_line(arguments: Mapping[str, str]) -> str:

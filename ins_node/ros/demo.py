@@ -14,16 +14,22 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
+from nav_msgs.msg import Path as PathMessage
 from rclpy.executors import SingleThreadedExecutor
 
 from ins_node.analysis import demo_drive
+from ins_node.config.outputs import Frames
 from ins_node.errors import InsError
+from ins_node.formats.messages import cdr
+from ins_node.geometry.vector import vec
 from ins_node.intake import messages
+from ins_node.intake.frames import Pose
 from ins_node.measurements import ImuBlock
 from ins_node.ros import qos
 from ins_node.ros.loopback import loopback_environment
 from ins_node.ros.player import Player
 from ins_node.ros.spin import ros_node
+from ins_node.simulator import Truth
 
 _CHUNK = 50  # samples between looks at the node's answers: half a second of the drive
 _SPINS = _CHUNK // 4  # messages taken at each look: more than a chunk usually brings
@@ -96,7 +102,26 @@ class _Listener:
             print(line, flush=True)
 
 
-def run_demo(folder: Path, rate: float, seed: int, start_node: bool) -> None:
+class _TrueTrack:
+    """demo/truth, which rviz draws beside ins/path."""
+
+    def __init__(self, node: Any, truth: Truth) -> None:
+        self._publisher = node.create_publisher(PathMessage, "demo/truth", qos.LATCHED)
+        self._stamps_ns, self._track_m = truth.stamp_ns, demo_drive.track_in_map(truth)
+        self._poses: list[tuple[bytes, bytes]] = []
+
+    def wait_for_subscriber(self) -> None:
+        deadline = time.monotonic() + _PATIENCE_S
+        while not self._publisher.get_subscription_count() and time.monotonic() < deadline:
+            time.sleep(_POLL_S)
+
+    def extend(self, sample: int) -> None:
+        stamp = cdr.stamp(int(self._stamps_ns[sample]))
+        self._poses.append((stamp, cdr.transform_doubles(Pose(vec(self._track_m[sample])))))
+        self._publisher.publish(cdr.pack_path(stamp, Frames().map, self._poses))
+
+
+def run_demo(folder: Path, rate: float, seed: int, start_node: bool, rviz: bool = False) -> None:
     os.environ.update(
         loopback_environment(None if start_node else int(os.environ.get("ROS_DOMAIN_ID", 0)))
     )
@@ -108,12 +133,16 @@ def run_demo(folder: Path, rate: float, seed: int, start_node: bool) -> None:
         node = stack.enter_context(ros_node("ins_demo", []))
         listener, player, imu = _Listener(node), Player(node, rate, clock=False), simulation.imu
         player.wait_for_subscriber(2 * _PATIENCE_S, lambda: not process or process.poll() is None)
+        truth = _TrueTrack(node, simulation.truth)
+        if rviz:
+            truth.wait_for_subscriber()
         for at in range(0, len(imu.stamp_ns), _CHUNK):
             listener.catch_up(player.count - _LONGEST_LEAD)
             part = slice(at, at + _CHUNK)
             player.play(
                 [ImuBlock(imu.stamp_ns[part], imu.gyro[part], imu.accel[part], imu.frame_id)]
             )
+            truth.extend(player.count - 1)
         listener.catch_up(player.count)
         listener.catch_up(player.count)  # for poses that came behind the last status
     if not listener.poses:

@@ -16,7 +16,7 @@ from visualization_msgs.msg import MarkerArray
 from ins_node._types import Array, Quat
 from ins_node.aids import registry
 from ins_node.aids.situation import NEVER_NS, POSITION, SENSOR, TRUSTED
-from ins_node.formats.messages.outputs import Outputs
+from ins_node.formats.messages.outputs import MARKERS_TOPIC, Outputs
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     Q_ENU_NED,
@@ -33,7 +33,6 @@ from ins_node.navigator.live import LiveNavigator
 from ins_node.navigator.supervisor import health
 from ins_node.ros import markers, qos
 
-TOPIC = "ins/markers"
 _COLOURS = {health.OK: markers.WHITE, health.WARN: markers.AMBER, health.ERROR: markers.RED}
 _BOUND_1D, _BOUND_2D = 1.96, 2.448  # sigmas that hold 95 %, on a line and in a plane
 _FIXES_SHOWN = 300  # of each outcome: a minute at 5 Hz, and quick to send
@@ -78,7 +77,7 @@ class View:
     def __init__(self, node: Any, navigator: LiveNavigator, outputs: Outputs) -> None:
         self._navigator, self._outputs = navigator, outputs
         settings = navigator.config.publish.markers
-        self._publisher = node.create_publisher(MarkerArray, TOPIC, qos.LATEST)
+        self._publisher = node.create_publisher(MarkerArray, MARKERS_TOPIC, qos.LATEST)
         self._size_m, self._period_s = settings.size, 1.0 / (settings.rate or _UNLIMITED_RATE_HZ)
         self._grid = markers.grid(settings.size)
         self._due_at, self._watched = 0.0, False

@@ -44,6 +44,7 @@ TOPICS = {
     "tf": Topic("/tf", _TF, payloads.TF),
     "tf_static": Topic("/tf_static", _TF, payloads.TF, latched=True),
 }
+MARKERS_TOPIC = "ins/markers"  # the node alone has it, since it also shows what precedes a solution
 _TRAIL_PERIOD_NS = 100_000_000  # smooth enough to look at, and spares most samples the check
 _LEAST_RATE_HZ = 1e-6  # once in 12 days; a rate nearer zero could give an infinite period
 

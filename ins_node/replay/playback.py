@@ -1,0 +1,99 @@
+"""What replay.launch.py gives the node and `ros2 bag play`, so as to agree with `ins replay`."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ins_node.aids import registry
+from ins_node.config.launch_line import TOPIC_ARGUMENTS
+from ins_node.config.parameters import Config, wanted_inputs
+from ins_node.errors import InsError
+from ins_node.formats.bag.contents import contents
+from ins_node.formats.messages.outputs import MARKERS_TOPIC, TOPICS
+from ins_node.formats.recording.reader import open_recording
+
+OFF = "none"
+
+
+class Playback(NamedTuple):
+    arguments: dict[str, str]  # for ins.launch.py
+    parameters: dict[str, Any]  # for the node
+    player_words: list[str]  # for ros2 bag play
+    awaited: list[str]  # the topics that the node must listen to before it starts, the IMU's first
+    markers: str  # the topic to which rviz will listen
+    notes: list[str]
+
+
+def _in_launch_words(sentence: str) -> str:
+    def argument(flag: re.Match[str]) -> str:
+        name = TOPIC_ARGUMENTS[flag[1].replace("-", "_")][0]
+        return f"{name}:={OFF}" if flag[2] else name
+
+    return re.sub(rf"--([\w-]+?)-topic( {OFF})?", argument, sentence)
+
+
+def _check_timing(given: Mapping[str, str]) -> None:
+    try:
+        sound = 0 < float(given["rate"]) < math.inf and 0 <= float(given["delay"]) < math.inf
+    except ValueError:
+        sound = False
+    if not sound:
+        raise InsError("rate must be a number above 0, and delay a number of 0 or more.")
+
+
+def _choose(
+    bag: Path, named: Mapping[str, str], aids: set[str], config: Config
+) -> tuple[dict[str, str], dict[str, Any], list[str]]:
+    """The bag's topics by the key of their input, the parameters for their drivers, and notes."""
+    try:
+        recording = open_recording(bag, topics=named, aids=aids)
+    except InsError as error:
+        raise InsError(_in_launch_words(str(error))) from None
+    return recording.topics, {}, [_in_launch_words(each) for each in recording.warnings]
+
+
+def plan(bag: Path, given: Mapping[str, str], parameters: Mapping[str, Any]) -> Playback:
+    """`given` are the user's launch arguments, and `parameters` those of their file."""
+    _check_timing(given)
+    namespace, recorded = given.get("namespace", "").strip("/"), contents(bag).topics
+
+    def resolved(topic: str) -> str:
+        return topic if topic.startswith("/") else "/" + f"{namespace}/{topic}".lstrip("/")
+
+    named = {
+        key: OFF if given[argument] == OFF else resolved(given[argument])
+        for key, (argument, _) in TOPIC_ARGUMENTS.items()
+        if given.get(argument)
+    }
+    switches = {
+        aid.switch: True
+        for key, aid in registry.inputs().items()
+        if aid.switch and named.get(key, OFF) != OFF
+    }
+    config = Config.from_parameters({**parameters, **switches})
+    # Another node may make these from what the bag holds.
+    live = {key: topic for key, topic in named.items() if topic not in (OFF, *recorded)}
+    aids = wanted_inputs(config) - live.keys()
+    topics, drivers, notes = ({}, {}, []) if "imu" in live else _choose(bag, named, aids, config)
+    notes += [f"{topic} is not in {bag}, so another node must give it." for topic in live.values()]
+    arguments = {TOPIC_ARGUMENTS[key][0]: topic for key, topic in (named | topics).items()}
+    notes.append("Using " + " ".join(f"{name}:={topic}" for name, topic in arguments.items()))
+    for key, (argument, own) in TOPIC_ARGUMENTS.items():
+        passed_over = topics and argument not in arguments and resolved(own) in recorded
+        if passed_over or named.get(key) == OFF:
+            arguments[argument] = f"unused/{own}"
+
+    # The node's outputs in the bag would mix with those of this run.
+    outputs = {resolved(name) for name in (MARKERS_TOPIC, *(t.name for t in TOPICS.values()))}
+    clashing = sorted(recorded & outputs - {"/tf", "/tf_static", *arguments.values()})
+    remappings = [f"/tf:={given['bag_tf']}", *(f"{topic}:=/recorded{topic}" for topic in clashing)]
+    # Humble would play a recorded /clock beside its own, and time would leap between the two.
+    clock = [] if "/clock" in recorded else ["--clock"]
+    words = [str(bag), *clock, "--rate", given["rate"], "--remap", *remappings]
+    awaited = list(topics.values()) or [live["imu"]]
+    markers = resolved(MARKERS_TOPIC) if config.publish.markers.enabled else ""
+    return Playback(arguments, switches | drivers, words, awaited, markers, notes)
