@@ -61,7 +61,7 @@ def _node() -> Iterator[subprocess.Popen[bytes]]:
     try:
         yield process
     finally:
-        process.kill()
+        process.terminate()
         process.wait()
 
 
