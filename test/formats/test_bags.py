@@ -255,19 +255,25 @@ def test_mcap_without_chunks(tmp_path):
     assert (steps_of(recording), recording.warnings) == ([0, 1, 2], [])
 
 
-@pytest.mark.parametrize("form", ["mcap", "sqlite3 file", "ros1"])
-def test_a_split_bag_is_read_in_the_order_of_its_numbers(tmp_path, form):
+@pytest.mark.parametrize(
+    ("form", "name"),
+    [
+        *((form, "run_{0}") for form in ("mcap", "sqlite3 file", "ros1")),
+        ("mcap", "{0}_run_2026_06_01-10_{0:02}_{1:02}"),
+    ],
+)
+def test_a_split_bag_is_read_in_the_order_of_its_numbers(tmp_path, form, name):
     folder = tmp_path / "run"
     folder.mkdir()
     for i in range(12):
         file = data_file(write_bag(tmp_path / f"part{i}", imus([2 * i, 2 * i + 1]), form))
         suffix = "".join(file.suffixes)
-        file.rename(folder / f"run_{i}{suffix}")
-    (folder / f"run_12{suffix}").touch()
+        file.rename(folder / (name.format(i, 59 - i) + suffix))
+    (empty := folder / (name.format(12, 0) + suffix)).touch()
     recording = open_recording(folder)
     assert steps_of(recording) == list(range(24))
     (warning,) = recording.warnings
-    assert f"run_12{suffix} cannot be read as a bag: it is empty" in warning
+    assert f"{empty.name} cannot be read as a bag: it is empty" in warning
 
 
 def test_a_missing_part_is_named(bag):

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import yaml
 
-from ins_node.formats.bag.files import METADATA, BagFiles
+from ins_node.formats.bag.files import BagFiles
+from ins_node.formats.bag.parts import METADATA
 
 
 class Contents(NamedTuple):
