@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,11 @@ with staged(Path(sys.argv[1]), ["slow.txt"], False) as scratch:
 """
 
 
+def write(folder, names, name, overwrite):
+    with staged(folder, names, overwrite) as scratch:
+        (scratch / name).touch()
+
+
 @pytest.mark.parametrize("killed", [False, True])
 def test_a_second_run(tmp_path, killed):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "cwd": Path(__file__).parents[2]}
@@ -32,6 +38,30 @@ def test_a_second_run(tmp_path, killed):
         with staged(tmp_path, ["quick.txt"], False) as scratch:
             (scratch / "quick.txt").touch()
     assert {path.name for path in tmp_path.iterdir()} == {"quick.txt", *["slow.txt"] * (not killed)}
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_run_under_way_bars_the_same_results_until_it_is_killed(tmp_path, overwrite):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "cwd": Path(__file__).parents[2]}
+    with subprocess.Popen([sys.executable, "-c", WRITER, tmp_path], **pipes) as first:
+        first.stdout.readline()
+        with pytest.raises(InsError, match="Another run is writing"):
+            write(tmp_path, ["other.txt", "slow.txt"], "other.txt", overwrite)
+        first.kill()
+    write(tmp_path, ["other.txt", "slow.txt"], "other.txt", overwrite)
+    assert [path.name for path in tmp_path.iterdir()] == ["other.txt"]
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_runs_do_not_mix_where_there_are_no_locks(tmp_path, monkeypatch, overwrite):
+    monkeypatch.setitem(sys.modules, "fcntl", None)
+    (tmp_path / ".incomplete-killed").mkdir()
+    (tmp_path / ".incomplete-killed/.names").write_text("a")
+    outcome = nullcontext() if overwrite else pytest.raises(InsError, match="b exists")
+    with outcome, staged(tmp_path, ["a", "b"], overwrite) as slow:
+        (slow / "a").touch()
+        write(tmp_path, ["a", "b"], "b", False)
+    assert [path.name for path in tmp_path.glob("[ab]")] == ["a" if overwrite else "b"]
 
 
 def test_an_input_among_the_leftovers_and_a_link_are_not_removed(tmp_path):
