@@ -197,6 +197,17 @@ def test_a_cut_off_tail_loses_only_the_tail(bag, form):
     assert "cut off" in recording.warnings[0]
 
 
+@pytest.mark.parametrize("form", ["mcap", "sqlite3 file", "ros1"])
+def test_zeros_after_a_cut_add_no_sample_and_lose_none(bag, form):
+    file = data_file(bag(imus(range(1500)), form))
+    content = file.read_bytes()
+    for cut in range(len(content) * 3 // 5, len(content), 130)[:3]:
+        file.write_bytes(content[:cut])
+        steps = steps_of(open_recording(file))
+        file.write_bytes(content[:cut] + bytes(4096))
+        assert steps_of(open_recording(file)) == steps != []
+
+
 def test_half_a_database_page_gives_no_false_sample(bag):
     file = data_file(bag([Entry("/tf_static", TF, -1), *imus(range(100))], "sqlite3"))
     content = file.read_bytes()

@@ -13,6 +13,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import BinaryIO
 
+from ins_node.formats import zero_tail
 from ins_node.formats.bag.compression import MAX_CHUNK_BYTES, DamagedError, decompress
 from ins_node.formats.bag.storage import USED_WHAT_IS_LEFT, Channel, Message
 
@@ -50,6 +51,7 @@ class ChunkedStorage(ABC):
                 is_whole = False
             if not is_whole:
                 warn(f"{shown} is cut off or was not closed.{USED_WHAT_IS_LEFT}")
+                self._size = zero_tail.start_of(file)  # or zeros would fill up the last message
                 if self._chunks:
                     self._chunks[-1].counts.clear()  # its index may be partial
             self._survey(file)

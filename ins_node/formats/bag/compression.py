@@ -5,9 +5,10 @@ from __future__ import annotations
 import importlib
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from ins_node.errors import InsError
+from ins_node.formats import zero_tail
 
 MAX_CHUNK_BYTES = 1 << 30  # room for any image or cloud; a false length cannot take all memory
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
@@ -54,10 +55,26 @@ def decompress(data: bytes, method: str) -> bytes:
     return b"".join(parts)
 
 
+class _ZerosApart:
+    """Gives the zeros at a file's end apart, since zstd drops the whole of a read that fails."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self._zeros_at = file, zero_tail.start_of(file)
+        file.seek(0)
+
+    def read(self, count: int) -> bytes:
+        before = self._zeros_at - self._file.tell()
+        return self._file.read(min(count, before) if before > 0 else count)
+
+
 def unpack_zstd(source: Path, target: Path) -> bool:
     """Returns whether the file was whole."""
     zstd = require(_ZSTD)
-    with zstd.open(source) as packed, open(target, "wb") as unpacked:
+    with (
+        open(source, "rb") as file,
+        zstd.open(_ZerosApart(file)) as packed,
+        open(target, "wb") as unpacked,
+    ):
         try:
             while data := packed.read1(_STEP_BYTES):
                 unpacked.write(data)
