@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -19,6 +20,7 @@ Export = Literal["rostopic", "plotjuggler"]
 # Each title is tried against every name, so these bound the time spent on a file that is no table.
 MAX_PREAMBLE_LINES = 1000  # room for a logger that prints its settings first
 MAX_COLUMNS = 20_000  # room for an export of a whole bag, which has one for each field
+MAX_PREAMBLE_CELLS = 3 * MAX_COLUMNS  # in all the lines of words above the header
 _TITLE_CHARACTERS = 200  # that are matched: enough for a topic and a field
 _MOST_LISTED = 5  # titles in an error, which has to stay readable
 COMMENT_MARKS = ("#", "%", "//", "```")
@@ -33,6 +35,8 @@ _SPLIT_STAMP_NAMES = {
 }
 _RECORDER_TIMES = ("%time", "__time", "time")  # in an export, when each message arrived
 _TOPIC_TITLE = re.compile(r"/|.+[/.]header[/.]stamp")
+_SEPARATORS = re.compile(r"[\W_]+")
+_GAP = re.compile(r"[,;|\s]+")
 _WORD = re.compile(r'"[^"]*"|[^\s\[(]+(?:\s*[\[(][^\[\]()]*[\])])?\S*|\S+')
 # A unit, and not an index such as [0] or [0;0]
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*[^\[\]()\d;][^\[\]()]*)[\])]$")
@@ -62,7 +66,7 @@ class Header:
     # For the columns whose cells are no plain numbers
     readers: Mapping[str, Callable[[str], float]] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def export(self) -> Export | None:
         return export_of(self.titles)
 
@@ -92,6 +96,7 @@ def titles_in(line: str, delimiter: str) -> list[str]:
     return split(re.sub(r"^\s*(#+|//|%\s)\s*", "", line), delimiter)
 
 
+@lru_cache(maxsize=256)  # a wide table has few units, and many columns with each
 def plain_unit(unit: str) -> str:
     """One spelling for `m s^-2`, `m/s²` and `m/s/s`, and so on."""
     unit = unicodedata.normalize("NFKC", unit.replace("\xba", "°")).lower().strip("[]() ")
@@ -117,7 +122,7 @@ def plain_unit(unit: str) -> str:
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.casefold())
+    return _SEPARATORS.sub("", name.casefold())
 
 
 def bare(title: str) -> str:
@@ -224,6 +229,17 @@ def first_of_each(titles: list[str], names: Aliases, taken: Collection[int]) -> 
     return {n: by_key[k] for n, own in keys.items() for k in reversed(own) if k in by_key}
 
 
+def preamble(lines: Sequence[str]) -> Sequence[str]:
+    """The first lines, among which the header is sought."""
+    cells = 0
+    for index, line in enumerate(lines[:MAX_PREAMBLE_LINES]):
+        if cells > MAX_PREAMBLE_CELLS:
+            return lines[:index]
+        if not NUMBER.match(line):
+            cells += len(_GAP.findall(line))
+    return lines[:MAX_PREAMBLE_LINES]
+
+
 def find_header(
     path: Path,
     lines: Sequence[str],
@@ -234,7 +250,7 @@ def find_header(
     """The last line above the data that has a time and all the columns of one choice."""
     header: tuple[int, str, list[str], Found] | None = None
     nearest: tuple[int, int, list[str], list[str]] = (0, 0, [], [])
-    for number, line in enumerate(lines[:MAX_PREAMBLE_LINES], 1):
+    for number, line in enumerate(preamble(lines), 1):
         if header and NUMBER.match(line):
             break
         if not re.search(r"[^\W\deE]", line):
@@ -277,12 +293,14 @@ def delimiters(line: str) -> list[str]:
 def _no_header(
     path: Path, lines: Sequence[str], names: Aliases, line: int, lacks: list[str], titles: list[str]
 ) -> str:
-    if not any(line.strip() for line in lines):
+    if len(lines) <= MAX_PREAMBLE_LINES and not any(line.strip() for line in lines):
         return f"{path} is empty."
     if lacks:
         cause = f"the header has no column for {', '.join(lacks)}"
         return str(line_error(path, line, f"{cause}. It has {', '.join(titles):.300}"))
+    tried = len(preamble(lines))
+    limit = tried if tried < len(lines) else MAX_PREAMBLE_LINES
     return (
-        f"{path} has no header in its first {MAX_PREAMBLE_LINES} lines that names the columns "
+        f"{path} has no header in its first {limit} lines that names the columns "
         f"{', '.join(['time', *names])}."
     )

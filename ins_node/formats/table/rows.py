@@ -24,6 +24,7 @@ TIME_COLUMNS = ("time", "time_fraction", "receive_time")
 _SAMPLE_ROWS = 200  # which tell the unit of time, and whether the last row is cut
 _SAMPLE_CELLS = 1000  # which vote on the decimal mark
 _FEW_LINES = 1000  # a file with no more is not worth loading the compiled parser for
+MAX_IDLE_LINES = 1 << 20  # that hold no row: a spreadsheet may write all of its empty ones
 _TIME_TEXT = "S32"  # 19 digits of nanoseconds, and room to spare; a longer cell is parsed slowly
 _SPREADSHEET_ERROR = re.compile(r'[ "]*#(N/A|[A-Z/0]+[!?]|#{4,}"?[,;\t]\S)')
 # Before 1.23, loadtxt is written in Python and overlooks rows that are too long.
@@ -59,6 +60,8 @@ class RowParser:
         self._time_units: dict[str, str] = {}
         self._has_begun = False
         self._previous = Batch(0, [])
+        self._others: set[int] = set()  # the batch's lines with rows for other columns only
+        self._idle_lines = 0
 
     @property
     def time_units(self) -> dict[str, str]:
@@ -68,8 +71,15 @@ class RowParser:
         """The wanted columns, or None if the batch has no rows."""
         if batch.unfinished:
             return self._parse_unfinished(batch)
-        self._previous = batch
-        return self._parse(batch)
+        self._previous, self._others = batch, set()
+        columns = self._parse(batch)
+        count = len(self._others) + (len(next(iter(columns.values()))) if columns else 0)
+        # Each row is allowed as many lines as it may span, so a long table is not held back.
+        self._idle_lines += len(batch.lines) - MAX_ROW_LINES * count
+        if self._idle_lines > MAX_IDLE_LINES:
+            cause = f"over {MAX_IDLE_LINES} lines up to here are blank or comments. Remove them"
+            raise line_error(self._path, batch.first_line + len(batch.lines) - 1, cause)
+        return columns
 
     def _parse(self, batch: Batch) -> dict[str, Array] | None:
         self._mark = self._mark or self._decimal_mark(batch)
@@ -251,6 +261,8 @@ class RowParser:
                 raise line_error(self._path, line, cause)
             if not self._skip_empty or any(cells[position] for position in self._values):
                 yield line, cells
+            else:
+                self._others.add(line)
 
     def _split(self, batch: Batch) -> Iterator[_Row]:
         delimiter = self._header.delimiter

@@ -44,7 +44,7 @@ class Sample:
 
     def has(self, marks: str) -> bool:
         """`marks` are titles without units, with spaces between them and `|` between choices."""
-        return all(set(mark.split("|")) & set(self.keys) for mark in marks.split())
+        return all(any(one in self.keys for one in mark.split("|")) for mark in marks.split())
 
     def position(self, title: str) -> int | None:
         """Of the column with this title, or with it but for the unit, or with this number."""
@@ -90,7 +90,7 @@ def _is_data(line: str) -> bool:
 def headed(head: Sequence[str]) -> Iterator[Sample]:
     """Every way to take one of the lines above the data as the header."""
     in_a_row = 0
-    for number, line in enumerate(head[: header.MAX_PREAMBLE_LINES], 1):
+    for number, line in enumerate(header.preamble(head), 1):
         in_a_row = in_a_row + 1 if NUMBER.match(line) else 0
         if in_a_row == _SURE_OF_DATA:
             return
@@ -103,7 +103,7 @@ def headed(head: Sequence[str]) -> Iterator[Sample]:
 
 def loose(head: Sequence[str]) -> Sample | None:
     """From the first row that is mostly numbers. The line above gives titles if it has as many."""
-    for index, line in enumerate(head[: header.MAX_PREAMBLE_LINES]):
+    for index, line in enumerate(header.preamble(head)):
         for delimiter in _LOOSE_DELIMITERS if _is_data(line) else ():
             if delimiter == "\t" and "\t\t" in line and delimiter not in header.delimiters(line):
                 continue
