@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -52,11 +53,13 @@ class AidCsv:
         if holds_places:
             wanted = fixes.for_places(wanted)
         elif "vel_north" in table.required:
-            wanted, self._tidy = fixes.for_velocities(wanted), fixes.velocities
+            wanted = fixes.for_velocities(wanted)
         self.stream = open_stream(wanted)
         self.path = self.stream.path
         if holds_places:
             self._tidy = fixes.Places(self.stream, warn)
+        elif "vel_north" in table.required:
+            self._tidy = partial(fixes.velocities, self.stream)
         self._convert = in_own_units(self.stream, {**fixes.UNITS, **table.units})
         self.shift_ns = 0  # which brings its stamps onto the IMU's clock
         self._outline: Outline | None = None

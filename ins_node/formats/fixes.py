@@ -83,18 +83,20 @@ def for_velocities(wanted: Wanted) -> Wanted:
     return dataclasses.replace(wanted, choices=choices, hints=_VELOCITY_HINTS, readers=_READERS)
 
 
-def _has_no_fix(rows: Rows) -> Array:
+def _has_no_fix(stream: Stream, rows: Rows) -> Array:
     none = np.zeros(len(rows["time"]), bool)
     for name in rows.keys() & {"valid", "velocity_valid", "fix_type"}:
         none |= rows[name] <= 0
-    if "fix_type" in rows and (rows["fix_type"] == 3).any():  # so it counts dimensions
-        none |= rows["fix_type"] == 1
+    if "fix_type" in rows:
+        if not stream.no_fix_types and (rows["fix_type"] == 3).any():  # so it counts dimensions
+            stream.no_fix_types = (1,)
+        none |= np.isin(rows["fix_type"], stream.no_fix_types)
     return none | (rows.get("status.status", 0) == -1)
 
 
-def velocities(rows: Rows) -> Rows:
+def velocities(stream: Stream, rows: Rows) -> Rows:
     """Without the rows that hold none. Phones mark those with negative numbers."""
-    kept = ~_has_no_fix(rows)
+    kept = ~_has_no_fix(stream, rows)
     if "vel_north" not in rows:
         speed_mps, course_deg = rows["speed"], rows["course"]
         kept &= (speed_mps >= 0) & ((course_deg >= 0) | (speed_mps < _STILL_MPS))
@@ -129,7 +131,7 @@ class Places:
                 rows[name] = rows[name] + np.copysign(more_deg, rows[name])
             if side in rows:
                 rows[name] = np.abs(rows[name]) * rows[side]
-        no_fix = _has_no_fix(rows)
+        no_fix = _has_no_fix(self._stream, rows)
         if "sigma_horizontal" in rows:
             no_fix |= rows["sigma_horizontal"] < 0
             for name in ("sigma_north", "sigma_east"):
@@ -144,7 +146,7 @@ class Places:
             rows["status.status"] = np.where(no_fix, -1.0, 0.0)
         if (height_m := self._height_m(rows)) is not None:
             unknown = rows.get("sigma_up", np.zeros(1)) < 0
-            if "fix_type" in rows and (rows["fix_type"] == 3).any():
+            if "fix_type" in rows and self._stream.no_fix_types:
                 unknown = unknown | (rows["fix_type"] == 2)
             rows["altitude"] = np.where(unknown, np.nan, height_m)
         return rows

@@ -11,10 +11,11 @@ import zipfile
 import numpy as np
 import pytest
 
+from ins_node.aids.heading import Heading
 from ins_node.cli import main
 from ins_node.config.parameters import Config
 from ins_node.errors import InsError
-from ins_node.formats.loggers import gpx, nmea
+from ins_node.formats.loggers import gpx, sentences
 from ins_node.formats.recording.reader import open_recording
 from ins_node.formats.table import files, lines
 from ins_node.measurements import GnssFix, GnssVelocity, ImuBlock, MagneticField, Pressure
@@ -88,6 +89,16 @@ TABLES = {
         ["// General information:", XSENS]
         + [f"{k},{(2**32 - 300 + 100 * k) % 2**32},1,2,9.5,0.1,0.2,0.3" for k in STEPS],
         (2**32 - 300) * 10**5,
+    ),
+    "Xsens MT Manager: ticks that wrap after a day": (
+        ["// General information:", XSENS]
+        + [f"{k},{(863_999_700 + 100 * k) % 864_000_000},1,2,9.5,0.1,0.2,0.3" for k in STEPS],
+        863_999_700 * 10**5,
+    ),
+    "Xsens MT Manager: ticks that count beyond a day": (
+        ["// General information:", XSENS]
+        + [f"{k},{863_999_700 + 100 * k},1,2,9.5,0.1,0.2,0.3" for k in STEPS],
+        863_999_700 * 10**5,
     ),
     "Xsens MT Manager: a counter that wraps": (
         ["// Update Rate: 100.0Hz", XSENS.replace(",", "\t")]
@@ -300,16 +311,74 @@ def ulog(topics):
     return b"ULog\x01\x12\x35\x01" + bytes(8) + b"".join(framed)
 
 
+SENSOR_COMBINED = (
+    "uint64_t timestamp;float[3] gyro_rad;float[3] accelerometer_m_s2;uint8_t gyro_clipping;",
+    "Q6fB",
+    [(10_000 * (k + 1), 0.1, -0.2, -0.3, 1, -2, -9.5, 0) for k in STEPS],
+)
+
+
+@pytest.mark.parametrize("as_tables", [False, True])
+@pytest.mark.parametrize("topic", ["sensor_gnss", "vehicle_gnss", "sensor_gps"])
+def test_px4_s_receivers_and_their_fix_types(tmp_path, topic, as_tables):
+    ulog2csv = pytest.importorskip("pyulog.ulog2csv")
+    place, motion = "{0} {1} altitude_msl{2} altitude_ellipsoid{2}", "eph epv {} {} {} {}"
+    if topic == "sensor_gps":
+        place = place.format("latitude_deg", "longitude_deg", "_m")
+        motion = motion.format("s_variance_m_s", "vel_n_m_s", "vel_e_m_s", "vel_d_m_s")
+    else:
+        place = place.format("latitude", "longitude", "")
+        motion = motion.format("speed_accuracy", "vel_north", "vel_east", "vel_down")
+    times = "uint64_t timestamp;uint64_t timestamp_sample;"
+    fields = times + "".join(f"double {name};" for name in f"{place} {motion}".split())
+    fields += "uint8_t fix_type;bool vel_ned_valid;"
+    kinds = [0, 1, 8, 2, 4, 6]  # with no 3, which would show that they count dimensions
+    fix = (48.1, -11, 500, 547, 1, 2, 0.5, 3, 4, 5)
+    values = [(10_000 * (k + 1), 0, *fix, kind, True) for k, kind in enumerate(kinds)]
+    topics = {"sensor_combined": SENSOR_COMBINED, topic: (fields, "2Q10dB?", values)}
+    if topic == "vehicle_gnss":  # it is published later than it was measured
+        nested = [(row[0] + 90_000, row[0], row[0] + 80_000, *row[1:]) for row in values]
+        topics[topic] = (times + "sensor_gnss receiver;", "4Q10dB?", nested)
+        topics["sensor_gnss"] = (fields, "2Q10dB?", values[:1])
+    (path := tmp_path / "log.ulg").write_bytes(ulog(topics))
+    if as_tables:
+        (tmp_path / "tables").mkdir()
+        ulog2csv.convert_ulog2csv(str(path), None, str(path := tmp_path / "tables"), ",", 0, 0)
+    recording = open_recording(path)
+    fixes, velocities = of_kind(recording, GnssFix), of_kind(recording, GnssVelocity)
+    assert [fix.status for fix in fixes] == [-1, -1, -1, 0, 0, 0]
+    assert math.isnan(fixes[3].altitude_m)
+    assert fixes[-1] == GnssFix(60_000_000, 48.1, -11, 547, (1, 1, 2))
+    assert [one.velocity_enu_mps for one in velocities] == [(4, 3, -5)] * 3
+    assert velocities[0].sigma_enu_mps[0] == 0.5
+    assert recording.warnings == []
+
+
+@pytest.mark.parametrize("zeros", [0, 4096])
+@pytest.mark.parametrize("packed", [False, True])
+def test_a_ulog_that_is_cut_off(tmp_path, packed, zeros):
+    pytest.importorskip("pyulog")
+    whole, path = ulog({"sensor_combined": SENSOR_COMBINED}), tmp_path / "log"
+    whole, trailer = (gzip.compress(whole, 0), 8) if packed else (whole, 0)
+    path.write_bytes(whole)
+    assert_imu(recording := open_recording(path), 10**7, "PX4 ULog")
+    assert recording.warnings == []
+    for lost in range(trailer + 2, trailer + 38):  # of the last message's 38 bytes
+        path.write_bytes(whole[:-lost] + bytes(zeros))
+        recording = open_recording(path)
+        np.testing.assert_allclose(imu_of(recording)[1], [GYRO + ACCEL] * 11, rtol=1e-6)
+        assert recording.warnings == [f"{path} is cut off. The messages before that were used."]
+    path.write_bytes(whole[:70] + bytes(zeros))
+    with pytest.raises(InsError, match="is cut off"):
+        open_recording(path)
+
+
 def test_ulog(tmp_path):
     pytest.importorskip("pyulog")
     whole, real = ("lat", "lon", "alt", "alt_ellipsoid"), ("eph", "epv", "vel_n_m_s", "vel_e_m_s")
     fix = (481_000_000, -110_000_000, 500_000, 547_000, 1, 2, 3, 4)
     topics = {
-        "sensor_combined": (
-            "uint64_t timestamp;float[3] gyro_rad;float[3] accelerometer_m_s2;",
-            "Q6f",
-            [(10_000 * (k + 1), 0.1, -0.2, -0.3, 1, -2, -9.5) for k in STEPS],
-        ),
+        "sensor_combined": SENSOR_COMBINED,
         "vehicle_gps_position": (
             "uint64_t timestamp;"
             + "".join([*(f"int32_t {n};" for n in whole), *(f"float {n};" for n in real)])
@@ -340,6 +409,10 @@ def gga(time, quality=1, geoid="47.0"):
     return sentence(f"GNGGA,{time},4830.000,S,01115.000,W,{quality},9,0.8,500.0,M,{geoid},M,,")
 
 
+def gns(time, modes):
+    return sentence(f"GNGNS,{time},4830.000,S,01115.000,W,{modes},9,0.8,500.0,47.0,,,V")
+
+
 RMC = sentence("GPRMC,221320.00,A,4830.000,S,01115.000,W,10.0,90.0,141123,,,A")
 POS = "latitude(deg) longitude(deg) height(m) Q ns sdn(m) sde(m) sdu(m)"
 POS_ROW = "-48.5 -11.25 547 1 9 1 2 3"
@@ -354,6 +427,17 @@ FIXES = {
     "NMEA: stated errors": (
         [f"NMEA,{RMC},17", gga("221320.00"), sentence("GNGST,221320.00,9,9,9,9,1,2,3")],
         (2, 1, 3),
+    ),
+    "NMEA: GNS": (
+        [
+            *(gns("221318.00", "NNN"), gns("221319.00", "EE")),
+            *(gns("221320.00", "AFN"), sentence("GPGNS,221320.00,,,,,,5,,,,1.0,23"), RMC),
+        ],
+        (0.4, 0.4, 0.8),
+    ),
+    "NMEA: GNS with a fix that GPS alone lacks": (
+        [gga("221320.00", 0), gns("221320.00", "NA")],
+        (2.4, 2.4, 4.8),
     ),
     "GPX": ([GPX], None),
     "RTKLIB: GPS time": ([f"%  GPST  {POS}", f"2023/11/14 22:13:38.000 {POS_ROW}"], (2, 1, 3)),
@@ -433,7 +517,7 @@ def test_dated_fixes_join_an_imu_that_counts_seconds_of_the_week(write):
 
 def test_nmea_among_binary_messages_and_across_midnight(tmp_path, beside, monkeypatch):
     pytest.importorskip("pynmea2")
-    monkeypatch.setattr(nmea, "_READ_BYTES", 150)
+    monkeypatch.setattr(sentences, "_READ_BYTES", 150)
     dated = sentence("GPRMC,000000.00,A,4830.000,S,01115.000,W,10.0,90.0,151123,,,A")
     damaged = gga("000001.00").replace("4830", "4930"), gga("000002.00")[:-20]
     text = [gga("235959.00"), gga("000000.00"), dated, *damaged, gga("000003.00")]
@@ -445,6 +529,81 @@ def test_nmea_among_binary_messages_and_across_midnight(tmp_path, beside, monkey
     assert recording.warnings[0].startswith("2 sentences")
     (velocity,) = of_kind(beside(tmp_path / "log", UNIX_S + 6400, "velocity"), GnssVelocity)
     assert velocity.velocity_enu_mps[:2] == pytest.approx((18_520 / 3600, 0))
+
+
+def test_nmea_s_headings_take_the_time_before_them(write, beside):
+    pytest.importorskip("pynmea2")
+    text = [
+        sentence("HEHDT,1.0,T"),  # no time yet
+        *(RMC, sentence("GPHDT,40.5,T"), gga("221320.00"), sentence("GPHDT,2.0,T")),
+        *(gga("221321.00", 0), sentence("GNTHS,0.0,A")),
+        *(gga("221322.00"), sentence("GNTHS,3.0,V"), gga("221323.00"), sentence("GNTHS,4.0,E")),
+        *(gga("221324.00"), sentence("GPHDT,,T")),
+        *(gga("221325.00"), gga("221326.00")[:-9], sentence("GPHDT,5.0,T")),
+        *(gga("221327.00"), sentence("GNTHS,6.0,A").replace("6.0", "7.0")),
+        *(sentence("GPZDA,221328.00,14,11,2023,,"), sentence("HEHDT,359.9,T")),
+    ]
+    recording = beside(path := write("log", *text), key="heading")
+    assert of_kind(recording, Heading) == [
+        Heading((UNIX_S + second) * NS, degrees)
+        for second, degrees in [(0, 40.5), (1, 0), (8, 359.9)]
+    ]
+    assert recording.warnings == [f"2 sentences in {path} are damaged, and were left out."]
+    assert "--heading" in beside(path).formats(Config())[1]["notes"][-1]
+    for alone in (text[0], RMC):
+        with pytest.raises(InsError, match="no valid HDT or THS sentence after one that tells"):
+            beside(write("log", alone), key="heading")
+
+
+def test_fix_types_of_u_blox_in_openlog(write, beside):
+    header = "rtcDate,rtcTime,gps_Lat,gps_Long,gps_FixType"
+    text = [f"11/14/2023,22:13:2{k}.00,481000000,110000000,{k}" for k in (0, 1, 4, 5)]
+    fixes = of_kind(beside(write("log", header, *text)), GnssFix)
+    assert [fix.status for fix in fixes] == [-1, -1, 0, -1]
+
+
+def test_a_table_s_fix_types_keep_their_meaning_through_an_outage(write, beside, monkeypatch):
+    monkeypatch.setattr(lines, "_READ_BYTES", 100)
+    text = [f"{UNIX_S + k},48,11,{1 if k else 3}" for k in STEPS]
+    fixes = of_kind(beside(write("log", "time,lat,lon,fix_type", *text)), GnssFix)
+    assert [fix.status for fix in fixes] == [0] + [-1] * 11
+
+
+TIMES = [f"22:13:{20 + k}" for k in STEPS]
+LOGS = {
+    "NMEA": "".join(gga(time.replace(":", "")) + "\r\n" for time in TIMES),
+    "NMEA with no sums": "".join(gga(time.replace(":", ""))[:-3] + "\r\n" for time in TIMES),
+    "GPX": '<gpx version="1.1"><trk><trkseg>'
+    + "".join(
+        f"{POINT.replace('23:13:20+01:00', time)}<geoidheight>47</geoidheight></trkpt>"
+        for time in TIMES
+    ),
+    "RTKLIB": f"%  UTC  {POS}\n" + "".join(f"2023/11/14 {time} {POS_ROW}\n" for time in TIMES),
+}
+
+
+@pytest.mark.parametrize("zeros", [0, 4096])
+@pytest.mark.parametrize("packed", [False, True])
+@pytest.mark.parametrize("name", LOGS)
+def test_fixes_that_are_cut_off_lose_only_the_last(tmp_path, beside, name, packed, zeros):
+    if library := {"NME": "pynmea2", "GPX": "gpxpy"}.get(name[:3]):
+        pytest.importorskip(library)
+    data = gzip.compress(LOGS[name].encode(), 0)[:-8] if packed else LOGS[name].encode()
+    (tmp_path / "log").write_bytes(data[:-9] + bytes(zeros))
+    recording = beside(tmp_path / "log")
+    assert [fix.altitude_m for fix in of_kind(recording, GnssFix)] == [547] * 11
+    (warning,) = recording.warnings
+    assert "is cut off" in warning
+
+
+def test_gpx_with_many_prefixes(write, beside):
+    pytest.importorskip("gpxpy")
+    again = GPX.replace("<trk>", '<p:a xmlns:p="u"/>' * 1000 + "<trk>")  # as some apps do
+    assert len(of_kind(beside(write("a.gpx", again)), GnssFix)) == 1
+    many = "".join(f' xmlns:p{k}="u{k}"' for k in range(20_000))
+    for text in (GPX.replace("<gpx", f"<gpx{many}"), GPX.replace("<trk>", f"<!--{many}--><trk>")):
+        with pytest.raises(InsError, match="more than 200 XML prefixes"):
+            beside(write("a.gpx", text))
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ins_node.errors import InsError
-from ins_node.formats.table import lines, read_table, rows, times
+from ins_node.formats.table import content, header, lines, read_table, rows, times
 
 CLEAN = "time,a,b\n1752003261.729000,0.25,-1.5\n1752003261.739003,1e-05,9.80665\n"
 VALUES = {
@@ -198,7 +198,68 @@ def test_gzip_that_is_cut_off_or_damaged(read):
     assert values == list(range(len(values)))
     assert "cut off" in read.warnings[0]
     with pytest.raises(InsError, match="damaged gzip"):
-        read(packed[:-8] + bytes(8))
+        read(packed[:-8] + b"\1" * 8)
+
+
+def test_gzip_that_ends_in_zeros_gives_what_it_would_without_them(read, monkeypatch):
+    monkeypatch.setattr(content, "_PACKED_BYTES", 100)
+    packed = gzip.compress(("time,a,b\n" + "".join(f"{i}.5,{i},2\n" for i in range(300))).encode())
+    for cut in [*range(500, len(packed), 61), len(packed) - 8]:
+        values = read(packed[:cut])["a"]
+        assert values == list(range(len(values)))
+        for zeros in (8, 4096):
+            assert read(packed[:cut] + bytes(zeros))["a"] == values
+            assert "cut off" in read.warnings[0]
+    joined = packed + bytes(250) + gzip.compress(b"300.5,300,2\n") + gzip.compress(b"")
+    for zeros in (0, 4096):
+        assert (read(joined + bytes(zeros))["a"], read.warnings) == (list(range(301)), [])
+
+
+@given(
+    st.lists(st.tuples(st.binary(max_size=9), st.integers(0, 300)), max_size=4),
+    st.sampled_from([0, 1, 9]),
+    st.integers(1, 400),
+)
+def test_whole_gzip_is_unpacked_exactly(tmp_path_factory, runs, level, size):
+    data = b"".join(part + bytes(zeros) for part, zeros in runs)
+    (path := tmp_path_factory.getbasetemp() / "whole.gz").write_bytes(gzip.compress(data, level))
+    whole = content.Content(path)
+    assert list(whole.pieces(size)) == [data[at : at + size] for at in range(0, len(data), size)]
+    assert not whole.is_cut
+
+
+@pytest.mark.parametrize("idle", ["\n", " \r\n", ",,\n", "# 1\n"])
+def test_limit_on_lines_that_hold_no_row(read, monkeypatch, idle):
+    monkeypatch.setattr(rows, "MAX_IDLE_LINES", 1000)
+    monkeypatch.setattr(lines, "_READ_BYTES", 500)
+
+    def spaced(count):
+        return "time,a,b\n" + "".join(f"{i}.5,{i},2\n" + idle * count for i in range(300))
+
+    assert read(CLEAN + idle * 1000) == VALUES
+    assert read(spaced(10))["a"] == list(range(300))
+    for text in (CLEAN + idle * 100_000, spaced(100)):
+        with pytest.raises(InsError, match=r"line 1\d{3}: over 1000 lines .* blank or comments"):
+            read(gzip.compress(text.encode()))
+
+
+def test_rows_that_hold_only_other_columns_are_not_blank(read, monkeypatch):
+    monkeypatch.setattr(rows, "MAX_IDLE_LINES", 10)
+    assert read("__time,a,b,c\n1.5,1,2,\n" + "2.5,,,3\n" * 100)["a"] == [1]
+
+
+def test_the_titles_of_a_wide_table_are_not_searched_again_for_each_column(read, monkeypatch):
+    searches, export_of = [], header.export_of
+    monkeypatch.setattr(header, "export_of", lambda titles: searches.append(1) or export_of(titles))
+    assert read(each_line(lambda cells: [*cells, *["x"] * 500])) == VALUES
+    assert len(searches) < 10
+
+
+def test_limit_on_the_words_above_a_header(read, monkeypatch):
+    monkeypatch.setattr(header, "MAX_PREAMBLE_CELLS", 250)
+    assert read(("x," * 100 + "\n") * 2 + CLEAN) == VALUES
+    with pytest.raises(InsError, match="no header in its first 3 lines"):
+        read(("x," * 100 + "\n") * 3 + CLEAN)
 
 
 def test_limit_on_line_length(read):

@@ -13,13 +13,15 @@ from ins_node.config.text_file import TextDecoder
 from ins_node.errors import InsError
 from ins_node.formats.loggers import receiver
 from ins_node.formats.loggers.bundle import Warn
-from ins_node.formats.table import NoRowsError, Stream, clocks, files
+from ins_node.formats.table import NoRowsError, Stream, clocks
+from ins_node.formats.table.content import Content
 from ins_node.formats.table.lines import line_error
 from ins_node.formats.table.times import LATEST_NS
 
 # gpxpy builds the whole tree in memory, and walks it by recursion.
 MAX_BYTES = 1 << 26
 MAX_ELEMENTS, MAX_DEPTH = 2_000_000, 32
+MAX_PREFIXES = 200  # it takes time by their square. A file has up to some 20
 _READ_BYTES = 1 << 20
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
@@ -32,6 +34,7 @@ class Gpx(Stream):
         super().__init__(path, "GPX", clocks.UTC)
         text = _text(path, warn)
         _check_limits(path, text)
+        text = _tidied(path, text)
         try:
             tracks = gpxpy.parse(text).tracks
         except (GPXException, ValueError) as error:
@@ -65,15 +68,15 @@ class Gpx(Stream):
             warn(f"{untimed} track points in {path} have no readable time, and were left out.")
         self.units = dict(receiver.UNITS)
         self.notes = [receiver.DILUTION_NOTE] * any("sigma_north" in fix for fix in fixes)
-        self._chunk = receiver.as_chunk(time_ns, fixes)
+        self._chunk = receiver.as_chunk(time_ns, fixes, self.units)
 
     def __iter__(self) -> Iterator[dict[str, Array]]:
         yield {name: values.copy() for name, values in self._chunk.items()}
 
 
 def _text(path: Path, warn: Warn) -> str:
-    data = bytearray()
-    for piece in files.pieces(path, _READ_BYTES):
+    data, content = bytearray(), Content(path)
+    for piece in content.pieces(_READ_BYTES):
         data += piece
         if len(data) > MAX_BYTES:
             raise InsError(f"{path} is over {MAX_BYTES >> 20} MiB, the limit for a GPX file.")
@@ -81,9 +84,21 @@ def _text(path: Path, warn: Warn) -> str:
     # The declaration may name an encoding that the file has since lost.
     text = re.sub(r"<\?xml[^>]{0,200}>", "", text, count=1).rstrip("\0\x1a")
     whole, last, _ = text.rpartition("</trkpt>")
-    if last and "</gpx>" not in text:
+    is_open = bool(last) and "</gpx>" not in text
+    if is_open or content.is_cut:
         warn(f"{path} is cut off. The track points before that were used.")
-        return f"{whole}{last}</trkseg></trk></gpx>"
+    return f"{whole}{last}</trkseg></trk></gpx>" if is_open else text
+
+
+def _tidied(path: Path, text: str) -> str:
+    """gpxpy seeks namespaces in the raw text, and is slow on blank space and on the bare word."""
+    text = re.sub(r"\s\s+", " ", text)
+    text = re.sub(r"xmlns(?![^\s=]{0,200} ?=)", "", text)
+    if len(set(re.findall(r"xmlns([^=]*)", text))) > MAX_PREFIXES:
+        raise InsError(
+            f"{path} declares more than {MAX_PREFIXES} XML prefixes, the limit. "
+            "Remove the xmlns attributes that it does not use."
+        )
     return text
 
 

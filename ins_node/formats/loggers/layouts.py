@@ -107,7 +107,7 @@ def _xsens(layout: Layout, sample: Sample) -> Refined:
     ticks, gyro_unit = "ticks=SampleTimeFine [0.1 ms], " * bool(step), "rad/s"
     if step > _SLOWEST_MT_TICKS and "//" not in sample.notes:
         ticks, gyro_unit = "ticks=SampleTimeFine [us], ", "deg/s"
-        layout = replace(layout, name="Xsens DOT")
+        layout = replace(layout, name="Xsens DOT", scheme=Scheme(wrap=2**32))
     elif rate and not step:
         unit = f"[{1 / cells.number(rate[1])!r} s]"
         ticks = f"ticks=PacketCounter {unit}, ticks=Counter {unit}, "
@@ -129,7 +129,7 @@ _XSENS = Layout(
     Clock("SampleTimeFine, since power-on"),
     spare="mag[xyz]|freeacc.|.*(quat|ori|inc).*",  # its magnetic field has no unit
     advice="Export the calibrated Acc and Gyr, and SampleTimeFine or the notes with the rate.",
-    scheme=Scheme(wrap=2**32),
+    scheme=Scheme(wrap=2**32, early_wrap=864_000_000),  # a day, in the MTi 10 and 100 series
     refine=_xsens,
 )
 
@@ -173,27 +173,49 @@ _OPENLOG = Layout(
     "speed=gps_GroundSpeed [1e-3 m/s], course=gps_Heading [1e-5 deg], "
     "pressure=pressure_hPa [hPa], pressure=pressure_Pa [Pa]",
     Clock("the logger's clock, taken as UTC, with the month first if it may be"),
+    no_fix_types=(1, 5),  # u-blox's: dead reckoning alone, and time alone
     spare="gps(date|time|itow|pdop)",
     advice="Log the time, and the accelerometer and gyro without the motion processor (DMP).",
 )
+_PX4_GNSS = (
+    "latitude={0}latitude, longitude={0}longitude, altitude_msl={0}altitude_msl, "
+    "altitude_ellipsoid={0}altitude_ellipsoid, sigma_horizontal={0}eph, sigma_up={0}epv, "
+    "fix_type={0}fix_type, vel_north={0}vel_north, vel_east={0}vel_east, vel_down={0}vel_down, "
+    "sigma_velocity={0}speed_accuracy, velocity_valid={0}vel_ned_valid, "
+)
+
+
+def px4_topic(sample: Sample) -> Layout:
+    """vehicle_gnss nests the fields of sensor_gnss, and adds the time that they were measured."""
+    if not sample.has("receivereph"):
+        return PX4
+    return replace(PX4, columns="time=timestamp_sample [us], " + _PX4_GNSS.format("receiver."))
+
+
+def _px4(_: Layout, sample: Sample) -> Refined:
+    is_foreign = sample.has("eph") and not sample.has("svariancems|velnedvalid")
+    return None if is_foreign else (px4_topic(sample), sample)
+
+
 PX4 = Layout(
     "PX4",
-    "timestamp gyrorad0|eph|baropressurepa|magnetometerga0",
+    "timestamp gyrorad0|eph|receivereph|baropressurepa|magnetometerga0",
     "time=timestamp [us], "
     + vector("gyro", "gyro_rad[0];gyro_rad[1];gyro_rad[2]", "rad/s", "+--")
     + vector("accel", ";".join(f"accelerometer_m_s2[{k}]" for k in range(3)), "m/s2", "+--")
     + vector("mag", ";".join(f"magnetometer_ga[{k}]" for k in range(3)), "gauss", "+--")
+    + _PX4_GNSS.format("")
     + "latitude=lat [1e-7 deg], longitude=lon [1e-7 deg], altitude_msl=alt [mm], "
     "altitude_ellipsoid=alt_ellipsoid [mm], latitude=latitude_deg, longitude=longitude_deg, "
-    "altitude_msl=altitude_msl_m, altitude_ellipsoid=altitude_ellipsoid_m, "
-    "sigma_horizontal=eph, sigma_up=epv, fix_type=fix_type, vel_north=vel_n_m_s, "
+    "altitude_msl=altitude_msl_m, altitude_ellipsoid=altitude_ellipsoid_m, vel_north=vel_n_m_s, "
     "vel_east=vel_e_m_s, vel_down=vel_d_m_s, sigma_velocity=s_variance_m_s, "
-    "velocity_valid=vel_ned_valid, pressure=baro_pressure_pa",
+    "pressure=baro_pressure_pa",
     Clock("microseconds since boot"),
     _FRD,
-    spare=r".*(time|dt$|dop|variance|heading|count|clip|device|baro).*|velms|cograd",
+    no_fix_types=(1, 8),  # none, and extrapolated
+    spare=r".*(time|dt$|dop|variance|heading|count|clip|device|baro|course|speed).*|velms|cograd",
     advice="Name the .ulg file or the folder of its tables, or sensor_combined for the IMU.",
-    refine=_where(lambda sample: not sample.has("eph") or sample.has("svariancems")),
+    refine=_px4,
 )
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import re
 from functools import partial
@@ -10,7 +9,7 @@ from pathlib import Path
 
 from ins_node.errors import InsError
 from ins_node.formats.bag import is_bag
-from ins_node.formats.loggers import px4
+from ins_node.formats.loggers import px4, ulog
 from ins_node.formats.loggers.bundle import Bundle, Warn
 from ins_node.formats.loggers.layouts import LAYOUTS
 from ins_node.formats.table import Stream, Table, Wanted, files
@@ -22,9 +21,7 @@ _MOST_TABLES = 200  # that are looked into: a phone has some 30 sensors
 def open_bundle(path: Path, warn: Warn) -> Bundle | None:
     """The sensors of a log, or of a logger's folder or archive. None for anything else."""
     if (sizes := files.listing(path)) is None:
-        with contextlib.closing(files.pieces(path, len(px4.MAGIC))) as pieces:
-            is_ulog = next(pieces, b"") == px4.MAGIC
-        return _with_layouts(px4.of_ulog(path, warn)) if is_ulog else None
+        return _with_layouts(px4.of_ulog(path, warn)) if ulog.is_ulog(path) else None
     if path.is_dir() and any(file.parent == path and is_bag(file) for file in sizes):
         return None
     from ins_node.formats.loggers import phyphox, sensor_logger
@@ -72,7 +69,7 @@ def open_file(path: Path, wanted: Wanted, warn: Warn) -> Stream:
         return Table(path, dataclasses.replace(wanted, layouts=LAYOUTS), warn)
     except InsError:
         # Only now, since a table may well have a column of raw sentences.
-        if not (stream := _of_a_receiver(path, warn)):
+        if not (stream := _of_a_receiver(path, wanted, warn)):
             raise
     if missing := wanted.lacks(stream.units):
         raise InsError(
@@ -94,10 +91,12 @@ def _only_file(path: Path) -> Path:
     raise InsError(f"{path} is no known logger's export. It holds {names:.300}.{example}")
 
 
-def _of_a_receiver(path: Path, warn: Warn) -> Stream | None:
-    from ins_node.formats.loggers import gpx, nmea
+def _of_a_receiver(path: Path, wanted: Wanted, warn: Warn) -> Stream | None:
+    from ins_node.formats.loggers import gpx, nmea, sentences
 
-    head = next(nmea.texts(path), "")
+    head = sentences.head(path)
     if re.search(r"<gpx[\s>]", head):
         return gpx.Gpx(path, warn)
-    return nmea.Nmea(path, warn) if nmea.SENTENCE.search(head) else None
+    if not sentences.are_in(head):
+        return None
+    return nmea.Nmea(path, warn, for_headings="heading" in wanted.choices[0])

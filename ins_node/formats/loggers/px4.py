@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-import io
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -12,17 +10,18 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.errors import InsError
+from ins_node.formats.loggers import ulog
 from ins_node.formats.loggers.bundle import Bundle, Warn
-from ins_node.formats.loggers.layouts import PX4
-from ins_node.formats.table import NoRowsError, Stream, Table, Wanted, files
+from ins_node.formats.loggers.layouts import PX4, px4_topic
+from ins_node.formats.table import NoRowsError, Stream, Table, Wanted
 from ins_node.formats.table.layout import taken_from
 from ins_node.formats.table.sample import Sample
 from ins_node.formats.table.times import LATEST_NS
 
-MAGIC = b"ULog\x01\x12\x35"
-MAX_BYTES = 1 << 31  # pyulog holds the topics that are asked for in memory
 _CHUNK_ROWS = 20_000
-_RECEIVERS = ("vehicle_gps_position", "sensor_gps")  # one is often logged at a lower rate
+# The chosen receiver and the first one, by their newer and older names. One is often logged at a
+# lower rate.
+_RECEIVERS = ("vehicle_gnss", "sensor_gnss", "vehicle_gps_position", "sensor_gps")
 _TOPICS = {
     "imu": ("sensor_combined",),
     "gnss": _RECEIVERS,
@@ -51,19 +50,7 @@ def of_tables(path: Path, sizes: Mapping[Path, int], warn: Warn) -> Bundle | Non
 
 
 def of_ulog(path: Path, warn: Warn) -> Bundle:
-    from pyulog import ULog
-
-    wanted = [name for names in _TOPICS.values() for name in names]
-    with files.opened(path) as (file, size), contextlib.redirect_stdout(io.StringIO()):
-        if size > MAX_BYTES:
-            raise InsError(f"{path} is over {MAX_BYTES >> 30} GiB, the limit for a ULog file.")
-        try:
-            log = ULog(file, wanted)
-        except Exception as error:  # it raises many kinds, which differ among its releases
-            raise InsError(f"{path} cannot be read as a ULog file: {error!s:.200}.") from None
-    if log.file_corruption:
-        warn(f"{path} is damaged. What is readable was used.")
-    data = {one.name: one.data for one in reversed(log.data_list) if "timestamp" in one.data}
+    data = ulog.topics(path, [name for names in _TOPICS.values() for name in names], warn)
     topics = _fullest({name: len(fields["timestamp"]) for name, fields in data.items()})
     if "mag" not in topics and "magnetometer_ga[0]" in data.get("sensor_combined", ()):
         topics["mag"] = "sensor_combined"  # in early firmware
@@ -76,7 +63,8 @@ class _Topic(Stream):
     def __init__(self, path: Path, topic: str, fields: Mapping[str, Array], wanted: Wanted) -> None:
         super().__init__(path, f"PX4 ULog ({topic})", PX4.clock)
         self.axes, self._fields = PX4.axes, list(fields.values())
-        self._picks = taken_from(PX4, Sample([], 0, ",", list(fields)), wanted.names)
+        self.no_fix_types, sample = PX4.no_fix_types, Sample([], 0, ",", list(fields))
+        self._picks = taken_from(px4_topic(sample), sample, wanted.names)
         if missing := wanted.lacks(self._picks):
             raise NoRowsError(f"{topic} in {path} has no field for {', '.join(missing)}.")
         self.units = {name: pick.unit for name, pick in self._picks.items()}

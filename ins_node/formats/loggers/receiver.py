@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -24,6 +24,8 @@ def from_dilution(hdop: float, range_error_m: float) -> dict[str, float]:
     return dict.fromkeys(["sigma_north", "sigma_east"], hdop * range_error_m) if hdop > 0 else {}
 
 
-def as_chunk(time_ns: Sequence[int], fixes: Sequence[Mapping[str, float]]) -> dict[str, Array]:
-    columns = {name: np.array([fix.get(name, math.nan) for fix in fixes], float) for name in UNITS}
+def as_chunk(
+    time_ns: Sequence[int], rows: Sequence[Mapping[str, float]], names: Iterable[str]
+) -> dict[str, Array]:
+    columns = {name: np.array([row.get(name, math.nan) for row in rows], float) for name in names}
     return {"time": np.array(time_ns, np.int64), **columns}

@@ -56,6 +56,7 @@ class Scheme:
 
     tick_s: float = 0.0  # of time_ticks, or of the row's number where there is no such column
     wrap: int = 0  # the count at which the ticks start again
+    early_wrap: int = 0  # a lower count, at which they do so in some models
     start_s: float = 0.0  # added to every stamp
     gps: bool = False  # the stamps are GPS time, and become UTC
 
@@ -84,6 +85,8 @@ class Stamper:
             time_ns = time_ns + _ns(parts["time_week"], WEEK_S) + GPS_EPOCH_S * SECOND_NS
         if scheme.tick_s:
             ticks = parts.get("time_ticks", self._rows + np.arange(count, dtype=float))
+            if scheme.early_wrap:
+                ticks = self._past_early_wraps(ticks, scheme.early_wrap)
             ticks_ns = _ns(self._unwrapped("ticks", ticks, scheme.wrap) * scheme.tick_s)
             if self._anchor_ns is None:  # a counter is finer than a wall clock, which only dates it
                 self._anchor_ns = int(time_ns[0] - ticks_ns[0]) if "time_of_day" in parts else 0
@@ -97,6 +100,14 @@ class Stamper:
             time_ns = time_ns - gps_lead_s(time_ns - gps_lead_s(time_ns) * SECOND_NS) * SECOND_NS
         self._rows += count
         rows["time"] = time_ns.clip(-LATEST_NS, LATEST_NS)
+
+    def _past_early_wraps(self, ticks: Array, period: int) -> Array:
+        """A model that has counted beyond `period` does not wrap there."""
+        before = np.append(self._last.get("raw ticks", ticks[0]), ticks[:-1])
+        wraps = (before < period) & (before - ticks > period / 2)
+        added = self._last.get("added ticks", 0.0) + np.cumsum(wraps) * float(period)
+        self._last["raw ticks"], self._last["added ticks"] = ticks[-1], added[-1]
+        return np.asarray(ticks + added)
 
     def _unwrapped(self, name: str, values: Array, period: int) -> Array:
         if period:

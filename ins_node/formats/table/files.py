@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-import gzip
 import io
 import os
 import stat
 import zlib
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
@@ -38,19 +37,6 @@ def opened(path: Path) -> Iterator[tuple[io.BufferedReader, int]]:
         raise InsError(f"{path} is not a regular file.")
     with open(path, "rb") as file:
         yield file, status.st_size
-
-
-def pieces(path: Path, size: int) -> Generator[bytes, None, None]:
-    """A file that is not read by lines, plain or gzipped."""
-    try:
-        with opened(path) as (file, _):
-            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            while data := stream.read(size):
-                yield data
-    except (zlib.error, gzip.BadGzipFile, EOFError) as error:
-        raise InsError(f"{path} is a damaged gzip file: {error}.") from None
-    except OSError as error:
-        raise unreadable(path, error) from None
 
 
 def listing(path: Path) -> dict[Path, int] | None:
@@ -96,7 +82,8 @@ def _archive(path: Path) -> Iterator[ZipFile]:
                 raise InsError(f"{path} holds more than {MAX_FILES} files, the limit.")
             yield archive
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeError) as error:
-        raise InsError(f"{path} is a damaged or cut-off zip archive: {error}.") from None
+        cure = "Copy or export it again"
+        raise InsError(f"{path} is a damaged or cut-off zip archive: {error}. {cure}.") from None
 
 
 @contextlib.contextmanager

@@ -32,6 +32,7 @@ class Layout:
     clock: clocks.Clock = clocks.AS_WRITTEN
     axes: str = ""  # in words, where they are not simply the sensor's
     scheme: clocks.Scheme = field(default_factory=clocks.Scheme)
+    no_fix_types: tuple[int, ...] = ()  # the codes of fix_type, besides 0, that are no fix
     spare: str = ""  # a pattern for the titles that add nothing to those used
     advice: str = ""  # for a table that lacks what is asked for
     note: str = ""

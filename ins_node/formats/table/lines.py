@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import gzip
-import io
-import zlib
 from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -12,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ins_node.config.text_file import TextDecoder, unreadable
+from ins_node.config.text_file import TextDecoder
 from ins_node.errors import InsError
-from ins_node.formats.table import files
+from ins_node.formats.table.content import Content
 
 MAX_LINE_LENGTH = 1 << 20  # characters: it bounds the memory for a file with no newlines
 MAX_ROW_LINES = 20  # a quoted cell may hold newlines; with more, the quotation mark is a stray
@@ -62,9 +59,12 @@ def line_error(path: Path, line: int, cause: str) -> InsError:
 
 class Lines:
     def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
-        self.fraction_done = 0.0
         self._path, self._warn = path, warn
-        self._cut_off = False
+        self._content = Content(path)
+
+    @property
+    def fraction_done(self) -> float:
+        return self._content.fraction_done
 
     def batches(self) -> Generator[Batch, None, None]:
         line, rest = 1, ""
@@ -89,38 +89,18 @@ class Lines:
         if lines:
             yield Batch(line, lines)
             line += len(lines)
-        if self._cut_off:
+        if self._content.is_cut:
             self._warn(f"{self._path} is cut off at line {line}. The rows before it were used.")
         elif rest.strip():
             yield Batch(line, [rest], unfinished=True)
 
     def _texts(self) -> Iterator[str]:
         decoder = None
-        try:
-            with files.opened(self._path) as (file, size):
-                stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-                while True:
-                    data = self._read(stream)
-                    self.fraction_done = min(file.tell() / max(size, 1), 1.0)
-                    decoder = decoder or TextDecoder(data, self._path)
-                    yield decoder.decode(data, final=not data)
-                    if not data:
-                        return
-        except (zlib.error, gzip.BadGzipFile) as error:
-            raise InsError(f"{self._path} is a damaged gzip file: {error}.") from None
-        except OSError as error:
-            raise unreadable(self._path, error) from None
-
-    def _read(self, stream: io.BufferedIOBase) -> bytes:
-        parts, left = [], _READ_BYTES
-        try:
-            # read() would lose what it had gathered on meeting a cut-off gzip stream.
-            while left and (part := stream.read1(left)):
-                parts.append(part)
-                left -= len(part)
-        except EOFError:
-            self._cut_off = True
-        return b"".join(parts)
+        for data in self._content.pieces(_READ_BYTES):
+            decoder = decoder or TextDecoder(data, self._path)
+            yield decoder.decode(data, final=False)
+        if decoder:
+            yield decoder.decode(b"", final=True)
 
 
 def _outside_quotes(lines: Sequence[str]) -> int:

@@ -36,6 +36,7 @@ class Table(Stream):
         self._header = header = plan.header
         super().__init__(path, _EXPORTS.get(header.export or "", layout.name), plan.clock)
         self.axes, self.notes = layout.axes, [layout.note] * bool(layout.note)
+        self.no_fix_types = layout.no_fix_types
         self.units = {name: column.unit for name, column in header.columns.items()}
         self.written_units = {
             name: f"{abs(factor):g} {self.units[name]}"

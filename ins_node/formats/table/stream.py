@@ -26,6 +26,7 @@ class Stream(abc.ABC):
         self.path, self.format_name, self.clock = path, format_name, clock
         self.axes = ""  # in words, where they are not simply the sensor's
         self.heights: str | None = None  # in words, once fixes have been read
+        self.no_fix_types: tuple[int, ...] = ()  # as in Layout. Empty while they are unknown
         self.notes: list[str] = []
         self.units: dict[str, str] = {}  # of the columns found, as given out; "" if not stated
         self.written_units: dict[str, str] = {}  # where the file's differ from those
