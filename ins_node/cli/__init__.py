@@ -17,6 +17,7 @@ from ins_node import __version__
 from ins_node.environment import extras as optional
 from ins_node.environment import home
 from ins_node.environment.collector import seldom_collecting
+from ins_node.environment.interrupts import ending_as_interrupted
 from ins_node.errors import InsError
 
 _COMMANDS = (
@@ -65,7 +66,15 @@ def _missing(package: str) -> str:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        with ending_as_interrupted():
+            return _main(list(sys.argv[1:] if argv is None else argv))
+    except KeyboardInterrupt:
+        print("ins: interrupted", file=sys.stderr)
+        return 130
+
+
+def _main(words: list[str]) -> int:
     cut = words.index("--ros-args") if "--ros-args" in words else len(words)
     args = _parser().parse_args(words[:cut])
     args.ros_args = words[cut:]
@@ -91,9 +100,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
     except OSError as error:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-    except KeyboardInterrupt:
-        print("ins: interrupted", file=sys.stderr)
-        return 130
     else:
         return 0
     print(f"ins: error: {message}", file=sys.stderr)

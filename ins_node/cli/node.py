@@ -17,14 +17,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    import os
     import signal
 
-    # A launch system stops a node with either, at any moment.
+    # A launch system stops a node with either, at any moment. Until ROS starts, nothing needs
+    # tidying, and an exception could be lost in an import.
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
-    try:
-        from ins_node.ros.spin import run_node
+        signal.signal(number, lambda number, frame: os._exit(0))
+    from ins_node.ros.spin import run_node
 
-        run_node(options.parameters(args), args.ros_args)
-    except KeyboardInterrupt:
-        pass
+    run_node(options.parameters(args), args.ros_args)

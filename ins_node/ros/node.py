@@ -142,4 +142,6 @@ class InsNode:
         state, verdict = self._diagnostics.update(self._tf_watch.clashes | going_on)
         self._publishers.poll()
         if self._view:
-            self._view.set_status(state, verdict, self._publishers.active)
+            self._view.set_status(
+                state, verdict, self._publishers.active, bool(self._tf_watch.clashes)
+            )

@@ -5,6 +5,7 @@ python -m ins_node.ros.resume DELAY_S VIEWED_TOPIC IMU_TOPIC [AID_TOPIC]...
 
 from __future__ import annotations
 
+import os
 import signal
 import sys
 import time
@@ -13,8 +14,7 @@ from typing import Any
 
 import rclpy
 from rclpy.qos import QoSCompatibility, qos_check_compatible
-
-from ins_node.ros.spin import ros_node
+from rclpy.signals import SignalHandlerOptions
 
 _NODE, _PLAYER = "ins_node", "rosbag2_player"
 _POLL_S = 0.1
@@ -46,16 +46,19 @@ def wait_for_listeners(node: Any, imu: str, aids: Sequence[str], viewed: str) ->
 def main(delay_s: str, viewed: str, imu: str, *aids: str) -> None:
     from rosbag2_interfaces.srv import Resume
 
-    with ros_node("ins_resume", []) as node:
-        client = node.create_client(Resume, f"/{_PLAYER}/resume")
-        node.get_logger().info(f"The bag starts once the node listens to {imu}.")
-        if unheard := wait_for_listeners(node, imu, aids, viewed):
-            node.get_logger().warning(f"Playing, though nobody listens to {', '.join(unheard)}.")
-        client.wait_for_service()
-        time.sleep(float(delay_s))
-        rclpy.spin_until_future_complete(node, client.call_async(Resume.Request()))
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    node = rclpy.create_node("ins_resume")
+    client = node.create_client(Resume, f"/{_PLAYER}/resume")
+    node.get_logger().info(f"The bag starts once the node listens to {imu}.")
+    if unheard := wait_for_listeners(node, imu, aids, viewed):
+        node.get_logger().warning(f"Playing, though nobody listens to {', '.join(unheard)}.")
+    client.wait_for_service()
+    time.sleep(float(delay_s))
+    rclpy.spin_until_future_complete(node, client.call_async(Resume.Request()))
+    node.destroy_node()
+    rclpy.shutdown()
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # there is nothing to tidy
+    signal.signal(signal.SIGINT, lambda number, frame: os._exit(0))
     main(*sys.argv[1:])

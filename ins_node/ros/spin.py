@@ -68,11 +68,8 @@ class _Spinner:
         self._slice_s = min(max(1.0 / rate_hz, _SHORTEST_TICK_S), _LONGEST_TICK_S)
         self._slice, self._ends_at = rclpy.Future(), math.inf
 
-    def slices(self) -> Iterator[None]:
-        """Yields after each, until a signal asks it to stop."""
-        signals: list[int] = []
-        for number in _STOP_SIGNALS:
-            signal.signal(number, lambda number, frame: signals.append(number))
+    def slices(self, signals: Sequence[int]) -> Iterator[None]:
+        """Yields after each, until there is a signal."""
         while not signals:
             self._slice, self._ends_at = rclpy.Future(), time.monotonic() + self._slice_s
             self._executor.spin_until_future_complete(self._slice, timeout_sec=self._slice_s)
@@ -86,6 +83,10 @@ class _Spinner:
 
 
 def run_node(from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> None:
+    # Only noted, since a terminal and a launch system each send their own Ctrl-C.
+    signals: list[int] = []
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda number, frame: signals.append(number))
     with ros_node(
         "ins_node", ros_args, ManageableNode, automatically_declare_parameters_from_overrides=True
     ) as node:
@@ -104,13 +105,12 @@ def run_node(from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> N
             gc.freeze()  # or each full collection walks all of numba, and samples wait
             state = "Waiting to be configured" if config.managed else "Ready"
             logger.info(f"{state}, on the {type(executor).__name__}.")
-            for _ in spinner.slices():
+            for _ in spinner.slices(signals):
                 compiler.poll()
                 if node.ins is not None:
                     node.ins.tick()
         finally:
-            # A terminal and a launch system each send their own Ctrl-C.
-            for number in _STOP_SIGNALS:
+            for number in _STOP_SIGNALS:  # or Python would put back the default as it exits
                 signal.signal(number, signal.SIG_IGN)
             compiler.stop()
             executor.shutdown()

@@ -80,15 +80,17 @@ class View:
         self._publisher = node.create_publisher(MarkerArray, MARKERS_TOPIC, qos.LATEST)
         self._size_m, self._period_s = settings.size, 1.0 / (settings.rate or _UNLIMITED_RATE_HZ)
         self._grid = markers.grid(settings.size)
-        self._due_at, self._watched = 0.0, False
+        self._due_at, self._watched, self._tf_clashes = 0.0, False, False
         self._state, self._verdict = "", health.Verdict(health.WARN, "")
         self._row: Array | None = None  # the latest solution
         self._fused_ns = dict.fromkeys(_RECEIVERS, NEVER_NS)
         self._fixes: dict[bool, deque[Any]] = {u: deque(maxlen=_FIXES_SHOWN) for u in (True, False)}
         self._trail_number = outputs.trail_number
 
-    def set_status(self, state: str, verdict: health.Verdict, active: bool) -> None:
-        self._state, self._verdict = state, verdict
+    def set_status(
+        self, state: str, verdict: health.Verdict, active: bool, tf_clashes: bool
+    ) -> None:
+        self._state, self._verdict, self._tf_clashes = state, verdict, tf_clashes
         self._watched = active and self._publisher.get_subscription_count() > 0
         self.poll()
 
@@ -160,7 +162,7 @@ class View:
             (markers.ellipse(semi_axes_m, size_m), base_enu),
         ]
         # Where TF places base_link, rviz carries these along between messages.
-        locked = row is not None and outputs.places_base
+        locked = row is not None and outputs.places_base and not self._tf_clashes
         for marker, pose in on_vehicle:
             marker.header.frame_id = config.frames.base_link if locked else outputs.world
             marker.frame_locked = locked
