@@ -19,7 +19,8 @@ def why_silent(node: Any, imu: Input, senders: Sequence[str]) -> str:
         return f"The publisher of {imu.topic} is best-effort. Set imu.reliability to auto."
     silent, names = f"No IMU data on {imu.topic}", imu.publishers or senders
     if any(name.startswith(_PLAYERS) for name in names):
-        return f"{silent}: the recording {'is paused' if imu.publishers else 'has ended'}."
+        what = "has not begun" if not senders else "is paused" if imu.publishers else "has ended"
+        return f"{silent}: the recording {what}."
     if senders:
         what = "sends nothing now" if imu.publishers else "has gone"
         return f"{silent}: its publisher, {', '.join(names)}, {what}."

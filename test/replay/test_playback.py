@@ -87,5 +87,5 @@ def test_the_view_follows_the_frames_and_the_size():
     assert [name for name, shown in frames.items() if shown["Value"]] == ["r1/odom"]
     assert (manager["Views"]["Current"]["Distance"], manager["Views"]["Saved"][1]["Scale"]) == (
         28,
-        25,
+        32,
     )

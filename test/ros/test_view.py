@@ -154,8 +154,9 @@ def test_a_pause_and_the_end_of_a_recording(probe, ins):
     player = ros.rclpy.create_node("rosbag2_player", context=probe.node.context)
     samples = player.create_publisher(Imu, "/imu/data_raw", ros.DEEP)
     node = ins("node", parameters=QUICK)
-    probe.until(lambda: "the recording is paused" in probe.status.get("message", ""))
+    probe.until(lambda: "the recording has not begun" in probe.status.get("message", ""))
     probe.send(samples, imu)
+    probe.until(lambda: "the recording is paused" in probe.status["message"])
     player.destroy_node()
     probe.until(lambda: "the recording has ended" in probe.status["message"])
-    assert "driver" not in node.output.split("is paused")[1]
+    assert "driver" not in node.output.split("has not begun")[1]
