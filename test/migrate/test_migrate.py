@@ -218,14 +218,44 @@ def test_odometry_that_both_filters_fuse_counts_once(files):
     assert len(arguments) == 4
 
 
-def test_navsats_corrections_turn_the_heading_as_they_did_the_yaw(command):
+@pytest.mark.parametrize("use_odometry_yaw", [False, True])
+def test_navsats_corrections_turn_the_heading_as_they_did_the_yaw(command, use_odometry_yaw):
     imu = source("imu0", "imu/data", "yaw vyaw")
     navsat = {"yaw_offset": math.pi / 2, "magnetic_declination_radians": 0.1}
+    navsat["use_odometry_yaw"] = use_odometry_yaw
     config, arguments, _ = command(ros2(ekf=GLOBAL | imu, navsat=navsat))
     assert arguments["heading_topic"] == arguments["imu_topic"] == "imu/data"
     # A yaw of 0 became a quarter turn and 0.1 rad anticlockwise from east.
     heading_deg = 90 + config.heading.offset + config.heading.declination
     assert heading_deg == pytest.approx(-math.degrees(0.1), abs=1e-3)
+
+
+def test_each_heading_gets_the_corrections_and_the_yaw_of_a_datum(command):
+    headings = source("imu0", "imu/data", "yaw vyaw") | source("imu1", "compass", "yaw")
+    navsat = NAVSAT | {"datum": [47, 8.5, 0.5], "magnetic_declination_radians": 0.1}
+    config, _, text = command(ros2(ekf=GLOBAL | headings, navsat=navsat))
+    for heading in (config.heading, config.heading_2):
+        assert (heading.offset, heading.declination) == (-28.6479, -5.7296)
+    assert "includes the datum's yaw" in " ".join(text.split())
+
+
+@pytest.mark.parametrize(
+    ("fused", "use_odometry_yaw", "turned"),
+    [("yaw vyaw", False, True), ("vyaw", True, True), ("vyaw", False, False)],
+)
+def test_a_map_that_the_corrections_turned_is_named(files, fused, use_odometry_yaw, turned):
+    navsat = {"yaw_offset": math.pi / 2, "use_odometry_yaw": use_odometry_yaw}
+    migration = migrate(files(ros2(ekf=GLOBAL | source("imu0", "imu", fused), navsat=navsat)))
+    assert ("90.00 deg anticlockwise" in said(migration, "yaw_offset", Fate.CHECK)) == turned
+
+
+def test_the_account_says_when_there_is_no_from_ll(files):
+    def remarks(**nodes):
+        return said(migrate(files(ros2(**nodes))), "", Fate.CHECK)
+
+    assert "on Lyrical it aborts" in remarks(ekf=GLOBAL, navsat={"yaw_offset": 0.0})
+    assert "fromLL" not in remarks(ekf=GLOBAL, navsat=NAVSAT)
+    assert "does not offer fromLL" in remarks(ekf=LOCAL, navsat=NAVSAT)
 
 
 @pytest.mark.parametrize(
