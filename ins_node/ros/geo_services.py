@@ -41,7 +41,9 @@ def in_own_map(pose: PoseReset, outputs: Outputs) -> PoseReset:
 
 class GeoServices:
     """Their answers have no field for failure, and Nav2 drives to whatever point it gets. So the
-    conversions are offered only once `map` has a place on the Earth; Nav2 waits for them.
+    conversions are offered only once `map` has a place on the Earth. Nav2 waits for them, on
+    Lyrical for 10 s. To hold a request until then would be worse: Nav2 waits for an answer with no
+    timeout, and so for ever if this node is restarted meanwhile.
     """
 
     def __init__(self, node: Any, outputs: Outputs, planar: bool) -> None:
@@ -54,7 +56,9 @@ class GeoServices:
         self.poll()
         if not self._converting:
             node.get_logger().info(
-                "fromLL and toLL will appear with the first fix, or after a call to datum."
+                "fromLL and toLL will appear once the node has aligned and has a fix, or after a "
+                "call to datum. Send GPS waypoints after that, since Lyrical's Nav2 waits only "
+                "10 s. To have them from the start, set initial.latitude and initial.longitude."
             )
 
     def poll(self) -> None:
@@ -62,6 +66,7 @@ class GeoServices:
             self._converting = True
             self._node.create_service(self._types.FromLL, "fromLL", self._on_from_ll)
             self._node.create_service(self._types.ToLL, "toLL", self._on_to_ll)
+            self._node.get_logger().info("fromLL and toLL are ready: map has a place on the Earth.")
 
     @property
     def _earth_map(self) -> EarthMap:

@@ -136,7 +136,10 @@ def test_waypoints_are_converted_once_a_fix_has_placed_the_map(probe, ins):
     fix.header.stamp.sec = int(parked().stamp_ns[25] // 10**9)
     fixes.publish(fix)
     probe.until(lambda: "gnss_position.received" in probe.status)
+    assert "once the node has aligned and has a fix" in node.output
+    assert "toLL are ready" not in node.output
     probe.send(publisher, parked())
+    probe.until(lambda: "fromLL and toLL are ready" in node.output)
     point = geo.from_ll(*waypoint)
     assert point == pytest.approx(east_north_up(ORIGIN, waypoint), abs=1e-3)
     assert geo.to_ll(*point) == pytest.approx(waypoint, abs=1e-7)
