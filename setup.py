@@ -5,7 +5,10 @@ from glob import glob
 
 from setuptools import find_packages, setup
 
-EXTRAS = ["numba", "rosbags>=0.11.9", "allantools", "pyulog", "pynmea2", "gpxpy", "pygeomag>=1.1"]
+EXTRAS = [
+    "numba!=0.58.0",  # it declares that numpy 1.21 will do, and then refuses it
+    *("rosbags>=0.11.9", "allantools", "pyulog", "pynmea2", "gpxpy", "pygeomag>=1.1"),
+]
 
 setup(
     name="ins_node",

@@ -7,12 +7,12 @@ from __future__ import annotations
 
 import argparse
 
-from ins_node.environment import extras
-
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """It has no options."""
 
 
 def run(args: argparse.Namespace) -> None:
-    print(f"Installed in {extras.install()}. Now run `ins compile`.")
+    from ins_node.environment.installer import install
+
+    print(f"Installed in {install()}, and each package passed its test. Now run `ins compile`.")

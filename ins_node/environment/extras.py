@@ -8,12 +8,8 @@ from __future__ import annotations
 
 import importlib
 import os
-import subprocess
 import sys
-from collections.abc import Sequence
 from pathlib import Path
-
-from ins_node.errors import InsError
 
 PURPOSES = {
     "rosbags": "reading and writing bags",
@@ -24,12 +20,6 @@ PURPOSES = {
     "gpxpy": "reading GPX",
     "pyarrow": "`--export parquet`",
 }
-REQUIREMENTS = (
-    *("numba", "rosbags>=0.11.9", "allantools", "pyarrow", "pyulog", "pynmea2", "gpxpy"),
-    "pygeomag>=1.1",
-    "transforms3d>=0.4.2",  # older ones fail to import under a newer numpy
-    "coverage>=7.6.1",  # numba 0.61 fails to import beside Ubuntu 24.04's, which colcon brings
-)
 _PYTHON = f"python{sys.version_info.major}.{sys.version_info.minor}"
 
 
@@ -38,9 +28,13 @@ def folder() -> Path:
     return Path(data, "ins_node", _PYTHON)
 
 
+def packages_in(environment: Path) -> str:
+    return str(environment / "lib" / _PYTHON / "site-packages")
+
+
 def use() -> None:
     """They go before the system's packages. A virtual environment has its own instead."""
-    packages = str(folder() / "lib" / _PYTHON / "site-packages")
+    packages = packages_in(folder())
     if sys.prefix == sys.base_prefix and os.path.isdir(packages) and packages not in sys.path:
         sys.path.insert(0, packages)
 
@@ -49,20 +43,6 @@ def _version(package: str) -> str:
     from importlib.metadata import version  # slow to import, and every command imports this file
 
     return version(package)
-
-
-def install(requirements: Sequence[str] = REQUIREMENTS) -> Path:
-    """Returns where they went."""
-    place, python = Path(sys.prefix), sys.executable
-    if sys.prefix == sys.base_prefix:
-        place, python = folder(), str(folder() / "bin/python")
-        make = [sys.executable, "-m", "venv", "--system-site-packages", str(place)]
-        if subprocess.run(make, stdout=subprocess.DEVNULL).returncode:
-            raise InsError(f"{place} could not be made. It needs: sudo apt install python3-venv")
-    numpy = f"numpy=={_version('numpy')}"
-    if subprocess.run([python, "-m", "pip", "install", numpy, *requirements]).returncode:
-        raise InsError(f"pip could not install them beside {numpy}; its message is above.")
-    return place
 
 
 def why_transforms3d_fails() -> str | None:

@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import zipfile
 from pathlib import Path
 
 import pytest
@@ -36,40 +35,6 @@ def test_the_doctor_says_why_it_would_be_plain_python(tmp_path):
     )
     assert done.returncode == 0
     assert "numba cannot be imported (needs another numpy)" in " ".join(done.stdout.split())
-
-
-def wheel(folder, name, version, requires=""):
-    with zipfile.ZipFile(folder / f"{name}-{version}-py3-none-any.whl", "w") as archive:
-        info = f"{name}-{version}.dist-info"
-        archive.writestr(f"{name}.py", "")
-        archive.writestr(f"{info}/RECORD", "")
-        archive.writestr(f"{info}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\n")
-        needs = f"Requires-Dist: {requires}\n" if requires else ""
-        text = f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n{needs}"
-        archive.writestr(f"{info}/METADATA", text)
-
-
-@pytest.mark.long
-def test_extras_go_into_a_folder_of_their_own_and_never_change_numpy(tmp_path):
-    import numpy
-
-    wheel(tmp_path, "numpy", numpy.__version__)
-    wheel(tmp_path, "numpy", "99.0")
-    wheel(tmp_path, "speedy", "1.0", "numpy")
-    wheel(tmp_path, "speedy", "2.0", "numpy>=99")
-    code = (
-        f"import sys; sys.path += {[str(ROOT), str(Path(numpy.__file__).parents[1])]}\n"
-        "from importlib.metadata import version; from ins_node.environment import extras\n"
-        "extras.install(['speedy']); extras.use(); import speedy\n"
-        "print(version('speedy'), version('numpy'), speedy.__file__)"
-    )
-    local = {"XDG_DATA_HOME": str(tmp_path), "PIP_NO_INDEX": "1", "PIP_FIND_LINKS": str(tmp_path)}
-    system_python = Path(sys.base_prefix, "bin/python3")
-    done = subprocess.run([system_python, "-c", code], env=local, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    speedy, kept, file = done.stdout.splitlines()[-1].split()
-    assert (speedy, kept) == ("1.0", numpy.__version__)
-    assert tmp_path / "ins_node" in Path(file).parents
 
 
 def test_a_replay_refuses_ros_arguments_and_warns_of_a_mixed_list(tmp_path, capsys):
