@@ -6,6 +6,7 @@ plain Python. numba is imported when the first entry is called, so declaring a k
 
 from __future__ import annotations
 
+import hashlib
 import importlib
 import logging
 import os
@@ -20,6 +21,7 @@ from typing import Any, TypeVar, cast
 
 from ins_node import _shortcuts
 from ins_node._views import Arguments
+from ins_node.environment.code_cache import CodeCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -84,10 +86,8 @@ def running_compiled() -> bool:
 
 
 @cache
-def cache_folder() -> Path:
+def code_cache() -> CodeCache:
     """A folder per version of the kernels: numba misses changes in a callee's file."""
-    import hashlib
-
     digest = hashlib.sha256(f"{sys.version} {has_numba() and _numba().__version__}".encode())
     for path in sorted({*_PACKAGE.rglob("*.py"), *_foreign_files}):
         source = path.read_bytes()
@@ -95,7 +95,7 @@ def cache_folder() -> Path:
             digest.update(f"{path} {path.stat().st_mtime_ns}".encode() + source)
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = os.environ.get("NUMBA_CACHE_DIR") or os.path.join(home, "ins_node")
-    return Path(root, digest.hexdigest()[:16])
+    return CodeCache(Path(root, digest.hexdigest()[:16]))
 
 
 def _twins(in_python: _Function, when_compiled: _Function, **more: bool) -> _Function:
@@ -139,21 +139,47 @@ def _declare_all() -> None:
         _declare(*_undeclared.pop())
 
 
-def _jit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+def _dispatcher(function: Callable[..., Any], options: dict[str, Any], folder: Path | None) -> Any:
+    """One that caches in `folder` or nowhere. numba's other places would go unchecked."""
     numba = _numba()
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
-    try:
-        dispatcher = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # nowhere to write a cache
-        dispatcher = numba.njit(**options)(function)
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    if folder:
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            dispatcher = numba.njit(cache=True, **options)(function)
+            if folder in Path(dispatcher.stats.cache_path).parents:
+                return dispatcher
+        except RuntimeError:  # the function has no file, or there is nowhere to write
+            pass
+        finally:
+            numba.config.CACHE_DIR = users_folder
+    return numba.njit(**options)(function)
+
+
+def _jit(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+    name, store = f"{function.__module__}.{function.__qualname__}", code_cache()
+    folder = store.unpack(name)
+    dispatcher = _dispatcher(function, options, folder)
     _shortcuts.save_machine_code_only(dispatcher)
     _shortcuts.type_records_once(dispatcher)
     # Other people's kernels may call into the parts of numba that this leaves unloaded.
     if _foreign_files or not _shortcuts.load_directly(dispatcher, _declare_all):
         _declare_all()
-    return dispatcher
+    misses, kept = dispatcher.stats.cache_misses, 0  # one for each set of types that is compiled
+
+    def call(*args: Any) -> Any:
+        nonlocal kept
+        try:
+            return dispatcher(*args)
+        except OSError as error:  # numba has compiled it, but could not save it, and ran nothing
+            store.note_not_kept(error)
+            kept = len(misses)
+            return dispatcher(*args)
+        finally:
+            if len(misses) > kept and folder:
+                kept = len(misses)
+                store.keep(name, folder)
+
+    return call
 
 
 @contextmanager

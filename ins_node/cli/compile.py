@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ins_node.cli.progress import Bar, progress_bar
+from ins_node.errors import InsError
 
 _TRIAL_S = 2.0  # in plain Python, before its pace so far is trusted to predict the rest
 _WORTH_COMPILING_S = 60.0  # left to do: somewhat less than compiling takes, since later runs gain
@@ -24,10 +25,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quiet", action="store_true", help="say nothing if it is done already")
 
 
-def compile_once() -> None:
+def _needs_compiling() -> bool:
     from ins_node.replay import warm_up
 
-    if not warm_up.is_quick():
+    if warm_up.is_quick():
+        return False
+    if damage := warm_up.discard_damage():
+        print(f"warning: {damage} It has to be compiled again.", file=sys.stderr)
+    return True
+
+
+def compile_once() -> None:
+    if _needs_compiling():
         with progress_bar("Compiling") as bar:
             _compile(bar)
 
@@ -51,10 +60,9 @@ def compiling_if_worth_it(bar: Bar) -> Iterator[Callable[[float], None]]:
     Yields a function to call with the fraction done. It moves the bar, compiles once the job
     proves long, and says why where the job goes on slowly.
     """
-    from ins_node._compiled import has_numba, run_plain, running_compiled, why_no_numba
-    from ins_node.replay import warm_up
+    from ins_node._compiled import run_plain, running_compiled, why_no_numba
 
-    can_compile = has_numba() and not warm_up.is_quick()
+    can_compile = _needs_compiling()
     began, explained = time.monotonic(), False
 
     def progress(fraction: float) -> None:
@@ -80,11 +88,16 @@ def compiling_if_worth_it(bar: Bar) -> Iterator[Callable[[float], None]]:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ins_node._compiled import cache_folder, why_no_numba
+    from ins_node._compiled import code_cache, running_compiled, why_no_numba
 
     compile_once()
+    if why := why_no_numba():
+        outcome = f"It runs as plain Python, because {why}."
+    elif not running_compiled():
+        raise InsError("numba could not compile it, so it runs as plain Python.")
+    elif not code_cache().is_complete():
+        raise InsError(f"It was compiled, but {code_cache().folder} does not hold all of it.")
+    else:
+        outcome = f"Compiled, in {code_cache().folder}"
     if not args.quiet:
-        why = why_no_numba()
-        print(
-            f"It runs as plain Python, because {why}." if why else f"Compiled, in {cache_folder()}"
-        )
+        print(outcome)

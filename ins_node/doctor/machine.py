@@ -8,9 +8,10 @@ import importlib.util
 import os
 import platform
 
-from ins_node._compiled import cache_folder, why_no_numba
+from ins_node._compiled import code_cache, why_no_numba
 from ins_node.doctor.advice import NOTE, OK, PROBLEM, Advice
 from ins_node.environment import extras
+from ins_node.environment.code_cache import describe_damage
 
 _NEEDED = ("numpy", "yaml", "transforms3d")
 _NEEDED_OF_ROS = ("sensor_msgs.msg", "nav_msgs.msg", "diagnostic_msgs.msg", "tf2_msgs.msg")
@@ -40,7 +41,10 @@ def check_python(advice: Advice) -> bool:
     advice.say(OK, f"Python {platform.python_version()}, with numpy {numpy}.")
     if why := why_no_numba():
         advice.say(NOTE, f"The node will run as plain Python, because {why}.")
-    elif (cache_folder() / "complete").exists():
+    elif damaged := code_cache().damaged():
+        cure = "Run `ins compile`, or the node will run as plain Python while it compiles again."
+        advice.say(PROBLEM, f"{describe_damage(damaged)} {cure}")
+    elif code_cache().is_complete():
         advice.say(OK, "numba is there, and the numerical code is compiled.")
     else:
         advice.say(NOTE, "The numerical code is not compiled yet. Run `ins compile` once.")

@@ -6,6 +6,7 @@ import atexit
 import os
 import shutil
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from ins_node.errors import InsError
@@ -28,13 +29,24 @@ def _is_writable(folder: Path) -> bool:
     return True
 
 
+def _link_compiled_code(unwritable: Path, scratch: Path) -> None:
+    """What is compiled there still serves. Whatever is compiled anew replaces only the link."""
+    from ins_node.environment.code_cache import SUFFIX  # every command imports this file
+
+    with suppress(OSError):
+        for file in unwritable.glob(f"*/*{SUFFIX}"):
+            link = scratch / file.relative_to(unwritable)
+            link.parent.mkdir(parents=True, exist_ok=True)
+            link.symlink_to(file)
+
+
 def replace_unwritable() -> str | None:
     """Point each unwritable place to a folder that lasts for this run. Returns what to say."""
-    stuck = {}
+    stuck, paths = {}, {}
     for what, (variable, root, usual, name) in _PLACES.items():
         folder = os.environ.get(variable) or os.path.join(os.environ.get(root) or usual, name)
         if not _is_writable(path := Path(os.path.expanduser(folder)).absolute()):
-            stuck[variable] = f"{what} ({path})"
+            stuck[variable], paths[variable] = f"{what} ({path})", path
     if not stuck:
         return None
     message = f"There is no way to write {' or '.join(stuck.values())}"
@@ -45,4 +57,6 @@ def replace_unwritable() -> str | None:
         raise InsError(f"{message}, nor any temporary folder. {cure}") from None
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     os.environ.update({variable: os.path.join(scratch, variable) for variable in stuck})
+    if unwritable := paths.get("NUMBA_CACHE_DIR"):
+        _link_compiled_code(unwritable, Path(os.environ["NUMBA_CACHE_DIR"]))
     return f"{message}, so nothing of that is kept after this run. {cure}"

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-
 import numpy as np
 
-from ins_node._compiled import cache_folder, has_numba, running_compiled
+from ins_node._compiled import code_cache, has_numba, running_compiled
 from ins_node.config.parameters import Config
+from ins_node.environment.code_cache import describe_damage
 from ins_node.formats import trajectory_csv
 from ins_node.formats.messages.outputs import Outputs
 from ins_node.formats.table import plain_rows
@@ -18,7 +17,16 @@ from ins_node.navigator.core import Navigator
 
 def is_quick() -> bool:
     """Whether `warm_up` has nothing to compile."""
-    return not has_numba() or (cache_folder() / "complete").exists()
+    return not has_numba() or code_cache().is_complete()
+
+
+def discard_damage() -> str | None:
+    """Returns what to say, if any of the compiled code was damaged."""
+    if not (damaged := code_cache().damaged()):
+        return None
+    message = describe_damage(damaged)
+    code_cache().discard(damaged)
+    return message
 
 
 def warm_up() -> None:
@@ -32,5 +40,4 @@ def warm_up() -> None:
     trajectory_csv.text_of(rows)
     plain_rows.parse(Unsplit("0\n"), np.array([plain_rows.NUMBER]), ",", ".")
     if running_compiled():
-        with suppress(OSError):  # with nowhere to keep the result, it is never quick
-            (cache_folder() / "complete").touch()
+        code_cache().mark_complete()

@@ -24,6 +24,8 @@ class Compiler:
         if warm_up.is_quick():
             warm_up.warm_up()
             return
+        if damage := warm_up.discard_damage():
+            logger.warning(damage)
         logger.info(
             "Compiling the numerical code in the background, once. Until then it runs as plain "
             "Python, which keeps up with a few hundred samples a second."

@@ -25,7 +25,7 @@ def test_a_short_recording_compiles_nothing(tmp_path):
     command = [sys.executable, "-m", "ins_node", "replay", source, "--out", tmp_path / "out"]
     subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": str(cache)}, check=True)
     assert (tmp_path / "out/summary.json").exists()
-    assert not list(cache.rglob("*.nbc"))
+    assert not list(cache.rglob("*.cache"))
 
 
 @needs_numba
