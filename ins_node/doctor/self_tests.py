@@ -67,10 +67,11 @@ def _pyarrow() -> None:
     import numpy as np
     import pyarrow.parquet
 
-    file = io.BytesIO()
+    file = pyarrow.BufferOutputStream()  # its threads can abort the exit, over a file of Python's
     column = pyarrow.Array.from_buffers(pyarrow.float64(), 2, [None, pyarrow.py_buffer(np.ones(2))])
     pyarrow.parquet.write_table(pyarrow.Table.from_arrays([column], ["x"]), file)
-    _expect(pyarrow.parquet.ParquetFile(file).read().to_pydict(), {"x": [1.0, 1.0]})
+    table = pyarrow.parquet.ParquetFile(file.getvalue()).read(use_threads=False)
+    _expect(table.to_pydict(), {"x": [1.0, 1.0]})
 
 
 def _pyulog() -> None:
