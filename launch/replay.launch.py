@@ -5,8 +5,8 @@ It takes every argument of ins.launch.py too.
 
 from __future__ import annotations
 
+import json
 import os
-import sys
 from pathlib import Path
 
 from ament_index_python.packages import get_packages_with_prefixes
@@ -19,6 +19,7 @@ from launch.actions import (
     LogInfo,
     OpaqueFunction,
     RegisterEventHandler,
+    SetEnvironmentVariable,
     SetLaunchConfiguration,
     Shutdown,
 )
@@ -28,7 +29,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node, SetParameter
 
-from ins_node.config.launch_line import DEFAULT_PRESET, foreseen_parameters
+from ins_node.config.launch_line import DEFAULT_PRESET, RESUME_VARIABLE, foreseen_parameters
 from ins_node.environment import extras
 from ins_node.formats.bag.contents import contents
 from ins_node.replay import playback
@@ -38,7 +39,7 @@ ARGUMENTS = {
     "rate": ("1.0", "times real time"),
     "loop": ("false", "play it again and again"),
     "paused": ("false", "wait for the space bar, or for the service /rosbag2_player/resume"),
-    "delay": ("1.0", "seconds from when the node listens until the bag starts"),
+    "delay": ("0.0", "seconds from when the node listens until the bag starts"),
     "bag_tf": ("/recorded/tf", "where the bag's /tf goes; on /tf it may clash with the node's"),
 }
 _PAUSE = "ros2 service call /rosbag2_player/toggle_paused rosbag2_interfaces/srv/TogglePaused"
@@ -81,13 +82,12 @@ def _prepare(context: LaunchContext) -> list[Action]:
         raise RuntimeError(f"{bag} needs the package rosbag2_storage_mcap, which is missing")
     extras.use()
     plan = playback.plan(bag, given, foreseen_parameters(given.get("params_file", DEFAULT_PRESET)))
-    later = _player([*plan.player_words, *["--loop"] * _is_on(context, "loop"), "--start-paused"])
-    if not _is_on(context, "paused"):
-        words = [given["delay"], plan.markers if _is_on(context, "rviz") else "", *plan.awaited]
-        command = [sys.executable, "-m", "ins_node.ros.resume", *words]
-        later.append(ExecuteProcess(cmd=command, name="resume", output="screen"))
-    context.extend_locals({"after_the_node": later})
+    words = [*plan.player_words, *["--loop"] * _is_on(context, "loop"), "--start-paused"]
+    context.extend_locals({"player": _player(words)})
+    viewed = plan.markers if _is_on(context, "rviz") else ""
+    resume = json.dumps({"delay_s": float(given["delay"]), "viewed": viewed})
     return [
+        SetEnvironmentVariable(RESUME_VARIABLE, "" if _is_on(context, "paused") else resume),
         *(LogInfo(msg=note) for note in plan.notes),
         *(SetLaunchConfiguration(name, value) for name, value in plan.arguments.items()),
         *(SetParameter(name=name, value=value) for name, value in plan.parameters.items()),
@@ -106,6 +106,6 @@ def generate_launch_description() -> LaunchDescription:
             PythonLaunchDescriptionSource(str(Path(__file__).with_name("ins.launch.py"))),
             launch_arguments=[("use_sim_time", "true")],
         ),
-        OpaqueFunction(function=lambda context: context.locals.after_the_node),
+        OpaqueFunction(function=lambda context: context.locals.player),
     ]
     return LaunchDescription([GroupAction(actions)])

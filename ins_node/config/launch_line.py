@@ -19,6 +19,7 @@ TOPIC_ARGUMENTS = {"imu": ("imu_topic", IMU_TOPIC)} | {
     for key, given in registry.inputs().items()
 }
 DEFAULT_PRESET = "mems_robot"
+RESUME_VARIABLE = "INS_NODE_RESUME"  # in which replay.launch.py asks the node to start its bag
 
 
 def foreseen_parameters(params_file: str) -> dict[str, Any]:

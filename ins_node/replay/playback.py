@@ -17,13 +17,13 @@ from ins_node.formats.messages.outputs import MARKERS_TOPIC, TOPICS
 from ins_node.formats.recording.reader import open_recording
 
 OFF = "none"
+_LAST_MESSAGES_MS = 1000  # for which the player stays, so that DDS can still resend them
 
 
 class Playback(NamedTuple):
     arguments: dict[str, str]  # for ins.launch.py
     parameters: dict[str, Any]  # for the node
     player_words: list[str]  # for ros2 bag play
-    awaited: list[str]  # the topics that the node must listen to before it starts, the IMU's first
     markers: str  # the topic to which rviz will listen
     notes: list[str]
 
@@ -93,7 +93,7 @@ def plan(bag: Path, given: Mapping[str, str], parameters: Mapping[str, Any]) -> 
     remappings = [f"/tf:={given['bag_tf']}", *(f"{topic}:=/recorded{topic}" for topic in clashing)]
     # Humble would play a recorded /clock beside its own, and time would leap between the two.
     clock = [] if "/clock" in recorded else ["--clock"]
-    words = [str(bag), *clock, "--rate", given["rate"], "--remap", *remappings]
-    awaited = list(topics.values()) or [live["imu"]]
+    timing = ["--rate", given["rate"], "--wait-for-all-acked", str(_LAST_MESSAGES_MS)]
+    words = [str(bag), *clock, *timing, "--remap", *remappings]
     markers = resolved(MARKERS_TOPIC) if config.publish.markers.enabled else ""
-    return Playback(arguments, switches | drivers, words, awaited, markers, notes)
+    return Playback(arguments, switches | drivers, words, markers, notes)

@@ -15,7 +15,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ins_node.errors import InsError
-from ins_node.ros import parameters
+from ins_node.ros import parameters, resume
 from ins_node.ros.compiler import Compiler
 from ins_node.ros.lifecycle import ManageableNode
 from ins_node.ros.node import InsNode
@@ -105,10 +105,12 @@ def run_node(from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> N
             gc.freeze()  # or each full collection walks all of numba, and samples wait
             state = "Waiting to be configured" if config.managed else "Ready"
             logger.info(f"{state}, on the {type(executor).__name__}.")
+            resuming = resume.steps_if_asked(node)
             for _ in spinner.slices(signals):
                 compiler.poll()
                 if node.ins is not None:
                     node.ins.tick()
+                    next(resuming, None)
         finally:
             for number in _STOP_SIGNALS:  # or Python would put back the default as it exits
                 signal.signal(number, signal.SIG_IGN)

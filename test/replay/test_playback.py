@@ -25,7 +25,7 @@ def turtlebot(data, rosbags):
 def test_the_topics_are_those_of_ins_replay_and_are_said(turtlebot):
     playback = plan(turtlebot, GIVEN | {"imu_topic": "/imu"}, {})
     assert playback.arguments == {"imu_topic": "/imu", "wheel_topic": "/odom"}
-    assert playback.awaited == ["/imu", open_recording(turtlebot).topics["speed"]]
+    assert open_recording(turtlebot).topics["speed"] == "/odom"
     assert playback.notes == ["Using imu_topic:=/imu wheel_topic:=/odom"]
     assert "--clock" in playback.player_words
 
@@ -33,16 +33,14 @@ def test_the_topics_are_those_of_ins_replay_and_are_said(turtlebot):
 def test_naming_a_topic_switches_its_aid_on_and_none_switches_it_off(turtlebot):
     playback = plan(turtlebot, GIVEN | {"mag_topic": "magnetic_field", "wheel_topic": "none"}, {})
     assert playback.parameters == {"magnetometer.enabled": True}
-    assert playback.awaited == ["/imu", "/magnetic_field"]
+    assert playback.arguments["mag_topic"] == "/magnetic_field"
     assert playback.arguments["wheel_topic"] == "unused/wheel/odometry"
 
 
-@pytest.mark.parametrize(
-    ("argument", "awaited"), [("gnss_topic", ["/imu", "/odom"]), ("imu_topic", ["/robot/made"])]
-)
-def test_another_node_may_give_a_topic(turtlebot, argument, awaited):
+@pytest.mark.parametrize("argument", ["gnss_topic", "imu_topic"])
+def test_another_node_may_give_a_topic(turtlebot, argument):
     playback = plan(turtlebot, GIVEN | {argument: "made", "namespace": "robot"}, {})
-    assert (playback.arguments[argument], playback.awaited) == ("/robot/made", awaited)
+    assert playback.arguments[argument] == "/robot/made"
     assert "/robot/made is not in" in playback.notes[0]
     assert playback.markers == "/robot/ins/markers"
 

@@ -83,10 +83,13 @@ def compose(transforms, parent, child):
 
 
 class Probe:
+    def __init__(self, name="probe"):
+        self._name = name
+
     def __enter__(self):
         self._context = rclpy.Context()
         rclpy.init(context=self._context, args=[])
-        self.node = rclpy.create_node("probe", context=self._context)
+        self.node = rclpy.create_node(self._name, context=self._context)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self.heard = defaultdict(list)

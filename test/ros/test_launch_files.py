@@ -42,6 +42,8 @@ def test_a_bag_is_heard_from_its_first_sample_and_loops(probe, tmp_path, rosbags
         probe.until(
             lambda: poses and [ros.stamp_ns(m) for m in poses].count(ros.stamp_ns(poses[0])) == 2
         )
+    # A pass that lacked its first samples would have begun to publish later than the next.
+    assert ros.stamp_ns(poses[0]) == min(map(ros.stamp_ns, poses))
     assert "wheel_topic:=" in log.read_text()
     assert "If a bag is looping" not in log.read_text()
 

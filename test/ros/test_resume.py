@@ -1,24 +1,31 @@
-"""replay.launch.py starts a bag only when the node can hear it."""
-
-from concurrent.futures import ThreadPoolExecutor
+"""replay.launch.py's bag starts only when its player has matched the node's subscriptions."""
 
 import ros_probe as ros
 
-from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
+from std_srvs.srv import Empty
 
 from ins_node.ros import resume
 
 
-def test_it_waits_for_subscriptions_that_match_the_bags_publishers(probe, ins):
-    samples = probe.node.create_publisher(Imu, "/imu/data_raw", ros.BEST_EFFORT)
-    odometry = probe.node.create_publisher(Odometry, "/odometry", ros.DEEP)
-    with ThreadPoolExecutor() as pool:
-        waiting = pool.submit(
-            resume.wait_for_listeners, probe.node, "/imu/data_raw", ["/odometry"], ""
-        )
-        probe.spin(0.3)
-        too_early = waiting.done()
-        ins("node")
-        assert (too_early, probe.until(waiting.done), waiting.result()) == (False, True, [])
-    assert (samples.get_subscription_count(), odometry.get_subscription_count()) == (1, 1)
+def test_the_player_is_resumed_once_it_and_rviz_have_matched(probe):
+    steps, matched = resume.steps(probe.node, Empty, 0.0, "/viewed"), []
+    probe.listen("/imu", Imu)
+    with ros.Probe("rosbag2_player") as player:
+        samples = player.node.create_publisher(Imu, "/imu", ros.DEEP)
+
+        def tick():
+            next(steps, None)
+            player.spin(0.01)
+            return matched
+
+        def on_resume(request, response):
+            matched.append(samples.get_subscription_count())
+            return response
+
+        player.node.create_service(Empty, "~/resume", on_resume)
+        for _ in range(20):
+            probe.spin(0.01)
+            assert not tick()
+        player.listen("/viewed", Imu)
+        assert probe.until(tick) == [1]
