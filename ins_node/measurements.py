@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from ins_node.aids.barometer import Pressure
-from ins_node.aids.body_velocity import BodyVelocity
+from ins_node.aids.body_velocity_formats import BodyVelocity
 from ins_node.aids.depth import Depth
 from ins_node.aids.gnss import GnssFix, GnssVelocity
-from ins_node.aids.heading import Heading
+from ins_node.aids.heading_formats import Heading
 from ins_node.aids.initial_pose import PoseReset
 from ins_node.aids.magnetometer import MagneticField
 from ins_node.aids.pose_formats import MapPose, OdometryPose

@@ -23,11 +23,14 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 WHEEL_DISTROS = ("kilted", "jazzy")
 DEFINITIONS = ROOT / "tools/interfaces"
-# Each with those that it needs. The node needs the first, and the tests of fromLL the others.
+# Each with those that it needs. The node needs the first, and tests the others.
 INTERFACES = {
     "tf2_msgs": "geometry_msgs",
     "geographic_msgs": "geometry_msgs",
     "robot_localization": "geometry_msgs;geographic_msgs",
+    "gps_msgs": "std_msgs",
+    "marine_acoustic_msgs": "std_msgs;geometry_msgs",
+    "px4_msgs": "builtin_interfaces",
 }
 USE_ROS = "Install ROS 2 and source its setup file, then run this again."
 

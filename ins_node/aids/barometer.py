@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ins_node._compiled import kernel
+from ins_node.aids import drivers
 from ins_node.aids.contract import (
     AidState,
     ErrorState,
@@ -54,6 +55,7 @@ class Pressure(Aid):
 class Parameters:
     enabled: bool = flag(True, "Use pressure for changes of height.")
     height_sigma: float = number(0.5, 0.01, 100, "m", "Noise of a barometric height.")
+    driver: str = drivers.parameter("pressure")
 
 
 class State(AidState):

@@ -8,11 +8,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from ins_node._compiled import kernel
-from ins_node._types import Vec3
-from ins_node.aids import columns, placement
+from ins_node.aids import body_velocity_formats, drivers, placement
+from ins_node.aids.body_velocity_formats import BodyVelocity
 from ins_node.aids.contract import (
     AidState,
     ErrorState,
@@ -24,7 +23,6 @@ from ins_node.aids.contract import (
     Reading,
     Setup,
     Source,
-    Table,
     age_s,
 )
 from ins_node.aids.pace import Pace
@@ -49,8 +47,6 @@ from ins_node.geometry.vector import (
 )
 from ins_node.inertial import rows, states
 from ins_node.inertial.estimator import Estimator, horizontal_sigma, look_back
-from ins_node.intake import messages
-from ins_node.intake.measurements import Aid
 
 _SCALE, _MOUNT, _DELAY = 0, 1, 4  # the error states
 _AXES = 5  # in an event: the first two of the three that the rows lie along
@@ -64,20 +60,12 @@ _MOVING_MPS = 0.1  # slower, a reading of zero may be right
 
 
 @dataclass(frozen=True)
-class BodyVelocity(Aid):
-    """The velocity of `frame_id` over the ground, in its own axes. A NaN part is not measured."""
-
-    velocity_mps: Vec3
-    sigma_mps: Vec3 | None = None
-    frame_id: str = ""
-
-
-@dataclass(frozen=True)
 class Parameters(placement.Mounted):
     default_sigma: float = number(0.05, 1e-4, 10, "m/s", "For velocities with no covariance.")
     least_sigma: float = number(0.003, 1e-4, 10, "m/s", "None counts as better than this.")
     scale: float = number(1.0, 1e-3, 1e3, "", "The true speed over the one that it reports.")
     delay: float = number(0.0, -1e10, 1e10, "s", "How late it is stamped. The rest is estimated.")
+    driver: str = drivers.parameter("body_velocity")
 
 
 class State(AidState):
@@ -85,32 +73,9 @@ class State(AidState):
     was_blank: bool
 
 
-def _of_message(message: Any) -> BodyVelocity:
-    """Takes all three types."""
-    variances = getattr(message.twist, "covariance", [0.0] * 36)[:15:7]
-    x, y, z = (math.inf if each < 0 else messages.sigma(each) or 0.0 for each in variances)
-    return BodyVelocity(
-        messages.stamp_ns(message.header),
-        messages.xyz(getattr(message.twist, "twist", message.twist).linear),
-        (x, y, z) if x or y or z else None,
-        messages.frame_name(getattr(message, "child_frame_id", message.header.frame_id)),
-    )
-
-
-def _fill(message: Any, velocity: BodyVelocity) -> None:
-    messages.set_xyz(message.twist.twist.linear, velocity.velocity_mps)
-    messages.set_variances(message.twist.covariance, 7, velocity.sigma_mps)
-
-
-def _of_row(stamp_ns: int, row: columns.Row) -> BodyVelocity:
-    velocity = row["vel_x"], row.get("vel_y", math.nan), row.get("vel_z", math.nan)
-    sigma = columns.sigma(row, "sigma_velocity")
-    return BodyVelocity(stamp_ns, velocity, (sigma, sigma, sigma) if sigma else None)
-
-
 def _screen(velocity: BodyVelocity, setup: Setup[Parameters]) -> Reading | None:
     own, memory = setup.parameters, setup.memory
-    sensor = placement.sensor_in_body(setup, velocity.frame_id)
+    sensor = placement.sensor_in_body(setup, velocity.frame_id, velocity.z_down)
     # An axis that has only ever been exactly zero, while another was not, is not measured.
     live = memory.setdefault("live", set())
     live.update(i for i, part in enumerate(velocity.velocity_mps) if abs(part) > 0)
@@ -183,10 +148,10 @@ _INPUT: Input[BodyVelocity, Parameters] = Input(
     BodyVelocity,
     "body_velocity",
     "geometry_msgs/msg/TwistWithCovarianceStamped",
-    from_message=_of_message,
-    fill_message=_fill,
+    from_message=body_velocity_formats.of_message,
+    fill_message=body_velocity_formats.fill,
     other_types=[
-        OtherType(each, _of_message)
+        OtherType(each, body_velocity_formats.of_message)
         for each in ("geometry_msgs/msg/TwistStamped", "nav_msgs/msg/Odometry")
     ],
     by_name=True,
@@ -195,15 +160,7 @@ _INPUT: Input[BodyVelocity, Parameters] = Input(
     wanted=lambda setup: setup.parameters.enabled and setup.aiding,
     values=_AXES + 6,
     spacing_ns=35_000_000,  # as for wheels
-    table=Table(
-        "body-velocity",
-        "velocity in the body",
-        {"vel_x": ["vx", "twist.twist.linear.x", "twist.linear.x"]},
-        {f"vel_{a}": [f"v{a}", f"twist.twist.linear.{a}", f"twist.linear.{a}"] for a in "yz"}
-        | {"sigma_velocity": []},
-        dict.fromkeys(["vel_x", "vel_y", "vel_z", "sigma_velocity"], columns.SPEEDS),
-        _of_row,
-    ),
+    table=body_velocity_formats.TABLE,
     delay_s=lambda setup: setup.parameters.delay,
     delay_parameter="body_velocity.delay",
 )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ins_node._compiled import kernel
 from ins_node._records import Floats3
 from ins_node._types import Vec3
-from ins_node.aids import gnss_formats
+from ins_node.aids import drivers, gnss_formats
 from ins_node.aids.contract import (
     AidState,
     Doubt,
@@ -97,6 +97,7 @@ class Parameters:
     least_sigma: float = number(0.02, 1e-3, 1e3, "m", "No fix counts as better than this.")
     least_velocity_sigma: float = number(0.02, 1e-3, 100, "m/s", "Nor does any velocity.")
     delay_is_estimate: bool = flag(False, "`delay` is only a start, as in learnt.yaml: refine it.")
+    driver: str = drivers.parameter("gnss", "velocity")
 
 
 class State(AidState):

@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from ins_node._compiled import kernel
 from ins_node._types import Quat, Vec3
-from ins_node.aids import columns, placement
+from ins_node.aids import drivers, heading_formats, placement
 from ins_node.aids.contract import (
     AidState,
     Doubt,
@@ -22,9 +21,9 @@ from ins_node.aids.contract import (
     Reading,
     Setup,
     Source,
-    Table,
     age_s,
 )
+from ins_node.aids.heading_formats import Heading
 from ins_node.aids.pose_model import attitude_then
 from ins_node.aids.situation import HEADING, SENSOR, Situation
 from ins_node.config.schema import choice, flag, number, text
@@ -32,7 +31,6 @@ from ins_node.geometry.vector import IDENTITY, add_scaled, dot, exp, rotate, sca
 from ins_node.inertial import rows, states
 from ins_node.inertial.estimator import Estimator, local_axes, seconds_since
 from ins_node.intake import messages
-from ins_node.intake.measurements import Aid
 
 _OFFSET, _DELAY = range(2)  # the error states
 _OFFSET_SIGMA_RAD, _RARE_OFFSET_SIGMA_RAD = math.radians(0.2), math.radians(5.0)  # surveyed; by eye
@@ -46,19 +44,6 @@ _WORLDS: dict[str, tuple[Vec3, Vec3]] = {
     "ned": ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0)),
     "nwu": ((1.0, 0.0, 0.0), (0.0, -1.0, 0.0)),
 }
-
-
-@dataclass(frozen=True)
-class Heading(Aid):
-    """Where the x axis of `frame_id` points, clockwise from north.
-
-    With `q`, the sensor's orientation in the world of `heading.convention` counts instead.
-    """
-
-    heading_deg: float = math.nan
-    sigma_deg: float | None = None
-    frame_id: str = ""
-    q: Quat | None = None
 
 
 @dataclass(frozen=True)
@@ -78,6 +63,7 @@ class Parameters:
     delay: float = number(
         0.0, -1e10, 1e10, "s", "How late headings are stamped. The rest is estimated."
     )
+    driver: str = drivers.parameter("heading")
 
 
 class State(AidState):
@@ -91,29 +77,6 @@ def _configure(state: State, setup: Setup[Parameters]) -> None:
 
     state["correlation_time_s"] = setup.parameters.correlation_time
     state["own_source"] = registry.heading_sources().index(_SOURCE.heading_source)
-
-
-def _of_message(message: Any) -> Heading:
-    """Takes both types."""
-    covariance = getattr(message, "orientation_covariance", [0.0] * 9)
-    q = messages.wxyz(getattr(message, "orientation", None) or message.quaternion)
-    sigma_rad = messages.sigma(covariance[8])
-    return Heading(
-        messages.stamp_ns(message.header),
-        math.nan,
-        sigma_rad and math.degrees(sigma_rad),
-        messages.frame_name(message.header.frame_id),
-        None if covariance[0] == -1 else q,
-    )
-
-
-def _fill(message: Any, heading: Heading) -> None:
-    half_rad = math.radians(90.0 - heading.heading_deg) / 2 if abs(heading.heading_deg) < 1e6 else 0
-    w, x, y, z = heading.q or (math.cos(half_rad), 0.0, 0.0, math.sin(half_rad))
-    message.orientation.w = float(w)
-    messages.set_xyz(message.orientation, (x, y, z))
-    message.orientation_covariance[0] = 0.0 if heading.q or abs(heading.heading_deg) < 1e6 else -1.0
-    message.orientation_covariance[8] = math.radians(heading.sigma_deg or 0.0) ** 2
 
 
 def _direction(heading: Heading, setup: Setup[Parameters]) -> tuple[float, Vec3] | None:
@@ -192,23 +155,16 @@ _INPUT: Input[Heading, Parameters] = Input(
     Heading,
     "heading",
     messages.IMU_TYPE,
-    from_message=_of_message,
-    fill_message=_fill,
-    other_types=[OtherType("geometry_msgs/msg/QuaternionStamped", _of_message)],
+    from_message=heading_formats.of_message,
+    fill_message=heading_formats.fill,
+    other_types=[OtherType(heading_formats.QUATERNION_TYPE, heading_formats.of_message)],
     by_name=True,
     screen=_screen,
     useless="NaN, an orientation that is absent or never filled in, or a sigma over 45 deg",
     wanted=lambda setup: setup.parameters.enabled and setup.aiding,
     values=5,
     spacing_ns=80_000_000,  # closer headings share their errors, so add only cost
-    table=Table(
-        "heading",
-        "headings",
-        {"heading": ["true_heading", "azimuth"]},
-        {"sigma_heading": ["heading_sigma"]},
-        dict.fromkeys(["heading", "sigma_heading"], columns.DEGREES),
-        lambda ns, row: Heading(ns, row["heading"], columns.sigma(row, "sigma_heading")),
-    ),
+    table=heading_formats.TABLE,
     delay_s=lambda setup: setup.parameters.delay,
     delay_parameter="heading.delay",
 )

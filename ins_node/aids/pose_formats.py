@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -42,13 +41,6 @@ class OdometryPose(_Pose):
 _Kind = TypeVar("_Kind", MapPose, OdometryPose)
 
 
-def _sigmas(variances: Sequence[float]) -> Vec3 | None:
-    x, y, z = (math.inf if variance < 0 else messages.sigma(variance) for variance in variances)
-    if (x, y, z) == (None, None, None):
-        return None
-    return x or 0.0, y or 0.0, z or 0.0
-
-
 def from_message(kind: type[_Kind], message: Any) -> _Kind:
     """Takes all three types."""
     covariance = getattr(message.pose, "covariance", [0.0] * 36)
@@ -57,8 +49,8 @@ def from_message(kind: type[_Kind], message: Any) -> _Kind:
         messages.stamp_ns(message.header),
         messages.xyz(pose.position),
         messages.wxyz(pose.orientation),
-        _sigmas(covariance[:15:7]),
-        _sigmas(covariance[21::7]),
+        messages.axis_sigmas(covariance[:15:7]),
+        messages.axis_sigmas(covariance[21::7]),
         messages.frame_name(message.header.frame_id),
         messages.frame_name(getattr(message, "child_frame_id", "")),
     )

@@ -13,7 +13,7 @@ from functools import partial
 
 from ins_node._compiled import kernel
 from ins_node._types import Vec3
-from ins_node.aids import anchor, pose_formats, pose_model, pose_stream
+from ins_node.aids import anchor, drivers, pose_formats, pose_model, pose_stream
 from ins_node.aids.contract import Doubt, Event, Finding, Input, Module, Reading, Setup, Source
 from ins_node.aids.placement import Mounted
 from ins_node.aids.pose_formats import MapPose
@@ -62,6 +62,7 @@ class Parameters(Mounted):
     delay: float = number(
         0.0, -1e10, 1e10, "s", "How late poses are stamped. The rest is estimated."
     )
+    driver: str = drivers.parameter("poses")
 
 
 def _sigmas(stated: Vec3 | None, default: float, least: float) -> Vec3:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from ins_node._types import Vec3
-from ins_node.aids import anchor, placement, pose_formats, pose_model, pose_stream
+from ins_node.aids import anchor, drivers, placement, pose_formats, pose_model, pose_stream
 from ins_node.aids.contract import ErrorState, Finding, Input, Module, Reading, Setup, Source
 from ins_node.aids.pose_formats import OdometryPose
 from ins_node.aids.pose_model import State
@@ -32,6 +32,7 @@ class Parameters(placement.Mounted):
     angle_drift: float = number(0.07, 0, 30, "deg/sqrt(m)", "The same, of orientation.")
     scale: float = number(1.0, 1e-3, 1e3, "", "The true distance over the one that it reports.")
     delay: float = number(0.0, -1e10, 1e10, "s", "How late it is stamped. The rest is estimated.")
+    driver: str = drivers.parameter("odometry")
 
 
 def _configure(state: State, setup: Setup[Parameters]) -> None:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from ins_node._compiled import kernel
 from ins_node._types import Array
-from ins_node.aids import odometry, wheel_formats
+from ins_node.aids import drivers, odometry, wheel_formats
 from ins_node.aids.contract import (
     AidState,
     ErrorState,
@@ -88,6 +88,7 @@ class Parameters:
     speed_sigma: float = number(0.05, 1e-4, 10, "m/s", "Uncertainty of a speed; less at a crawl.")
     slip_sigma: float = number(0.1, 1e-4, 10, "m/s", "Sideways and vertical slip; less at a crawl.")
     scale: float = number(1.0, 0.1, 10, "", "The true speed over the one that the wheels report.")
+    driver: str = drivers.parameter("speed")
 
 
 class State(AidState):

@@ -131,7 +131,9 @@ def add_recording(parser: argparse.ArgumentParser) -> None:
         )
 
 
-def recording(args: argparse.Namespace, aids: Collection[str] | None) -> Recording:
+def recording(
+    args: argparse.Namespace, aids: Collection[str] | None, config: Config | None = None
+) -> Recording:
     from ins_node.formats.recording.reader import open_recording
 
     topics = {
@@ -142,7 +144,9 @@ def recording(args: argparse.Namespace, aids: Collection[str] | None) -> Recordi
     tables = {key: getattr(args, f"{key}_table", None) for key in registry.inputs()}
     columns = {key: getattr(args, f"{key}_columns", "") for key in registry.inputs()}
     columns["imu"] = args.columns
-    return open_recording(args.input, topics=topics, aids=aids, columns=columns, **tables)
+    return open_recording(
+        args.input, topics=topics, aids=aids, columns=columns, config=config, **tables
+    )
 
 
 def switched_on(args: argparse.Namespace) -> dict[str, bool]:

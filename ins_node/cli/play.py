@@ -3,12 +3,12 @@
 examples:
   ins play my_bag
   ins play imu.csv.gz --gnss gnss.csv --rate 10 --clock
+  ins play my_bag --set heading.driver=nmea_navsat_driver
   ins play my_bag --ros-args -r __ns:=/robot1"""
 
 from __future__ import annotations
 
 import argparse
-import sys
 
 from ins_node.cli import options
 from ins_node.cli.progress import progress_bar
@@ -24,15 +24,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="how long to wait for a subscriber to the IMU (30); 0 plays at once",
     )
+    options.add_config(parser)
     options.add_recording(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from ins_node.ros.player import play_recording
 
-    recording = options.recording(args, None)
+    recording = options.recording(args, None, options.config(args))
+    for note in recording.notes:
+        print(note, flush=True)
+    said = list(recording.warnings)
+    for warning in said:
+        options.warn(warning)
     with progress_bar("Playing") as progress:
         count = play_recording(recording, args.rate, args.clock, args.wait, args.ros_args, progress)
-    for warning in recording.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    for warning in recording.warnings[len(said) :]:
+        options.warn(warning)
     print(f"Played {count} IMU samples.")

@@ -55,7 +55,8 @@ def run(args: argparse.Namespace) -> None:
     from ins_node.replay.run import replay
 
     parameters = options.parameters(args) | options.switched_on(args)
-    recording = options.recording(args, wanted_inputs(Config.from_parameters(parameters)))
+    config = Config.from_parameters(parameters)
+    recording = options.recording(args, wanted_inputs(config), config)
     for name, unit in recording.units.items():
         if parameters.setdefault(name, unit) != unit:
             raise InsError(f"The file's header says {unit}, but {name} is {parameters[name]}.")

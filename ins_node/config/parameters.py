@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ins_node.aids import registry
+from ins_node.aids import drivers, registry
 from ins_node.aids.contract import Module, Setup
 from ins_node.config import schema
 from ins_node.config.outputs import Frames, Publish
@@ -86,6 +86,7 @@ class Imu:
     gyro_delay: float | None = number(
         None, -0.02, 0.02, "s", "Gyros' lag behind the accelerometers. Unset, `handheld` learns it."
     )
+    driver: str = drivers.parameter("imu")
 
 
 @dataclass(frozen=True)

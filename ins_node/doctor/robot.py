@@ -8,12 +8,11 @@ from ins_node._compiled import run_plain
 from ins_node.aids import registry
 from ins_node.config.launch_line import TOPIC_ARGUMENTS
 from ins_node.config.parameters import Config, wanted_inputs
-from ins_node.doctor import inputs, senses, sensors, tree
+from ins_node.doctor import drivers, inputs, senses, sensors, tree
 from ins_node.doctor.advice import NOTE, PROBLEM, Advice
 from ins_node.doctor.heard import Topic
 from ins_node.formats.recording.stretch import on_imu_clock
-from ins_node.intake import messages
-from ins_node.measurements import StaticTransform
+from ins_node.measurements import ImuBlock, StaticTransform
 from ins_node.navigator.core import Navigator
 
 _USUAL = ("no_heading", "position_lost", "base_has_parent", "_frame")  # or judged above
@@ -33,7 +32,7 @@ def check_robot(topics: Sequence[Topic], advice: Advice) -> None:
     tf = tree.robots_tf(topics, imu, advice)
     if "namespace" in advice.arguments:  # where a default name no longer reaches a global topic
         advice.arguments |= {TOPIC_ARGUMENTS[key][0]: topic.name for key, topic in chosen.items()}
-    frame = messages.frame_name(imu.messages[-1][1].header.frame_id)
+    frame = imu.samples[-1].frame_id
     tree.check_tree(tf, frame, advice)
     if "speed" in chosen:
         advice.parameters["vehicle"] = "wheeled"
@@ -58,18 +57,18 @@ def _navigator(config: Config, edges: Sequence[StaticTransform]) -> Navigator:
 
 def _try_out(navigator: Navigator, chosen: Mapping[str, Topic], advice: Advice) -> None:
     """Whatever else the node itself would say."""
-    heard = [(at, key, message) for key, topic in chosen.items() for at, message in topic.messages]
+    imu, stamp_source = chosen["imu"], navigator.config.imu.stamp_source
+    behind_ns = 0 if stamp_source == "receive" else round(imu.age_s * 1e9)
+    heard = [(at_ns, sample) for (at_ns, _), sample in zip(imu.messages, imu.samples)]
+    for key, topic in chosen.items():
+        heard += drivers.measurements(key, topic, behind_ns) if key != "imu" else []
     imu_ns = None
     run_plain(True)  # seconds of data are not worth a minute of compiling
     try:
-        for at_ns, key, message in sorted(heard, key=lambda each: each[0]):
-            if key == "imu":
-                times_ns = messages.stamp_ns(message.header), at_ns
-                imu_ns = on_imu_clock(times_ns, navigator.config.imu.stamp_source)
-                navigator.add(messages.imu(message, at_ns))
-            else:
-                read = registry.inputs()[key].readers[chosen[key].message_type]
-                navigator.add(read(message), arrival_ns=imu_ns)
+        for at_ns, measurement in sorted(heard, key=lambda each: each[0]):
+            if isinstance(measurement, ImuBlock):
+                imu_ns = on_imu_clock((int(measurement.stamp_ns[0]), at_ns), stamp_source)
+            navigator.add(measurement, arrival_ns=imu_ns)
         fault, notices = navigator.status.fault, navigator.notices
     finally:
         run_plain(False)

@@ -14,7 +14,6 @@ from ins_node.doctor.inputs import WEIGHTLESS, force
 from ins_node.doctor.senses import has_orientation
 from ins_node.geometry.vector import rotate, vec
 from ins_node.geometry.wgs84 import STANDARD_GRAVITY
-from ins_node.intake import messages
 from ins_node.intake.frames import Pose
 
 _ONE_G = 0.8, 1.2  # far wider than any scale error
@@ -25,7 +24,7 @@ _UPRIGHT_DEG = 25.0  # steeper than a robot is parked
 
 
 def _readings(imu: Topic, field: str) -> Array:
-    return np.array([messages.xyz(getattr(message, field)) for _, message in imu.messages])
+    return np.array([getattr(sample, field)[0] for sample in imu.samples])
 
 
 def check_units(imu: Topic, advice: Advice) -> None:
@@ -47,8 +46,8 @@ def check_units(imu: Topic, advice: Advice) -> None:
         cause = removed if size < WEIGHTLESS else "is in neither m/s^2 nor g"
         advice.say(PROBLEM, f"{imu.name} {cause}: it reads {size:.3g}. Use the raw topic.")
         return
-    rate = float(np.median(np.linalg.norm(_readings(imu, "angular_velocity"), axis=1)))
-    if _readings(imu, "linear_acceleration").std(axis=0).max() > _STEADY * size:
+    rate = float(np.median(np.linalg.norm(_readings(imu, "gyro"), axis=1)))
+    if _readings(imu, "accel").std(axis=0).max() > _STEADY * size:
         advice.say(NOTE, "The robot moves or shakes, so the gyro's unit cannot be checked.")
     elif rate > _MOST_AT_REST:
         advice.parameters["imu.gyro_unit"] = "deg/s"
@@ -64,15 +63,15 @@ def check_stamps(chosen: Mapping[str, Topic], has_clock: bool, advice: Advice) -
     if has_clock:
         advice.arguments["use_sim_time"] = "true"
         advice.say(NOTE, "/clock is published, so this is a simulation or a replay.")
-    if len({messages.stamp_ns(m.header) for _, m in imu.messages}) < len(imu.messages) / 2:
+    if len({int(sample.stamp_ns[0]) for sample in imu.samples}) < len(imu.messages) / 2:
         advice.parameters["imu.stamp_source"] = "receive"
         advice.say(NOTE, "The IMU's stamps do not advance, so the time of arrival is used.")
         return
-    apart = {t.name: t.age_s - imu.age_s for t in chosen.values()}
+    apart = {t.name: t.age_s - imu.age_s for t in chosen.values() if t.tells_time}
     astray = {name: late_s for name, late_s in apart.items() if abs(late_s) > _SAME_CLOCK_S}
     if not has_clock and abs(imu.age_s) > _SAME_CLOCK_S:
         off = f"The IMU's stamps are {abs(imu.age_s):.1f} s from this machine's clock"
-        if len(astray) == len(chosen) - 1:
+        if len(astray) == len(apart) - 1:
             advice.parameters["imu.stamp_source"] = "receive"
             advice.say(NOTE, f"{off}, so the time of arrival is used. It is better to mend that.")
             astray = {
@@ -92,8 +91,12 @@ def check_stamps(chosen: Mapping[str, Topic], has_clock: bool, advice: Advice) -
 
 
 def check_mounting(imu: Topic, in_base: Pose | None, advice: Advice) -> None:
-    frame = messages.frame_name(imu.messages[-1][1].header.frame_id)
-    if in_base is None:
+    frame = imu.samples[-1].frame_id
+    if in_base is None and not frame:
+        advice.say(
+            NOTE, "The IMU names no frame. Unless it sits as base_link does, set imu.mount_rpy."
+        )
+    elif in_base is None:
         advice.say(
             NOTE,
             f"TF does not place the IMU's frame {frame!r}. Unless its x axis points forwards and "
@@ -101,9 +104,7 @@ def check_mounting(imu: Topic, in_base: Pose | None, advice: Advice) -> None:
         )
     if not force(imu) > WEIGHTLESS:
         return
-    x, y, z = rotate(
-        (in_base or Pose()).q, vec(np.median(_readings(imu, "linear_acceleration"), 0))
-    )
+    x, y, z = rotate((in_base or Pose()).q, vec(np.median(_readings(imu, "accel"), 0)))
     tilt_deg = math.degrees(math.atan2(math.hypot(x, y), z))
     if tilt_deg > _UPRIGHT_DEG:
         advice.say(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -10,6 +11,8 @@ from ins_node._types import Quat, Vec3
 from ins_node.intake.measurements import ImuBlock, StaticTransform
 
 IMU_TOPIC, IMU_TYPE = "imu/data_raw", "sensor_msgs/msg/Imu"
+_WORLD = re.compile(r"odom|map|world|earth|utm|(?<![a-z])(enu|ned)(?![a-z])", re.I)
+_ROUNDING = 1e-3  # of a variance that is a difference of large squares; a mark is -1
 
 
 def frame_name(frame_id: str) -> str:
@@ -17,8 +20,23 @@ def frame_name(frame_id: str) -> str:
     return frame_id.lstrip("/")
 
 
+def frame_of(message: Any) -> str:
+    """Empty for a type that has no header."""
+    return frame_name(message.header.frame_id) if hasattr(message, "header") else ""
+
+
+def is_world(frame_id: str) -> bool:
+    """Whether its name is that of a frame in which the vehicle moves."""
+    return bool(_WORLD.search(frame_id))
+
+
 def wrong_type(topic: str, found: str, taken: Iterable[str]) -> str:
     return f"{topic} is not used: its type is {found}, and this input takes {' or '.join(taken)}."
+
+
+def not_installed(topic: str, message_type: str) -> str:
+    package = message_type.partition("/")[0]
+    return f"{topic} is not used: its type is {message_type}. Install {package}, and source it."
 
 
 def stamp_ns(header: Any) -> int:
@@ -48,6 +66,12 @@ def sigmas(variances: Sequence[float]) -> Vec3 | None:
     return None if east is None or north is None else (east, north, up or 2 * max(east, north))
 
 
+def axis_sigmas(variances: Sequence[float]) -> Vec3 | None:
+    """Infinite for an axis that is marked as not measured, and 0 where the driver does not know."""
+    x, y, z = (math.inf if each < -_ROUNDING else sigma(each) or 0.0 for each in variances)
+    return (x, y, z) if x or y or z else None
+
+
 def imu(message: Any, receive_ns: int) -> ImuBlock:
     import numpy as np  # aids import this module, and must not import numpy
 
@@ -61,6 +85,15 @@ def imu(message: Any, receive_ns: int) -> ImuBlock:
         np.array([receive_ns], np.int64),
         marked_absent=-1 in flags,
         orientation=np.array([wxyz(message.orientation)]) if oriented else None,
+    )
+
+
+def imu_sample(stamp_ns: int, gyro_and_accel: Sequence[float], receive_ns: int) -> ImuBlock:
+    import numpy as np
+
+    gyro, accel = np.array(gyro_and_accel).reshape(2, 1, 3)
+    return ImuBlock(
+        np.array([stamp_ns], np.int64), gyro, accel, "", np.array([receive_ns], np.int64)
     )
 
 

@@ -7,14 +7,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import rclpy
-from rclpy.qos import ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
+from ins_node.doctor import drivers
 from ins_node.doctor.heard import Topic
 from ins_node.formats.bag.decoding import TF_TYPE
 from ins_node.formats.bag.topics import PATTERNS
 from ins_node.ros import qos
-from ins_node.ros.message_types import message_class
+from ins_node.ros.message_types import is_installed, message_class
 from ins_node.ros.spin import new_executor, ros_node
 
 _TYPES = {TF_TYPE}.union(*PATTERNS.values())
@@ -35,6 +36,8 @@ def _new_topics(node: Any, known: dict[str, Topic]) -> list[Topic]:
         topic.nodes = [each.node_name for each in publishers]
         topic.best_effort = ReliabilityPolicy.BEST_EFFORT in policies
         if name not in known:
+            durabilities = {each.qos_profile.durability for each in publishers}
+            topic.latched = durabilities == {DurabilityPolicy.TRANSIENT_LOCAL}
             topics.append(topic)
     return topics
 
@@ -45,7 +48,9 @@ def _subscribe(node: Any, topic: Topic) -> None:
             topic.messages.append((time.time_ns(), data))
 
     profile = qos.sensor(qos.IMU_DEPTH, reliable=not topic.best_effort)
-    profile = qos.STATIC_LISTENER if topic.name.endswith("/tf_static") else profile
+    topic.latched = topic.latched and drivers.is_latching(topic)
+    if topic.latched or topic.name.endswith("/tf_static"):
+        profile = qos.STATIC_LISTENER
     node.create_subscription(message_class(topic.message_type), topic.name, keep, profile, raw=True)
 
 
@@ -60,7 +65,10 @@ def listen(seconds: float, ros_args: Sequence[str]) -> list[Topic]:
         while time.monotonic() < end:
             for topic in _new_topics(node, topics):
                 topics[topic.name] = topic
-                if topic.message_type in _TYPES:
+                topic.installed = topic.message_type not in _TYPES or is_installed(
+                    topic.message_type
+                )
+                if topic.message_type in _TYPES and topic.installed:
                     _subscribe(node, topic)
                     # On a busy robot, discovery is slow. Each topic gets its full time.
                     end = max(end, min(time.monotonic(), began + _LONGEST_DISCOVERY_S) + seconds)

@@ -1,9 +1,9 @@
-"""Serialized messages as values. Only the standard definitions are used, never the bag's own."""
+"""Serialized messages as values. For the standard types, the bag's definitions are not used."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -35,19 +35,27 @@ class ImuRun(NamedTuple):
         return self.doubles[start * imu.BYTES : stop * imu.BYTES]
 
 
-@functools.cache
-def _typestore(encoding: str) -> Any:
+def new_typestore(encoding: str, definitions: Iterable[tuple[str, str]]) -> Any:
+    """The standard types, and those of these others that are not among them."""
     typesys = require("rosbags.typesys")
     stores = typesys.Stores
     store = typesys.get_typestore(stores.ROS1_NOETIC if encoding == "ros1" else stores.ROS2_HUMBLE)
-    if TF_TYPE not in store.types:
-        definition = "geometry_msgs/TransformStamped[] transforms"
-        store.register(typesys.get_types_from_msg(definition, TF_TYPE))
+    for name, fields in definitions:
+        if name not in store.types:
+            store.register(typesys.get_types_from_msg(fields, name))
     return store
 
 
+@functools.cache
+def _typestore(encoding: str) -> Any:
+    return new_typestore(encoding, [(TF_TYPE, "geometry_msgs/TransformStamped[] transforms")])
+
+
 def decode(channel: Channel, payload: bytes) -> Any:
-    store = _typestore(channel.encoding)
+    return decode_by(_typestore(channel.encoding), channel, payload)
+
+
+def decode_by(store: Any, channel: Channel, payload: bytes) -> Any:
     deserialize = store.deserialize_ros1 if channel.encoding == "ros1" else store.deserialize_cdr
     payload = unpacked(channel, payload)
     try:
@@ -82,6 +90,25 @@ def imu_runs(messages: Sequence[Message], places: Sequence[int]) -> Iterator[Imu
             with suppress(DamagedError, ValueError):
                 stamp_ns, kind, doubles = _unpack_imu(channel, payload)
                 yield ImuRun(kind, [place], [receive_ns], [stamp_ns], memoryview(doubles))
+
+
+def converted_runs(
+    messages: Sequence[Message],
+    places: Sequence[int],
+    sample_of: Callable[[Channel, bytes], tuple[int, Sequence[float]] | None],
+) -> Iterator[ImuRun]:
+    """The same for another type than Imu. `sample_of` gives a stamp, the gyro and the accel."""
+    samples = {}
+    for place in places:
+        with suppress(DamagedError):
+            if sample := sample_of(*messages[place][1:]):
+                samples[place] = sample
+    if samples:
+        stamp_ns, readings = zip(*samples.values())
+        gyro, accel = np.hsplit(np.array(readings), 2)
+        doubles = imu.pack_doubles(gyro, accel).astype("<f8").tobytes()
+        receive_ns = [messages[place][0] for place in samples]
+        yield ImuRun((b"", False), list(samples), receive_ns, list(stamp_ns), memoryview(doubles))
 
 
 def _alike(messages: Sequence[Message], places: Sequence[int]) -> ImuRun | None:

@@ -22,6 +22,7 @@ from ins_node.navigator.aid_queue import is_order
 class Gatherer:
     def __init__(self) -> None:
         self.overflowed = False
+        self.latest_ns: tuple[int, int] | None = None  # the IMU's stamp and time of arrival
         self._kind: decoding.ImuKind = (b"", False)
         self._stamp_ns: list[int] = []
         self._receive_ns: list[int] = []
@@ -56,14 +57,14 @@ class Gatherer:
             self._stamp_ns += run.stamp_ns[start:stop]
             self._receive_ns += run.receive_ns[start:stop]
             self._doubles.append(run.doubles_of(start, stop))
-            start = stop
+            self.latest_ns, start = (self._stamp_ns[-1], self._receive_ns[-1]), stop
 
     def add_aid(self, receive_ns: int, aid: Aid) -> None:
         is_near = len(self) and receive_ns <= self._receive_ns[-1] + REACH_NS
         if len(self._aids) >= MAX_AIDS_PER_BLOCK:
             self.overflowed = True
         elif is_near or is_order(aid):
-            imu_ns = (self._stamp_ns[-1], self._receive_ns[-1]) if len(self) else None
+            imu_ns = self.latest_ns if len(self) else None
             self._aids.append(Arrival(len(self), receive_ns, aid, imu_ns))
         else:
             self._held.append((receive_ns, aid))

@@ -56,7 +56,7 @@ def of_stream(key: str, stream: Stream, units: Mapping[str, str]) -> dict[str, A
     }
 
 
-def of_bag(path: str, units: Mapping[str, str]) -> dict[str, Any]:
+def of_bag(path: str, units: Mapping[str, str], notes: list[str]) -> dict[str, Any]:
     return {
         "input": "imu",
         "file": path,
@@ -65,7 +65,7 @@ def of_bag(path: str, units: Mapping[str, str]) -> dict[str, Any]:
         "units": dict(units),
         "clock": "the stamps of the messages",
         "heights": None,
-        "notes": [],
+        "notes": notes,
     }
 
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ins_node.aids import registry
+from ins_node.aids.drivers.reader import kind_of
 from ins_node.config.parameters import Config
 from ins_node.errors import InsError
 from ins_node.formats import imu_csv
@@ -42,8 +42,12 @@ class Recording:
         topics: Mapping[str, str],
         aids: Collection[str],
         columns: Mapping[str, str],
+        config: Config,
     ) -> None:
         self.warnings: list[str] = []
+        self.notes: list[str] = []  # on the drivers that were recognised
+        # With these, a node to which the bag itself is played reads each topic as it is read here.
+        self.parameters: dict[str, str] = {}
         self.fraction_done = 0.0
         self._path, self._columns = path, columns
         self._source: Bag | ImuCsv
@@ -53,7 +57,8 @@ class Recording:
         if bundle is None and is_bag(path):
             if "imu" in columns:
                 raise InsError(f"--columns is for a table, and {path} is a bag.")
-            self._source = Bag(path, topics, own_aids, self._warn)
+            self._source = Bag(path, topics, own_aids, self._warn, config)
+            self.notes, self.parameters = self._source.notes, self._source.parameters
             topics = {}
         else:
             for kind in sorted(topics.keys() & set(own_aids)):
@@ -81,7 +86,7 @@ class Recording:
         """How each file was taken: its format, axes, units and clock. Complete once it is read."""
         units = {"gyro": config.imu.gyro_unit, "accel": config.imu.accel_unit}
         if isinstance(self._source, Bag):
-            first = account.of_bag(str(self._path), units)
+            first = account.of_bag(str(self._path), units, self.notes)
         else:
             stream = self._source.stream
             first = account.of_stream("imu", stream, units if "gyro_x" in stream.units else {})
@@ -95,8 +100,7 @@ class Recording:
     def _open_named(
         self, key: str, file: Path, topics: Mapping[str, str], wanted: Wanted
     ) -> Stream:
-        kind = re.sub(r"_\d+$", "", key)  # further sources of a kind are numbered
-        return open_stream(file, kind, self._asking(key, topics, wanted), self._warn)
+        return open_stream(file, kind_of(key), self._asking(key, topics, wanted), self._warn)
 
     def _open_aid(self, key: str, opener: Opener) -> AidCsv:
         table = registry.inputs()[key].table
@@ -178,13 +182,14 @@ def open_recording(
     topics: Mapping[str, str] | None = None,
     aids: Collection[str] | None = None,
     columns: Mapping[str, str] | None = None,
+    config: Config | None = None,
     **tables: Path | None,
 ) -> Recording:
     """Open an IMU table, a logger's export or a bag, and check its headers and topics.
 
     `topics` maps "imu" or an input's key to a topic, or to "none" to go without that aid.
     `aids` are the keys wanted; None is all. A table given under a key replaces the bag's topic.
-    `columns` maps the same keys to what --columns takes.
+    `columns` maps the same keys to what --columns takes. `config` says how to read a bag's topics.
     """
     inputs = registry.inputs()
     named = {kind: topic for kind, topic in (topics or {}).items() if topic}
@@ -198,7 +203,7 @@ def open_recording(
     for kind in sorted(mapped.keys() - {"imu", *files}):
         raise InsError(f"The columns of {kind} are given, but no file for it.")
     read = {kind: files[kind] for kind in wanted if kind in files}
-    recording = Recording(Path(path), read, named, wanted, mapped)
+    recording = Recording(Path(path), read, named, wanted, mapped, config or Config())
     for kind in sorted(files.keys() - set(wanted)):
         recording.warnings.append(f"{files[kind]} was not read, since the {kind} aid is off.")
         recording.paths.append(files[kind])
