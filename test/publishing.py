@@ -3,6 +3,7 @@
 A filler takes a blank message, of rclpy or of rosbags, and the number of one of `Senses`' rows.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -76,24 +77,31 @@ def px4_gnss(message_type=SENSOR_GPS, fix_type=lambda row: 3):
     def fill(message, row):
         report = getattr(message, "receiver", message)
         (lat, lon, height), (east, north, up) = LLA[row].tolist(), SENSES.velocity[row].tolist()
+        # Each value, after its names in PX4's releases
         values = {
             "timestamp": SENSES.stamps[row] // 1000,
             "timestamp_sample": SENSES.stamps[0] // 1000 - 60 * 10**6,  # 0, and the clock's offset
-            **{
-                "lat": round(lat * 1e7),
-                "lon": round(lon * 1e7),
-                "alt": round(height * 1e3) - 47000,
-            },
-            **{"alt_ellipsoid": round(height * 1e3), "latitude_deg": lat, "longitude_deg": lon},
-            **{"altitude_ellipsoid_m": height, "altitude_msl_m": height - 47, "latitude": lat},
-            **{"longitude": lon, "altitude_ellipsoid": height, "altitude_msl": height - 47},
-            **{"vel_e_m_s": east, "vel_n_m_s": north, "vel_d_m_s": -up, "s_variance_m_s": 0.25},
-            **{"vel_east": east, "vel_north": north, "vel_down": -up, "speed_accuracy": 0.25},
-            **{"eph": 0.5, "epv": 1.0, "fix_type": fix_type(row), "vel_ned_valid": True},
+            "lat": round(lat * 1e7),
+            "lon": round(lon * 1e7),
+            "alt": round(height * 1e3) - 47000,
+            "alt_ellipsoid": round(height * 1e3),
+            "latitude_deg latitude": lat,
+            "longitude_deg longitude": lon,
+            "altitude_ellipsoid_m altitude_ellipsoid": height,
+            "altitude_msl_m altitude_msl": height - 47,
+            "vel_e_m_s vel_east": east,
+            "vel_n_m_s vel_north": north,
+            "vel_d_m_s vel_down": -up,
+            "s_variance_m_s speed_accuracy": 0.25,
+            "eph": 0.5,
+            "epv": 1.0,
+            "fix_type": fix_type(row),
+            "vel_ned_valid": True,
         }
-        for part in (message, report):
-            for name in filter(lambda name, part=part: hasattr(part, name), values):
-                setattr(part, name, values[name])
+        for part, (names, value) in itertools.product((message, report), values.items()):
+            for name in names.split():
+                if hasattr(part, name):
+                    setattr(part, name, value)
 
     return Stream("/fmu/out/vehicle_gps_position", message_type, fill)
 

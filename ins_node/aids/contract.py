@@ -135,6 +135,8 @@ class Input(Generic[_Measurement, _Parameters]):
     switch: str = ""  # a parameter that naming its file or topic turns on
     delay_s: Callable[[Setup[_Parameters]], float] | None = None  # by which it is stamped late
     delay_parameter: str = ""  # the one that sets that, for the warning about clocks
+    # What a measurement says of later times, if it holds until its source's next one
+    held: Callable[[_Measurement], _Measurement | None] | None = None
 
     @property
     def readers(self) -> dict[str, Callable[[Any], _Measurement]]:

@@ -323,6 +323,7 @@ _FIXES: Input[GnssFix, Parameters] = Input(
     wanted=lambda setup: setup.parameters.enabled,
     delay_s=lambda setup: setup.parameters.delay or 0.0,
     delay_parameter="gnss.delay",
+    spacing_ns=19_000_000,  # closer fixes share their errors, so add only cost
     table=gnss_formats.FIX_TABLE,
 )
 _VELOCITIES: Input[GnssVelocity, Parameters] = Input(
@@ -337,6 +338,7 @@ _VELOCITIES: Input[GnssVelocity, Parameters] = Input(
     wanted=lambda setup: setup.parameters.enabled,
     delay_s=lambda setup: setup.parameters.delay or 0.0,
     delay_parameter="gnss.delay",
+    spacing_ns=19_000_000,  # closer fixes share their errors, so add only cost
     table=gnss_formats.VELOCITY_TABLE,
     topic_pattern=r"^(?!.*(cmd_vel|wheel|odom|dvl)).*(gnss|gps|fix|(?<![a-z])vel(?!odyne))",
     other_types=[

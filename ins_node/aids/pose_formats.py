@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -16,6 +16,7 @@ from ins_node.intake.measurements import Aid
 MESSAGE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 _QUATERNION = ("qw", "qx", "qy", "qz")
 _PARTS = ("pose.pose", "pose")  # what `ros2 topic echo --csv` and its kin put before the names
+_STEP_M, _STEP_RAD = 0.25, 0.2  # AMCL's default update_min_d and update_min_a
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class _Pose(Aid):
 class MapPose(_Pose):
     """A pose in `map`, whose z points up. With no `q` it is a position alone."""
 
+    holds: bool = False  # its source is silent until the robot has moved by a step, as AMCL is
+
 
 @dataclass(frozen=True)
 class OdometryPose(_Pose):
@@ -39,6 +42,16 @@ class OdometryPose(_Pose):
 
 
 _Kind = TypeVar("_Kind", MapPose, OdometryPose)
+
+
+def held(pose: MapPose) -> MapPose | None:
+    """Until the next pose comes, the robot is within a step of this one."""
+    x, y, z = pose.sigma_position_m or (0.0, 0.0, 0.0)
+    roll, pitch, yaw = pose.sigma_angle_rad or (0.0, 0.0, 0.0)
+    sigma_m, sigma_rad = (max(x, _STEP_M), max(y, _STEP_M), z), (roll, pitch, max(yaw, _STEP_RAD))
+    return (
+        replace(pose, sigma_position_m=sigma_m, sigma_angle_rad=sigma_rad) if pose.holds else None
+    )
 
 
 def from_message(kind: type[_Kind], message: Any) -> _Kind:

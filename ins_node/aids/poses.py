@@ -160,6 +160,7 @@ _INPUT: Input[MapPose, Parameters] = Input(
     table=pose_formats.table(MapPose, "poses", "poses in map", needs_orientation=False),
     delay_s=lambda setup: setup.parameters.delay,
     delay_parameter="poses.delay",
+    held=pose_formats.held,
 )
 MODULE = Module(
     "poses",

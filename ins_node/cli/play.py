@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import argparse
 
+from ins_node.aids.drivers.table import DRIVERS
 from ins_node.cli import options
 from ins_node.cli.progress import progress_bar
 
@@ -34,6 +35,9 @@ def run(args: argparse.Namespace) -> None:
     recording = options.recording(args, None, options.config(args))
     for note in recording.notes:
         print(note, flush=True)
+    for name, value in recording.parameters.items():
+        if any(driver.latched and driver.name == value for driver in DRIVERS):
+            print(f"For a pose that comes while it aligns, the node needs {name}: {value}.")
     said = list(recording.warnings)
     for warning in said:
         options.warn(warning)

@@ -24,7 +24,7 @@ def reader_of(key: str, topic: Topic) -> Reader:
 
 def is_latching(topic: Topic) -> bool:
     """Whether the node would ask for its last message."""
-    inputs = {d.input for d in DRIVERS if d.when_stale and topic.message_type in d.types}
+    inputs = {d.input for d in DRIVERS if d.latched and topic.message_type in d.types}
     return any(reader_of(key, topic).is_latched for key in inputs)
 
 

@@ -25,6 +25,10 @@ class Inbox:
         self._behind_since: float | None = None
 
     @property
+    def has_backlog(self) -> bool:
+        return self._behind_since is not None
+
+    @property
     def falling_behind(self) -> bool:
         return self._behind_since is not None and time.monotonic() > self._behind_since + _BEHIND_S
 

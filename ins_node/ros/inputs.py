@@ -1,15 +1,15 @@
-"""A subscription that follows its publishers, in their reliability and their type."""
+"""A subscription that follows its publishers, in their type and their quality of service."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from rclpy.qos import ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
-from ins_node.intake.messages import wrong_type
+from ins_node.intake.messages import not_installed, wrong_type
 from ins_node.ros import qos
-from ins_node.ros.message_types import message_class
+from ins_node.ros.message_types import is_installed, message_class
 
 
 class Input:
@@ -28,13 +28,16 @@ class Input:
         reliability: str = "auto",
         raw: bool = False,
         on_demand: bool = False,
+        latched_types: Collection[str] = (),
     ) -> None:
         """`callbacks` has one for each message type, the usual one first. They get the messages
         when `deliver` is called, and `on_arrival` is told when there is one to deliver.
 
         `on_demand` waits for a publisher, since even an idle subscription costs the executor time.
+        In `latched_types`, it asks for the last message of publishers that keep it.
         """
         self._on_demand, self._on_arrival = on_demand, on_arrival
+        self._latched_types, self._latched = latched_types, False
         self._in_hand: list[Any] = []
         self._node, self._name, self._callbacks = node, topic, callbacks
         self._depth, self._reliability, self._raw = depth, reliability, raw
@@ -50,21 +53,28 @@ class Input:
         publishers = self._node.get_publishers_info_by_topic(self.topic)
         self.publishers = sorted({publisher.node_name for publisher in publishers})
         types = {publisher.topic_type for publisher in publishers}
-        before = self._type, self.reliable
+        before = self._type, self.reliable, self._latched
+        usable = [each for each in self._callbacks if each in types and is_installed(each)]
         if self._type not in types:
-            self._type = next((each for each in self._callbacks if each in types), self._type)
+            self._type = next(iter(usable), self._type)
         self.unheard = None
         for other in sorted(types - {self._type}):
-            taken = [self._type] if other in self._callbacks else self._callbacks
-            self.unheard = wrong_type(self.topic, other, taken)
+            if other in self._callbacks and other not in usable:
+                self.unheard = not_installed(self.topic, other)
+            else:
+                taken = [self._type] if other in usable else self._callbacks
+                self.unheard = wrong_type(self.topic, other, taken)
+        offers = [each.qos_profile for each in publishers if each.topic_type == self._type]
         self.has_best_effort_publisher = any(
-            publisher.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT
-            for publisher in publishers
-            if publisher.topic_type == self._type
+            offer.reliability == ReliabilityPolicy.BEST_EFFORT for offer in offers
         )
+        if offers:  # a subscriber that asks for the last message hears no other kind of publisher
+            self._latched = self._type in self._latched_types and {
+                each.durability for each in offers
+            } == {DurabilityPolicy.TRANSIENT_LOCAL}
         if self._reliability == "auto" and self.has_best_effort_publisher:
             self.reliable = False
-        if self._subscription is not None and before != (self._type, self.reliable):
+        if self._subscription is not None and before != (self._type, self.reliable, self._latched):
             self._node.destroy_subscription(self._subscription)
             self._subscription = None
             if before[0] != self._type:
@@ -75,7 +85,7 @@ class Input:
                     message_class(self._type),
                     self._name,
                     self._receive,
-                    qos.sensor(self._depth, self.reliable),
+                    qos.sensor(self._depth, self.reliable, self._latched),
                     raw=self._raw,
                 )
             except RuntimeError as error:

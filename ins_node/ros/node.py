@@ -3,28 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
-from rclpy.serialization import deserialize_message
 from std_srvs.srv import Trigger
 
 from ins_node._compiled import running_compiled
 from ins_node._types import Array
 from ins_node.aids import registry
+from ins_node.aids.drivers.reader import kind_of
 from ins_node.config.parameters import Config, wanted_inputs
-from ins_node.formats.messages import cdr
 from ins_node.formats.recording.fixed_edges import frames_of
 from ins_node.intake import messages
-from ins_node.measurements import PoseReset
+from ins_node.measurements import Aid, PoseReset
 from ins_node.navigator.live import LiveNavigator
 from ins_node.ros import qos
+from ins_node.ros.aid_feed import AidFeed
 from ins_node.ros.diagnostics import Diagnostics
 from ins_node.ros.geo_services import GeoServices, in_own_map
 from ins_node.ros.imu_feed import ImuFeed
 from ins_node.ros.inbox import Inbox
 from ins_node.ros.inputs import Input
-from ins_node.ros.message_types import message_class
 from ins_node.ros.publishers import Publishers
 from ins_node.ros.tf_watch import LISTEN_S, TfWatch
 from ins_node.ros.view import View
@@ -40,30 +38,40 @@ class InsNode:
         self._node, self.config = node, config
         self._navigator = LiveNavigator(config)
         self._publishers = Publishers(node, config)
-        self._imu = ImuFeed(node.get_clock(), self._navigator, self._publish)
+        self._imu = ImuFeed(node, self._navigator, self._publish)
         self._view = None
         if config.publish.markers.enabled:
             self._view = View(node, self._navigator, self._publishers.outputs)
         self._tf_watch = TfWatch(node, self._navigator, self._publishers)
         self._inbox = inbox = Inbox(after_round)
-        for key, aid in registry.inputs().items():
-            if key in wanted_inputs(config):
-                inbox.inputs[key] = Input(
-                    node,
-                    aid.topic,
-                    {kind: partial(self._on_aids, key, kind) for kind in aid.readers},
-                    inbox.on_arrival,
-                    depth=qos.AID_DEPTH,
-                    raw=config.raw_messages,
-                    on_demand=aid.by_name,
-                )
+        self._feeds: dict[str, AidFeed] = {}
+        aids = {key: aid for key, aid in registry.inputs().items() if key in wanted_inputs(config)}
+        topics = {key: node.resolve_topic_name(aid.topic) for key, aid in aids.items()}
+        for key, aid in aids.items():
+            others = [
+                kind_of(k) for k, topic in topics.items() if k != key and topic == topics[key]
+            ]
+            self._feeds[key] = feed = AidFeed(
+                node, key, topics[key], self._navigator, self._now_ns, self._add_aid, others
+            )
+            inbox.inputs[key] = Input(
+                node,
+                aid.topic,
+                feed.callbacks,
+                inbox.on_arrival,
+                depth=qos.AID_DEPTH,
+                raw=config.raw_messages,
+                # Inputs that share a topic could not each know it by their own usual type.
+                on_demand=aid.by_name or bool(others),
+                latched_types=feed.latched_types,
+            )
         node.create_service(Trigger, "ins/realign", self._on_realign)
         self._geo = self._geo_services() if config.publish.owns_map else None
         # Last, so that whoever waits for this subscription finds all else ready.
         inbox.inputs["imu"] = Input(
             node,
             messages.IMU_TOPIC,
-            {messages.IMU_TYPE: self._imu.add},
+            self._imu.callbacks,
             inbox.on_arrival,
             depth=qos.IMU_DEPTH,
             reliability=config.imu.reliability,
@@ -99,19 +107,15 @@ class InsNode:
             f"lost.{cure} Lower the IMU's rate, or the rates under publish."
         )
 
-    def _on_aids(self, key: str, message_type: str, several: list[Any]) -> None:
-        for message in several:
-            if isinstance(message, bytes):
-                # Decoding costs the most, so it is spared where the message would be thinned.
-                if self._navigator.thins(key, cdr.stamp_ns(message)):
-                    continue
-                message = deserialize_message(message, message_class(message_type))
-            aid = registry.inputs()[key].readers[message_type](message)
-            if isinstance(aid, PoseReset):
-                aid = in_own_map(aid, self._publishers.outputs)
-            self._navigator.add(aid, arrival_ns=self._imu.latest_ns)
-            for frame in frames_of(aid):
-                self._tf_watch.seek(frame)
+    def _now_ns(self) -> int | None:
+        return None if self._inbox.has_backlog else self._imu.now_ns
+
+    def _add_aid(self, aid: Aid) -> None:
+        if isinstance(aid, PoseReset):
+            aid = in_own_map(aid, self._publishers.outputs)
+        self._navigator.add(aid, arrival_ns=self._imu.latest_ns)
+        for frame in frames_of(aid):
+            self._tf_watch.seek(frame)
 
     def _on_realign(self, request: Any, response: Any) -> Any:
         self._navigator.realign()
@@ -127,7 +131,8 @@ class InsNode:
         self._imu.release_held(LISTEN_S if self._tf_watch.listening else _TF_PATIENCE_S)
         if self._geo:
             self._geo.poll()
-        troubles = {}
+        troubles = {f"{key}_driver": feed.poll() for key, feed in self._feeds.items()}
+        troubles["imu_driver"] = self._imu.refusal
         for key, each in self._inbox.inputs.items():
             each.follow_publishers()
             troubles[f"{key}_type"] = each.unheard

@@ -227,14 +227,12 @@ def test_amcls_variance_may_round_below_zero(opened):
     )
 
 
-def test_amcls_latched_pose_places_a_robot_that_has_not_moved(opened):
-    recording = opened(pub.amcl(range(1), age_s=600), topics={"poses": "amcl_pose"})
-    navigator, rows = run(recording)
-    at_rest = rows[rows["stamp_ns"] < SENSES.stamps[24]][-1]
-    assert at_rest["position_ned_m"][:2] == pytest.approx([30, 20], abs=0.05)
-    assert at_rest["roll_pitch_heading_deg"][2] == pytest.approx(40, abs=0.5)
-    assert 0.2 < at_rest["sigma_position_ned_m"][0] < 0.5
-    assert "ignored" not in said(navigator)
+def test_amcls_latched_pose_counts_from_its_arrival_with_a_steps_doubt(opened):
+    recording = opened(pub.amcl(range(20, 22), age_s=600), topics={"poses": "amcl_pose"})
+    stale, fresh = of_kind(recording, m.MapPose)
+    assert (stale.stamp_ns - SENSES.stamps[20], fresh.stamp_ns) == (1, SENSES.stamps[21])
+    assert (stale.sigma_position_m[:2], stale.sigma_angle_rad[2]) == ((0.25, 0.25), 0.2)
+    assert max(fresh.sigma_position_m) < 1e-6
 
 
 def assert_receiver(recording, has_velocity=True):
@@ -314,7 +312,9 @@ def test_px4_in_each_release(opened, kind, definitions, form):
 
 
 @pytest.mark.parametrize(
-    ("text", "form"), [(UNRELEASED, "humble"), (renamed(GPS, eph="x"), "mcap")]
+    ("text", "form"),
+    [(UNRELEASED, "humble"), (renamed(GPS, fix_type="x"), "mcap")],
+    ids=["length", "fields"],
 )
 def test_px4_of_an_unknown_release_is_named(opened, text, form):
     recording = opened(pub.px4_gnss(), form=form, definitions={pub.SENSOR_GPS: text})
@@ -352,5 +352,5 @@ def test_the_replay_takes_the_parameter_and_says_what_it_recognised(tmp_path, ca
 
 def test_the_manual_has_every_driver():
     page = (Path(__file__).parents[2] / "docs/drivers.md").read_text()
-    offered = {driver.name for driver in DRIVERS if driver.read or driver.when_stale}
+    offered = {driver.name for driver in DRIVERS if driver.read}
     assert [name for name in offered if f"`{name}`" not in page] == []

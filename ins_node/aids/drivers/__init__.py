@@ -13,7 +13,7 @@ from ins_node.config.schema import choice
 
 def parameter(*inputs: str) -> Any:
     """The `driver` of the group of parameters that these inputs share."""
-    names = (d.name for d in DRIVERS if d.input in inputs and (d.read or d.when_stale))
+    names = (d.name for d in DRIVERS if d.input in inputs and d.read)
     return choice(
         dict.fromkeys([AUTO, STANDARD, *names]),
         "Whose conventions its messages follow. `standard` is ROS's, and `auto` recognises others.",

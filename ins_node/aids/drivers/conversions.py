@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from ins_node._types import Vec3
-from ins_node.aids import body_velocity_formats, gnss_formats, heading_formats
+from ins_node.aids import body_velocity_formats, gnss_formats, heading_formats, pose_formats
 from ins_node.aids.body_velocity_formats import BodyVelocity
 from ins_node.aids.drivers.signs import UBLOX_UNKNOWN_RAD2
 from ins_node.aids.gnss_formats import GnssFix, GnssVelocity
@@ -18,7 +18,6 @@ from ins_node.intake import messages
 _UNKNOWN: Vec3 = (math.nan, math.nan, math.nan)
 _SIGMAS_IN_95 = 2.0  # a GPSFix gives its errors at 95 %
 _WATER_TRACK, _FEWEST_BEAMS = 2, 3  # a Dvl's velocity_mode; for three axes
-_AMCL_STEP_M, _AMCL_STEP_RAD = 0.25, 0.2  # its default update_min_d and update_min_a
 
 
 def compass_in_yaw(message: Any) -> Heading:
@@ -75,6 +74,10 @@ def dvl(message: Any) -> BodyVelocity:
     )
 
 
+def amcl(message: Any) -> MapPose:
+    return replace(pose_formats.from_message(MapPose, message), holds=True)
+
+
 def degrees_in_pose(message: Any) -> GnssFix:
     longitude, latitude, height_m = messages.xyz(message.pose.pose.position)
     return GnssFix(
@@ -118,14 +121,3 @@ def gps_velocity(message: Any) -> GnssVelocity | None:
 def track_from_east(message: Any) -> GnssVelocity | None:
     filled = message.speed or message.track
     return _along_track(message, math.pi / 2 - message.track) if filled else None
-
-
-def amcl_by_now(pose: MapPose) -> MapPose:
-    """AMCL publishes after each step of some size, so the robot is within that of its last pose."""
-    x, y, z = pose.sigma_position_m or (0.0, 0.0, 0.0)
-    roll, pitch, yaw = pose.sigma_angle_rad or (0.0, 0.0, 0.0)
-    return replace(
-        pose,
-        sigma_position_m=(math.hypot(x, _AMCL_STEP_M), math.hypot(y, _AMCL_STEP_M), z),
-        sigma_angle_rad=(roll, pitch, math.hypot(yaw, _AMCL_STEP_RAD)),
-    )

@@ -107,13 +107,16 @@ class Reader:
 
     @property
     def is_latched(self) -> bool:
-        return self.driver is not None and self.driver.when_stale is not None
+        return self.driver is not None and self.driver.latched
 
     @property
-    def needs_time(self) -> bool:
-        """Whether the next message can be read only once the IMU's time is known."""
-        unstamped = self.driver is not None and not self.driver.stamped
-        return unstamped or (self.is_latched and self._is_first)
+    def awaits_latched(self) -> bool:
+        """Whether the next message may be an old one, which only the IMU's time can show."""
+        return self.is_latched and self._is_first
+
+    @property
+    def is_stamped(self) -> bool:
+        return self.driver is None or self.driver.stamped
 
     @property
     def belongs_to(self) -> str | None:
@@ -122,10 +125,14 @@ class Reader:
         return driver.input if driver and driver.input != self._kind else None
 
     @property
+    def may_belong_to(self) -> str | None:
+        return self.doubted.input if self.doubted else self.belongs_to
+
+    @property
     def setting(self) -> dict[str, str]:
         """The parameter with which it is read like this from the start, under any name."""
         driver = self.driver
-        if driver and driver.sign and not self.belongs_to and (driver.read or driver.when_stale):
+        if driver and driver.sign and not self.belongs_to and driver.read:
             return {self.parameter: driver.name}
         return {self.parameter: STANDARD} if self.was_doubted and not self.refusal else {}
 
@@ -193,11 +200,11 @@ class Reader:
             return read
         if not driver.stamped:
             read = None if now_ns is None else replace(read, stamp_ns=now_ns)
-        elif driver.when_stale and is_first and now_ns is not None:
+        elif driver.latched and is_first and now_ns is not None and self._given.held:
             due_ns = now_ns + round(self._own.delay * 1e9)
             if due_ns - read.stamp_ns > self._window_ns:
-                read = replace(driver.when_stale(read), stamp_ns=due_ns)
-        return read and replace(read, number=self._given.number)
+                read = replace(self._given.held(read) or read, stamp_ns=due_ns)
+        return replace(read, number=number) if read and (number := self._given.number) > 1 else read
 
     def _as_standard(self, message: Any) -> Any:
         assert self._standard is not None

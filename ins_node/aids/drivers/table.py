@@ -32,8 +32,7 @@ class Driver:
     unfit_for: tuple[str, ...] = ()
     wrong_for: tuple[str, ...] = ()
     stamped: bool = True  # else it counts from its arrival
-    # It latches its topic. This gives what an old measurement says of the present.
-    when_stale: Callable[[Any], Any] | None = None
+    latched: bool = False  # its last message is asked for, and still holds
 
 
 # For one input and one type, the first that fits holds.
@@ -157,6 +156,7 @@ DRIVERS = (
         "AMCL, which latches its last pose until the robot moves",
         topic=r"/amcl_pose$",
         sign=signs.never,
-        when_stale=conversions.amcl_by_now,
+        read=conversions.amcl,
+        latched=True,
     ),
 )

@@ -44,10 +44,8 @@ PATTERNS = {kind: _patterns(kind) for kind in _TOPICS}
 
 def likely(kind: str, message_type: str, topics: Iterable[str]) -> list[str]:
     """Those of some topics of one type that may be meant for an input."""
-    pattern = PATTERNS[kind][message_type]
-    return sorted(
-        {t for t in topics if re.search(pattern, t.lower()) and not _OWN_OUTPUT.search(t)}
-    )
+    pattern, cased = PATTERNS[kind][message_type], str if kind in _BY_NAME else str.lower
+    return sorted({t for t in topics if re.search(pattern, cased(t)) and not _OWN_OUTPUT.search(t)})
 
 
 def choose_topics(
