@@ -54,14 +54,13 @@ def write(path, streams, form="mcap", definitions=None):
         serialize = store.serialize_cdr
     entries = []
     with writer:
-        for topic, kind, fill, rows in streams:
+        for topic, kind, fill, rows, each in streams:
             connection = writer.add_connection(topic, kind, typestore=store)
-            is_imu = rows == publishing.imu().rows
             for row in rows:
                 fill(message := blank(store, kind), row)
-                at_ns = int(publishing.TRIP.imu.stamp_ns[row * (1 if is_imu else publishing.EACH)])
+                at_ns = int(publishing.TRIP.imu.stamp_ns[row * each])
                 entries.append(
-                    (connection, at_ns + LATENCY_NS + (not is_imu), serialize(message, kind))
+                    (connection, at_ns + LATENCY_NS + (each > 1), serialize(message, kind))
                 )
         for entry in sorted(entries, key=lambda entry: entry[1]):
             writer.write(*entry)

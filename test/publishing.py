@@ -36,6 +36,7 @@ class Stream(NamedTuple):
     message_type: str
     fill: object
     rows: range = ROWS
+    each: int = EACH
 
 
 def header(message, row, frame):
@@ -61,7 +62,7 @@ def imu():
         set_xyz(message.angular_velocity, TRIP.imu.gyro[sample])
         set_xyz(message.linear_acceleration, TRIP.imu.accel[sample])
 
-    return Stream("/imu/data_raw", IMU, fill, range(len(TRIP.imu.stamp_ns)))
+    return Stream("/imu/data_raw", IMU, fill, range(len(TRIP.imu.stamp_ns)), 1)
 
 
 def px4_imu():
@@ -70,7 +71,7 @@ def px4_imu():
         message.gyro_rad[:] = TRIP.imu.gyro[sample] * [1, -1, -1]
         message.accelerometer_m_s2[:] = TRIP.imu.accel[sample] * [1, -1, -1]
 
-    return Stream("/fmu/out/sensor_combined", COMBINED, fill, imu().rows)
+    return Stream("/fmu/out/sensor_combined", COMBINED, fill, imu().rows, 1)
 
 
 def px4_gnss(message_type=SENSOR_GPS, fix_type=lambda row: 3):

@@ -160,7 +160,7 @@ def test_ins_play_converts_once_whatever_the_node_is_told(probe, ins, tmp_path):
 @functools.cache
 def heard(stream, node="driver"):
     """The seconds at rest, as they come over the wire."""
-    each, kind = EACH if stream.rows == pub.ROWS else 1, message_class(stream.message_type)
+    each, kind = stream.each, message_class(stream.message_type)
     sent = [serialize_message(made(stream, row)) for row in range(100 // each)]
     times_ns = TRIP.imu.stamp_ns[::each].tolist()
     messages = [(at, deserialize_message(data, kind)) for at, data in zip(times_ns, sent)]
