@@ -83,7 +83,7 @@ class ImuFeed:
     def _add_converted(self, message_type: str, several: Sequence[Any]) -> None:
         kind, reader = message_class(message_type), self._readers[message_type]
         decoded = (deserialize_message(m, kind) if isinstance(m, bytes) else m for m in several)
-        samples = [(*sample, "") for message in decoded if (sample := reader.read(message))]
+        samples = [(one[0], one[1], "") for message in decoded if (one := reader.read(message))]
         if samples and self._held is None and self._readings_suffice:
             return self._add_together(samples)
         for stamp_ns, readings, _ in samples:

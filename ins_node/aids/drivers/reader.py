@@ -193,7 +193,7 @@ class Reader:
             return self._as_standard(message)
         try:
             read = driver.read(message) if driver.read else self._as_standard(message)
-        except (AttributeError, TypeError):
+        except (AttributeError, TypeError, ValueError, OverflowError):  # of another definition
             self.lacks_fields = True
             return None
         if read is None or self._given is None:
