@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, deque
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -86,6 +87,7 @@ class AidQueue:
         self.events = Timeline(EVENT, _MEMORY_NS)
         self._start_ns = 0
         self._early_orders: dict[int, Reading] = {}
+        self._held: deque[tuple[int, int, Reading]] = deque(maxlen=MAX_QUEUED)  # until the start
         self._last_ns: dict[int, int] = {}
         self._caught_up_ns: dict[int, int] = {}  # the first stamp on time after a hold-up
 
@@ -178,14 +180,19 @@ class AidQueue:
             else:
                 self._last_ns[source] = stamp_ns
                 self._insert(stamp_ns, source, reading)
+                held = given.held(measurement) if given.held and not navigating else None
+                if held and (reading := given.screen(held, replace(setup, memory={}))):
+                    self._held.append((stamp_ns, source, reading))
                 setup.rig.lla = setup.rig.lla or measured_place(measurement)
                 if stamp_ns > self._start_ns:
                     rewind_ns = min(rewind_ns, stamp_ns)
         return rewind_ns
 
     def start(self, start_ns: int) -> None:
-        """Navigation starts. An order that was given before then applies now."""
+        """Navigation starts. An order given before then applies now, as does a pose that holds."""
         self._start_ns = start_ns
+        self._early_orders |= {source: held for ns, source, held in self._held if ns <= start_ns}
+        self._held.clear()
         while self._early_orders:
             self._insert(start_ns + 1, *self._early_orders.popitem())
 

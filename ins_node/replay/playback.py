@@ -33,7 +33,7 @@ def _in_launch_words(sentence: str) -> str:
         name = TOPIC_ARGUMENTS[flag[1].replace("-", "_")][0]
         return f"{name}:={OFF}" if flag[2] else name
 
-    return re.sub(rf"--([\w-]+?)-topic( {OFF})?", argument, sentence)
+    return re.sub(rf"--([\w-]+?)-topic( {OFF})?(, or \w+ in a launch line)?", argument, sentence)
 
 
 def _check_timing(given: Mapping[str, str]) -> None:
@@ -50,10 +50,11 @@ def _choose(
 ) -> tuple[dict[str, str], dict[str, Any], list[str]]:
     """The bag's topics by the key of their input, the parameters for their drivers, and notes."""
     try:
-        recording = open_recording(bag, topics=named, aids=aids)
+        recording = open_recording(bag, topics=named, aids=aids, config=config)
     except InsError as error:
         raise InsError(_in_launch_words(str(error))) from None
-    return recording.topics, {}, [_in_launch_words(each) for each in recording.warnings]
+    notes = [_in_launch_words(each) for each in (*recording.warnings, *recording.notes)]
+    return recording.topics, recording.parameters, notes
 
 
 def plan(bag: Path, given: Mapping[str, str], parameters: Mapping[str, Any]) -> Playback:

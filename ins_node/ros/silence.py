@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ins_node.intake.messages import IMU_TYPE
+from ins_node.aids.drivers.reader import message_types
 from ins_node.ros.inputs import Input
 
 _PLAYERS = ("rosbag2_player", "ins_player", "ins_demo")  # the names of their nodes
@@ -27,7 +27,9 @@ def why_silent(node: Any, imu: Input, senders: Sequence[str]) -> str:
     others = [
         name
         for name, types in node.get_topic_names_and_types()
-        if IMU_TYPE in types and name != imu.topic and not name.endswith("ins/imu")
+        if set(types) & set(message_types("imu"))
+        and name != imu.topic
+        and not name.endswith("ins/imu")
     ]
     if others:
         return (

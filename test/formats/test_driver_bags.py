@@ -235,6 +235,16 @@ def test_amcls_latched_pose_counts_from_its_arrival_with_a_steps_doubt(opened):
     assert max(fresh.sigma_position_m) < 1e-6
 
 
+@pytest.mark.parametrize("age_s", [0, 600])
+def test_amcls_only_pose_outlasts_the_alignment(opened, age_s):
+    streams = pub.imu()._replace(rows=range(100)), pub.amcl(range(1), age_s)
+    navigator, rows = run(opened(*streams, imu=False, topics={"poses": "amcl_pose"}))
+    assert rows["position_ned_m"][-1, :2] == pytest.approx([30, 20], abs=0.05)
+    assert rows["roll_pitch_heading_deg"][-1, 2] == pytest.approx(40, abs=0.5)
+    assert 0.2 < rows["sigma_position_ned_m"][-1, 0] < 0.5
+    assert "ignored" not in said(navigator)
+
+
 def assert_receiver(recording, has_velocity=True):
     fixes, velocities = of_kind(recording, m.GnssFix), of_kind(recording, m.GnssVelocity)
     places = np.array([(fix.latitude_deg, fix.longitude_deg, fix.altitude_m) for fix in fixes])
