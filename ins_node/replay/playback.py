@@ -5,14 +5,18 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ins_node.aids import registry
+from ins_node.aids.drivers.reader import Reader
 from ins_node.config.launch_line import TOPIC_ARGUMENTS
 from ins_node.config.parameters import Config, wanted_inputs
 from ins_node.errors import InsError
 from ins_node.formats.bag.contents import contents
+from ins_node.formats.bag.storage import Channel
+from ins_node.formats.bag.topics import choose_topics
 from ins_node.formats.messages.outputs import MARKERS_TOPIC, TOPICS
 from ins_node.formats.recording.reader import open_recording
 
@@ -49,12 +53,24 @@ def _choose(
     bag: Path, named: Mapping[str, str], aids: set[str], config: Config
 ) -> tuple[dict[str, str], dict[str, Any], list[str]]:
     """The bag's topics by the key of their input, the parameters for their drivers, and notes."""
-    try:
-        recording = open_recording(bag, topics=named, aids=aids, config=config)
-    except InsError as error:
-        raise InsError(_in_launch_words(str(error))) from None
-    notes = [_in_launch_words(each) for each in (*recording.warnings, *recording.notes)]
-    return recording.topics, recording.parameters, notes
+    if find_spec("rosbags") is None:
+        return _choose_unread(bag, named, aids, config)
+    recording = open_recording(bag, topics=named, aids=aids, config=config)
+    return recording.topics, recording.parameters, [*recording.warnings, *recording.notes]
+
+
+def _choose_unread(
+    bag: Path, named: Mapping[str, str], aids: set[str], config: Config
+) -> tuple[dict[str, str], dict[str, Any], list[str]]:
+    """By names and types alone, where the package that reads messages is not installed."""
+    notes = ["Topics are chosen by their names and types alone, until you run `ins extras`."]
+    wanted = [key for key in registry.inputs() if key in aids and named.get(key) != OFF]
+
+    def reader_of(key: str, channel: Channel) -> Reader:
+        return Reader(key, channel.topic, channel.message_type, config)
+
+    channels = contents(bag).channels
+    return choose_topics(bag, channels, named, wanted, notes.append, reader_of, config), {}, notes
 
 
 def plan(bag: Path, given: Mapping[str, str], parameters: Mapping[str, Any]) -> Playback:
@@ -79,7 +95,13 @@ def plan(bag: Path, given: Mapping[str, str], parameters: Mapping[str, Any]) -> 
     # Another node may make these from what the bag holds.
     live = {key: topic for key, topic in named.items() if topic not in (OFF, *recorded)}
     aids = wanted_inputs(config) - live.keys()
-    topics, drivers, notes = ({}, {}, []) if "imu" in live else _choose(bag, named, aids, config)
+    try:
+        topics, drivers, notes = (
+            ({}, {}, []) if "imu" in live else _choose(bag, named, aids, config)
+        )
+    except InsError as error:
+        raise InsError(_in_launch_words(str(error))) from None
+    notes = [_in_launch_words(note) for note in notes]
     notes += [f"{topic} is not in {bag}, so another node must give it." for topic in live.values()]
     arguments = {TOPIC_ARGUMENTS[key][0]: topic for key, topic in (named | topics).items()}
     notes.append("Using " + " ".join(f"{name}:={topic}" for name, topic in arguments.items()))

@@ -453,7 +453,8 @@ def test_gnss_velocity_without_a_covariance_and_a_topic_of_the_wrong_type(bag):
 @pytest.mark.parametrize("lone_file", [False, True])
 def test_a_launch_file_learns_of_a_recorded_clock(bag, form, lone_file):
     path = bag([*imus([0]), Entry("/clock", "rosgraph_msgs/msg/Clock", 0, payload=bytes(12))], form)
-    assert contents(data_file(path) if lone_file else path) == ({"/imu", "/clock"}, form == "mcap")
+    found = contents(data_file(path) if lone_file else path)
+    assert (found.topics, found.is_mcap) == ({"/imu", "/clock"}, form == "mcap")
 
 
 def test_the_nodes_default_topic_wins_with_a_warning(bag):

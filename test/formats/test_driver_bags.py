@@ -77,6 +77,7 @@ def test_ublox_2_has_its_accuracy_in_tenths_of_a_degree_and_is_no_imu(opened):
     ("stream", "parameters"),
     [
         (pub.yaw(90 - HEADING + 1e-6, "base_link"), {}),
+        (pub.yaw(90 - HEADING + 1e-6, "gnss_link"), {}),
         (pub.yaw(90 - HEADING - 360, "gps"), {}),
         (pub.ublox(3), {}),
         (pub.nmea("gps_link"), {"heading.convention": "ned"}),

@@ -1,5 +1,6 @@
 """What replay.launch.py and rviz are given."""
 
+import sys
 from pathlib import Path
 
 import pytest
@@ -28,6 +29,13 @@ def test_the_topics_are_those_of_ins_replay_and_are_said(turtlebot):
     assert open_recording(turtlebot).topics["speed"] == "/odom"
     assert playback.notes == ["Using imu_topic:=/imu wheel_topic:=/odom"]
     assert "--clock" in playback.player_words
+
+
+def test_they_are_chosen_without_rosbags_too(data, monkeypatch):
+    monkeypatch.setitem(sys.modules, "rosbags", None)
+    playback = plan(data / "bags/turtlebot", GIVEN, {})
+    assert playback.arguments == {"imu_topic": "/imu", "wheel_topic": "/odom"}
+    assert "ins extras" in playback.notes[0]
 
 
 def test_naming_a_topic_switches_its_aid_on_and_none_switches_it_off(turtlebot):

@@ -11,8 +11,7 @@ from typing import Any
 from ins_node.intake import messages
 
 _RECENT = 10  # messages: more than a glitch lasts
-_RECEIVER = re.compile(r"gps|gnss|navsat|nmea|antenna", re.I)
-_ON_VEHICLE = re.compile(rf"{_RECEIVER.pattern}|base_|imu|\bins\b", re.I)
+_ON_VEHICLE = re.compile(r"gps|gnss|navsat|nmea|antenna|base_|imu|\bins\b", re.I)
 _WHEELS = re.compile(r"wheel|encoder|diff_?(drive|cont)", re.I)
 _LIDAR_OR_CAMERA = re.compile(
     r"visual|camera|stereo|rgbd|t265|realsense|rf2o|laser|lidar|velodyne|livox|slam|loam|rtabmap"
@@ -66,9 +65,8 @@ def nmea_navsat_driver(heard: Heard) -> Sign:
     if x or y or z < 0:
         return Sign.NO
     as_written = _is_whole(math.degrees(2 * math.atan2(z, w)) * 1e4)
-    if as_written and heard.frame.rpartition("/")[2] == "gps":
-        return Sign.YES
-    return Sign.MAYBE if as_written or _RECEIVER.search(heard.frame) else Sign.NO
+    in_its_frame = heard.frame.rpartition("/")[2] == "gps"
+    return _if(as_written) if as_written == in_its_frame else Sign.MAYBE
 
 
 def ublox(heard: Heard) -> Sign:

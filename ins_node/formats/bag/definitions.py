@@ -7,17 +7,15 @@ Otherwise, as in Humble's sqlite3, the length of a message picks one of the rele
 from __future__ import annotations
 
 import re
-import sqlite3
-from collections.abc import Iterator, Sequence
-from contextlib import closing, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 from ins_node.aids.drivers import px4
 from ins_node.aids.drivers.table import DVL_TYPE, GPS_FIX_TYPES
-from ins_node.formats.bag import decoding, mcap
+from ins_node.formats.bag import decoding
 from ins_node.formats.bag.compression import DamagedError
-from ins_node.formats.bag.sqlite import SqliteStorage
 from ins_node.formats.bag.storage import Channel, Storage
 
 Layout = tuple[tuple[str, str], ...]  # types, each with its fields as in a .msg file
@@ -112,9 +110,9 @@ class Decoder:
     def _in_bag(self, name: str) -> list[Layout]:
         if name.startswith("px4_msgs/"):
             for storage in self._storages:
-                for layout in (_parsed(name, text) for text in _definitions(storage, name)):
-                    if layout and _typestore("cdr", layout):
-                        return [layout]
+                layout = _parsed(name, storage.definition(name))
+                if layout and _typestore("cdr", layout):
+                    return [layout]
         return []
 
 
@@ -140,24 +138,3 @@ def _parsed(name: str, text: str) -> Layout:
     if not all(fields.values()) or sum(map(len, fields.values())) > _MOST_FIELDS:
         return ()
     return tuple((each, "\n".join(lines)) for each, lines in fields.items())
-
-
-def _definitions(storage: Storage, name: str) -> Iterator[str]:
-    if isinstance(storage, SqliteStorage):
-        query = "SELECT encoded_message_definition FROM message_definitions WHERE topic_type = ?"
-        with suppress(sqlite3.Error, UnicodeError), closing(storage._connect()) as database:
-            yield from (str(text) for (text,) in database.execute(query, [name]).fetchall())
-    elif isinstance(storage, mcap.McapStorage):
-        yield from (text for each, text in _Schemas(storage).texts.items() if each == name)
-
-
-class _Schemas(mcap.McapStorage):
-    def __init__(self, storage: mcap.McapStorage) -> None:
-        self.texts: dict[str, str] = {}
-        super().__init__(storage._path, storage._shown, lambda warning: None)
-
-    def _define(self, kind: int, body: bytes) -> None:
-        super()._define(kind, body)
-        if kind == mcap._SCHEMA:
-            name, at = mcap._string(body, 2)
-            self.texts[name] = mcap._string(body, mcap._string(body, at)[1])[0]

@@ -23,7 +23,15 @@ _CHUNK_HEAD_BYTES = 128  # 40 of fixed fields, and ample room for the compressio
 class McapStorage(ChunkedStorage):
     def __init__(self, path: Path, shown: Path, warn: Callable[[str], None]) -> None:
         self._type_names: dict[int, str] = {}
+        self._schemas: dict[str, bytes] = {}  # by name: the encoding and the definition
         super().__init__(path, shown, warn)
+
+    def definition(self, message_type: str) -> str:
+        schema = self._schemas.get(message_type, b"")
+        try:
+            return _string(schema, _string(schema, 0)[1])[0]
+        except (struct.error, ValueError):
+            return ""
 
     def _walk(self, file: BinaryIO) -> bool:
         offset = len(MAGIC)
@@ -71,7 +79,8 @@ class McapStorage(ChunkedStorage):
     def _define(self, kind: int, body: bytes) -> None:
         own_id, schema_id = struct.unpack_from("<HH", body)
         if kind == _SCHEMA:
-            self._type_names[own_id] = _string(body, 2)[0]
+            name, at = _string(body, 2)
+            self._type_names[own_id], self._schemas[name] = name, body[at:]
         elif schema_id in self._type_names or not schema_id:
             topic, at = _string(body, 4)
             type_name = self._type_names.get(schema_id, "")

@@ -19,6 +19,10 @@ _TIME = struct.Struct("<II")
 
 
 class Ros1Storage(ChunkedStorage):
+    def definition(self, message_type: str) -> str:
+        """No type of ROS 1 is read by the bag's own."""
+        return ""
+
     def _walk(self, file: BinaryIO) -> bool:
         offset, is_closed, chunk_infos = len(MAGIC), False, 0
         while offset < self._size:

@@ -53,6 +53,15 @@ class SqliteStorage:
             if isinstance(time_ns, int) and isinstance(payload, bytes) and topic_id in wanted:
                 yield time_ns, wanted[topic_id], payload
 
+    def definition(self, message_type: str) -> str:
+        query = "SELECT encoded_message_definition FROM message_definitions WHERE topic_type = ?"
+        try:
+            with closing(self._connect()) as database:
+                row = database.execute(query, [message_type]).fetchone()
+        except (sqlite3.Error, UnicodeError):  # Humble's have no such table
+            return ""
+        return str(row[0]) if row else ""
+
     def _salvaged_rows(self, is_wanted: str, *values: int) -> Iterator[Any]:
         """In order of writing, since the index points to pages that are gone.
 

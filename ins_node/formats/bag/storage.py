@@ -25,6 +25,9 @@ class Storage(Protocol):
     def messages(self, channels: Collection[Channel]) -> Iterator[Message]:
         """In order of arrival."""
 
+    def definition(self, message_type: str) -> str:
+        """The text of a type's .msg files, or nothing where the bag does not keep it."""
+
 
 def channel(topic: str, message_type: str, encoding: str) -> Channel:
     package, name = message_type.partition("/")[0], message_type.rpartition("/")[2]
