@@ -111,13 +111,17 @@ def _run(messages: list[_Message], stall_s: float) -> tuple[dict[str, str], Any]
 
 
 def main() -> None:
+    messages = _messages(5, 50)
+    sent = sum(key != "imu" for _, key, _ in messages)
     for stall_s in (0.6, 2.0, 4.0):
-        values, _ = _run(_messages(5, 50), stall_s)
-        aids = (
-            f"{values[f'{name}.ignored']} of {values[f'{name}.received']} {name}"
-            for name in ("gnss_position", "wheel_speed")
+        values, _ = _run(messages, stall_s)
+        received, ignored = (
+            int(values[f"gnss_position.{count}"]) + int(values[f"wheel_speed.{count}"])
+            for count in ("received", "ignored")
         )
-        print(f"Stopped for {stall_s:g} s: ignored {' and '.join(aids)}", flush=True)
+        print(
+            f"Stopped for {stall_s:g} s: {sent} aids sent, {received} received, {ignored} ignored"
+        )
     for name, gnss_hz, wheel_hz in (("none", 5, 50), ("wheels", 5, 2000), ("fixes", 2000, 50)):
         _, latency_s = _run(_messages(gnss_hz, wheel_hz), 0.0)
         median, tail, worst = np.percentile(latency_s, [50, 99, 100]) * 1e3

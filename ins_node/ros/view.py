@@ -138,15 +138,11 @@ class View:
         config, outputs, size_m = self._navigator.config, self._outputs, self._size_m
         world_base, row = outputs.world_base, self._row if self._state == "navigating" else None
         if row is not None:
-            heading, base_enu, semi_axes_m = (
-                _heading_of(row),
-                self._base_enu(row),
-                _semi_axes_m(row),
-            )
+            heading, semi_axes_m = _heading_of(row), _semi_axes_m(row)
+            base_enu = self._base_enu(row)
         else:
             # There is no transform yet, so north stays along y and the vehicle is turned.
-            found, semi_axes_m = self._navigator.north_so_far(), None
-            heading = _Heading(found[0], _BOUND_1D * found[1]) if found else None
+            heading, semi_axes_m = self._heading_so_far(), None
             if heading:
                 world_base = Pose(world_base.translation, _q_enu_base(0.0, 0.0, heading.degrees))
             base_enu = Pose(ZERO, conjugate(world_base.q))
@@ -178,6 +174,11 @@ class View:
         for marker in on_ground:
             marker.header.frame_id, marker.frame_locked = outputs.world, True
         return [marker for marker, _ in on_vehicle] + on_ground
+
+    def _heading_so_far(self) -> _Heading | None:
+        heading_deg, sigma_deg = self._navigator.north_so_far() or (0.0, math.inf)
+        bound_deg = _BOUND_1D * sigma_deg
+        return _Heading(heading_deg, bound_deg) if bound_deg < 180.0 else None
 
     def _lines(self, heading: _Heading | None, semi_axes_m: Array | None) -> list[str]:
         bounds = []
