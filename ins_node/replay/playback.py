@@ -21,7 +21,7 @@ from ins_node.formats.messages.outputs import MARKERS_TOPIC, TOPICS
 from ins_node.formats.recording.reader import open_recording
 
 OFF = "none"
-_LAST_MESSAGES_MS = 1000  # for which the player stays, so that DDS can still resend them
+_LAST_MESSAGES_MS = 5000  # the player stays for a heartbeat of Fast DDS, which resends any lost
 
 
 class Playback(NamedTuple):
