@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from functools import cache
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -62,6 +63,11 @@ def inputs() -> dict[str, Input[Any, Any]]:
 def fed() -> dict[tuple[type, int], tuple[Entry, Input[Any, Any]]]:
     """The sources that have an input, by the type and the number of their measurements."""
     return {(i.measurement, i.number): (each, i) for each in entries() if (i := each.source.input)}
+
+
+def switches(named: Collection[str]) -> dict[str, bool]:
+    """The parameters that naming a file or a topic for these inputs implies."""
+    return {given.switch: True for key, given in inputs().items() if given.switch and key in named}
 
 
 def entry_of(measurement: Aid) -> tuple[Entry, Input[Any, Any]]:

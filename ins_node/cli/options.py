@@ -150,16 +150,13 @@ def recording(
 
 
 def switched_on(args: argparse.Namespace) -> dict[str, bool]:
-    """The parameters that naming a file or a topic implies."""
-    return {
-        given.switch: True
-        for key, given in registry.inputs().items()
-        if given.switch
-        and (
-            getattr(args, f"{key}_table", None)
-            or getattr(args, f"{key}_topic") not in (None, "none")
-        )
-    }
+    named = [
+        key
+        for key in registry.inputs()
+        if getattr(args, f"{key}_table", None)
+        or getattr(args, f"{key}_topic") not in (None, "none")
+    ]
+    return registry.switches(named)
 
 
 def positive(text: str) -> float:

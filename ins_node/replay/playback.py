@@ -18,9 +18,8 @@ from ins_node.formats.bag.contents import contents
 from ins_node.formats.bag.storage import Channel
 from ins_node.formats.bag.topics import choose_topics
 from ins_node.formats.messages.outputs import MARKERS_TOPIC, TOPICS
-from ins_node.formats.recording.reader import open_recording
+from ins_node.formats.recording.reader import OFF, open_recording
 
-OFF = "none"
 _LAST_MESSAGES_MS = 5000  # the player stays for a heartbeat of Fast DDS, which resends any lost
 
 
@@ -86,11 +85,7 @@ def plan(bag: Path, given: Mapping[str, str], parameters: Mapping[str, Any]) -> 
         for key, (argument, _) in TOPIC_ARGUMENTS.items()
         if given.get(argument)
     }
-    switches = {
-        aid.switch: True
-        for key, aid in registry.inputs().items()
-        if aid.switch and named.get(key, OFF) != OFF
-    }
+    switches = registry.switches([key for key, topic in named.items() if topic != OFF])
     config = Config.from_parameters({**parameters, **switches})
     # Another node may make these from what the bag holds.
     live = {key: topic for key, topic in named.items() if topic not in (OFF, *recorded)}

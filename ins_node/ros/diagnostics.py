@@ -10,6 +10,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from ins_node.aids import registry
+from ins_node.intake.notices import Notices
 from ins_node.measurements import PoseReset
 from ins_node.navigator.live import LiveNavigator
 from ins_node.navigator.status import AlignmentResult, Status
@@ -101,7 +102,7 @@ class Diagnostics:
         if self._publisher is not None and now >= self._publish_at:
             self._publish_at = max(self._publish_at + self._period_s, now + self._period_s / 2)
             if self._publisher.get_subscription_count():
-                self._publisher.publish(self._message(status, verdict, silent))
+                self._publisher.publish(self._message(status, notices, verdict, silent))
         return status.state, verdict
 
     def _follows_clock(self) -> bool:
@@ -109,9 +110,11 @@ class Diagnostics:
             self._node.get_clock().ros_time_is_active and self._node.count_publishers("/clock")
         )
 
-    def _message(self, status: Status, verdict: health.Verdict, silent: bool) -> Any:
+    def _message(
+        self, status: Status, notices: Notices, verdict: health.Verdict, silent: bool
+    ) -> Any:
         values = _values(status) | ({"input_rate": "0.0"} if silent else {})
-        for cause, notice in self._navigator.notices.items():
+        for cause, notice in notices.items():
             values |= {f"count.{cause}": notice.count, f"warning.{cause}": notice.message}
         entry = DiagnosticStatus(
             level=_LEVELS[verdict.level],

@@ -26,8 +26,9 @@ class ImuFeed:
     def __init__(self, node: Any, navigator: Navigator, publish: Callable[[Array], None]) -> None:
         self._clock, self._navigator, self._publish = node.get_clock(), navigator, publish
         config = navigator.config
-        self.needs_arrival_time = config.imu.stamp_source != "header"
-        self._readings_suffice = not (self.needs_arrival_time or config.imu.gravity_removed)
+        self._readings_suffice = (
+            config.imu.stamp_source == "header" and not config.imu.gravity_removed
+        )
         # A given attitude is base_link's, so the first sample must wait for the mounting.
         awaits_tf = config.alignment.method == "given" and config.imu.mount_rpy is None
         self._held: list[ImuBlock] | None = [] if awaits_tf else None

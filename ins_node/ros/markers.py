@@ -22,18 +22,17 @@ _GREY, _PALE_BLUE, _VIOLET = (0.6, 0.6, 0.6, 0.35), (0.35, 0.65, 1.0, 0.35), (0.
 _ROSE = 2.2  # the radius of the compass, in vehicle lengths as all sizes here
 _ARC_STEPS, _GRID_CELLS = 36, 15  # the cells are counted from the middle to an edge
 _TEXT_HEIGHT, _TEXT_COLUMNS, _TEXT_LIFT_LINES = 0.3, 64, 20
-_LEVEL = Pose()
 
 
 def _points(places: Iterable[Sequence[float]]) -> list[Any]:
     return [Point(x=float(x), y=float(y), z=float(z)) for x, y, z in places]
 
 
-def _marker(name: str, kind: int, colour: Colour, scale: Vec3, pose: Pose = _LEVEL) -> Any:
+def _marker(name: str, kind: int, colour: Colour, scale: Vec3) -> Any:
     marker = Marker(ns=name, type=kind)
     marker.color.r, marker.color.g, marker.color.b, marker.color.a = colour
     messages.set_xyz(marker.scale, scale)
-    return placed(marker, pose)
+    return marker
 
 
 def _drawn(name: str, kind: int, colour: Colour, scale: Vec3, points: list[Any]) -> Any:

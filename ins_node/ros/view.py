@@ -92,7 +92,7 @@ class View:
     ) -> None:
         self._state, self._verdict, self._tf_clashes = state, verdict, tf_clashes
         self._watched = active and self._publisher.get_subscription_count() > 0
-        self.poll()
+        self._publish_if_due()
 
     def add(self, rows: Array) -> None:
         """After the outputs have had them."""
@@ -110,9 +110,9 @@ class View:
                 for at in np.flatnonzero(np.diff(fused_ns, prepend=last_ns)):
                     used = bool(rows["standing"][at, source] == TRUSTED)
                     self._add_fix(rows[-1], source, int(fused_ns[at]), used)
-        self.poll()
+        self._publish_if_due()
 
-    def poll(self) -> None:
+    def _publish_if_due(self) -> None:
         if self._watched and (now := time.monotonic()) >= self._due_at:
             self._due_at = now + self._period_s
             self._publisher.publish(MarkerArray(markers=self._markers()))

@@ -117,7 +117,7 @@ class Outputs:
         self._world_base = self._doubles[self._world_payload, first:][: payloads.TRANSFORM_DOUBLES]
         self._world_base[-1] = 1.0
         self.trail_number = 0  # rises whenever what has been drawn in that frame becomes void
-        self._trail_is_sent, self._stamp_ns = True, 0
+        self._trail_is_sent = True
         self._trail: list[tuple[bytes, bytes]] = []
         self._trail_end, self._trail_slot = np.full(3, math.inf), -1
         self._pass_number, self._origin_x = 0, math.nan
@@ -166,7 +166,6 @@ class Outputs:
                 rows, index, self._payloads, self._planar, self._datum_doubles, self._doubles
             )
             self._stamp[:] = stamp = cdr.stamp(stamp_ns)
-            self._stamp_ns = stamp_ns
             if pass_number != self._pass_number:
                 self._pass_number = pass_number
                 self._clear_trail()
@@ -190,7 +189,8 @@ class Outputs:
     def finish_path(self) -> None:
         """For a pause in the solutions: the path is latched, and should then be whole."""
         if not self._trail_is_sent:
-            self._send("path", self._stamp_ns, self._pack_path(bytes(self._stamp)))
+            message = self._pack_path(bytes(self._stamp))
+            self._send("path", cdr.stamp_ns(message), message)
 
     def _pack_path(self, stamp: bytes) -> bytes:
         self._trail_is_sent = True

@@ -25,7 +25,7 @@ from ins_node.formats.table import NoRowsError, Stream, Wanted, clocks
 from ins_node.measurements import ImuBlock, Measurement
 from ins_node.navigator.aid_queue import delays_ns
 
-_OFF = "none"
+OFF = "none"
 
 
 class Recording:
@@ -195,9 +195,9 @@ def open_recording(
     named = {kind: topic for kind, topic in (topics or {}).items() if topic}
     for kind in sorted({*named, *tables, *(aids or ())} - {"imu", *inputs}):
         raise InsError(f"There is no input {kind!r}. They are imu, {', '.join(inputs)}.")
-    if named.get("imu") == _OFF:
+    if named.get("imu") == OFF:
         raise InsError("--imu-topic cannot be none: navigation needs an IMU.")
-    wanted = [k for k in inputs if (aids is None or k in aids) and named.get(k) != _OFF]
+    wanted = [k for k in inputs if (aids is None or k in aids) and named.get(k) != OFF]
     files = {kind: Path(file) for kind, file in tables.items() if file}
     mapped = {kind: text for kind, text in (columns or {}).items() if text}
     for kind in sorted(mapped.keys() - {"imu", *files}):
