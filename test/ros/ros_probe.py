@@ -159,6 +159,14 @@ class Probe:
     def call(self, service, service_class, request=None):
         client = self.node.create_client(service_class, service)
         self.until(client.service_is_ready)
-        future = client.call_async(request or service_class.Request())
-        self.until(future.done)
-        return future.result()
+        request = request or service_class.Request()
+        futures, asked_at = [client.call_async(request)], time.monotonic()
+        only_reads = service_class.__name__.startswith(("Get", "List", "Describe", "From", "To"))
+
+        def answer():
+            # Fast DDS drops an answer if the server has yet to discover the client.
+            if only_reads and time.monotonic() > asked_at + 2 * len(futures):
+                futures.append(client.call_async(request))
+            return next((future for future in futures if future.done()), None)
+
+        return self.until(answer).result()
