@@ -21,6 +21,8 @@ from ins_node.ros.spin import new_executor, ros_node
 _TYPES = {TF_TYPE}.union(*PATTERNS.values())
 _ROS_OWN = ("/rosout", "/parameter_events")
 _DISCOVERY_S = 2.0  # before the first message can be expected
+# Fast DDS repeats a participant's announcement every 3 s, so a robot may show only then.
+_UNHEARD_S = 10.0
 _LONGEST_DISCOVERY_S = 20.0  # ends it where new topics keep appearing
 _SLICE_S = 0.2
 _MOST_MESSAGES = 20_000  # of one topic: bounds memory, at ten seconds of the fastest IMU
@@ -62,7 +64,7 @@ def listen(seconds: float, ros_args: Sequence[str]) -> list[Topic]:
         executor.add_node(node)
         began = time.monotonic()
         end = began + _DISCOVERY_S + seconds
-        while time.monotonic() < end:
+        while time.monotonic() < (end if topics else max(end, began + _UNHEARD_S)):
             for topic in _new_topics(node, topics):
                 topics[topic.name] = topic
                 topic.installed = topic.message_type not in _TYPES or is_installed(
