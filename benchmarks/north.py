@@ -22,7 +22,7 @@ import numpy as np
 from benchmarks import reference, sweep, sweep_drives
 from ins_node import Config, Navigator
 from ins_node._types import Array
-from ins_node.aids.situation import FROM_GYROCOMPASS
+from ins_node.aids.control_status import FROM_GYROCOMPASS
 from ins_node.inertial.sensor import GRADES, SensorModel
 from ins_node.measurements import ImuBlock
 from ins_node.navigator.output.solution import join

@@ -36,15 +36,15 @@ def test_mypy_rejects_a_misspelt_key_and_the_wrong_record(tmp_path, monkeypatch)
     api = pytest.importorskip("mypy.api")
     monkeypatch.chdir(Path(__file__).parents[1])
     (tmp_path / "wrong.py").write_text(
-        "from ins_node.aids.situation import Situation\n"
-        "from ins_node.inertial.estimator import local_axes\n"
-        "def wrong(situation: Situation) -> None:\n"
-        "    situation['postion'] = 1\n"
-        "    local_axes(situation)\n"
+        "from ins_node.aids.control_status import ControlStatus\n"
+        "from ins_node.filter.estimator import local_axes\n"
+        "def wrong(control: ControlStatus) -> None:\n"
+        "    control['postion'] = 1\n"
+        "    local_axes(control)\n"
     )
     said = api.run([str(tmp_path / "wrong.py"), "--cache-dir", str(tmp_path / "cache")])[0]
     assert 'has no key "postion"' in said
-    assert 'incompatible type "Situation"; expected "Estimator"' in said
+    assert 'incompatible type "ControlStatus"; expected "Estimator"' in said
 
 
 @pytest.mark.parametrize("module", ["measurements", "offline.simulator", "aids.heading"])

@@ -16,10 +16,16 @@ from ins_node.aids.contract import (
     Module,
     Source,
 )
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     ASSUMPTION,
     OTHER,
-    Situation,
+    ControlStatus,
+)
+from ins_node.filter import rows
+from ins_node.filter.estimator import (
+    Estimator,
+    local_axes,
+    variance_along,
 )
 from ins_node.geometry.vector import (
     dot,
@@ -27,12 +33,7 @@ from ins_node.geometry.vector import (
     unrotate,
     vec,
 )
-from ins_node.inertial import mechanization, rows, states
-from ins_node.inertial.estimator import (
-    Estimator,
-    local_axes,
-    variance_along,
-)
+from ins_node.inertial import mechanization, states
 
 _MARGIN = 3.0  # on their size. Two make a poor sample: 1 % of parts then lie beyond three sigmas
 _GAIN = 4.0  # it must narrow the variance this many times to be worth assuming
@@ -50,13 +51,13 @@ def _vertical_and_sigma(estimator: Estimator) -> tuple[Vec3, float]:
 
 
 @kernel
-def _narrows(estimator: Estimator, situation: Situation, state: AidState, _: Event) -> bool:
+def _narrows(estimator: Estimator, control: ControlStatus, state: AidState, _: Event) -> bool:
     down_p, sigma = _vertical_and_sigma(estimator)
     return variance_along(estimator, states.GYRO, down_p) > _GAIN * sigma**2
 
 
 @kernel
-def _observe(estimator: Estimator, situation: Situation, state: AidState, _: Event) -> None:
+def _observe(estimator: Estimator, control: ControlStatus, state: AidState, _: Event) -> None:
     down_p, sigma = _vertical_and_sigma(estimator)
     offset = dot(vec(estimator["estimate"], states.GYRO), down_p)
     store(rows.set_row(estimator, 0, offset, sigma), down_p, states.GYRO)

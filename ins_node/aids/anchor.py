@@ -8,6 +8,7 @@ from ins_node._compiled import kernel
 from ins_node._types import Quat, Vec3
 from ins_node.aids import pose_model
 from ins_node.aids.contract import Event
+from ins_node.aids.control_status import BODY_VELOCITY, PACE, USED, ControlStatus, noise_in_use
 from ins_node.aids.pose_model import (
     DRIFT,
     PLACE,
@@ -19,7 +20,8 @@ from ins_node.aids.pose_model import (
     TURN,
     State,
 )
-from ins_node.aids.situation import BODY_VELOCITY, PACE, USED, Situation, noise_in_use
+from ins_node.filter import rows
+from ins_node.filter.estimator import Estimator, horizontal_sigma, local_axes, seconds_since
 from ins_node.geometry.vector import (
     Q_ENU_NED,
     ZERO,
@@ -38,8 +40,7 @@ from ins_node.geometry.vector import (
     unrotate,
     vec,
 )
-from ins_node.inertial import mechanization, rows, states
-from ins_node.inertial.estimator import Estimator, horizontal_sigma, local_axes, seconds_since
+from ins_node.inertial import mechanization, states
 
 GATE = 6.0  # sigmas, over up to six rows
 _AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
@@ -53,9 +54,9 @@ _BASELINE_SIGMAS, _BASELINE_RAD = 10.0, 0.2  # positions this far apart give the
 
 
 @kernel
-def is_anchored(situation: Situation, pose: Event) -> bool:
+def is_anchored(control: ControlStatus, pose: Event) -> bool:
     """Else the poses are in map itself."""
-    return situation["standings"][pose["source"]]["role"] == BODY_VELOCITY
+    return control["statuses"][pose["source"]]["role"] == BODY_VELOCITY
 
 
 @kernel
@@ -72,25 +73,25 @@ def _watch_for_freezing(estimator: Estimator, state: State, pose: Event, elapsed
 
 
 @kernel
-def prepare(estimator: Estimator, situation: Situation, state: State, pose: Event) -> bool:
-    standing = situation["standings"][pose["source"]]
+def prepare(estimator: Estimator, control: ControlStatus, state: State, pose: Event) -> bool:
+    status = control["statuses"][pose["source"]]
     elapsed_s = min(seconds_since(estimator, state["carried_ns"]), _ERRORS_LAST_S)
     state["carried_ns"] = estimator["stamp_ns"]
     _watch_for_freezing(estimator, state, pose, elapsed_s)
-    level_m = pose["sigma"][SIGMA_LEVEL] * math.sqrt(noise_in_use(standing["level"]))
+    level_m = pose["sigma"][SIGMA_LEVEL] * math.sqrt(noise_in_use(status["level"]))
     up_m = 0.0 if math.isnan(pose["value"][POSITION_M + 2]) else float(pose["sigma"][SIGMA_UP])
     faded = 2.0 * elapsed_s / _ERRORS_LAST_S
-    if is_anchored(situation, pose):
-        if standing["outcome"] == USED:
+    if is_anchored(control, pose):
+        if status["outcome"] == USED:
             # A miss that stays on one side is no drift at random, and must not be learnt away.
-            scatter = max(standing["test_ratio"] - 2.0 * norm(vec(standing["strain"])), 0.0)
+            scatter = max(status["test_ratio"] - 2.0 * norm(vec(status["mean_innovation"])), 0.0)
             excess = min((GATE * scatter) ** 2 / _USUAL_MISS, _MOST_MISS) - 1.0
             state["more"] = min(max(state["more"] + _LEARNING * excess, 0.0), _MOST_MORE)
         store(state["lasting_m"], ZERO)
         _carry(estimator, state, pose, elapsed_s, 0.0 if state["drifts"] else faded * level_m**2)
         return True
-    store(state["place_e"], vec(situation["origin_e"]))
-    store_quat(state["q_em"], multiply(quat(situation["q_e_origin"]), Q_ENU_NED))
+    store(state["place_e"], vec(control["origin_e"]))
+    store_quat(state["q_em"], multiply(quat(control["q_e_origin"]), Q_ENU_NED))
     store(state["lasting_m"], (level_m, level_m, up_m))
     for i, axis_e in enumerate(local_axes(estimator)):  # position follows the error that lasts
         variance = faded * state["lasting_m"][i] ** 2
@@ -100,7 +101,7 @@ def prepare(estimator: Estimator, situation: Situation, state: State, pose: Even
 
 @kernel
 def _carry(
-    estimator: Estimator, state: State, pose: Event, elapsed_s: float, wander_m2: float
+    estimator: Estimator, state: State, pose: Event, elapsed_s: float, walk_m2: float
 ) -> None:
     """Move the anchor to where the sensor now is, and fill the rows with that step's errors."""
     at, estimate, up = state["at"], estimator["estimate"], scale(local_axes(estimator)[2], -1.0)
@@ -117,7 +118,7 @@ def _carry(
     _put(estimator, state, r_e, normalized(q_em))
 
     worn = math.exp(state["more"]) * (norm(step_e) + _IDLE_SHARE * elapsed_s)
-    sigma_m = math.sqrt(state["drift_m2"] * worn + wander_m2)
+    sigma_m = math.sqrt(state["drift_m2"] * worn + walk_m2)
     for i, axis_e in enumerate(_AXES):
         of_place = rows.set_row(estimator, i, 0.0, sigma_m)
         of_turn = rows.set_row(estimator, 3 + i, 0.0, math.sqrt(state["drift_rad2"] * worn))
@@ -136,12 +137,12 @@ def _put(estimator: Estimator, state: State, place_e: Vec3, q_em: Quat) -> None:
 
 @kernel
 def _turn_by_positions(
-    estimator: Estimator, situation: Situation, state: State, pose: Event, r_e: Vec3
+    estimator: Estimator, control: ControlStatus, state: State, pose: Event, r_e: Vec3
 ) -> float:
     """How far clockwise of east-north-up m is turned. NaN until the vehicle has gone far enough."""
     here_m = vec(pose["value"], POSITION_M)
-    if state["first_of"] != situation["relocations"] + 1:
-        state["first_of"] = situation["relocations"] + 1
+    if state["first_of"] != control["relocations"] + 1:
+        state["first_of"] = control["relocations"] + 1
         store(state["first_e"], r_e)
         store(state["first_m"], here_m)
     x, y, _ = sub(here_m, vec(state["first_m"]))
@@ -154,7 +155,7 @@ def _turn_by_positions(
 
 
 @kernel
-def place(estimator: Estimator, situation: Situation, state: State, pose: Event) -> int:
+def place(estimator: Estimator, control: ControlStatus, state: State, pose: Event) -> int:
     """Put m wherever makes this pose agree. Returns where its position's error states are, or 0."""
     at, down = state["at"], local_axes(estimator)[2]
     ago_s = pose_model.ago_s(estimator, state, pose)
@@ -166,7 +167,7 @@ def place(estimator: Estimator, situation: Situation, state: State, pose: Event)
         q_e_enu = multiply(quat(estimator["q_en"]), Q_ENU_NED)
         turn_rad = pose_model.twist_and_swing(multiply(q_em, conjugate(q_e_enu)), down)[0]
         if not faces:
-            turn_rad = _turn_by_positions(estimator, situation, state, pose, r_e)
+            turn_rad = _turn_by_positions(estimator, control, state, pose, r_e)
         q_em = multiply(exp(scale(down, turn_rad)), q_e_enu)
     if math.isnan(q_em[0]):
         return 0
@@ -185,8 +186,8 @@ def place(estimator: Estimator, situation: Situation, state: State, pose: Event)
 
 
 @kernel
-def observe(estimator: Estimator, situation: Situation, state: State, pose: Event) -> None:
-    anchored = is_anchored(situation, pose)
+def observe(estimator: Estimator, control: ControlStatus, state: State, pose: Event) -> None:
+    anchored = is_anchored(control, pose)
     pose_model.position_rows(estimator, state, pose, anchored, False)
     if anchored:
         pose_model.attitude_rows(estimator, state, pose, 3, True, False)

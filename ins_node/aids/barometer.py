@@ -18,22 +18,23 @@ from ins_node.aids.contract import (
     Source,
     Table,
 )
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     HEIGHT,
     RESET,
     SENSOR,
-    Situation,
+    ControlStatus,
 )
 from ins_node.config.schema import flag, number
+from ins_node.filter import rows
+from ins_node.filter.estimator import (
+    Estimator,
+    seconds_since,
+)
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     store,
 )
-from ins_node.inertial import mechanization, rows, states
-from ins_node.inertial.estimator import (
-    Estimator,
-    seconds_since,
-)
+from ins_node.inertial import mechanization, states
 from ins_node.intake import messages
 from ins_node.intake.measurements import Aid
 
@@ -75,17 +76,17 @@ def _fill(message: Any, pressure: Pressure) -> None:
 
 
 @kernel
-def _observe(estimator: Estimator, situation: Situation, state: State, pressure: Event) -> None:
+def _observe(estimator: Estimator, control: ControlStatus, state: State, pressure: Event) -> None:
     offset = state["at"]
     up_e, height_m = wgs84.vertical(mechanization.get_ecef(estimator["strapdown"])[0])
-    miss_m = height_m + float(estimator["estimate"][offset] - pressure["value"][0])
-    jacobian = rows.set_row(estimator, 0, miss_m, float(pressure["sigma"][0]))
+    residual_m = height_m + float(estimator["estimate"][offset] - pressure["value"][0])
+    jacobian = rows.set_row(estimator, 0, residual_m, float(pressure["sigma"][0]))
     store(jacobian, up_e, states.POSITION)
     jacobian[offset] = 1.0
-    standing = situation["standings"][pressure["source"]]
-    spacing_s = max(seconds_since(estimator, standing["stamp_ns"]), 0.1)
-    estimator["rows"]["sharing"][0] = max(1.0, _GUST_S / spacing_s)
-    if standing["outcome"] == RESET:
+    status = control["statuses"][pressure["source"]]
+    spacing_s = max(seconds_since(estimator, status["stamp_ns"]), 0.1)
+    estimator["rows"]["r_inflation"][0] = max(1.0, _GUST_S / spacing_s)
+    if status["outcome"] == RESET:
         state["climbed_from_m"] = state["height_m"]
     state["height_m"], climb_m = height_m, abs(height_m - state["climbed_from_m"])
     if climb_m > _CLIMB_M:

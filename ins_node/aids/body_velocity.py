@@ -25,10 +25,12 @@ from ins_node.aids.contract import (
     Source,
     age_s,
 )
+from ins_node.aids.control_status import BODY_VELOCITY, SENSOR, ControlStatus
 from ins_node.aids.pace import Pace
 from ins_node.aids.pose_model import attitude_then, place_then
-from ins_node.aids.situation import BODY_VELOCITY, SENSOR, Situation
 from ins_node.config.schema import number
+from ins_node.filter import rows
+from ins_node.filter.estimator import Estimator, horizontal_sigma, look_back
 from ins_node.geometry.vector import (
     ZERO,
     add_scaled,
@@ -45,8 +47,7 @@ from ins_node.geometry.vector import (
     unrotate,
     vec,
 )
-from ins_node.inertial import rows, states
-from ins_node.inertial.estimator import Estimator, horizontal_sigma, look_back
+from ins_node.inertial import states
 
 _SCALE, _MOUNT, _DELAY = 0, 1, 4  # the error states
 _AXES = 5  # in an event: the first two of the three that the rows lie along
@@ -114,7 +115,7 @@ def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> I
 
 
 @kernel
-def _observe(estimator: Estimator, situation: Situation, state: State, velocity: Event) -> None:
+def _observe(estimator: Estimator, control: ControlStatus, state: State, velocity: Event) -> None:
     at, estimate, measured_b = state["at"], estimator["estimate"], vec(velocity["value"])
     ago_s = age_s(estimator, velocity) + float(estimate[at + _DELAY])
     v_e = place_then(estimator, vec(velocity["lever_b"]), ago_s)[1]
@@ -140,7 +141,7 @@ def _observe(estimator: Estimator, situation: Situation, state: State, velocity:
     state["blank"] = norm(measured_b) == 0.0 and (moving or state["blank"])
     state["was_blank"] = state["was_blank"] or state["blank"]
     if state["blank"]:
-        estimator["rows"]["objection"] = 1.01
+        estimator["rows"]["pregate_ratio"] = 1.01
 
 
 _INPUT: Input[BodyVelocity, Parameters] = Input(

@@ -9,9 +9,9 @@ from typing import Annotated, Any, Generic, NamedTuple, TypedDict, TypeVar
 from ins_node._compiled import kernel
 from ins_node._records import Floats3
 from ins_node._types import Array, Quat, Vec3
-from ins_node.aids.situation import Situation
+from ins_node.aids.control_status import ControlStatus
+from ins_node.filter.estimator import Estimator
 from ins_node.geometry.vector import ZERO
-from ins_node.inertial.estimator import Estimator
 from ins_node.intake.measurements import Aid
 from ins_node.intake.mounting import Rig
 
@@ -44,7 +44,7 @@ class Event(TypedDict):
     lever_b: Floats3
 
 
-class Doubt(TypedDict):
+class Inflation(TypedDict):
     """Errors that the covariance does not hold, as variances to be added to the output's."""
 
     position_ned_m2: Floats3
@@ -163,12 +163,12 @@ class Source(Generic[_State]):
     _: KW_ONLY
     # Kernels. `prepare` runs once for each measurement, and returns False if it says nothing.
     # `observe` fills the rows, and runs again if the supervisor moves the solution.
-    observe: Callable[[Estimator, Situation, _State, Event], None]
-    prepare: Callable[[Estimator, Situation, _State, Event], bool] | None = None
+    observe: Callable[[Estimator, ControlStatus, _State, Event], None]
+    prepare: Callable[[Estimator, ControlStatus, _State, Event], bool] | None = None
     # For poses in a frame of their own, a kernel that puts the frame where they agree and fills
     # the rows. It returns the place of the frame's six error states, or 0 if it cannot yet. Their
     # `prepare` then leaves six rows, with what a step takes off each of those errors.
-    place_frame: Callable[[Estimator, Situation, _State, Event], int] | None = None
+    place_frame: Callable[[Estimator, ControlStatus, _State, Event], int] | None = None
     rows: int = 3  # the most that it fills
     gate: float  # in sigmas
     label: str = ""  # what users call it, in sentences
@@ -200,16 +200,16 @@ class Module(Generic[_State, _Parameters]):
     error_states: Sequence[ErrorState] = ()
     # Kernels: for each raw gyro and accelerometer sample, and for each new output covariance
     watch: Callable[[_State, Vec3, Vec3], None] | None = None
-    doubt: Callable[[Estimator, Situation, _State, Doubt], None] | None = None
+    inflate: Callable[[Estimator, ControlStatus, _State, Inflation], None] | None = None
     # The faults that it has seen in its own input
     findings: Callable[[Estimator, _State, Setup[_Parameters]], Iterable[Finding]] | None = None
     # Values and sigmas to report, besides its error states
-    estimates: Callable[[Estimator, Situation, _State], dict[str, tuple[float, float]]] | None = (
-        None
-    )
+    estimates: (
+        Callable[[Estimator, ControlStatus, _State], dict[str, tuple[float, float]]] | None
+    ) = None
     # For the smoother's second run: gives its first state what the first run's last one knows.
     # Returns how far clockwise that turns the heading with which it starts.
-    recall: Callable[[Situation, _State, _State], float] | None = None
+    recall: Callable[[ControlStatus, _State, _State], float] | None = None
     most: int = 1  # how many of its kind may be used at once: see `several`
     number: int = 1
 

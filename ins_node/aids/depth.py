@@ -11,10 +11,10 @@ from ins_node._compiled import kernel
 from ins_node.aids import columns, placement
 from ins_node.aids.contract import (
     AidState,
-    Doubt,
     ErrorState,
     Event,
     Finding,
+    Inflation,
     Input,
     Module,
     OtherType,
@@ -24,12 +24,12 @@ from ins_node.aids.contract import (
     Table,
     age_s,
 )
-from ins_node.aids.situation import HEIGHT, RESET, SENSOR, Situation
+from ins_node.aids.control_status import HEIGHT, RESET, SENSOR, ControlStatus
 from ins_node.config.schema import number
+from ins_node.filter import rows
+from ins_node.filter.estimator import Estimator, point
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import add_scaled, scale, vec
-from ins_node.inertial import rows
-from ins_node.inertial.estimator import Estimator, point
 from ins_node.intake import messages
 from ins_node.intake.measurements import Aid
 
@@ -106,23 +106,29 @@ def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> I
 
 
 @kernel
-def _observe(estimator: Estimator, situation: Situation, state: State, depth: Event) -> None:
+def _observe(estimator: Estimator, control: ControlStatus, state: State, depth: Event) -> None:
     r_e, v_e, lever_e = point(estimator, vec(depth["lever_b"]))
     up_e, height_m = wgs84.vertical(add_scaled(r_e, v_e, -age_s(estimator, depth)))
-    miss_m = height_m + float(estimator["estimate"][state["at"]] - depth["value"][0])
+    residual_m = height_m + float(estimator["estimate"][state["at"]] - depth["value"][0])
     sigma_m = float(depth["sigma"][0])
-    rows.position_row(estimator, 0, up_e, scale(up_e, miss_m), lever_e, sigma_m)[state["at"]] = 1.0
-    standing = situation["standings"][depth["source"]]
-    if standing["outcome"] == RESET:
+    rows.position_row(estimator, 0, up_e, scale(up_e, residual_m), lever_e, sigma_m)[
+        state["at"]
+    ] = 1.0
+    status = control["statuses"][depth["source"]]
+    if status["outcome"] == RESET:
         state["first_m"] = state["depth_m"]
-    if standing["test_ratio"] <= 1.0:
+    if status["test_ratio"] <= 1.0:
         state["depth_m"] = -depth["value"][0]
 
 
 @kernel
-def _doubt(estimator: Estimator, situation: Situation, state: State, doubt: Doubt) -> None:
+def _inflate(
+    estimator: Estimator, control: ControlStatus, state: State, inflation: Inflation
+) -> None:
     if state["at"] and state["first_m"]:
-        doubt["position_ned_m2"][2] += (_DENSITY_SHARE * (state["depth_m"] - state["first_m"])) ** 2
+        inflation["position_ned_m2"][2] += (
+            _DENSITY_SHARE * (state["depth_m"] - state["first_m"])
+        ) ** 2
 
 
 _INPUT: Input[Depth, Parameters] = Input(
@@ -167,7 +173,7 @@ MODULE = Module(
     [_SOURCE],
     parameters=Parameters,
     error_states=[ErrorState("", 0.0, _SURFACE_M2_PER_S)],  # the offset, set by the first reading
-    doubt=_doubt,
+    inflate=_inflate,
     findings=_findings,
     most=2,
 )

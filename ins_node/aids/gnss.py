@@ -12,10 +12,10 @@ from ins_node._types import Vec3
 from ins_node.aids import drivers, gnss_formats
 from ins_node.aids.contract import (
     AidState,
-    Doubt,
     ErrorState,
     Event,
     Finding,
+    Inflation,
     Input,
     Module,
     OtherType,
@@ -24,21 +24,30 @@ from ins_node.aids.contract import (
     Source,
     age_s,
 )
-from ins_node.aids.gnss_formats import GnssFix, GnssVelocity
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     AT_REST,
     FROM_GYROCOMPASS,
     POSITION,
     SENSOR,
     USED,
     VELOCITY,
-    Situation,
-    Standing,
+    ControlStatus,
+    SourceStatus,
     ever_held,
-    let_wander,
+    inflate_position,
     noise_in_use,
 )
+from ins_node.aids.gnss_formats import GnssFix, GnssVelocity
 from ins_node.config.schema import flag, number, vector
+from ins_node.filter import rows
+from ins_node.filter.estimator import (
+    Estimator,
+    horizontal_sigma,
+    local_axes,
+    look_back,
+    point,
+    seconds_since,
+)
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     ZERO,
@@ -52,15 +61,7 @@ from ins_node.geometry.vector import (
     sub,
     vec,
 )
-from ins_node.inertial import mechanization, rows, states
-from ins_node.inertial.estimator import (
-    Estimator,
-    horizontal_sigma,
-    local_axes,
-    look_back,
-    point,
-    seconds_since,
-)
+from ins_node.inertial import mechanization, states
 
 __all__ = ["MODULE", "GnssFix", "GnssVelocity"]
 
@@ -103,7 +104,7 @@ class Parameters:
 class State(AidState):
     correlation_time_s: float
     lasting_sigma_m: Floats3  # of error that averaging cannot remove
-    strain: Floats3  # the running mean of the innovation, in sigmas
+    mean_innovation: Floats3  # the running mean of the innovation, in sigmas
     more_wander: float  # the log of the factor on that error's variance
     wandered_ns: int
     finds_delay: bool
@@ -191,84 +192,84 @@ def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> I
 
 
 @kernel
-def _prepare(estimator: Estimator, situation: Situation, state: State, fix: Event) -> bool:
-    standing = situation["standings"][fix["source"]]
+def _prepare(estimator: Estimator, control: ControlStatus, state: State, fix: Event) -> bool:
+    status = control["statuses"][fix["source"]]
     v_e, ned = mechanization.get_ecef(estimator["strapdown"])[1], local_axes(estimator)
     speed_mps = math.hypot(dot(v_e, ned[0]), dot(v_e, ned[1]))
     if fix["value"][0] != state["last_lla"][0] or fix["value"][1] != state["last_lla"][1]:
         state["repeated_m"] = 0.0
     elif speed_mps > _MOVING_MPS + 3.0 * horizontal_sigma(estimator, states.VELOCITY):
-        state["repeated_m"] += speed_mps * seconds_since(estimator, standing["stamp_ns"])
+        state["repeated_m"] += speed_mps * seconds_since(estimator, status["stamp_ns"])
     store(state["last_lla"], vec(fix["value"]))
     # A repeat brings no news. Once it is far behind the vehicle, it is a fault as well.
     state["frozen"] = state["repeated_m"] > 1.0 + 3.0 * fix["sigma"][0]
     state["was_frozen"] = state["was_frozen"] or state["frozen"]
     if state["repeated_m"]:
-        estimator["rows"]["objection"] = 1.01
-    elif (
-        0.0 < _BETTER * situation["fix_sigma_m"] < min(fix["sigma"][0], standing["level"]["sigma"])
-    ):
+        estimator["rows"]["pregate_ratio"] = 1.01
+    elif 0.0 < _BETTER * control["fix_sigma_m"] < min(fix["sigma"][0], status["level"]["sigma"]):
         store(state["lasting_sigma_m"], ZERO)  # a better receiver has the last word
     elif state["correlation_time_s"]:
-        if situation["heading_source"] == FROM_GYROCOMPASS and standing["outcome"] == USED:
-            _learn_wander(state, standing)
+        if control["heading_source"] == FROM_GYROCOMPASS and status["outcome"] == USED:
+            _learn_wander(state, status)
         more = math.exp(state["more_wander"])
-        level = math.sqrt(more * noise_in_use(standing["level"]))
-        up = math.sqrt(more * noise_in_use(standing["vertical"]))
+        level = math.sqrt(more * noise_in_use(status["level"]))
+        up = math.sqrt(more * noise_in_use(status["vertical"]))
         north_m, east_m, up_m = vec(fix["sigma"])
-        _wander(estimator, situation, state, (north_m * level, east_m * level, up_m * up))
+        _wander(estimator, control, state, (north_m * level, east_m * level, up_m * up))
     return True
 
 
 @kernel
-def _learn_wander(state: State, standing: Standing) -> None:
+def _learn_wander(state: State, status: SourceStatus) -> None:
     """Fixes that keep missing on one side wander by more than they state.
 
     Only an IMU that has found north is steady enough to be sure that the fault is theirs.
     """
-    miss = vec(standing["innovation"])
-    in_sigmas = scale(miss, _GATE * standing["test_ratio"] / max(norm(miss), 1e-9))
-    strain = add_scaled(vec(state["strain"]), sub(in_sigmas, vec(state["strain"])), _STRAIN_SHARE)
-    store(state["strain"], strain)
-    excess = min(dot(strain, strain) / _USUAL_STRAIN, _MOST_STRAIN) - 1.0
+    residual = vec(status["innovation"])
+    in_sigmas = scale(residual, _GATE * status["test_ratio"] / max(norm(residual), 1e-9))
+    mean_innovation = add_scaled(
+        vec(state["mean_innovation"]), sub(in_sigmas, vec(state["mean_innovation"])), _STRAIN_SHARE
+    )
+    store(state["mean_innovation"], mean_innovation)
+    excess = min(dot(mean_innovation, mean_innovation) / _USUAL_STRAIN, _MOST_STRAIN) - 1.0
     state["more_wander"] = max(state["more_wander"] + _LEARNING * excess, 0.0)
 
 
 @kernel
-def _wander(estimator: Estimator, situation: Situation, state: State, lasting_m: Vec3) -> None:
+def _wander(estimator: Estimator, control: ControlStatus, state: State, lasting_m: Vec3) -> None:
     """Let position follow the lasting error, which would else be taken for heading and bias.
 
     A parked vehicle stays put, and catches up when it leaves.
     """
     before_m = vec(state["lasting_sigma_m"])
     store(state["lasting_sigma_m"], lasting_m)
-    if not ever_held(situation, POSITION):
+    if not ever_held(control, POSITION):
         state["wandered_ns"] = estimator["stamp_ns"]
         return
     faded = 0.0
-    if situation["motion"] != AT_REST:
-        elapsed_s = seconds_since(estimator, max(state["wandered_ns"], situation["placed_ns"]))
+    if control["motion"] != AT_REST:
+        elapsed_s = seconds_since(estimator, max(state["wandered_ns"], control["placed_ns"]))
         faded = 1.0 - math.exp(-elapsed_s / state["correlation_time_s"])
         state["wandered_ns"] = estimator["stamp_ns"]
     north_east_down = local_axes(estimator)
     for i in range(2 if estimator["strapdown"]["hold_altitude"] else 3):
         variance = 2.0 * faded * lasting_m[i] ** 2 + max(before_m[i] - lasting_m[i], 0.0) ** 2
-        let_wander(estimator, situation, north_east_down[i], variance)
+        inflate_position(estimator, control, north_east_down[i], variance)
 
 
 @kernel
-def _observe_fix(estimator: Estimator, situation: Situation, state: State, fix: Event) -> None:
+def _observe_fix(estimator: Estimator, control: ControlStatus, state: State, fix: Event) -> None:
     r_e, v_e, lever_e = point(estimator, vec(fix["lever_b"]))
     lat, lon, height = vec(fix["value"])
     count = 2 if math.isnan(height) else 3
     place_e = wgs84.to_ecef(lat, lon, height if count == 3 else wgs84.vertical(r_e)[1])
     ago_s = age_s(estimator, fix) + float(estimator["estimate"][state["at"]])
     bend_e, change_e = look_back(estimator, ago_s)
-    miss_e = sub(add(add_scaled(r_e, v_e, -ago_s), bend_e), place_e)
+    residual_e = sub(add(add_scaled(r_e, v_e, -ago_s), bend_e), place_e)
     north_east_down = local_axes(estimator)
     for row in range(count):
         axis_e, sigma_m = north_east_down[row], float(fix["sigma"][row])
-        jacobian = rows.position_row(estimator, row, axis_e, miss_e, lever_e, sigma_m)
+        jacobian = rows.position_row(estimator, row, axis_e, residual_e, lever_e, sigma_m)
         store(jacobian, scale(axis_e, -ago_s), states.VELOCITY)
         estimator["rows"]["slope"][row] = speed_mps = dot(axis_e, add(v_e, change_e))
         jacobian[state["at"]] = -speed_mps if state["finds_delay"] else 0.0
@@ -276,7 +277,7 @@ def _observe_fix(estimator: Estimator, situation: Situation, state: State, fix: 
 
 @kernel
 def _observe_velocity(
-    estimator: Estimator, situation: Situation, state: State, velocity: Event
+    estimator: Estimator, control: ControlStatus, state: State, velocity: Event
 ) -> None:
     _, v_e, _ = point(estimator, vec(velocity["lever_b"]))
     v_imu_e = mechanization.get_ecef(estimator["strapdown"])[1]
@@ -287,28 +288,30 @@ def _observe_velocity(
     later_s = max(ago_s - _SMOOTHING_S / 2, 0.0)
     gain_e = sub(look_back(estimator, later_s)[1], look_back(estimator, later_s + _SMOOTHING_S)[1])
     spacing_s = max(
-        seconds_since(estimator, situation["standings"][velocity["source"]]["stamp_ns"]), 0.01
+        seconds_since(estimator, control["statuses"][velocity["source"]]["stamp_ns"]), 0.01
     )
     for row in range(2 if math.isnan(velocity["value"][2]) else 3):
         lasting_s = min(_VELOCITY_ERRORS_S[row], state["correlation_time_s"])
-        estimator["rows"]["sharing"][row] = max(1.0, lasting_s / spacing_s)
+        estimator["rows"]["r_inflation"][row] = max(1.0, lasting_s / spacing_s)
         axis_e = north_east_down[row]
-        miss = dot(axis_e, then_e) - float(velocity["value"][row])
-        jacobian = rows.set_row(estimator, row, miss, float(velocity["sigma"][row]))
+        residual = dot(axis_e, then_e) - float(velocity["value"][row])
+        jacobian = rows.set_row(estimator, row, residual, float(velocity["sigma"][row]))
         store(jacobian, axis_e, states.VELOCITY)
         store(jacobian, cross(axis_e, sub(v_e, v_imu_e)), states.ATTITUDE)
         jacobian[state["at"]] = -dot(axis_e, gain_e) / _SMOOTHING_S if state["finds_delay"] else 0.0
 
 
 @kernel
-def _doubt(estimator: Estimator, situation: Situation, state: State, doubt: Doubt) -> None:
+def _inflate(
+    estimator: Estimator, control: ControlStatus, state: State, inflation: Inflation
+) -> None:
     if state["at"]:
         # Where the IMU's clock and the receiver's disagree, either may be the wrong one.
         # A long delay is the receiver's.
         delay_s = state["first_delay_s"] + estimator["estimate"][state["at"]]
-        doubt["lag_s2"] += min(abs(delay_s), _NOTABLE_DELAY_S) ** 2
+        inflation["lag_s2"] += min(abs(delay_s), _NOTABLE_DELAY_S) ** 2
         for i in range(3):
-            doubt["position_ned_m2"][i] += state["lasting_sigma_m"][i] ** 2
+            inflation["position_ned_m2"][i] += state["lasting_sigma_m"][i] ** 2
 
 
 _FIXES: Input[GnssFix, Parameters] = Input(
@@ -387,7 +390,7 @@ MODULE = Module(
             "gnss_delay_s", _DELAY_SIGMA_S, rare_sigma=_RARE_DELAY_SIGMA_S, parameter="gnss.delay"
         )
     ],
-    doubt=_doubt,
+    inflate=_inflate,
     findings=_findings,
     most=2,
 )

@@ -11,20 +11,25 @@ from ins_node._compiled import kernel
 from ins_node._records import Floats3
 from ins_node.aids.contract import (
     AidState,
-    Doubt,
     Event,
+    Inflation,
     Module,
     Source,
 )
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     ASSUMPTION,
     AT_REST,
     EPOCH_S,
     HEIGHT,
     LOST,
     TILT,
-    Situation,
+    ControlStatus,
     held,
+)
+from ins_node.filter import rows
+from ins_node.filter.estimator import (
+    Estimator,
+    local_axes,
 )
 from ins_node.geometry.vector import (
     ZERO,
@@ -36,15 +41,11 @@ from ins_node.geometry.vector import (
     unrotate,
     vec,
 )
-from ins_node.inertial import mechanization, rows, states
-from ins_node.inertial.estimator import (
-    Estimator,
-    local_axes,
-)
+from ins_node.inertial import mechanization, states
 
 _REACH_M = 0.15  # of a wrist about its middle position. The slack covers wider motion
 _ANCHORING_M = 0.01  # at the start it is at the anchor by definition
-_WANDER_M2_PER_S = 0.01  # that middle moves by 0.3 m in ten seconds
+_WALK_M2_PER_S = 0.01  # that middle moves by 0.3 m in ten seconds
 _DRIFT_MEMORY_S = 2.0  # as quick as the tether: faster motion averages out without any slack
 _SLACK_S = 1.0  # a vehicle that keeps pulling away is given this much of its travel as slack
 # Slow sway passes for tilt, so the slack follows the mean square of the drift too. White noise
@@ -71,9 +72,9 @@ class State(AidState):
 
 
 @kernel
-def _tethered_axes(estimator: Estimator, situation: Situation) -> int:
+def _constrained_axes(estimator: Estimator, control: ControlStatus) -> int:
     """North and east, and down unless a sensor holds the height."""
-    return 2 if held(estimator, situation, HEIGHT, _HEIGHT_HELD_S) else 3
+    return 2 if held(estimator, control, HEIGHT, _HEIGHT_HELD_S) else 3
 
 
 @kernel
@@ -104,46 +105,48 @@ def _loosen_gyro_bias(estimator: Estimator) -> None:
 
 
 @kernel
-def _slacken(estimator: Estimator, situation: Situation, state: State, _: Event) -> bool:
+def _slacken(estimator: Estimator, control: ControlStatus, state: State, _: Event) -> bool:
     drift_m2_per_s2 = _measure_drift(estimator, state)
     covariance, north_east_down = estimator["covariance"], local_axes(estimator)
-    count = _tethered_axes(estimator, situation)
+    count = _constrained_axes(estimator, control)
     if count == 3:
         down = north_east_down[2]
         states.add_along(covariance, states.VELOCITY, down, _CLIMB_M2_PER_S3 * EPOCH_S)
-    if situation["motion"] == AT_REST:
+    if control["motion"] == AT_REST:
         state["sway_m2_per_s2"] = 0.0
         return True
     slack = _SLACK_S * drift_m2_per_s2 + _SWAY_SLACK_S * state["sway_m2_per_s2"]
     for row in range(count):
-        wander_m2 = (_WANDER_M2_PER_S + slack) * EPOCH_S
-        states.add_along(covariance, states.POSITION, north_east_down[row], wander_m2)
+        walk_m2 = (_WALK_M2_PER_S + slack) * EPOCH_S
+        states.add_along(covariance, states.POSITION, north_east_down[row], walk_m2)
     _loosen_gyro_bias(estimator)
     return True
 
 
 @kernel
-def _observe(estimator: Estimator, situation: Situation, state: State, _: Event) -> None:
-    anchoring = situation["lost_ns"] == estimator["stamp_ns"]
+def _observe(estimator: Estimator, control: ControlStatus, state: State, _: Event) -> None:
+    anchoring = control["lost_ns"] == estimator["stamp_ns"]
     if anchoring:  # until it is measured: a tight start would take the first sway for gyro bias
         state["sway_m2_per_s2"] = state["top_m2_per_s2"] = _MOST_SWAY_MPS**2
     # The speed of any other vehicle may itself be the work of a bias, which must then be learnt.
-    travel = min(state["top_m2_per_s2"] / _TRAVEL_MPS**2, 1.0) if situation["stays_put"] else 0.0
+    travel = min(state["top_m2_per_s2"] / _TRAVEL_MPS**2, 1.0) if control["stays_put"] else 0.0
     estimator["rows"]["travel"] = travel
-    miss_e = sub(mechanization.get_ecef(estimator["strapdown"])[0], vec(situation["anchor_e"]))
+    residual_e = sub(mechanization.get_ecef(estimator["strapdown"])[0], vec(control["anchor_e"]))
     north_east_down, sigma_m = local_axes(estimator), _ANCHORING_M if anchoring else _REACH_M
-    for row in range(3 if anchoring else _tethered_axes(estimator, situation)):
+    for row in range(3 if anchoring else _constrained_axes(estimator, control)):
         axis_e = north_east_down[row]
-        jacobian = rows.position_row(estimator, row, axis_e, miss_e, ZERO, sigma_m)
-        store(jacobian, cross(miss_e, axis_e), states.ATTITUDE)  # it says nothing of heading
+        jacobian = rows.position_row(estimator, row, axis_e, residual_e, ZERO, sigma_m)
+        store(jacobian, cross(residual_e, axis_e), states.ATTITUDE)  # it says nothing of heading
 
 
 @kernel
-def _doubt(estimator: Estimator, situation: Situation, state: State, doubt: Doubt) -> None:
-    if situation["position"] == LOST:
-        doubt["tilt_rad2"] += state["tilt_variance"]
+def _inflate(
+    estimator: Estimator, control: ControlStatus, state: State, inflation: Inflation
+) -> None:
+    if control["position"] == LOST:
+        inflation["tilt_rad2"] += state["tilt_variance"]
 
 
 # The gate only stops the absurd: there is nothing else to fall back on.
 _SOURCE = Source("gravity", ASSUMPTION, TILT, prepare=_slacken, observe=_observe, gate=100.0)
-MODULE: Module[State, None] = Module("gravity", State, [_SOURCE], doubt=_doubt)
+MODULE: Module[State, None] = Module("gravity", State, [_SOURCE], inflate=_inflate)

@@ -11,10 +11,10 @@ from ins_node._types import Quat, Vec3
 from ins_node.aids import drivers, heading_formats, placement
 from ins_node.aids.contract import (
     AidState,
-    Doubt,
     ErrorState,
     Event,
     Finding,
+    Inflation,
     Input,
     Module,
     OtherType,
@@ -23,13 +23,14 @@ from ins_node.aids.contract import (
     Source,
     age_s,
 )
+from ins_node.aids.control_status import HEADING, SENSOR, ControlStatus
 from ins_node.aids.heading_formats import Heading
 from ins_node.aids.pose_model import attitude_then
-from ins_node.aids.situation import HEADING, SENSOR, Situation
 from ins_node.config.schema import choice, flag, number, text
+from ins_node.filter import rows
+from ins_node.filter.estimator import Estimator, local_axes, seconds_since
 from ins_node.geometry.vector import IDENTITY, add_scaled, dot, exp, rotate, scale, store, vec, wrap
-from ins_node.inertial import rows, states
-from ins_node.inertial.estimator import Estimator, local_axes, seconds_since
+from ins_node.inertial import states
 from ins_node.intake import messages
 
 _OFFSET, _DELAY = range(2)  # the error states
@@ -119,7 +120,7 @@ def _first_heading(
 
 
 @kernel
-def _observe(estimator: Estimator, situation: Situation, state: State, heading: Event) -> None:
+def _observe(estimator: Estimator, control: ControlStatus, state: State, heading: Event) -> None:
     at, estimate, (north, east, down) = state["at"], estimator["estimate"], local_axes(estimator)
     ago_s = age_s(estimator, heading) + float(estimate[at + _DELAY])
     q_ep, rate_e, late_rad = attitude_then(estimator, ago_s)
@@ -128,22 +129,26 @@ def _observe(estimator: Estimator, situation: Situation, state: State, heading: 
     if level < _LEVEL_ENOUGH:
         return
     angle_rad = math.atan2(dot(axis_e, east), dot(axis_e, north))
-    miss_rad = wrap(angle_rad - heading["value"][0] - estimate[at + _OFFSET])
-    jacobian = rows.set_row(estimator, 0, miss_rad, math.hypot(heading["sigma"][0], late_rad))
+    residual_rad = wrap(angle_rad - heading["value"][0] - estimate[at + _OFFSET])
+    jacobian = rows.set_row(estimator, 0, residual_rad, math.hypot(heading["sigma"][0], late_rad))
     # A turn about this changes the heading of an axis that is not level.
     turn_e = scale(add_scaled(down, axis_e, -dot(axis_e, down)), 1.0 / level**2)
     store(jacobian, scale(turn_e, -1.0), states.ATTITUDE)
     jacobian[at + _OFFSET] = -1.0
     jacobian[at + _DELAY] = -dot(turn_e, rate_e)
-    spacing_s = seconds_since(estimator, situation["standings"][heading["source"]]["stamp_ns"])
-    estimator["rows"]["sharing"][0] = max(1.0, state["correlation_time_s"] / max(spacing_s, 0.01))
+    spacing_s = seconds_since(estimator, control["statuses"][heading["source"]]["stamp_ns"])
+    estimator["rows"]["r_inflation"][0] = max(
+        1.0, state["correlation_time_s"] / max(spacing_s, 0.01)
+    )
     state["lasting_rad"] = _LASTING_SHARE * heading["sigma"][0]
 
 
 @kernel
-def _doubt(estimator: Estimator, situation: Situation, state: State, doubt: Doubt) -> None:
-    if state["at"] and situation["heading_source"] == state["own_source"]:
-        doubt["heading_rad2"] += state["lasting_rad"] ** 2
+def _inflate(
+    estimator: Estimator, control: ControlStatus, state: State, inflation: Inflation
+) -> None:
+    if state["at"] and control["heading_source"] == state["own_source"]:
+        inflation["heading_rad2"] += state["lasting_rad"] ** 2
 
 
 def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> Iterator[Finding]:
@@ -205,7 +210,7 @@ MODULE = Module(
             parameter="heading.delay",
         ),
     ],
-    doubt=_doubt,
+    inflate=_inflate,
     findings=_findings,
     most=2,
 )

@@ -16,10 +16,16 @@ from ins_node.aids.contract import (
     Setup,
     Source,
 )
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     ORDER,
     POSITION,
-    Situation,
+    ControlStatus,
+)
+from ins_node.filter import rows
+from ins_node.filter.estimator import (
+    Estimator,
+    point,
+    q_eb,
 )
 from ins_node.geometry.vector import (
     ZERO,
@@ -29,12 +35,6 @@ from ins_node.geometry.vector import (
     unrotate,
     vec,
     wrap,
-)
-from ins_node.inertial import rows
-from ins_node.inertial.estimator import (
-    Estimator,
-    point,
-    q_eb,
 )
 from ins_node.intake import messages
 from ins_node.intake.measurements import Aid
@@ -90,10 +90,10 @@ def _screen(pose: PoseReset, setup: Setup[None]) -> Reading | None:
 
 
 @kernel
-def _observe(estimator: Estimator, situation: Situation, state: AidState, pose: Event) -> None:
+def _observe(estimator: Estimator, control: ControlStatus, state: AidState, pose: Event) -> None:
     """North, east and heading in map_ned."""
-    q_e_origin = quat(situation["q_e_origin"])
-    place = unrotate(q_e_origin, sub(point(estimator, ZERO)[0], vec(situation["origin_e"])))
+    q_e_origin = quat(control["q_e_origin"])
+    place = unrotate(q_e_origin, sub(point(estimator, ZERO)[0], vec(control["origin_e"])))
     forward = unrotate(q_e_origin, axes(q_eb(estimator))[0])
     value, sigma = vec(pose["value"]), vec(pose["sigma"])
     for row in range(2):

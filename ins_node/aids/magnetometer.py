@@ -11,7 +11,8 @@ from ins_node._records import new_records
 from ins_node._types import Quat, Vec3
 from ins_node.aids import magnetometer_basis as basis
 from ins_node.aids import magnetometer_iron as hard_iron
-from ins_node.aids.contract import AidState, Doubt, Event, Finding, Module, Setup, Source, age_s
+from ins_node.aids.contract import AidState, Event, Finding, Inflation, Module, Setup, Source, age_s
+from ins_node.aids.control_status import HEADING, HEADING_SOURCES, SENSOR, ControlStatus
 from ins_node.aids.magnetometer_input import (
     BLIND,
     DECLINATION,
@@ -24,7 +25,14 @@ from ins_node.aids.magnetometer_input import (
     Parameters,
 )
 from ins_node.aids.magnetometer_input import MagneticField as MagneticField
-from ins_node.aids.situation import HEADING, HEADING_SOURCES, SENSOR, Situation
+from ins_node.filter import rows
+from ins_node.filter.estimator import (
+    Estimator,
+    horizontal_sigma,
+    local_axes,
+    seconds_since,
+    variance_along,
+)
 from ins_node.geometry.vector import (
     ZERO,
     axes,
@@ -43,14 +51,7 @@ from ins_node.geometry.vector import (
     vec,
     wrap,
 )
-from ins_node.inertial import mechanization, rows
-from ins_node.inertial.estimator import (
-    Estimator,
-    horizontal_sigma,
-    local_axes,
-    seconds_since,
-    variance_along,
-)
+from ins_node.inertial import mechanization
 from ins_node.inertial.states import ATTITUDE, GYRO, GYRO_SCALE
 
 _STEEPEST_DIP_RAD = math.radians(85.0)  # the level part is then under a tenth of the field
@@ -87,15 +88,15 @@ class State(AidState):
     leaning_error_rad: float  # the worst of late, of a sensor with two axes
     # Of the latest reading
     leans: bool  # too far to be used
-    objects: bool
-    miss_rad: float
+    rejects: bool
+    residual_rad: float
     revised_rad: float
     settled_rad2: float
     unknown_rad2: float  # from iron and declination: all readings share it until they are known
     lasting_rad2: float  # as much of that as the filter is told
     slope: float  # these three are its row
     tested_rad2: float
-    sharing: float
+    r_inflation: float
 
 
 def _configure(state: State, setup: Setup[Parameters]) -> None:
@@ -125,10 +126,10 @@ def _first_heading(
     return -_heading_error(field_level, latest[DECLINATION]), sigma_rad
 
 
-def _recall(situation: Situation, state: State, last: State) -> float:
+def _recall(control: ControlStatus, state: State, last: State) -> float:
     state["first_iron"], offset_p = last["first_iron"], vec(last["first_iron"]["offset_p"])
     store(state["basis"]["offset_p"], offset_p)
-    aligned = situation["heading_source"] == _OWN_HEADING  # on readings with the iron in them
+    aligned = control["heading_source"] == _OWN_HEADING  # on readings with the iron in them
     return basis.turn_rad(last["first_basis"], offset_p) if aligned else 0.0
 
 
@@ -211,7 +212,7 @@ def _learn(estimator: Estimator, state: State, field: Event, q_gp: Quat, begins:
     iron, field_p, down_p = state["iron"], vec(field["value"], FIELD), unrotate(q_gp, _DOWN)
     earth = float(field["value"][EARTH_LEVEL]), 0.0, float(field["value"][EARTH_DOWN])
     rate_p, elapsed_s = vec(estimator["rate_p"]), seconds_since(estimator, state["heard_ns"])
-    sharing = max(1.0, _ERROR_MEMORY_S / max(elapsed_s, 0.01))
+    r_inflation = max(1.0, _ERROR_MEMORY_S / max(elapsed_s, 0.01))
     if begins:
         again = iron["unit"] != 0.0
         hard_iron.begin(iron, field_p, q_gp, earth, state["calibrated"])
@@ -228,14 +229,14 @@ def _learn(estimator: Estimator, state: State, field: Event, q_gp: Quat, begins:
     hard_iron.wait(iron, elapsed_s, (drift + estimator["noise"][ATTITUDE]) * elapsed_s)
     blur_rad = math.hypot(horizontal_sigma(estimator, ATTITUDE), _DELAY_S * norm(rate_p))
     blur_rad = math.hypot(blur_rad, state["leaning_error_rad"])
-    hard_iron.learn(iron, field_p, q_gp, blur_rad, sharing)
+    hard_iron.learn(iron, field_p, q_gp, blur_rad, r_inflation)
     change_s = min(elapsed_s, _ERROR_MEMORY_S) * (1.0 if iron["disturbed"] else -1.0)
     state["disturbed_s"] = max(state["disturbed_s"] + change_s, 0.0)
     state["heard_ns"] = estimator["stamp_ns"]
     hard_iron.expect(iron, earth)
     hard_iron.weigh(iron)
     hard_iron.remember(state["first_iron"], iron, elapsed_s)
-    return sharing
+    return r_inflation
 
 
 @kernel
@@ -253,11 +254,11 @@ def _revise(state: State, heading_rad2: float, declined_rad: float) -> None:
     store(state["basis"]["offset_p"], offset_p)
     state["settled_rad2"] = kept**2 * max(state["held_rad2"] - state["lasting_rad2"], 0.0)
     state["held_rad2"] = min(state["held_rad2"], state["lasting_rad2"])
-    state["miss_rad"] += state["revised_rad"]
+    state["residual_rad"] += state["revised_rad"]
 
 
 @kernel
-def _shape_row(state: State, heading: float, noise: float, sharing: float) -> float:
+def _shape_row(state: State, heading: float, noise: float, r_inflation: float) -> float:
     """Returns the gain. `heading` and `noise` are variances.
 
     All readings share the error of the iron and the declination, so they show only the rest.
@@ -265,14 +266,14 @@ def _shape_row(state: State, heading: float, noise: float, sharing: float) -> fl
     lasting = state["lasting_rad2"]
     own = max(heading - state["settled_rad2"] - lasting, 0.0)
     state["slope"] = own / heading
-    fused = noise * sharing + own * (1.0 - state["slope"]) + max(lasting - heading, 0.0)
+    fused = noise * r_inflation + own * (1.0 - state["slope"]) + max(lasting - heading, 0.0)
     state["tested_rad2"] = min(noise + lasting, fused)
-    state["sharing"] = fused / state["tested_rad2"]
+    state["r_inflation"] = fused / state["tested_rad2"]
     return own / (own * state["slope"] + fused)
 
 
 @kernel
-def _prepare(estimator: Estimator, situation: Situation, state: State, field: Event) -> bool:
+def _prepare(estimator: Estimator, control: ControlStatus, state: State, field: Event) -> bool:
     iron, value, q_np = state["iron"], field["value"], _q_np(estimator, field)
     field_p, lean_rad = vec(value, FIELD), _lean(rotate(q_np, vec(value, BLIND)))
     state["leans"] = lean_rad > _MOST_LEAN_RAD
@@ -286,23 +287,23 @@ def _prepare(estimator: Estimator, situation: Situation, state: State, field: Ev
     q_gp = multiply(exp(scale(_DOWN, -estimator["turned_rad"])), q_np)
     # A field that stays is the new normal: the first one may have been the disturbed one.
     begins = first or state["disturbed_s"] > _NEW_NORMAL_S
-    sharing = _learn(estimator, state, field, q_gp, begins)
+    r_inflation = _learn(estimator, state, field, q_gp, begins)
     field_n = rotate(q_np, sub(field_p, hard_iron.offset_p(iron)))
-    state["miss_rad"] = _heading_error(field_n, state["declination_rad"])
+    state["residual_rad"] = _heading_error(field_n, state["declination_rad"])
     if not iron["disturbed"]:
         unknown_rad2 = hard_iron.heading_variance(iron, field_p, q_np)
         state["unknown_rad2"] = unknown_rad2 + value[DECLINATION_SIGMA] ** 2
-    state["objects"] = iron["disturbed"] or not _shows_north(field_n)
+    state["rejects"] = iron["disturbed"] or not _shows_north(field_n)
 
-    gives_heading, heading = situation["heading_source"] == _OWN_HEADING, _heading_rad2(estimator)
+    gives_heading, heading = control["heading_source"] == _OWN_HEADING, _heading_rad2(estimator)
     state["lasting_rad2"] = min(state["unknown_rad2"], _MOST_SIGMA_RAD**2)
     if begins or not gives_heading:  # it is from readings like this one, or may soon be
         state["held_rad2"] = state["lasting_rad2"]
     _revise(state, heading if gives_heading else 0.0, declined_rad if gives_heading else 0.0)
     late_rad = _DELAY_S * norm(vec(estimator["rate_p"]))
     noise = state["sigma_rad"] ** 2 + late_rad**2 + (_ERROR_PER_LEAN * lean_rad) ** 2
-    gain = _shape_row(state, heading, noise, sharing)
-    if not state["objects"]:
+    gain = _shape_row(state, heading, noise, r_inflation)
+    if not state["rejects"]:
         basis.add(state["basis"], field_p, q_gp, gain if gives_heading else 1.0)
         state["held_rad2"] += gain * (state["lasting_rad2"] - state["held_rad2"])
     # What the heading's sigma becomes if the solution takes this reading as it is
@@ -311,25 +312,27 @@ def _prepare(estimator: Estimator, situation: Situation, state: State, field: Ev
 
 
 @kernel
-def _observe(estimator: Estimator, situation: Situation, state: State, field: Event) -> None:
-    jacobian = rows.set_row(estimator, 0, state["miss_rad"], math.sqrt(state["tested_rad2"]))
+def _observe(estimator: Estimator, control: ControlStatus, state: State, field: Event) -> None:
+    jacobian = rows.set_row(estimator, 0, state["residual_rad"], math.sqrt(state["tested_rad2"]))
     store(jacobian, scale(local_axes(estimator)[2], -state["slope"]), ATTITUDE)
-    estimator["rows"]["sharing"][0] = state["sharing"]
+    estimator["rows"]["r_inflation"][0] = state["r_inflation"]
     if state["revised_rad"] ** 2 + state["settled_rad2"] > _NOTABLE_RAD**2:
         estimator["rows"]["revised_rad"] = state["revised_rad"]
         estimator["rows"]["settled_rad2"] = state["settled_rad2"]
-    if state["objects"]:
-        estimator["rows"]["objection"] = 1.01
+    if state["rejects"]:
+        estimator["rows"]["pregate_ratio"] = 1.01
 
 
 @kernel
-def _doubt(estimator: Estimator, situation: Situation, state: State, doubt: Doubt) -> None:
-    if situation["heading_source"] == _OWN_HEADING:  # no averaging removes a bent field
-        doubt["heading_rad2"] += state["sigma_rad"] ** 2 + state["leaning_error_rad"] ** 2
+def _inflate(
+    estimator: Estimator, control: ControlStatus, state: State, inflation: Inflation
+) -> None:
+    if control["heading_source"] == _OWN_HEADING:  # no averaging removes a bent field
+        inflation["heading_rad2"] += state["sigma_rad"] ** 2 + state["leaning_error_rad"] ** 2
         # What the filter was not told shrinks as other sensors narrow what it was told.
         heading, untold = _heading_rad2(estimator), state["unknown_rad2"] - state["lasting_rad2"]
         untold *= min(heading / _MOST_SIGMA_RAD**2, 1.0)
-        doubt["heading_rad2"] += max(untold, state["iron"]["bent_rad2"] - heading)
+        inflation["heading_rad2"] += max(untold, state["iron"]["bent_rad2"] - heading)
 
 
 _SOURCE = Source(
@@ -353,7 +356,7 @@ MODULE = Module(
     [_SOURCE],
     parameters=Parameters,
     configure=_configure,
-    doubt=_doubt,
+    inflate=_inflate,
     findings=_findings,
     recall=_recall,
 )

@@ -112,12 +112,12 @@ def _spread(iron: Iron, of_around: Vec3, of_iron: Vec3) -> float:
 
 
 @kernel
-def _fuse(iron: Iron, of_around: Vec3, of_iron: Vec3, miss: float, variance: float) -> None:
+def _fuse(iron: Iron, of_around: Vec3, of_iron: Vec3, residual: float, variance: float) -> None:
     spread = _spread(iron, of_around, of_iron) + variance
     projected, covariance = iron["projected"], iron["covariance"]
     for i in range(_SIZE):
         gain = projected[i] / spread
-        iron["estimate"][i] -= gain * miss
+        iron["estimate"][i] -= gain * residual
         for j in range(i + 1):
             covariance[i, j] = covariance[j, i] = covariance[i, j] - gain * projected[j]
 
@@ -128,7 +128,7 @@ def _axis(i: int) -> Vec3:
 
 
 @kernel
-def _miss(iron: Iron, field_p: Vec3, q_gp: Quat) -> Vec3:
+def _residual(iron: Iron, field_p: Vec3, q_gp: Quat) -> Vec3:
     around_p = sub(scale(field_p, 1.0 / iron["unit"]), vec(iron["estimate"], _IRON))
     return sub(vec(iron["estimate"], _AROUND), rotate(q_gp, around_p))
 
@@ -146,7 +146,7 @@ def wait(iron: Iron, elapsed_s: float, drift_rad2: float) -> None:
 
 
 @kernel
-def learn(iron: Iron, field_p: Vec3, q_gp: Quat, blur_rad: float, sharing: float) -> None:
+def learn(iron: Iron, field_p: Vec3, q_gp: Quat, blur_rad: float, r_inflation: float) -> None:
     """A disturbed reading teaches nothing.
 
     `blur_rad` is the error of the attitude, and `sharing` readings have one error in common.
@@ -156,16 +156,16 @@ def learn(iron: Iron, field_p: Vec3, q_gp: Quat, blur_rad: float, sharing: float
         held = q
     # A turn excuses a change in the reading, but not one that came before the turn.
     tested = quat(iron["q_gp"]) if iron["disturbed"] else held
-    variance, surprise, miss = _NOISE**2 + blur_rad**2, 0.0, _miss(iron, field_p, q)
+    variance, nis, residual = _NOISE**2 + blur_rad**2, 0.0, _residual(iron, field_p, q)
     for i in range(3):
-        surprise += miss[i] ** 2 / (_spread(iron, _axis(i), unrotate(tested, _axis(i))) + variance)
-    iron["disturbed"] = not surprise < _GATE**2
+        nis += residual[i] ** 2 / (_spread(iron, _axis(i), unrotate(tested, _axis(i))) + variance)
+    iron["disturbed"] = not nis < _GATE**2
     if iron["disturbed"]:
         return
     store_quat(iron["q_gp"], held)
     for i in range(3):
-        missed = _miss(iron, field_p, q)[i]
-        _fuse(iron, _axis(i), unrotate(held, _axis(i)), missed, variance * sharing)
+        missed = _residual(iron, field_p, q)[i]
+        _fuse(iron, _axis(i), unrotate(held, _axis(i)), missed, variance * r_inflation)
 
 
 @kernel
@@ -240,9 +240,11 @@ def recall(iron: Iron, first: FirstIron) -> None:
         x, unit = _axis(0), iron["unit"]
         y = _apart(first, _axis(1), x)
         for axis_p in (x, y, _apart(first, _apart(first, _axis(2), x), y)):
-            miss_p = add_scaled(vec(iron["estimate"], _IRON), vec(first["estimate_p"]), -1.0 / unit)
+            residual_p = add_scaled(
+                vec(iron["estimate"], _IRON), vec(first["estimate_p"]), -1.0 / unit
+            )
             variance = _RECALLED * _shared(first, axis_p, axis_p) / unit**2
-            _fuse(iron, ZERO, axis_p, dot(axis_p, miss_p), variance)
+            _fuse(iron, ZERO, axis_p, dot(axis_p, residual_p), variance)
 
 
 @kernel

@@ -60,8 +60,10 @@ class TwistCheck:
 
     def _judge(self) -> None:
         def near(other: complex) -> bool:
-            miss, size = other - self._by_pose, self._by_pose
-            return math.hypot(miss.real, miss.imag) < _AGREEING * math.hypot(size.real, size.imag)
+            residual, size = other - self._by_pose, self._by_pose
+            return math.hypot(residual.real, residual.imag) < _AGREEING * math.hypot(
+                size.real, size.imag
+            )
 
         fault = None
         if self._by_twist == 0:

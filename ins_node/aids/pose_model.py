@@ -15,6 +15,8 @@ from ins_node._records import Floats3, Floats4
 from ins_node._types import Quat, Vec3
 from ins_node.aids import placement
 from ins_node.aids.contract import AidState, ErrorState, Event, Finding, Setup, age_s
+from ins_node.filter import rows
+from ins_node.filter.estimator import Estimator, local_axes, look_back, point, q_eb
 from ins_node.geometry.vector import (
     add,
     add_scaled,
@@ -33,8 +35,7 @@ from ins_node.geometry.vector import (
     vec,
     wrap,
 )
-from ins_node.inertial import mechanization, rows, states
-from ins_node.inertial.estimator import Estimator, local_axes, look_back, point, q_eb
+from ins_node.inertial import mechanization, states
 
 # In an event, after what the role BODY_VELOCITY begins with. What is not measured is NaN.
 POSITION_M, Q_MB = 5, 8
@@ -175,10 +176,10 @@ def position_rows(
     step_m = sub(vec(pose["value"], POSITION_M), vec(state["place_m"]))
     x, y, z = unrotate(q_em, sub(r_e, vec(state["place_e"])))
     x, y, z = add_scaled((x, y, z), step_m, -stretch(estimator, state))
-    miss_e, north_east_down = rotate(q_em, (x, y, 0.0 if flat else z)), local_axes(estimator)
+    residual_e, north_east_down = rotate(q_em, (x, y, 0.0 if flat else z)), local_axes(estimator)
     for row in range(2 if flat and not whole else 3):
         axis_e, sigma_m = north_east_down[row], pose["sigma"][SIGMA_UP if row == 2 else SIGMA_LEVEL]
-        jacobian = rows.position_row(estimator, row, axis_e, miss_e, lever_e, float(sigma_m))
+        jacobian = rows.position_row(estimator, row, axis_e, residual_e, lever_e, float(sigma_m))
         store(jacobian, scale(axis_e, -ago), states.VELOCITY)
         estimator["rows"]["slope"][row] = speed_mps = dot(axis_e, v_e)
         jacobian[at + DELAY] = -speed_mps
@@ -186,7 +187,7 @@ def position_rows(
         if anchored:
             store(jacobian, scale(axis_e, -1.0), at + PLACE)
     if state["repeated_m"]:
-        estimator["rows"]["objection"] = 1.01
+        estimator["rows"]["pregate_ratio"] = 1.01
 
 
 @kernel
@@ -221,15 +222,15 @@ def attitude_rows(
     state["askew"] = tilted and not state["drifts"] and norm(swing_e) > _ASKEW_RAD
     state["was_askew"] = state["was_askew"] or state["askew"]
     if state["askew"] or state["repeated_m"]:
-        estimator["rows"]["objection"] = 1.01
+        estimator["rows"]["pregate_ratio"] = 1.01
     more = math.exp(0.5 * state["more"])
     for i in range(3 if tilted or (whole and state["drifts"]) else 1):
         axis_e = down if i == 0 else north if i == 1 else east
         stated_rad = pose["sigma"][SIGMA_TILT if i and tilted else SIGMA_YAW]
-        miss_rad = dot(swing_e, axis_e) if i else twist_rad
+        residual_rad = dot(swing_e, axis_e) if i else twist_rad
         sigma_rad = math.hypot(more * stated_rad, late_rad)
         jacobian, back_e = (
-            rows.set_row(estimator, first + i, miss_rad, sigma_rad),
+            rows.set_row(estimator, first + i, residual_rad, sigma_rad),
             scale(axis_e, -1.0),
         )
         store(jacobian, back_e, states.ATTITUDE)

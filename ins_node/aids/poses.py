@@ -14,20 +14,21 @@ from functools import partial
 from ins_node._compiled import kernel
 from ins_node._types import Vec3
 from ins_node.aids import anchor, drivers, pose_formats, pose_model, pose_stream
-from ins_node.aids.contract import Doubt, Event, Finding, Input, Module, Reading, Setup, Source
-from ins_node.aids.placement import Mounted
-from ins_node.aids.pose_formats import MapPose
-from ins_node.aids.pose_model import DELAY, LEVER, MOUNT, PLACE, TURN, State
-from ins_node.aids.situation import (
+from ins_node.aids.contract import Event, Finding, Inflation, Input, Module, Reading, Setup, Source
+from ins_node.aids.control_status import (
     EITHER_FRAME,
     HEADING,
     MAP_FRAME,
     OWN_FRAME,
     POSE,
     SENSOR,
-    Situation,
+    ControlStatus,
 )
+from ins_node.aids.placement import Mounted
+from ins_node.aids.pose_formats import MapPose
+from ins_node.aids.pose_model import DELAY, LEVER, MOUNT, PLACE, TURN, State
 from ins_node.config.schema import choice, number
+from ins_node.filter.estimator import Estimator, variance_along
 from ins_node.geometry.vector import (
     Q_ENU_NED,
     add,
@@ -42,7 +43,6 @@ from ins_node.geometry.vector import (
     unrotate,
     vec,
 )
-from ins_node.inertial.estimator import Estimator, variance_along
 
 _FRAMES = {"auto": EITHER_FRAME, "map": MAP_FRAME, "own": OWN_FRAME}
 _MOUNT_SIGMA_RAD = math.radians(0.3)  # poses are of base_link, and the IMU is screwed to that
@@ -98,13 +98,13 @@ def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> I
 
 
 def _estimates(
-    estimator: Estimator, situation: Situation, state: State
+    estimator: Estimator, control: ControlStatus, state: State
 ) -> dict[str, tuple[float, float]]:
     """Their frame in `map`: how far it is turned to the left, and where its origin is."""
     at, estimate = state["at"], estimator["estimate"]
-    if not at or at + PLACE not in situation["anchors"]:
+    if not at or at + PLACE not in control["anchors"]:
         return {}
-    q_e_map = multiply(quat(situation["q_e_origin"]), Q_ENU_NED)
+    q_e_map = multiply(quat(control["q_e_origin"]), Q_ENU_NED)
     q_em = multiply(exp(vec(estimate, at + TURN)), quat(state["q_em"]))
     w, _, _, z = multiply(conjugate(q_e_map), q_em)
     turn_rad = math.remainder(2.0 * math.atan2(z, w), math.tau)
@@ -112,35 +112,39 @@ def _estimates(
     found = {"poses_turn_deg": (math.degrees(turn_rad), math.degrees(math.sqrt(turn_rad2)))}
     place_e = add(vec(state["place_e"]), vec(estimate, at + PLACE))
     origin_e = sub(place_e, rotate(q_em, vec(state["place_m"])))
-    shift_m = unrotate(q_e_map, sub(origin_e, vec(situation["origin_e"])))
+    shift_m = unrotate(q_e_map, sub(origin_e, vec(control["origin_e"])))
     for name, part_m, axis_e in zip("xyz", shift_m, axes(q_e_map)):
         swung_m2 = 0.0 if name == "z" else turn_rad2 * norm(vec(state["place_m"])) ** 2
         variance = variance_along(estimator, at + PLACE, axis_e) + swung_m2
-        sigma_m = math.sqrt(variance + situation["fix_sigma_m"] ** 2)
+        sigma_m = math.sqrt(variance + control["fix_sigma_m"] ** 2)
         found[f"poses_shift_{name}_m"] = part_m, sigma_m
     return found
 
 
 @kernel
 def _observe_attitude(
-    estimator: Estimator, situation: Situation, state: State, pose: Event
+    estimator: Estimator, control: ControlStatus, state: State, pose: Event
 ) -> None:
     pose_model.attitude_rows(estimator, state, pose, 0, False, False)
 
 
 @kernel
-def _doubt(estimator: Estimator, situation: Situation, state: State, doubt: Doubt) -> None:
+def _inflate(
+    estimator: Estimator, control: ControlStatus, state: State, inflation: Inflation
+) -> None:
     if state["lasting_m"][0]:
         # As with fixes, either clock may be the wrong one.
         delay_s = min(abs(estimator["estimate"][state["at"] + DELAY]), pose_model.NOTABLE_DELAY_S)
-        doubt["lag_s2"] += delay_s**2
+        inflation["lag_s2"] += delay_s**2
         # And where they and the IMU disagree on base_link, either may be right.
         lever_b = vec(estimator["estimate"], state["at"] + LEVER)
         turn_b = vec(estimator["estimate"], state["at"] + MOUNT)
-        doubt["tilt_rad2"] += _SHARE * (turn_b[0] ** 2 + turn_b[1] ** 2)
-        doubt["heading_rad2"] += _SHARE * turn_b[2] ** 2
+        inflation["tilt_rad2"] += _SHARE * (turn_b[0] ** 2 + turn_b[1] ** 2)
+        inflation["heading_rad2"] += _SHARE * turn_b[2] ** 2
         for i in range(3):
-            doubt["position_ned_m2"][i] += state["lasting_m"][i] ** 2 + _SHARE * norm(lever_b) ** 2
+            inflation["position_ned_m2"][i] += (
+                state["lasting_m"][i] ** 2 + _SHARE * norm(lever_b) ** 2
+            )
 
 
 _INPUT: Input[MapPose, Parameters] = Input(
@@ -202,7 +206,7 @@ MODULE = Module(
         state._replace(parameter="")
         for state in pose_model.error_states("poses", _MOUNT_SIGMA_RAD)
     ],
-    doubt=_doubt,
+    inflate=_inflate,
     findings=_findings,
     estimates=_estimates,
     most=3,

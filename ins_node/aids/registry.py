@@ -8,8 +8,8 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from ins_node.aids.contract import Input, Module, Source
+from ins_node.aids.control_status import ASSUMPTION, HEADING_SOURCES, POSE, POSITION
 from ins_node.aids.several import numbered
-from ins_node.aids.situation import ASSUMPTION, HEADING_SOURCES, POSE, POSITION
 from ins_node.errors import InsError
 from ins_node.intake.measurements import Aid
 
@@ -102,7 +102,7 @@ register("ins_node.aids.poses")
 register("ins_node.aids.body_velocity")
 register("ins_node.aids.relative_odometry")
 register("ins_node.aids.depth")
-register("ins_node.aids.standstill")
+register("ins_node.aids.zupt")
 register("ins_node.aids.wheel_turn")
 register("ins_node.aids.steady_height")
 register("ins_node.aids.alike_gyros")

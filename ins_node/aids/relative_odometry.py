@@ -10,18 +10,18 @@ from functools import partial
 from ins_node._types import Vec3
 from ins_node.aids import anchor, drivers, placement, pose_formats, pose_model, pose_stream
 from ins_node.aids.contract import ErrorState, Finding, Input, Module, Reading, Setup, Source
+from ins_node.aids.control_status import BODY_VELOCITY, NEW_FRAME, OWN_FRAME, SENSOR
 from ins_node.aids.pose_formats import OdometryPose
 from ins_node.aids.pose_model import State
-from ins_node.aids.situation import BODY_VELOCITY, NEW_FRAME, OWN_FRAME, SENSOR
 from ins_node.config.schema import number
+from ins_node.filter.estimator import Estimator
 from ins_node.geometry.vector import ZERO, scale
-from ins_node.inertial.estimator import Estimator
 
 _SCALE_SIGMA, _RARE_SCALE_SIGMA = 0.02, 0.2  # of a stereo baseline; of a single camera's guess
-_SCALE_WANDER = 3e-4**2  # per second, as the scene changes
+_SCALE_WALK = 3e-4**2  # per second, as the scene changes
 # A steady drift of yaw, in rad/s: 20 degrees in an hour, or in a few minutes
 _DRIFT_SIGMA, _RARE_DRIFT_SIGMA = math.radians(0.005), math.radians(0.1)
-_DRIFT_WANDER = math.radians(2e-4) ** 2
+_DRIFT_WALK = math.radians(2e-4) ** 2
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ MODULE = Module(
         ErrorState(
             "odometry_scale",
             _SCALE_SIGMA,
-            _SCALE_WANDER,
+            _SCALE_WALK,
             offset=1.0,
             rare_sigma=_RARE_SCALE_SIGMA,
             parameter="odometry.scale",
@@ -119,7 +119,7 @@ MODULE = Module(
         ErrorState(
             "odometry_drift_deg_per_s",
             _DRIFT_SIGMA,
-            _DRIFT_WANDER,
+            _DRIFT_WALK,
             math.degrees(1.0),
             rare_sigma=_RARE_DRIFT_SIGMA,
         ),

@@ -15,14 +15,21 @@ from ins_node.aids.contract import (
     Setup,
     Source,
 )
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     ASSUMPTION,
     AT_REST,
     EPOCH_S,
     HEIGHT,
     LOST,
-    Situation,
+    ControlStatus,
     held,
+)
+from ins_node.filter import rows
+from ins_node.filter.estimator import (
+    Estimator,
+    local_axes,
+    seconds_since,
+    variance_along,
 )
 from ins_node.geometry.vector import (
     dot,
@@ -30,19 +37,13 @@ from ins_node.geometry.vector import (
     store,
     unrotate,
 )
-from ins_node.inertial import mechanization, rows, states
-from ins_node.inertial.estimator import (
-    Estimator,
-    local_axes,
-    seconds_since,
-    variance_along,
-)
+from ins_node.inertial import mechanization, states
 
-_WANDER_M2_PER_S = 1.0  # stairs and lifts: ten metres in a few minutes
+_WALK_M2_PER_S = 1.0  # stairs and lifts: ten metres in a few minutes
 _HILLS_M2_PER_M = 0.1  # and hills: ten metres in a kilometre
 _CLIMB_MEMORY_S = 30.0  # how long a climb goes on, and how long the IMU knows better than this
 # Times the stated wander of the biases. A cheap part then feigns 9 m/s, as shaken ones do.
-_WORST_WANDER = 400.0
+_WORST_BIAS_WALK = 400.0
 
 
 class State(AidState):
@@ -55,27 +56,27 @@ def _configure(state: State, setup: Setup[None]) -> None:
 
 
 @kernel
-def _unmeasured(estimator: Estimator, situation: Situation, state: State, _: Event) -> bool:
+def _unmeasured(estimator: Estimator, control: ControlStatus, state: State, _: Event) -> bool:
     if (
         state["afloat"]  # the surface, rest and the tether hold the height themselves
-        or situation["motion"] == AT_REST
-        or situation["position"] == LOST
-        or held(estimator, situation, HEIGHT, _CLIMB_MEMORY_S)
-        or seconds_since(estimator, situation["climb_ns"]) <= _CLIMB_MEMORY_S
+        or control["motion"] == AT_REST
+        or control["position"] == LOST
+        or held(estimator, control, HEIGHT, _CLIMB_MEMORY_S)
+        or seconds_since(estimator, control["climb_ns"]) <= _CLIMB_MEMORY_S
     ):
         state["lasting_mps"] = 0.0
         return False
-    _doubt_lasting_climb(estimator, state)
+    _allow_for_bias(estimator, state)
     return True
 
 
 @kernel
-def _doubt_lasting_climb(estimator: Estimator, state: State) -> None:
+def _allow_for_bias(estimator: Estimator, state: State) -> None:
     """The longer a climb lasts, the likelier it is a bias, as far as this IMU could have one."""
     _, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
     down, share = local_axes(estimator)[2], EPOCH_S / _CLIMB_MEMORY_S
     state["lasting_mps"] += share * (dot(v_e, down) - state["lasting_mps"])
-    feigned = _WORST_WANDER**2 * estimator["noise"][states.ACCEL] * _CLIMB_MEMORY_S**3 / 3.0
+    feigned = _WORST_BIAS_WALK**2 * estimator["noise"][states.ACCEL] * _CLIMB_MEMORY_S**3 / 3.0
     excess = state["lasting_mps"] ** 2 - variance_along(estimator, states.VELOCITY, down)
     variance, covariance = share * min(max(excess, 0.0), feigned), estimator["covariance"]
     states.add_along(covariance, states.VELOCITY, down, variance)
@@ -83,12 +84,12 @@ def _doubt_lasting_climb(estimator: Estimator, state: State) -> None:
 
 
 @kernel
-def _observe(estimator: Estimator, situation: Situation, state: State, _: Event) -> None:
+def _observe(estimator: Estimator, control: ControlStatus, state: State, _: Event) -> None:
     v_e, down = mechanization.get_ecef(estimator["strapdown"])[1], local_axes(estimator)[2]
     # A climb that the IMU is sure of is let through.
     sure = max(dot(v_e, down) ** 2 - 4.0 * variance_along(estimator, states.VELOCITY, down), 0.0)
-    wander_m2_per_s = _WANDER_M2_PER_S + _HILLS_M2_PER_M * norm(v_e) + 2.0 * _CLIMB_MEMORY_S * sure
-    jacobian = rows.set_row(estimator, 0, dot(v_e, down), math.sqrt(wander_m2_per_s / EPOCH_S))
+    walk_m2_per_s = _WALK_M2_PER_S + _HILLS_M2_PER_M * norm(v_e) + 2.0 * _CLIMB_MEMORY_S * sure
+    jacobian = rows.set_row(estimator, 0, dot(v_e, down), math.sqrt(walk_m2_per_s / EPOCH_S))
     store(jacobian, down, states.VELOCITY)
 
 

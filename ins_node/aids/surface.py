@@ -13,12 +13,18 @@ from ins_node.aids.contract import (
     Setup,
     Source,
 )
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     ASSUMPTION,
     EPOCH_S,
     HEIGHT,
-    Situation,
+    ControlStatus,
     held,
+)
+from ins_node.filter import rows
+from ins_node.filter.estimator import (
+    Estimator,
+    local_axes,
+    point,
 )
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
@@ -26,12 +32,7 @@ from ins_node.geometry.vector import (
     dot,
     scale,
 )
-from ins_node.inertial import mechanization, rows
-from ins_node.inertial.estimator import (
-    Estimator,
-    local_axes,
-    point,
-)
+from ins_node.inertial import mechanization
 
 _UNKNOWN_M = 1e3  # of the surface's height, until the vessel's own has given it
 _TIDE_M2_PER_S = 1e-3  # two metres in an hour, as a tide or a river gives
@@ -55,21 +56,21 @@ def _configure(state: State, setup: Setup[None]) -> None:
 
 
 @kernel
-def _floats(estimator: Estimator, situation: Situation, state: State, _: Event) -> bool:
+def _floats(estimator: Estimator, control: ControlStatus, state: State, _: Event) -> bool:
     if state["afloat"]:
         v_e, down = mechanization.get_ecef(estimator["strapdown"])[1], local_axes(estimator)[2]
         change = dot(v_e, down) ** 2 - state["heave_m2_per_s2"]
         state["heave_m2_per_s2"] += change * (EPOCH_S / _SEA_MEMORY_S)
-    return state["afloat"] and not held(estimator, situation, HEIGHT, _HEIGHT_HELD_S)
+    return state["afloat"] and not held(estimator, control, HEIGHT, _HEIGHT_HELD_S)
 
 
 @kernel
-def _observe(estimator: Estimator, situation: Situation, state: State, _: Event) -> None:
+def _observe(estimator: Estimator, control: ControlStatus, state: State, _: Event) -> None:
     r_e, _v_e, lever_e = point(estimator, ZERO)
     up, at = scale(local_axes(estimator)[2], -1.0), state["at"]
     above_m = wgs84.vertical(r_e)[1] - state["first_m"] - estimator["estimate"][at]
     # The surface is wherever the vessel was put: at the start, or by a sensor.
-    put_ns = max(situation["placed_ns"], situation["held_ns"][HEIGHT])
+    put_ns = max(control["placed_ns"], control["held_ns"][HEIGHT])
     if state["put_ns"] != put_ns:
         state["put_ns"], state["first_m"], above_m = put_ns, state["first_m"] + above_m, 0.0
         estimator["covariance"][at, at] += _UNKNOWN_M**2

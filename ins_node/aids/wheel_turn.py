@@ -11,20 +11,25 @@ import math
 from ins_node._compiled import kernel
 from ins_node.aids.contract import (
     AidState,
-    Doubt,
     ErrorState,
     Event,
+    Inflation,
     Module,
     Source,
 )
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     ASSUMPTION,
     AT_REST,
     EPOCH_S,
     POSITION,
     TURNING,
-    Situation,
+    ControlStatus,
     held,
+)
+from ins_node.filter import rows
+from ins_node.filter.estimator import (
+    Estimator,
+    down_in_imu,
 )
 from ins_node.geometry.vector import (
     dot,
@@ -32,14 +37,10 @@ from ins_node.geometry.vector import (
     store,
     vec,
 )
-from ins_node.inertial import rows, states
-from ins_node.inertial.estimator import (
-    Estimator,
-    down_in_imu,
-)
+from ins_node.inertial import states
 
 _CURVATURE_SIGMA = 0.02  # rad/m: radii 1 % apart on a track of half a metre
-_CURVATURE_WANDER = 1e-5**2  # (rad/m)^2 per second, as load and pressure change
+_CURVATURE_WALK = 1e-5**2  # (rad/m)^2 per second, as load and pressure change
 _SKID_SHARE = 0.3  # of the turn: a skid-steered vehicle errs by this much
 _LEAST_RAD2_PER_M = 5e-4**2  # on a smooth floor; the measured scatter is used where it is more
 _SCATTER_MEMORY = 20.0  # stretches
@@ -49,7 +50,7 @@ _TRACKED_S = 5.0  # several intervals of the slowest sensor
 
 class State(AidState):
     stamp_ns: int  # of the latest stretch
-    last_miss_rad: float
+    last_residual_rad: float
     scatter_rad2_per_m: float
     # What the wheels have done to the gyros' own answer. Either may be the right one.
     own_offset: float  # about the vertical, rad/s, when last measured by other means
@@ -59,10 +60,10 @@ class State(AidState):
 
 
 @kernel
-def _new_stretch(estimator: Estimator, situation: Situation, state: State, _: Event) -> bool:
-    turn, tracked = situation["turn"], held(estimator, situation, POSITION, _TRACKED_S)
+def _new_stretch(estimator: Estimator, control: ControlStatus, state: State, _: Event) -> bool:
+    turn, tracked = control["turn"], held(estimator, control, POSITION, _TRACKED_S)
     offset = dot(vec(estimator["estimate"], states.GYRO), down_in_imu(estimator))
-    if tracked or situation["motion"] == AT_REST:
+    if tracked or control["motion"] == AT_REST:
         state["own_offset"], state["has_own"] = offset, True
     if tracked:
         state["bent_rad"], state["bent_m"] = state["bent_rad"] * (1 - EPOCH_S / _TRACKED_S), 0.0
@@ -72,39 +73,41 @@ def _new_stretch(estimator: Estimator, situation: Situation, state: State, _: Ev
     if state["has_own"]:
         state["bent_rad"] += (offset - state["own_offset"]) * turn["duration_s"]
         state["bent_m"] += abs(state["bent_rad"] * turn["distance_m"])
-    return situation["motion"] != AT_REST and not (tracked and turn["distance_m"])
+    return control["motion"] != AT_REST and not (tracked and turn["distance_m"])
 
 
 @kernel
-def _observe(estimator: Estimator, situation: Situation, state: State, _: Event) -> None:
-    turn, at = situation["turn"], state["at"]
+def _observe(estimator: Estimator, control: ControlStatus, state: State, _: Event) -> None:
+    turn, at = control["turn"], state["at"]
     duration_s, distance_m = turn["duration_s"], abs(turn["distance_m"])
-    miss_rad = (
+    residual_rad = (
         turn["gyro_rad"] - turn["measured_rad"] + estimator["estimate"][at] * turn["distance_m"]
     )
     skid_rad = _SKID_SHARE * turn["swept_rad"]
     if distance_m > 0.01:
-        seen = (0.5 * (miss_rad - state["last_miss_rad"]) ** 2 - skid_rad**2) / distance_m
+        seen = (0.5 * (residual_rad - state["last_residual_rad"]) ** 2 - skid_rad**2) / distance_m
         usual = max(state["scatter_rad2_per_m"], _LEAST_RAD2_PER_M)
         seen = min(max(seen, 0.0), 25.0 * usual)  # five sigmas, so that one slip counts little
         state["scatter_rad2_per_m"] += (seen - state["scatter_rad2_per_m"]) / _SCATTER_MEMORY
-    state["last_miss_rad"] = miss_rad
+    state["last_residual_rad"] = residual_rad
     variance = max(state["scatter_rad2_per_m"], _LEAST_RAD2_PER_M) * distance_m + skid_rad**2
     variance += (
         estimator["noise"][states.ATTITUDE] * duration_s
         + (0.0 if distance_m else _CREEP_RAD_PER_S * duration_s) ** 2
     )
-    jacobian = rows.set_row(estimator, 0, miss_rad, math.sqrt(variance))
+    jacobian = rows.set_row(estimator, 0, residual_rad, math.sqrt(variance))
     store(jacobian, scale(down_in_imu(estimator), duration_s), states.GYRO)
     jacobian[at] = turn["distance_m"]
 
 
 @kernel
-def _doubt(estimator: Estimator, situation: Situation, state: State, doubt: Doubt) -> None:
+def _inflate(
+    estimator: Estimator, control: ControlStatus, state: State, inflation: Inflation
+) -> None:
     """A third of the difference, so that both answers lie within three sigmas."""
-    doubt["heading_rad2"] += (state["bent_rad"] / 3.0) ** 2
+    inflation["heading_rad2"] += (state["bent_rad"] / 3.0) ** 2
     for i in range(2):
-        doubt["position_ned_m2"][i] += 0.5 * (state["bent_m"] / 3.0) ** 2
+        inflation["position_ned_m2"][i] += 0.5 * (state["bent_m"] / 3.0) ** 2
 
 
 MODULE: Module[State, None] = Module(
@@ -123,8 +126,8 @@ MODULE: Module[State, None] = Module(
     ],
     error_states=[
         ErrorState(
-            "wheel_curvature_deg_per_m", _CURVATURE_SIGMA, _CURVATURE_WANDER, math.degrees(1.0)
+            "wheel_curvature_deg_per_m", _CURVATURE_SIGMA, _CURVATURE_WALK, math.degrees(1.0)
         )
     ],
-    doubt=_doubt,
+    inflate=_inflate,
 )

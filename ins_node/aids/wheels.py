@@ -24,18 +24,26 @@ from ins_node.aids.contract import (
     Setup,
     Source,
 )
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     ASSUMPTION,
     BODY_VELOCITY,
     FROM_GYROCOMPASS,
     NEVER_NS,
     POSITION,
     SENSOR,
-    Situation,
+    ControlStatus,
     ever_held,
 )
 from ins_node.aids.wheel_formats import WheelSpeed
 from ins_node.config.schema import flag, number
+from ins_node.filter import rows
+from ins_node.filter.estimator import (
+    Estimator,
+    local_axes,
+    point,
+    q_eb,
+    seconds_since,
+)
 from ins_node.geometry.vector import (
     Q_FLU_FRD,
     axes,
@@ -50,18 +58,11 @@ from ins_node.geometry.vector import (
     unrotate,
     vec,
 )
-from ins_node.inertial import mechanization, rows, states
-from ins_node.inertial.estimator import (
-    Estimator,
-    local_axes,
-    point,
-    q_eb,
-    seconds_since,
-)
+from ins_node.inertial import mechanization, states
 from ins_node.intake.frames import Pose
 
 _MOUNT_SIGMA_RAD = math.radians(5.0)  # of an IMU mounted by eye
-_MOUNT_WANDER_RAD2_PER_S = math.radians(0.02) ** 2  # camber and wind make a vehicle crab
+_MOUNT_WALK_RAD2_PER_S = math.radians(0.02) ** 2  # camber and wind make a vehicle crab
 _AXLE_SIGMA_M = 0.5  # base_link is often the body's middle, and not the axle's
 _SCALE_SIGMA = 0.02  # wear, load and pressure change a tyre's radius
 _MOUNT_PITCH, _MOUNT_YAW, _AXLE_OFFSET, _SCALE = range(4)  # the error states
@@ -171,8 +172,8 @@ def _sigma(estimator: Estimator, crawl_mps: float, stated_mps: float) -> float:
 
 
 @kernel
-def _prepare(estimator: Estimator, situation: Situation, state: State, speed: Event) -> bool:
-    elapsed_s = seconds_since(estimator, situation["standings"][speed["source"]]["stamp_ns"])
+def _prepare(estimator: Estimator, control: ControlStatus, state: State, speed: Event) -> bool:
+    elapsed_s = seconds_since(estimator, control["statuses"][speed["source"]]["stamp_ns"])
     forward_mps, state["heard_ns"] = float(speed["value"][0]), estimator["stamp_ns"]
     step_mps, state["last_mps"] = abs(forward_mps - state["last_mps"]), forward_mps
     noise_mps = _GATE * _SPEED_SHARE * abs(forward_mps)
@@ -181,7 +182,7 @@ def _prepare(estimator: Estimator, situation: Situation, state: State, speed: Ev
         missed_mps = step_mps * min(1.0, estimator["interval_s"] / elapsed_s) ** 2
         forward_e = axes(q_eb(estimator))[0]
         states.add_along(estimator["covariance"], states.VELOCITY, forward_e, missed_mps**2)
-    if not ever_held(situation, POSITION):
+    if not ever_held(control, POSITION):
         _travel_blind(estimator, state, abs(forward_mps) * min(elapsed_s, 1.0))
     return True
 
@@ -197,7 +198,9 @@ def _travel_blind(estimator: Estimator, state: State, step_m: float) -> None:
 
 
 @kernel
-def _observe_speed(estimator: Estimator, situation: Situation, state: State, speed: Event) -> None:
+def _observe_speed(
+    estimator: Estimator, control: ControlStatus, state: State, speed: Event
+) -> None:
     forward_mps, at = float(speed["value"][0]), state["at"]
     sigma_mps = _sigma(estimator, _CRAWL_SPEED_SHARE * forward_mps, state["speed_sigma_mps"])
     sigma_mps = math.hypot(max(sigma_mps, speed["sigma"][0]), _SPEED_SHARE * forward_mps)
@@ -206,24 +209,24 @@ def _observe_speed(estimator: Estimator, situation: Situation, state: State, spe
     sigma_mps = math.hypot(sigma_mps, skid_mps)
     scaled_mps = forward_mps * (1.0 + float(estimator["estimate"][at + _SCALE]))
     jacobian = _row(estimator, at, speed, 0, scaled_mps, sigma_mps, False)
-    if ever_held(situation, POSITION):
+    if ever_held(control, POSITION):
         jacobian[at + _SCALE] = -forward_mps
-    elif situation["heading_source"] == FROM_GYROCOMPASS:
+    elif control["heading_source"] == FROM_GYROCOMPASS:
         # Such an IMU shows the scale at each change of speed, which would else be taken for a tilt.
         # The predicted speed, since the noise of the measured one would shrink the scale.
         jacobian[at + _SCALE] = -(scaled_mps + estimator["rows"]["residual"][0])
 
 
 @kernel
-def _needs_constraint(estimator: Estimator, situation: Situation, state: State, _: Event) -> bool:
+def _needs_constraint(estimator: Estimator, control: ControlStatus, state: State, _: Event) -> bool:
     return state["wheeled"] and seconds_since(estimator, state["heard_ns"]) >= _BROUGHT_S
 
 
 @kernel
-def _observe_slip(estimator: Estimator, situation: Situation, state: State, speed: Event) -> None:
+def _observe_slip(estimator: Estimator, control: ControlStatus, state: State, speed: Event) -> None:
     speed_mps = norm(mechanization.get_ecef(estimator["strapdown"])[1])
     sigma_mps = _sigma(estimator, _CRAWL_SLIP_SHARE * speed_mps, state["slip_sigma_mps"])
-    learn = ever_held(situation, POSITION) or speed_mps > _REVEALING_MPS
+    learn = ever_held(control, POSITION) or speed_mps > _REVEALING_MPS
     for axis in range(1, 3):
         _row(estimator, state["at"], speed, axis, float(speed["value"][axis]), sigma_mps, learn)
 
@@ -286,7 +289,7 @@ MODULE = Module(
         ErrorState(
             "mount_yaw_deg",
             _MOUNT_SIGMA_RAD,
-            _MOUNT_WANDER_RAD2_PER_S,
+            _MOUNT_WALK_RAD2_PER_S,
             math.degrees(1.0),
             parameter="imu.mount_rpy",
             element=2,

@@ -7,7 +7,7 @@ import statistics
 from collections.abc import Sequence
 
 from ins_node.aids import registry
-from ins_node.aids.situation import ORDER
+from ins_node.aids.control_status import ORDER
 from ins_node.config.launch_line import TOPIC_ARGUMENTS
 from ins_node.doctor import drivers, senses
 from ins_node.doctor.advice import NOTE, OK, PROBLEM, Advice

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ins_node.geometry.wgs84 import OMEGA, STANDARD_GRAVITY
-from ins_node.inertial import stay
+from ins_node.inertial import quasi_static
 from ins_node.inertial.rest import Span
 from ins_node.inertial.sensor import SensorModel
 
@@ -29,7 +29,7 @@ _LEAST_COSINE = 1e-9  # only keeps the sigma at a pole within reason
 
 @dataclass(frozen=True)
 class North:
-    stay: stay.Stay
+    quasi_static: quasi_static.QuasiStatic
     latitude_rad: float
     sigma_deg: float  # of the heading
     hemisphere_rad: float  # the part of that which is for not knowing the hemisphere
@@ -65,7 +65,7 @@ def find_north(
     sensor: SensorModel,
     latitude_rad: float | None,
     afloat: bool,
-    points: int = stay.POINTS,
+    points: int = quasi_static.POINTS,
 ) -> North:
     """The span needs stay.FEWEST_EDGES. Without a latitude, the gyros give it."""
     duration_s, force_p = span.duration_s, span.average("velocity_p")
@@ -78,9 +78,9 @@ def find_north(
     rocking = np.median(np.linalg.norm(np.cross(rates, force_p), axis=1)) / np.linalg.norm(force_p)
     swell = afloat or (duration_s < _SWELL_S and rocking > _ROCKING_RAD_PER_S)
     if latitude_rad is None:
-        level_rate = stay.fit(span, sensor, 0.0, swell, points).level_rate
+        level_rate = quasi_static.fit(span, sensor, 0.0, swell, points).level_rate
         latitude_rad = math.copysign(math.acos(min(1.0, level_rate / OMEGA)), up_rate)
-    fit = stay.fit(span, sensor, latitude_rad, swell, points)
+    fit = quasi_static.fit(span, sensor, latitude_rad, swell, points)
     up_expected = OMEGA * math.sin(latitude_rad)
     # Swinging hides the hemisphere, and so which way north has turned since the span's middle.
     hidden = not known and (afloat or swing_rate > abs(up_expected))
@@ -91,12 +91,12 @@ def find_north(
     slack = rate_slack(math.hypot(fit.rate_sigma, sensor.gyro_bias_rad_per_s))
     # A vessel swings as it likes.
     up_slack = math.inf if afloat else slack + _YAW_SWAY_RAD / duration_s + swing_rate
-    level_miss, fault = abs(fit.level_rate - OMEGA * math.cos(latitude_rad)), None
-    if level_miss > slack or abs(up_rate - up_expected) > up_slack:
+    level_residual, fault = abs(fit.level_rate - OMEGA * math.cos(latitude_rad)), None
+    if level_residual > slack or abs(up_rate - up_expected) > up_slack:
         level, up = (math.degrees(rate) * 3600 for rate in (fit.level_rate, up_rate))
         fault = f"the gyros measure {level:.1f} deg/h level and {up:.1f} deg/h up"
-        size_miss = abs(math.hypot(fit.level_rate, up_rate) - OMEGA)
-        if known and not afloat and size_miss < min(up_slack, _EARTH_LIKE_SHARE * OMEGA):
+        size_residual = abs(math.hypot(fit.level_rate, up_rate) - OMEGA)
+        if known and not afloat and size_residual < min(up_slack, _EARTH_LIKE_SHARE * OMEGA):
             guess = math.degrees(math.atan2(up_rate, fit.level_rate))
             fault += f", as at latitude {guess:.0f} deg: check initial.latitude"
         else:

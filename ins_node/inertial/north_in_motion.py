@@ -14,7 +14,7 @@ from ins_node.inertial import north
 from ins_node.inertial.matrices import DOWN, skew, turn_by
 from ins_node.inertial.sensor import SensorModel
 from ins_node.inertial.states import CORE
-from ins_node.inertial.wander_frame import (
+from ins_node.inertial.wander_azimuth import (
     EARTH,
     GYRO,
     NORTH,
@@ -22,7 +22,7 @@ from ins_node.inertial.wander_frame import (
     SIZE,
     TURN,
     VELOCITY,
-    WanderFrame,
+    WanderAzimuthFilter,
 )
 
 _POINTERS = np.r_[EARTH.start, EARTH.start + 1, NORTH]  # the two vectors that point north
@@ -46,32 +46,32 @@ class Found:
     gravity: float  # that goes with the accelerometers' bias
 
 
-def _level_rate(frame: WanderFrame) -> tuple[float, float]:
+def _level_rate(frame: WanderAzimuthFilter) -> tuple[float, float]:
     """Its size as measured, and its sigma per axis."""
     variance = np.trace(frame.covariance[EARTH, EARTH][:2, :2]) / 2
     return math.hypot(*frame.state[EARTH][:2]), math.sqrt(variance)
 
 
-def latitude_rad(frame: WanderFrame) -> float:
+def latitude_rad(frame: WanderAzimuthFilter) -> float:
     """As given, or else by the gyros."""
     if not math.isnan(frame.latitude_rad):
         return frame.latitude_rad
     return math.copysign(math.acos(min(1.0, _level_rate(frame)[0] / OMEGA)), -frame.state[EARTH][2])
 
 
-def gyro_sigma_deg(frame: WanderFrame) -> float:
+def gyro_sigma_deg(frame: WanderAzimuthFilter) -> float:
     """Of the heading, by the Earth's rate alone."""
     expected = OMEGA * math.cos(latitude_rad(frame))
     return math.degrees(_level_rate(frame)[1] / max(expected, 1e-12))
 
 
-def shown(frame: WanderFrame) -> tuple[complex, float]:
+def shown(frame: WanderAzimuthFilter) -> tuple[complex, float]:
     """North as the manoeuvres show it, and its sigma per axis."""
     variance = np.trace(frame.covariance[NORTH, NORTH]) / 2
     return complex(*frame.state[NORTH]), math.sqrt(variance + _MANOEUVRE_RAD**2)
 
 
-def bearing(frame: WanderFrame) -> tuple[float, float]:
+def bearing(frame: WanderAzimuthFilter) -> tuple[float, float]:
     """The angle of north in m, by the gyros and the manoeuvres together, and its sigma: roughly."""
     (by_motion, sigma), expected = shown(frame), OMEGA * math.cos(latitude_rad(frame))
     by_gyros = complex(*frame.state[EARTH][:2]) * expected / _level_rate(frame)[1] ** 2
@@ -80,7 +80,7 @@ def bearing(frame: WanderFrame) -> tuple[float, float]:
     return cmath.phase(total), (min(abs(total), most) + 1e-12) ** -0.5
 
 
-def fault(frame: WanderFrame) -> str | None:
+def fault(frame: WanderAzimuthFilter) -> str | None:
     """Why the rate that was measured cannot be the Earth's."""
     rate, sigma = _level_rate(frame)
     seen = f"the gyros measure {math.degrees(rate) * 3600:.1f} deg/h level"
@@ -93,13 +93,13 @@ def fault(frame: WanderFrame) -> str | None:
     return None
 
 
-def excess_rate(frame: WanderFrame, sensor: SensorModel) -> float:
+def excess_rate(frame: WanderAzimuthFilter, sensor: SensorModel) -> float:
     """A rate that the grade cannot explain, or 0."""
     rate, sigma = _level_rate(frame)
     return rate if north.beyond_grade(rate, sigma, sensor) else 0.0
 
 
-def turn_to_north(frame: WanderFrame, hint: tuple[float, float] | None = None) -> Found:
+def turn_to_north(frame: WanderAzimuthFilter, hint: tuple[float, float] | None = None) -> Found:
     """`hint` is the angle of north in m by other means, and its sigma."""
     latitude, state, covariance = latitude_rad(frame), frame.state, frame.covariance
     lengths = np.repeat([OMEGA * math.cos(latitude), 1.0], 2)
@@ -113,15 +113,17 @@ def turn_to_north(frame: WanderFrame, hint: tuple[float, float] | None = None) -
     for _ in range(_STEPS):
         cos, sin = math.cos(angle_rad), math.sin(angle_rad)
         pointers, slope = lengths * [cos, sin, cos, sin], lengths * [-sin, cos, -sin, cos]
-        miss = state[_POINTERS] - pointers
+        residual = state[_POINTERS] - pointers
         # A vector that is shorter than it should be says less of its direction.
-        weight = slope @ weights @ slope + min(pointers @ weights @ miss, 0.0) + hint_weight
+        weight = slope @ weights @ slope + min(pointers @ weights @ residual, 0.0) + hint_weight
         weight = max(weight, 0.25 * slope[:2] @ weights[:2, :2] @ slope[:2])
-        pull = slope @ weights @ miss + hint_weight * math.remainder(hint_rad - angle_rad, math.tau)
+        pull = slope @ weights @ residual + hint_weight * math.remainder(
+            hint_rad - angle_rad, math.tau
+        )
         last_rad, angle_rad = angle_rad, angle_rad + pull / weight
 
     gain = covariance[:, _POINTERS] @ weights
-    error, covariance = gain @ miss, covariance - gain @ covariance[_POINTERS]
+    error, covariance = gain @ residual, covariance - gain @ covariance[_POINTERS]
     state, c_nm = state - error, turn_by(-last_rad * DOWN)
     c_mp = turn_by(error[TURN]) @ frame.c_mp
     # What the navigator's Earth rate lacks of the one that was found goes into the gyros' bias.

@@ -60,8 +60,8 @@ class Span:
 
     def mean(self, integral: str) -> Mean:
         value, lengths_s = self.average(integral), np.diff(self.time_s)[:, None]
-        misses = np.diff(self.edges[integral], axis=0) - value * lengths_s
-        return Mean(value, math.sqrt(np.sum(misses**2) / 3) / self.duration_s)
+        residuals = np.diff(self.edges[integral], axis=0) - value * lengths_s
+        return Mean(value, math.sqrt(np.sum(residuals**2) / 3) / self.duration_s)
 
     def scatter(self, integral: str, squared: str) -> float:
         """The standard deviation of single samples, per axis."""

@@ -10,7 +10,7 @@ from typing import Any
 from ins_node._types import Vec3
 from ins_node.aids import registry
 from ins_node.aids.contract import Input, Reading, Setup
-from ins_node.aids.situation import ORDER, POSITION, SENSOR
+from ins_node.aids.control_status import ORDER, POSITION, SENSOR
 from ins_node.config.parameters import Config, aid_setup, new_rig, wanted_inputs
 from ins_node.intake.measurements import Aid
 from ins_node.intake.mounting import Rig

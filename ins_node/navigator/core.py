@@ -11,7 +11,14 @@ import numpy as np
 from ins_node._records import Records, new_records
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import BY_THE_GYROS, EPOCH_NS, NEVER_NS, OUTCOMES, POSITION, Standing
+from ins_node.aids.control_status import (
+    BY_THE_GYROS,
+    EPOCH_NS,
+    NEVER_NS,
+    OUTCOMES,
+    POSITION,
+    SourceStatus,
+)
 from ins_node.config.parameters import Config, new_rig
 from ins_node.inertial.mechanization import POLE_MESSAGE
 from ins_node.intake import timing
@@ -155,15 +162,15 @@ class Navigator:
     def status(self) -> Status:
         stage, latest = self._stage, None
         fault, state, progress = self._intake.fault, "navigating", 1.0
-        standings = new_records(Standing, SOURCES, **LENGTHS)
+        statuses = new_records(SourceStatus, SOURCES, **LENGTHS)
         if isinstance(stage, Engine):
-            standings, latest = stage.leader["situation"]["standings"], stage.latest
+            statuses, latest = stage.leader["control"]["statuses"], stage.latest
         elif isinstance(stage, Startup):
             state, progress = "aligning" if stage.begun else "waiting", stage.aligner.progress
             fault = fault or stage.aligner.fault
         else:
             fault, progress = POLE_MESSAGE, 0.0
-        counts, aids = self._earlier_counts + _counts(standings), self._aids
+        counts, aids = self._earlier_counts + _counts(statuses), self._aids
         heading_source = "none" if latest is None else _heading_source(latest)
         placed = latest is not None and bool(latest["position_known"])
         faults = self._take_findings() | {
@@ -189,7 +196,7 @@ class Navigator:
             samples_used=self._used,
             samples_dropped=self._intake.read - self._used - self._intake.timing.waiting,
             aids={
-                source.name: status.aid_report(standings[i], source.rows, counts[i], aids.tally(i))
+                source.name: status.aid_report(statuses[i], source.rows, counts[i], aids.tally(i))
                 for i, source, _ in registry.entries()
                 if aids.received[i] or counts[i].any()
             },
@@ -212,7 +219,7 @@ class Navigator:
     def _enter(self, stage: Startup | Engine | None) -> None:
         self._take_findings()
         if isinstance(self._stage, Engine):
-            self._earlier_counts += _counts(self._stage.leader["situation"]["standings"])
+            self._earlier_counts += _counts(self._stage.leader["control"]["statuses"])
         self._stage = stage
         self._search = self._search if isinstance(stage, Engine) else None
 
@@ -233,7 +240,7 @@ class Navigator:
                 self._notices.add(
                     "back_to_origin", "The position was lost, so it starts again from the origin."
                 )
-            before = known.from_solution(stage.latest, stage.leader["situation"], position_known)
+            before = known.from_solution(stage.latest, stage.leader["control"], position_known)
             if diverged or (instead and stage.latest["heading_source"] in BY_THE_GYROS):
                 before = known.Known(before.place, None)
             startup = Startup(instead or self.config, before, self._notices, True)
@@ -326,7 +333,7 @@ class Navigator:
         elif engine.trouble == loop.RUNNING:
             self._enter(engine)
             # What it has caught up on was counted by the engine before it.
-            self._earlier_counts -= _counts(engine.leader["situation"]["standings"])
+            self._earlier_counts -= _counts(engine.leader["control"]["statuses"])
             self._new_north = engine.has_heading
             self.alignments[-1] = dataclasses.replace(
                 self.alignments[-1],
@@ -381,8 +388,8 @@ class Navigator:
         )
 
 
-def _counts(standings: Records[Standing]) -> Array:
-    return np.asarray(standings)["counts"]
+def _counts(statuses: Records[SourceStatus]) -> Array:
+    return np.asarray(statuses)["counts"]
 
 
 def _heading_source(solution: Solution) -> str:

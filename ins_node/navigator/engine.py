@@ -9,7 +9,7 @@ import numpy as np
 
 from ins_node._records import Records, new_records
 from ins_node._types import Array
-from ins_node.aids.situation import EPOCH_NS
+from ins_node.aids.control_status import EPOCH_NS
 from ins_node.config.parameters import Config
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.samples import SAMPLE
@@ -64,7 +64,7 @@ class Engine:
         output, self._output = self._output, new_records(Output)
         self.run(samples, events, NO_REWIND_NS, RowStore())
         self._output = output
-        self.leader["estimator"]["corrected"] = output[0]["doubt"]["stale"] = True
+        self.leader["estimator"]["corrected"] = output[0]["published"]["stale"] = True
 
     @property
     def latest(self) -> Solution:

@@ -14,15 +14,15 @@ import numpy as np
 from ins_node._compiled import kernel
 from ins_node._types import Vec3
 from ins_node.aids import registry
-from ins_node.aids.contract import Doubt, Event, Source
+from ins_node.aids.contract import Event, Inflation, Source
+from ins_node.aids.control_status import ASSUMPTION, BODY_VELOCITY, POSE, POSITION, REST
 from ins_node.aids.registry import Entry
-from ins_node.aids.situation import ASSUMPTION, BODY_VELOCITY, POSE, POSITION, REST
-from ins_node.inertial.update import add_state
+from ins_node.filter.update import add_state
 from ins_node.navigator.hypothesis import Hypothesis
 
 _SOURCES = [entry.source for entry in registry.entries()]
 _FOLLOWS = [source.follows for source in _SOURCES]
-_SHARED = 'h["estimator"], h["situation"]'
+_SHARED = 'h["estimator"], h["control"]'
 
 # By a source's number
 KINDS = tuple(source.kind for source in _SOURCES)
@@ -101,7 +101,7 @@ def _add_states(hypothesis: Hypothesis, source: int) -> int:
     estimator = hypothesis["estimator"]
     at = int(estimator["size"])
     for figures in _FIGURES[_FIRST_FIGURES[source] : _FIRST_FIGURES[source + 1]]:
-        hypothesis["supervisor"]["unrevealed"][estimator["size"]] = int(figures[3])
+        hypothesis["supervisor"]["considered"][estimator["size"]] = int(figures[3])
         add_state(estimator, figures[0], figures[1], figures[2])
     return at
 
@@ -128,12 +128,12 @@ watch: Callable[[Hypothesis, Vec3, Vec3], None] = _written(
     "h, gyro, accel",
     (f"{_named(m.watch)}({_memory(m.name)}, gyro, accel)" for m in registry.modules() if m.watch),
 )
-add_doubts: Callable[[Hypothesis, Doubt], None] = _written(
-    "add_doubts",
-    "h, doubt",
+inflate: Callable[[Hypothesis, Inflation], None] = _written(
+    "inflate",
+    "h, inflation",
     (
-        f"{_named(module.doubt)}({_SHARED}, {_memory(module.name)}, doubt)"
+        f"{_named(module.inflate)}({_SHARED}, {_memory(module.name)}, inflation)"
         for module in registry.modules()
-        if module.doubt
+        if module.inflate
     ),
 )

@@ -9,8 +9,8 @@ from ins_node._records import Records, dtype_of, new_records
 from ins_node._types import Array
 from ins_node.aids import registry
 from ins_node.aids.contract import Event
-from ins_node.aids.situation import Situation
-from ins_node.inertial.estimator import Estimator
+from ins_node.aids.control_status import ControlStatus
+from ins_node.filter.estimator import Estimator
 from ins_node.inertial.states import CORE
 from ins_node.navigator.supervisor.records import Memory
 
@@ -31,7 +31,7 @@ else:
 
 
 class Hypothesis(TypedDict):
-    situation: Situation
+    control: ControlStatus
     supervisor: Memory
     aids: Memories
     estimator: Estimator
@@ -50,15 +50,15 @@ def _word_of(name: str) -> int:
 
 
 _SIZE_WORD, _COVARIANCE_WORD = _word_of("size"), _word_of("covariance")
-_TRAIL_WORD, _KEEPS_TRAIL_WORD = _word_of("trail"), _word_of("keeps_trail")
-_TRAIL_HEAD = 1 + STATES  # words before its two square matrices
+_RECORD_WORD, _KEEPS_RECORD_WORD = _word_of("record"), _word_of("keeps_record")
+_RECORD_HEAD = 1 + STATES  # words before its two square matrices
 
 
 def _copy_numpy(to: Array, source: Array) -> None:
     used = _COVARIANCE_WORD + STATES * int(source[_SIZE_WORD])
     to[:used] = source[:used]
-    if source[_KEEPS_TRAIL_WORD]:
-        to[_TRAIL_WORD:] = source[_TRAIL_WORD:]
+    if source[_KEEPS_RECORD_WORD]:
+        to[_RECORD_WORD:] = source[_RECORD_WORD:]
 
 
 @kernel_or(_copy_numpy)
@@ -70,10 +70,10 @@ def copy_words(to: Array, source: Array) -> None:
     for first in range(_COVARIANCE_WORD, _COVARIANCE_WORD + STATES * size, STATES):
         for i in range(first, first + size):
             to[i] = source[i]
-    if source[_KEEPS_TRAIL_WORD]:
-        for i in range(_TRAIL_WORD, _TRAIL_WORD + _TRAIL_HEAD):
+    if source[_KEEPS_RECORD_WORD]:
+        for i in range(_RECORD_WORD, _RECORD_WORD + _RECORD_HEAD):
             to[i] = source[i]
         for row in range(source[_SIZE_WORD]):
-            at = _TRAIL_WORD + _TRAIL_HEAD + row * STATES
+            at = _RECORD_WORD + _RECORD_HEAD + row * STATES
             for i in range(at, at + source[_SIZE_WORD]):
                 to[i], to[i + STATES**2] = source[i], source[i + STATES**2]

@@ -54,5 +54,5 @@ class LiveNavigator(Navigator):
         found = initializer.find_north(span, _QUICK_POINTS)
         if found is None or found.fault:
             return None
-        heading_rad = mat2euler(found.stay.c_np @ initializer.c_pb)[2]
+        heading_rad = mat2euler(found.quasi_static.c_np @ initializer.c_pb)[2]
         return math.degrees(heading_rad) % 360.0, found.sigma_deg

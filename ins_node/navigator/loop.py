@@ -8,11 +8,12 @@ from ins_node._compiled import entry, kernel
 from ins_node._records import Records
 from ins_node._types import Array
 from ins_node.aids.contract import Event
-from ins_node.aids.situation import EPOCH_NS, POSITION
+from ins_node.aids.control_status import EPOCH_NS, POSITION
+from ins_node.filter import propagation, transition_record
+from ins_node.filter.estimator import Estimator
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import norm, vec
-from ins_node.inertial import mechanization, propagation, trail
-from ins_node.inertial.estimator import Estimator
+from ins_node.inertial import mechanization
 from ins_node.inertial.states import VELOCITY
 from ins_node.intake.samples import Sample
 from ins_node.navigator import hooks, steps
@@ -62,9 +63,9 @@ def _save(banks: Records[Bank], hypotheses: Records[Hypothesis], words: Array) -
         if banks[slot]["stamp_ns"] < banks[chosen]["stamp_ns"]:
             chosen = slot
     copy_bank(banks[chosen], words[chosen], banks[0], words[0])
-    if hypotheses[0]["estimator"]["keeps_trail"]:
+    if hypotheses[0]["estimator"]["keeps_record"]:
         for i in range(banks[0]["count"]):
-            trail.restart(hypotheses[i]["estimator"], i)
+            transition_record.restart(hypotheses[i]["estimator"], i)
 
 
 @kernel
@@ -83,7 +84,7 @@ def _first_after(rows: Records[Sample] | Records[Event], stamp_ns: int) -> int:
 def _consider(
     bank: Bank, hypotheses: Records[Hypothesis], words: Array, source: int, event: Event
 ) -> None:
-    places = hypotheses[0]["situation"]["standings"][source]["role"] == POSITION
+    places = hypotheses[0]["control"]["statuses"][source]["role"] == POSITION
     resting = heading_search.count_resting(bank, hypotheses) if places else 0
     for i in range(bank["count"]):
         decide.consider(hypotheses[i], source, event)
@@ -116,8 +117,8 @@ def run(
     """
     bank, output, leader, written = banks[0], outputs[0], hypotheses[0], 0
     blank = events[len(events) - 1]  # a timeline leaves its last row zero
-    samples, events, doubt = samples[:sample_count], events[:event_count], output["doubt"]
-    doubt["stale"] = doubt["stale"] or first_new == 0 or rewind_ns <= bank["stamp_ns"]
+    samples, events, published = samples[:sample_count], events[:event_count], output["published"]
+    published["stale"] = published["stale"] or first_new == 0 or rewind_ns <= bank["stamp_ns"]
     if first_new == 0:  # the initial state holds at this sample
         gyro, accel = vec(samples[0]["gyro"]), vec(samples[0]["accel"])
         propagation.begin(leader["estimator"], samples[0]["stamp_ns"], gyro, accel)
@@ -162,15 +163,15 @@ def run(
                 else:
                     heading_search.tick(bank, hypotheses, words[0])
             saves = aiding
-            if leader["estimator"]["keeps_trail"]:
-                saves = steps.ends_step(bank, leader["situation"], events, due, interval_ns)
+            if leader["estimator"]["keeps_record"]:
+                saves = steps.ends_step(bank, leader["control"], events, due, interval_ns)
             if saves:
                 _save(banks, hypotheses, words)
         trouble = _trouble(leader["estimator"])
         if trouble != RUNNING:
             break
         if k >= first_new:
-            doubt["stale"] = doubt["stale"] or updating
+            published["stale"] = published["stale"] or updating
             if leader["estimator"]["corrected"]:
                 odom.absorb_corrections(output["odom"], leader)
             writing.write_row(rows[written], output, bank, hypotheses)

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from ins_node._types import Array
 from ins_node.aids import registry
 from ins_node.aids.contract import ErrorState
-from ins_node.aids.situation import MODES, OUTCOMES, Standing
-from ins_node.inertial.estimator import Estimator
+from ins_node.aids.control_status import MODES, OUTCOMES, SourceStatus
+from ins_node.filter.estimator import Estimator
 from ins_node.inertial.states import GYRO_DELAY
 from ins_node.navigator.hypothesis import Hypothesis
 
@@ -79,14 +79,14 @@ class Status:
 
 
 def aid_report(
-    standing: Standing, rows: int, counts: Array, tally: tuple[int, int, int]
+    status: SourceStatus, rows: int, counts: Array, tally: tuple[int, int, int]
 ) -> AidReport:
     received, ignored, thinned = tally
     uninformative, used, rejected, resets = (int(count) for count in counts)
     outside = received - ignored - thinned - int(counts.sum()) if received else 0
-    outcome, ratio = OUTCOMES[standing["outcome"]], float(standing["test_ratio"])
-    innovation = tuple(standing["innovation"][: max(rows, 3)].tolist())
-    mode = MODES[standing["mode"]] if standing["mode"] else "waiting"
+    outcome, ratio = OUTCOMES[status["outcome"]], float(status["test_ratio"])
+    innovation = tuple(status["innovation"][: max(rows, 3)].tolist())
+    mode = MODES[status["mode"]] if status["mode"] else "waiting"
     released = received, ignored, used, rejected, resets, outcome, innovation, ratio, mode
     return AidReport(*released, thinned, outside, uninformative)
 
@@ -110,6 +110,6 @@ def estimates(hypothesis: Hypothesis) -> dict[str, tuple[float, float]]:
             found.update(_revealed(estimator, enumerate(module.error_states, first)))
         if module.estimates:
             found |= module.estimates(
-                estimator, hypothesis["situation"], hypothesis["aids"][module.name]
+                estimator, hypothesis["control"], hypothesis["aids"][module.name]
             )
     return found

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ins_node._compiled import kernel
 from ins_node._records import Records
 from ins_node.aids.contract import Event
-from ins_node.aids.situation import EPOCH_NS, POSITION, Situation
+from ins_node.aids.control_status import EPOCH_NS, POSITION, ControlStatus
 from ins_node.navigator.hooks import ROLES
 from ins_node.navigator.supervisor.bank import Bank
 
@@ -15,23 +15,23 @@ AHEAD_NS = 2 * EPOCH_NS  # events must be known this far beyond the samples
 
 
 @kernel
-def _modes(situation: Situation) -> int:
+def _modes(control: ControlStatus) -> int:
     """One number, which changes with any of them."""
-    packed = situation["relocations"]
-    for mode in (situation["position"], situation["heading"], situation["motion"]):
+    packed = control["relocations"]
+    for mode in (control["position"], control["heading"], control["motion"]):
         packed = 16 * packed + mode
     return int(packed)
 
 
 @kernel
 def ends_step(
-    bank: Bank, situation: Situation, events: Records[Event], due: int, interval_ns: int
+    bank: Bank, control: ControlStatus, events: Records[Event], due: int, interval_ns: int
 ) -> bool:
     """At an epoch, whose sample came `interval_ns` after the last. `due` is the next event.
 
     A measured position has an epoch kept on either side, so that its jump can be told from travel.
     """
-    now_ns, modes = bank["stamp_ns"], _modes(situation) if bank["count"] == 1 else _EVENTFUL
+    now_ns, modes = bank["stamp_ns"], _modes(control) if bank["count"] == 1 else _EVENTFUL
     ends = modes == _EVENTFUL or modes != bank["step_modes"]
     ends = ends or now_ns // EPOCH_NS - bank["step_ns"] // EPOCH_NS >= _MOST_EPOCHS
     until_ns = now_ns + min(EPOCH_NS + interval_ns, AHEAD_NS)

@@ -15,7 +15,7 @@ from visualization_msgs.msg import MarkerArray
 
 from ins_node._types import Array, Quat
 from ins_node.aids import registry
-from ins_node.aids.situation import NEVER_NS, POSITION, SENSOR, TRUSTED
+from ins_node.aids.control_status import NEVER_NS, POSITION, SENSOR, TRUSTED
 from ins_node.formats.messages.outputs import MARKERS_TOPIC, Outputs
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
@@ -108,7 +108,7 @@ class View:
             if fused_ns[-1] != last_ns:
                 self._fused_ns[source] = int(fused_ns[-1])
                 for at in np.flatnonzero(np.diff(fused_ns, prepend=last_ns)):
-                    used = bool(rows["standing"][at, source] == TRUSTED)
+                    used = bool(rows["source_status"][at, source] == TRUSTED)
                     self._add_fix(rows[-1], source, int(fused_ns[at]), used)
         self._publish_if_due()
 

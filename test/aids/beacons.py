@@ -9,11 +9,11 @@ from beacon_places import NAMES, PLACES
 from ins_node._compiled import kernel
 from ins_node.aids import columns
 from ins_node.aids.contract import AidState, ErrorState, Input, Module, Reading, Source, Table
-from ins_node.aids.situation import OTHER, SENSOR
+from ins_node.aids.control_status import OTHER, SENSOR
 from ins_node.config.schema import number
+from ins_node.filter import rows
+from ins_node.filter.estimator import point
 from ins_node.geometry.vector import ZERO, add, norm, quat, rotate, scale, sub, vec
-from ins_node.inertial import rows
-from ins_node.inertial.estimator import point
 from ins_node.intake import messages
 from ins_node.intake.measurements import Aid
 
@@ -34,17 +34,15 @@ def screen(ranges, setup):
 
 
 @kernel
-def observe(estimator, situation, state, event):
+def observe(estimator, control, state, event):
     r_e, _, lever_e = point(estimator, ZERO)
     for row in range(len(PLACES)):
-        beacon_e = add(
-            vec(situation["origin_e"]), rotate(quat(situation["q_e_origin"]), PLACES[row])
-        )
+        beacon_e = add(vec(control["origin_e"]), rotate(quat(control["q_e_origin"]), PLACES[row]))
         away_e = sub(r_e, beacon_e)
-        miss_m = norm(away_e) + estimator["estimate"][state["at"]] - event["value"][row]
+        residual_m = norm(away_e) + estimator["estimate"][state["at"]] - event["value"][row]
         axis_e = scale(away_e, 1.0 / norm(away_e))
         jacobian = rows.position_row(
-            estimator, row, axis_e, scale(axis_e, miss_m), lever_e, event["sigma"][0]
+            estimator, row, axis_e, scale(axis_e, residual_m), lever_e, event["sigma"][0]
         )
         jacobian[state["at"]] = 1.0
 

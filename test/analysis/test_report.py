@@ -11,7 +11,7 @@ import pytest
 from report_page import Page
 
 from ins_node.aids import registry
-from ins_node.aids.situation import DISTRUSTED, DOUBTED, TRUSTED
+from ins_node.aids.control_status import DISTRUSTED, DOUBTED, TRUSTED
 from ins_node.analysis.report import north_plots, track_plot
 from ins_node.analysis.report.outages import Outages
 from ins_node.analysis.report.page import write_report
@@ -233,8 +233,8 @@ def test_raw_readings_follow_the_passes_that_navigated(simulated, replayed):
 
 def test_the_timeline_keeps_a_brief_grave_state_among_many_changes():
     timeline, rows = Timeline(), np.zeros(100_000, SOLUTION)
-    rows["standing"] = np.where(np.arange(len(rows)) % 2, TRUSTED, DOUBTED)[:, None]
-    rows["standing"][61_234], rows["standing"][80_001:] = DISTRUSTED, TRUSTED
+    rows["source_status"] = np.where(np.arange(len(rows)) % 2, TRUSTED, DOUBTED)[:, None]
+    rows["source_status"][61_234], rows["source_status"][80_001:] = DISTRUSTED, TRUSTED
     timeline.add(np.arange(len(rows)) / 10, rows)
     plot = timeline.plot(["barometer"], -3.0, 1e4)
     lane = plot.lanes[-1]

@@ -8,10 +8,10 @@ from driving import changed, seconds, simulated
 from scipy.spatial.transform import Rotation
 
 from ins_node.geometry.wgs84 import OMEGA, gravity
-from ins_node.inertial import stay, sway
+from ins_node.inertial import quasi_static, sway
 from ins_node.inertial.rest import RestWatch, Span
 from ins_node.inertial.sensor import GRADES, SensorModel
-from ins_node.inertial.wander_frame import EARTH, VELOCITY, WanderFrame
+from ins_node.inertial.wander_azimuth import EARTH, VELOCITY, WanderAzimuthFilter
 from ins_node.intake.samples import SAMPLE
 
 LATITUDE = math.radians(47)
@@ -40,7 +40,9 @@ def heading_deg(fit):
 def test_the_fit_reaches_the_bound_for_white_noise(arw, vrw, variance):
     """No estimator beats the mean of a rate, or the slope of a line through the tilts."""
     sensor = SensorModel(arw, vrw, 0, 0, 0, 0, 1e3, 0, 0)
-    fit = stay.fit(binned(simulated("rest", None, 60, rate_hz=20).imu), sensor, LATITUDE, False)
+    fit = quasi_static.fit(
+        binned(simulated("rest", None, 60, rate_hz=20).imu), sensor, LATITUDE, False
+    )
     assert 1 <= fit.rate_sigma / math.sqrt(variance(sensor, 60)) < 1.08
     assert heading_deg(fit) == pytest.approx(30, abs=1e-3)
     assert fit.level_rate == pytest.approx(OMEGA * math.cos(LATITUDE), rel=1e-4)
@@ -49,14 +51,14 @@ def test_the_fit_reaches_the_bound_for_white_noise(arw, vrw, variance):
 def test_a_miscounted_knock_is_left_out():
     imu = changed(simulated("rest", None, 30, rate_hz=20).imu)
     imu.accel[100, 0] += 0.003 * 20  # 3 mm/s, which would turn north by over a degree
-    fit = stay.fit(binned(imu), GRADES["navigation"], LATITUDE, False)
+    fit = quasi_static.fit(binned(imu), GRADES["navigation"], LATITUDE, False)
     assert heading_deg(fit) == pytest.approx(30, abs=0.1)
 
 
 def test_a_start_that_passes_for_a_knock_leaves_the_velocity_in_doubt():
     imu = changed(simulated("rest", None, 60, rate_hz=20).imu)
     imu.accel[(seconds(imu) > 30) & (seconds(imu) <= 40), 0] += 0.05
-    fit = stay.fit(binned(imu), GRADES["navigation"], LATITUDE, False)
+    fit = quasi_static.fit(binned(imu), GRADES["navigation"], LATITUDE, False)
     true_mps = 0.5 * np.array([math.cos(math.radians(30)), 0.5, 0.0])
     assert np.abs(fit.velocity_n - true_mps).max() < 3 * math.sqrt(fit.level_covariance[0, 0])
     assert fit.strayed_m[0] > 12.5 / 3
@@ -75,7 +77,7 @@ def test_the_size_of_a_sway_is_learnt_and_none_is_invented():
 def test_the_wander_frame_integrates_a_drive():
     trip = simulated("drive", None, 120, rate_hz=20)
     span, truth = binned(trip.imu), trip.truth
-    frame = WanderFrame(
+    frame = WanderAzimuthFilter(
         GRADES["navigation"], Span(span.edges[:9]), gravity(math.sin(LATITUDE), 400)
     )
     c_nm = Rotation.from_euler("z", 70, degrees=True).as_matrix()

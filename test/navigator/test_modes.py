@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ins_node.aids.situation import MODES
+from ins_node.aids.control_status import MODES
 from ins_node.navigator.supervisor import modes
 
 SUPERVISOR = Path(modes.__file__).parent
@@ -20,7 +20,7 @@ def test_no_mode_is_a_dead_end():
 
 
 def test_only_the_supervisor_changes_a_mode():
-    writing = re.compile(r'modes\.happen|\["(heading|motion|mode)"\] = |situation\["position"\] = ')
+    writing = re.compile(r'modes\.happen|\["(heading|motion|mode)"\] = |control\["position"\] = ')
     for path in SUPERVISOR.parents[1].rglob("*.py"):
-        if path.parent != SUPERVISOR and "situation" in (text := path.read_text()):
+        if path.parent != SUPERVISOR and "control[" in (text := path.read_text()):
             assert not writing.search(text), path

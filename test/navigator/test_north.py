@@ -21,7 +21,7 @@ from driving import (
 
 from benchmarks import north as ways
 from ins_node import Config, Navigator
-from ins_node.aids.situation import FROM_GYROCOMPASS
+from ins_node.aids.control_status import FROM_GYROCOMPASS
 from ins_node.inertial.sensor import GRADES
 from ins_node.intake.samples import SAMPLE
 from ins_node.measurements import PoseReset

@@ -9,7 +9,7 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import POSITION, SENSOR
+from ins_node.aids.control_status import POSITION, SENSOR
 from ins_node.errors import InsError
 from ins_node.formats.bag import decoding
 from ins_node.formats.bag.compression import DamagedError, require

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ins_node._types import Array
-from ins_node.aids.situation import NO_HEADING
+from ins_node.aids.control_status import NO_HEADING
 from ins_node.analysis.thinning import Thinned
 
 STATES = ("roll", "pitch", "heading", "vel_north", "vel_east", "vel_down", "height")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import FROM_GYROCOMPASS, NEVER_NS, NO_HEADING
+from ins_node.aids.control_status import FROM_GYROCOMPASS, NEVER_NS, NO_HEADING
 from ins_node.analysis.report.course import Course
 from ins_node.analysis.report.inputs import Inputs
 from ins_node.analysis.report.outages import Outages

@@ -9,7 +9,7 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import ASSUMPTION, AT_REST, MODES, MOVING, SENSOR
+from ins_node.aids.control_status import ASSUMPTION, AT_REST, MODES, MOVING, SENSOR
 from ins_node.analysis.report.plot import TIME, Lane, Plot
 from ins_node.analysis.thinning import Thinned
 
@@ -58,7 +58,7 @@ class Timeline:
 
     def add(self, time_s: Array, rows: Array) -> None:
         motion = np.where(rows["at_rest"], AT_REST, MOVING).astype(np.int8)
-        modes = [rows["position_mode"], rows["heading_mode"], motion, rows["standing"]]
+        modes = [rows["position_mode"], rows["heading_mode"], motion, rows["source_status"]]
         self._note(time_s, _RANKS[np.column_stack(modes)])
 
     def pause(self, time_s: float) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ins_node.aids import registry
 from ins_node.aids.contract import Source
-from ins_node.aids.situation import BODY_VELOCITY, FROM_MOTION, HEADING_SOURCES, POSE, SENSOR
+from ins_node.aids.control_status import BODY_VELOCITY, FROM_MOTION, HEADING_SOURCES, POSE, SENSOR
 from ins_node.analysis.report.recorder import Recorder
 from ins_node.analysis.report.words import counted, duration, fixed, rounded
 from ins_node.navigator.supervisor import health

@@ -11,7 +11,8 @@ from typing import TypedDict
 from ins_node._compiled import kernel
 from ins_node._records import Floats3, Floats4
 from ins_node._types import Array, Quat, Vec3
-from ins_node.aids.situation import SEARCHING
+from ins_node.aids.control_status import SEARCHING
+from ins_node.filter.estimator import point, q_eb
 from ins_node.geometry.vector import (
     Q_ENU_NED,
     Q_FLU_FRD,
@@ -28,7 +29,6 @@ from ins_node.geometry.vector import (
     unrotate,
     vec,
 )
-from ins_node.inertial.estimator import point, q_eb
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.output.solution import Solution
 
@@ -72,8 +72,8 @@ def map_pose(position_e: Vec3, q_e_b: Quat, origin_e: Vec3, q_e_origin: Quat) ->
 
 @kernel
 def _pose_now(hypothesis: Hypothesis) -> tuple[Vec3, Quat]:
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    origin_e, q_e_origin = vec(situation["origin_e"]), quat(situation["q_e_origin"])
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
+    origin_e, q_e_origin = vec(control["origin_e"]), quat(control["q_e_origin"])
     return map_pose(point(estimator, ZERO)[0], q_eb(estimator), origin_e, q_e_origin)
 
 
@@ -107,22 +107,22 @@ def _add_drift(odom: Odom, shift: Vec3, turn: Quat, heading_mode: int) -> None:
 def absorb_corrections(odom: Odom, hypothesis: Hypothesis) -> None:
     """Put any jump since the last row into map -> odom, so that odom -> base_link has none."""
     position, q = _pose_now(hypothesis)
-    situation, strapdown = hypothesis["situation"], hypothesis["estimator"]["strapdown"]
+    control, strapdown = hypothesis["control"], hypothesis["estimator"]["strapdown"]
     if odom["started"]:
         jump = multiply(q, conjugate(quat(odom["q_map_base"])))
         store_quat(odom["q_map_odom"], normalized(multiply(jump, quat(odom["q_map_odom"]))))
         odom["corrected"] = True
-        if situation["placed_ns"] != odom["placed_ns"]:  # the ground has jumped with the vehicle
+        if control["placed_ns"] != odom["placed_ns"]:  # the ground has jumped with the vehicle
             odom["floor_m"] += position[2] - odom["map_position"][2]
-        elif situation["heading_source"] == odom["heading_source"]:
-            _add_drift(odom, sub(position, vec(odom["map_position"])), jump, situation["heading"])
+        elif control["heading_source"] == odom["heading_source"]:
+            _add_drift(odom, sub(position, vec(odom["map_position"])), jump, control["heading"])
     else:
         store(odom["odom_position"], position)
         odom["q_map_odom"][0], odom["started"] = 1.0, True
     store(odom["map_position"], position)
     store_quat(odom["q_map_base"], q)
-    odom["placed_ns"], odom["heading_source"] = situation["placed_ns"], situation["heading_source"]
-    odom["grounded"] = odom["grounded"] or situation["rolls"] or strapdown["hold_altitude"]
+    odom["placed_ns"], odom["heading_source"] = control["placed_ns"], control["heading_source"]
+    odom["grounded"] = odom["grounded"] or control["rolls"] or strapdown["hold_altitude"]
     hypothesis["estimator"]["corrected"] = False
 
 

@@ -31,7 +31,7 @@ class Solution(TypedDict):
     # For the messages and the report
     position_mode: Annotated[int, "int8"]  # these three index situation.MODES
     heading_mode: Annotated[int, "int8"]
-    standing: Annotated[Array, "int8", "sources"]
+    source_status: Annotated[Array, "int8", "sources"]
     pass_number: Annotated[int, "int32"]
     position_e: Floats3
     q_eb: Floats4

@@ -10,8 +10,9 @@ import numpy as np
 from ins_node._compiled import kernel
 from ins_node._records import Floats3, Records
 from ins_node._types import Array, Vec3
-from ins_node.aids.contract import Doubt
-from ins_node.aids.situation import LOST, NO_HEADING, POSITION, ever_held
+from ins_node.aids.contract import Inflation
+from ins_node.aids.control_status import LOST, NO_HEADING, POSITION, ever_held
+from ins_node.filter.estimator import local_axes, point, q_eb
 from ins_node.geometry.vector import (
     ZERO,
     axes,
@@ -24,12 +25,11 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import mechanization, states
-from ins_node.inertial.estimator import local_axes, point, q_eb
 from ins_node.inertial.linalg import copy_matrix, corner, product, transposed
 from ins_node.inertial.states import ATTITUDE, GYRO_DELAY, MOVING, VELOCITY, add_along, add_skew
 from ins_node.navigator import hooks
 from ins_node.navigator.hypothesis import Hypothesis
-from ins_node.navigator.supervisor import doubts
+from ins_node.navigator.supervisor import separation
 from ins_node.navigator.supervisor.bank import Bank
 
 UNKNOWN_HEADING_SIGMA_RAD = math.pi / math.sqrt(3.0)  # of a heading that could be any
@@ -39,7 +39,7 @@ _ASTRAY_S = 2.0  # how long the leader can go the wrong way before positions cor
 
 class Uncertainty(TypedDict):
     stale: bool
-    more: Doubt
+    more: Inflation
     covariance: Annotated[Array, 9, 9]  # position and rotation in ECEF axes, then velocity in b
     sigma_position_ned_m: Floats3
     sigma_velocity_ned_mps: Floats3
@@ -55,25 +55,27 @@ def along(covariance: Array, at: int, a: Vec3, b: Vec3) -> float:
 
 
 @kernel
-def gather(more: Doubt, bank: Bank, hypotheses: Records[Hypothesis]) -> float:
+def gather(more: Inflation, bank: Bank, hypotheses: Records[Hypothesis]) -> float:
     """The doubts of the aids and the supervisor. Returns the sigma to add to the velocity's."""
     store(more["position_ned_m2"], ZERO)
     more["lag_s2"] = more["tilt_rad2"] = more["heading_rad2"] = 0.0
-    hooks.add_doubts(hypotheses[0], more)
-    return doubts.add(bank, hypotheses, more)
+    hooks.inflate(hypotheses[0], more)
+    return separation.add(bank, hypotheses, more)
 
 
 @kernel
-def refresh(doubt: Uncertainty, bank: Bank, hypotheses: Records[Hypothesis]) -> None:
-    combine(doubt, hypotheses[0], bank["spread_rad"], gather(doubt["more"], bank, hypotheses))
+def refresh(published: Uncertainty, bank: Bank, hypotheses: Records[Hypothesis]) -> None:
+    combine(
+        published, hypotheses[0], bank["spread_rad"], gather(published["more"], bank, hypotheses)
+    )
 
 
 @kernel
 def combine(
-    doubt: Uncertainty, hypothesis: Hypothesis, spread_rad: float, apart_mps: float
+    published: Uncertainty, hypothesis: Hypothesis, spread_rad: float, apart_mps: float
 ) -> None:
     """With the doubts in `more`, and the spread of the headings that compete."""
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
     r_e, v_e, lever_e = point(estimator, ZERO)
     _, v_imu_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
     vehicle, north_east_down = axes(q_eb(estimator)), local_axes(estimator)
@@ -87,21 +89,21 @@ def combine(
     covariance = product(
         rows, transposed(product(rows, corner(estimator["covariance"], MOVING, MOVING)))
     )
-    more, down = doubt["more"], north_east_down[2]
+    more, down = published["more"], north_east_down[2]
     # While headings compete, the leader may be driving off the wrong way between positions.
     heading_variance, drift_e = spread_rad**2, scale(v_e, spread_rad)
     swing_e = scale(drift_e, _ASTRAY_S)
-    if situation["heading_source"] == NO_HEADING and spread_rad == 0.0:
+    if control["heading_source"] == NO_HEADING and spread_rad == 0.0:
         heading_variance = UNKNOWN_HEADING_SIGMA_RAD**2
         # With no sensor of position, the whole track could lie in any direction from the origin.
-        if situation["georeferenced"] and not ever_held(situation, POSITION):
-            swing_e, drift_e = sub(r_e, vec(situation["origin_e"])), v_e
+        if control["georeferenced"] and not ever_held(control, POSITION):
+            swing_e, drift_e = sub(r_e, vec(control["origin_e"])), v_e
     add_along(covariance, 3, down, heading_variance + more["heading_rad2"])
     add_along(covariance, 0, v_e, more["lag_s2"])
     rate_e = rotate(q_ep, vec(estimator["rate_p"]))
     add_along(covariance, 3, rate_e, estimator["covariance"][GYRO_DELAY, GYRO_DELAY])
-    lost_variance = 0.5 * situation["lost_sigma_m"] ** 2
-    lost_speed = situation["lost_speed_mps"] if situation["position"] == LOST else apart_mps
+    lost_variance = 0.5 * control["lost_sigma_m"] ** 2
+    lost_speed = control["lost_speed_mps"] if control["position"] == LOST else apart_mps
     for i in range(3):
         axis_e = north_east_down[i]
         level = 1.0 if i < 2 else 0.0
@@ -111,14 +113,14 @@ def combine(
         covariance[6 + i, 6 + i] += lost_speed**2
         variance = along(estimator["covariance"], VELOCITY, axis_e, axis_e) + lost_speed**2
         variance += level * dot(drift_e, drift_e)
-        doubt["sigma_velocity_ned_mps"][i] = math.sqrt(max(variance, LEAST_VARIANCE))
+        published["sigma_velocity_ned_mps"][i] = math.sqrt(max(variance, LEAST_VARIANCE))
     for i in range(9):
         covariance[i, i] = max(covariance[i, i], LEAST_VARIANCE)
-    copy_matrix(doubt["covariance"], covariance)
+    copy_matrix(published["covariance"], covariance)
     for i in range(3):
         variance = along(covariance, 0, north_east_down[i], north_east_down[i])
-        doubt["sigma_position_ned_m"][i] = math.sqrt(max(variance, LEAST_VARIANCE))
+        published["sigma_position_ned_m"][i] = math.sqrt(max(variance, LEAST_VARIANCE))
         for j in range(3):
             entry = along(covariance, 3, north_east_down[i], north_east_down[j])
-            doubt["rotation_covariance_n"][i, j] = entry
-    doubt["stale"] = False
+            published["rotation_covariance_n"][i, j] = entry
+    published["stale"] = False

@@ -8,7 +8,8 @@ from typing import TypedDict
 from ins_node._compiled import kernel
 from ins_node._records import Floats3, Records
 from ins_node._types import Array, Quat, Vec3
-from ins_node.aids.situation import AT_REST, NEVER_NS, POSITION, TRACKED, WAITING, in_use
+from ins_node.aids.control_status import AT_REST, NEVER_NS, POSITION, TRACKED, WAITING, in_use
+from ins_node.filter.estimator import Estimator, earth_rate_p, point, q_eb
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     ZERO,
@@ -26,7 +27,6 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import mechanization
-from ins_node.inertial.estimator import Estimator, earth_rate_p, point, q_eb
 from ins_node.inertial.linalg import copy_matrix
 from ins_node.inertial.states import (
     ACCEL,
@@ -52,7 +52,7 @@ class Output(TypedDict):
     lost: bool
     shown_e: Floats3
     odom: odom.Odom
-    doubt: uncertainty.Uncertainty
+    published: uncertainty.Uncertainty
 
 
 @kernel
@@ -88,42 +88,46 @@ def _steadied(output: Output, r_e: Vec3, at_rest: bool) -> Vec3:
 
 @kernel
 def write_row(row: Solution, output: Output, bank: Bank, hypotheses: Records[Hypothesis]) -> None:
-    if output["doubt"]["stale"]:
-        uncertainty.refresh(output["doubt"], bank, hypotheses)
+    if output["published"]["stale"]:
+        uncertainty.refresh(output["published"], bank, hypotheses)
     fill_row(row, output, hypotheses[0])
 
 
 @kernel
 def fill_row(row: Solution, output: Output, hypothesis: Hypothesis) -> None:
     """With the uncertainty as `output` has it."""
-    estimator, situation, doubt = hypothesis["estimator"], hypothesis["situation"], output["doubt"]
+    estimator, control, published = (
+        hypothesis["estimator"],
+        hypothesis["control"],
+        output["published"],
+    )
     r_e, v_e, _ = point(estimator, ZERO)
     q_ep, q_pb = mechanization.get_ecef(estimator["strapdown"])[2], quat(estimator["q_pb"])
     q_e_b = q_eb(estimator)
-    at_rest = situation["motion"] == AT_REST
+    at_rest = control["motion"] == AT_REST
     shown_e = _steadied(output, r_e, at_rest)
     (lat, lon, height), q_en = wgs84.locate(shown_e)
-    origin_e, q_e_origin = vec(situation["origin_e"]), quat(situation["q_e_origin"])
+    origin_e, q_e_origin = vec(control["origin_e"]), quat(control["q_e_origin"])
     position, q_map_base = map_pose(r_e, q_e_b, origin_e, q_e_origin)
     shown = swap_ned_enu(unrotate(q_e_origin, sub(shown_e, origin_e)))
 
     row["stamp_ns"], row["pass_number"] = estimator["stamp_ns"], output["pass_number"]
-    row["latitude_deg"] = math.degrees(lat) if situation["georeferenced"] else math.nan
-    row["longitude_deg"] = math.degrees(lon) if situation["georeferenced"] else math.nan
+    row["latitude_deg"] = math.degrees(lat) if control["georeferenced"] else math.nan
+    row["longitude_deg"] = math.degrees(lon) if control["georeferenced"] else math.nan
     row["altitude_m"] = height
     store(row["velocity_ned_mps"], unrotate(q_en, v_e))
     store(row["position_ned_m"], swap_ned_enu(shown))
-    _write_angles(row, multiply(conjugate(q_en), q_e_b), doubt["rotation_covariance_n"])
-    sigma_m = vec(doubt["sigma_position_ned_m"])
+    _write_angles(row, multiply(conjugate(q_en), q_e_b), published["rotation_covariance_n"])
+    sigma_m = vec(published["sigma_position_ned_m"])
     store(row["sigma_position_ned_m"], sigma_m)
-    store(row["sigma_velocity_ned_mps"], vec(doubt["sigma_velocity_ned_mps"]))
+    store(row["sigma_velocity_ned_mps"], vec(published["sigma_velocity_ned_mps"]))
     store(row["gyro_bias_rad_per_s"], scale(vec(estimator["estimate"], GYRO), -1.0))
     store(row["accel_bias_mps2"], scale(vec(estimator["estimate"], ACCEL), -1.0))
-    row["heading_source"], row["at_rest"] = situation["heading_source"], at_rest
+    row["heading_source"], row["at_rest"] = control["heading_source"], at_rest
     worst_m = max(
-        math.hypot(sigma_m[0], sigma_m[1]), 0.0 if situation["position"] == TRACKED else sigma_m[2]
+        math.hypot(sigma_m[0], sigma_m[1]), 0.0 if control["position"] == TRACKED else sigma_m[2]
     )
-    row["position_known"] = worst_m <= limit_m(situation)
+    row["position_known"] = worst_m <= limit_m(control)
 
     store(row["position_e"], shown_e)
     store_quat(row["q_eb"], q_e_b)
@@ -136,23 +140,23 @@ def fill_row(row: Solution, output: Output, hypothesis: Hypothesis) -> None:
     store(row["force_b"], unrotate(q_pb, vec(estimator["force_p"])))
     row["rate_variance"] = _reading_variance(estimator, ATTITUDE, GYRO)
     row["force_variance"] = _reading_variance(estimator, VELOCITY, ACCEL)
-    copy_matrix(row["covariance"], doubt["covariance"])
+    copy_matrix(row["covariance"], published["covariance"])
     odom.write(row, output["odom"], position, q_map_base, sub(shown, position))
-    standings, ratios, stamps_ns = situation["standings"], row["test_ratio"], row["aid_stamp_ns"]
-    row["position_mode"], row["heading_mode"] = situation["position"], situation["heading"]
-    standing_modes = row["standing"]
-    standing_modes.fill(WAITING)
+    statuses, ratios, stamps_ns = control["statuses"], row["test_ratio"], row["aid_stamp_ns"]
+    row["position_mode"], row["heading_mode"] = control["position"], control["heading"]
+    source_modes = row["source_status"]
+    source_modes.fill(WAITING)
     ratios.fill(0.0)
     store(row["position_innovation_ned_m"], ZERO)
     stamps_ns.fill(NEVER_NS)
-    row["placer"], row["position_heard_ns"] = -1, situation["heard_ns"][POSITION]
-    row["position_held_ns"] = situation["held_ns"][POSITION]
-    for source in in_use(situation):
-        standing = standings[source]
-        standing_modes[source] = standing["mode"]
-        ratios[source], stamps_ns[source] = standing["test_ratio"], standing["stamp_ns"]
-        if standing["role"] == POSITION and standing["stamp_ns"] == situation["heard_ns"][POSITION]:
-            store(row["position_innovation_ned_m"], vec(standing["innovation"]))
+    row["placer"], row["position_heard_ns"] = -1, control["heard_ns"][POSITION]
+    row["position_held_ns"] = control["held_ns"][POSITION]
+    for source in in_use(control):
+        status = statuses[source]
+        source_modes[source] = status["mode"]
+        ratios[source], stamps_ns[source] = status["test_ratio"], status["stamp_ns"]
+        if status["role"] == POSITION and status["stamp_ns"] == control["heard_ns"][POSITION]:
+            store(row["position_innovation_ned_m"], vec(status["innovation"]))
             row["placer"] = source
 
 

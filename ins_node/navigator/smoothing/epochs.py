@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, TypedDict, get_type_hints
 from ins_node._compiled import entry
 from ins_node._records import Floats3, Floats4, Records, dtype_of
 from ins_node._types import Array
-from ins_node.aids.contract import Doubt
-from ins_node.aids.situation import Situation
+from ins_node.aids.contract import Inflation
+from ins_node.aids.control_status import ControlStatus
 from ins_node.geometry.vector import store, store_quat
 from ins_node.inertial import mechanization
 from ins_node.inertial.states import CORE, MOVING
@@ -19,13 +19,13 @@ from ins_node.navigator.supervisor.bank import Bank
 if TYPE_CHECKING:
     Conclusions = dict[str, Any]
 else:  # the situation without the standings, which come last and are most of its size
-    _FIELDS = list(get_type_hints(Situation, include_extras=True).items())
-    _BEFORE = dict(_FIELDS[: list(dict(_FIELDS)).index("standings")])
+    _FIELDS = list(get_type_hints(ControlStatus, include_extras=True).items())
+    _BEFORE = dict(_FIELDS[: list(dict(_FIELDS)).index("statuses")])
     Conclusions = TypedDict("Conclusions", _BEFORE)
 
 
 class Epoch(TypedDict):
-    situation: Conclusions  # first, as in a hypothesis, so that it can be copied as words
+    control: Conclusions  # first, as in a hypothesis, so that it can be copied as words
     stamp_ns: int
     parent: int  # the place in the spool of the epoch before
     position_e: Floats3  # of the IMU
@@ -34,7 +34,7 @@ class Epoch(TypedDict):
     estimate: Annotated[Array, CORE]
     earth_rate: float
     # What the covariance does not hold: see `uncertainty`
-    more: Doubt
+    more: Inflation
     spread_rad: float
     apart_mps: float
     # Once smoothed
@@ -43,8 +43,8 @@ class Epoch(TypedDict):
 
 
 EPOCH = dtype_of(Epoch, **LENGTHS)
-SITUATION_WORDS = EPOCH["situation"].itemsize // 8
-assert HYPOTHESIS.names and HYPOTHESIS.names[0] == "situation"
+CONTROL_WORDS = EPOCH["control"].itemsize // 8
+assert HYPOTHESIS.names and HYPOTHESIS.names[0] == "control"
 
 
 def as_words(records: Array) -> Array:
@@ -69,7 +69,7 @@ def describe(
         store_quat(epoch["q_ep"], q_ep)
         for i in range(MOVING, CORE):
             epoch["estimate"][i] = estimator["estimate"][i]
-        epoch["stamp_ns"], epoch["parent"] = bank["stamp_ns"], estimator["trail"]["parent"]
+        epoch["stamp_ns"], epoch["parent"] = bank["stamp_ns"], estimator["record"]["parent"]
         epoch["earth_rate"] = estimator["strapdown"]["earth_rate"]
         epoch["apart_mps"] = uncertainty.gather(epoch["more"], bank, hypotheses)
         epoch["spread_rad"] = bank["spread_rad"]

@@ -11,9 +11,9 @@ import numpy as np
 
 from ins_node._threads import Behind
 from ins_node._types import Array
-from ins_node.inertial.backward import Steps
+from ins_node.filter.backward import Steps
 from ins_node.inertial.states import CORE, TURNED
-from ins_node.navigator.smoothing.epochs import EPOCH, SITUATION_WORDS, as_words, describe
+from ins_node.navigator.smoothing.epochs import CONTROL_WORDS, EPOCH, as_words, describe
 from ins_node.navigator.smoothing.spool import Spool, picked
 
 _MOST_AT_ONCE, _BYTES_AT_ONCE = 512, 1 << 20  # of each stack of matrices, to stay in the cache
@@ -51,7 +51,7 @@ class Journal:
         epochs = np.zeros(len(slots), EPOCH)
         describe(epochs, banks, snapshots, slots, places)
         words = snapshots.view(np.int64).reshape(*snapshots.shape, -1)
-        as_words(epochs)[:, :SITUATION_WORDS] = words[slots, places, :SITUATION_WORDS]
+        as_words(epochs)[:, :CONTROL_WORDS] = words[slots, places, :CONTROL_WORDS]
         leaders = np.append(self._leader, self._count + firsts)
         epochs["parent"] += np.repeat(leaders[:-1], counts)
         self._leader = int(leaders[-1])
@@ -59,14 +59,14 @@ class Journal:
         self._count += len(epochs)
 
         estimators, (rows, columns) = snapshots["estimator"], self._moving
-        trails = estimators["trail"]
+        records = estimators["record"]
         self._writer.call(  # with copies, since the snapshots will be used again
             self._write,
             epochs,
             estimators["covariance"][slots, places, :size, :size],
-            trails["removed"][slots, places, :size, :size],
-            trails["transition"][slots, places, :rows, :columns],
-            trails["corrected"][slots, places, :size],
+            records["removed"][slots, places, :size, :size],
+            records["transition"][slots, places, :rows, :columns],
+            records["corrected"][slots, places, :size],
         )
 
     def _write(

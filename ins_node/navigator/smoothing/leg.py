@@ -13,7 +13,7 @@ import numpy as np
 
 from ins_node._records import Records
 from ins_node._types import Array
-from ins_node.aids.situation import NEVER_NS
+from ins_node.aids.control_status import NEVER_NS
 from ins_node.navigator.hypothesis import HYPOTHESIS
 from ins_node.navigator.output.solution import SOLUTION
 from ins_node.navigator.output.writing import Output
@@ -35,28 +35,34 @@ class Smoothing:
         self._start, self._rest = trials.settled(runs)
 
     def solutions(self, output: Records[Output]) -> Iterator[Array]:
-        leg, hindsight = self._leg, self._leg.hindsight
-        limits_m = leg.start["situation"]["position_limit_m"]
-        doubts, first_ns = self._doubts(), None
+        leg, forward_pass = self._leg, self._leg.forward_pass
+        limits_m = leg.start["control"]["position_limit_m"]
+        inflations, first_ns = self._inflations(), None
         with closing(Spool(EPOCH, self._runs.folder)) as smoothed:  # from the last to the first
             for epochs in self._epochs():
-                doubts.carry_back(epochs)
-                situations, first_ns = epochs["situation"], int(epochs["stamp_ns"][0])
-                situations["position_limit_m"] = (
-                    limits_m if hindsight.placed is None else limits_m[1]
+                inflations.carry_back(epochs)
+                controls, first_ns = epochs["control"], int(epochs["stamp_ns"][0])
+                controls["position_limit_m"] = (
+                    limits_m if forward_pass.placed is None else limits_m[1]
                 )
                 smoothed.add(picked(epochs, slice(None, None, -1)))
             if first_ns is not None:
                 yield from self._written(smoothed, first_ns, output)
 
-    def _doubts(self) -> seams.Doubts:
-        leg, hindsight = self._leg, self._leg.hindsight
-        placed_ns = NEVER_NS if hindsight.placed is None else int(hindsight.placed["stamp_ns"])
-        heard = {"position_ned_m2": placed_ns, "heading_rad2": hindsight.north_ns, "tilt_rad2": 0}
+    def _inflations(self) -> seams.Inflations:
+        leg, forward_pass = self._leg, self._leg.forward_pass
+        placed_ns = (
+            NEVER_NS if forward_pass.placed is None else int(forward_pass.placed["stamp_ns"])
+        )
+        heard = {
+            "position_ned_m2": placed_ns,
+            "heading_rad2": forward_pass.north_ns,
+            "tilt_rad2": 0,
+        }
         if leg.learnt.misaligned:
             heard["heading_rad2"] = heard["tilt_rad2"] = -NEVER_NS
         heard = {name: max(ns, leg.start_ns) + _SETTLED_NS for name, ns in heard.items()}
-        return seams.Doubts(heard, hindsight.false_tracks, leg.learnt.imu_late_s)
+        return seams.Inflations(heard, forward_pass.false_tracks, leg.learnt.imu_late_s)
 
     def _epochs(self) -> Iterator[Array]:
         """Blocks of them, smoothed, from the last to the first."""
@@ -69,7 +75,7 @@ class Smoothing:
             return
         early = starts.earlier(self._start, block.epochs[0], before, self._rest)
         for epochs, _ in self._runs.there_and_back(early, before, block):
-            epochs["situation"]["heading_source"] = self._start["situation"]["heading_source"]
+            epochs["control"]["heading_source"] = self._start["control"]["heading_source"]
             if count := np.searchsorted(epochs["stamp_ns"], leg.start_ns):
                 yield epochs[:count]
 

@@ -7,6 +7,7 @@ import math
 from ins_node._compiled import entry, kernel
 from ins_node._records import Records
 from ins_node._types import Array, Quat, Vec3
+from ins_node.filter.estimator import Estimator, corrected_rate, force_for_gyros, locate
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     add,
@@ -22,13 +23,12 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import increments, mechanization
-from ins_node.inertial.estimator import Estimator, corrected_rate, force_for_gyros, locate
 from ins_node.inertial.states import ACCEL, CORE, MOVING, VELOCITY
 from ins_node.intake.samples import Sample
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.output import odom, uncertainty, writing
 from ins_node.navigator.output.solution import Solution
-from ins_node.navigator.smoothing.epochs import SITUATION_WORDS, Epoch
+from ins_node.navigator.smoothing.epochs import CONTROL_WORDS, Epoch
 
 PATH_WIDTH = 10  # position, velocity and attitude
 
@@ -51,7 +51,7 @@ def _load(estimator: Estimator, epoch: Epoch) -> None:
 
 
 @kernel
-def _widen_to(estimator: Estimator, following: Epoch) -> None:
+def _inflate_to(estimator: Estimator, following: Epoch) -> None:
     """The rows after an epoch are bent to the next one, whose velocity may be far less sure."""
     covariance, later = estimator["covariance"], following["covariance"]
     for i in range(VELOCITY, VELOCITY + 3):
@@ -93,13 +93,13 @@ def _reckon(
 @kernel
 def _meet(path: Array, samples: Records[Sample], first: int, last: int, epoch: Epoch) -> None:
     """Bend a path to end at an epoch. They differ by the IMU's noise, which came in gradually."""
-    miss_e = sub(vec(epoch["position_e"]), vec(path[last]))
+    residual_e = sub(vec(epoch["position_e"]), vec(path[last]))
     gain_e = sub(vec(epoch["velocity_e"]), vec(path[last], 3))
     turn_e = _turn_between(quat(path[last], 6), quat(epoch["q_ep"]))
     from_ns = samples[first]["stamp_ns"]
     for at in range(first + 1, last + 1):
         share = (samples[at]["stamp_ns"] - from_ns) / (epoch["stamp_ns"] - from_ns)
-        store(path[at], add_scaled(vec(path[at]), miss_e, share))
+        store(path[at], add_scaled(vec(path[at]), residual_e, share))
         store(path[at], add_scaled(vec(path[at], 3), gain_e, share), 3)
         store_quat(path[at], multiply(exp(scale(turn_e, share)), quat(path[at], 6)), 6)
 
@@ -148,25 +148,25 @@ def write(
     late. The one hypothesis, which `words` views, and the output go on from call to call.
     """
     hypothesis, output, at, written = hypotheses[0], outputs[0], 0, 0
-    estimator, doubt = hypothesis["estimator"], output["doubt"]
+    estimator, published = hypothesis["estimator"], output["published"]
     for k in range(count):
         epoch, following = epochs[k], epochs[min(k + 1, len(epochs) - 1)]
-        for i in range(SITUATION_WORDS):
+        for i in range(CONTROL_WORDS):
             words[i] = epoch_words[k, i]
         _load(estimator, epoch)
-        _widen_to(estimator, following)
+        _inflate_to(estimator, following)
         rate, force = _take(estimator, samples[at])
         if estimator["corrected"]:  # at the start
             increments.begin(estimator["history"], rate, force)
             odom.absorb_corrections(output["odom"], hypothesis)
-        more = doubt["more"]
+        more = published["more"]
         store(more["position_ned_m2"], vec(epoch["more"]["position_ned_m2"]))
         more["lag_s2"], more["tilt_rad2"] = epoch["more"]["lag_s2"], epoch["more"]["tilt_rad2"]
         more["heading_rad2"] = epoch["more"]["heading_rad2"]
-        uncertainty.combine(doubt, hypothesis, epoch["spread_rad"], epoch["apart_mps"])
+        uncertainty.combine(published, hypothesis, epoch["spread_rad"], epoch["apart_mps"])
 
         last = _reckon(estimator, samples, at, following["stamp_ns"], path)
-        if vec(following["situation"]["origin_e"]) == vec(epoch["situation"]["origin_e"]):
+        if vec(following["control"]["origin_e"]) == vec(epoch["control"]["origin_e"]):
             _meet(path, samples, at, last, following)
         while written < len(stamps_ns):
             stamp_ns = stamps_ns[written] + late_ns

@@ -11,11 +11,11 @@ from ins_node.config.parameters import Config
 from ins_node.navigator import loop
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.smoothing import starts
-from ins_node.navigator.smoothing.hindsight import Hindsight
+from ins_node.navigator.smoothing.backward_pass import Block, backward_pass
+from ins_node.navigator.smoothing.forward_pass import ForwardPass
 from ins_node.navigator.smoothing.journal import Journal
 from ins_node.navigator.smoothing.second_run import SecondRun
 from ins_node.navigator.smoothing.spool import Stretch
-from ins_node.navigator.smoothing.way_back import Block, way_back
 
 
 @dataclass
@@ -30,7 +30,7 @@ class Leg:
     rest: starts.Rest | None  # at its first sample
     learnt: starts.Learnt
     rough: bool = False  # that start was made in motion
-    hindsight: Hindsight = field(default_factory=Hindsight)
+    forward_pass: ForwardPass = field(default_factory=ForwardPass)
 
 
 @dataclass
@@ -43,7 +43,7 @@ class Runs:
     def forward(self, start: Hypothesis, samples: Stretch) -> Hypothesis:
         """The leader at the last sample."""
         run = SecondRun(self.config, start, None)
-        run.go(samples, self.leg.events, self.leg.hindsight, self.progress)
+        run.go(samples, self.leg.events, self.leg.forward_pass, self.progress)
         return run.leader
 
     def there_and_back(
@@ -53,6 +53,6 @@ class Runs:
         size = int(start["estimator"]["size"])
         with closing(Journal(size, self.leg.learnt.anchored, self.folder)) as journal:
             run = SecondRun(self.config, start, journal)
-            run.go(samples, self.leg.events, self.leg.hindsight, self.progress)
+            run.go(samples, self.leg.events, self.leg.forward_pass, self.progress)
             if sequel is None or run.trouble == loop.RUNNING:
-                yield from way_back(journal, sequel)
+                yield from backward_pass(journal, sequel)

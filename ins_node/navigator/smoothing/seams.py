@@ -12,10 +12,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ins_node._types import Array
-from ins_node.aids.situation import EPOCH_NS, NEVER_NS, POSITION
+from ins_node.aids.control_status import EPOCH_NS, NEVER_NS, POSITION
 from ins_node.geometry.arrays import multiply_each
 from ins_node.inertial import states
-from ins_node.navigator.smoothing.hindsight import Track
+from ins_node.navigator.smoothing.forward_pass import Track
 from ins_node.navigator.smoothing.spool import joined, picked
 
 _WALKING_MPS = 1.5  # the least at which a lost position is taken to go astray
@@ -43,21 +43,21 @@ def _split(vectors_e: Array, r_e: Array) -> tuple[Array, Array]:
 
 def _spans(before: Array, after: Array) -> Array:
     """From the epochs on either side of their ends."""
-    spans, situation = np.zeros(len(before), _SPAN), before["situation"]
-    held_ns, lost_m = situation["held_ns"][:, POSITION], situation["lost_sigma_m"]
-    from_ns = np.maximum(held_ns + EPOCH_NS, np.where(lost_m > 0.0, situation["lost_ns"], NEVER_NS))
+    spans, control = np.zeros(len(before), _SPAN), before["control"]
+    held_ns, lost_m = control["held_ns"][:, POSITION], control["lost_sigma_m"]
+    from_ns = np.maximum(held_ns + EPOCH_NS, np.where(lost_m > 0.0, control["lost_ns"], NEVER_NS))
     spans["from_ns"] = np.where(held_ns == NEVER_NS, NEVER_NS, from_ns)
     spans["until_ns"], spans["lost_m"] = after["stamp_ns"], lost_m
-    spans["lost_mps"] = np.maximum(situation["lost_speed_mps"], _WALKING_MPS)
+    spans["lost_mps"] = np.maximum(control["lost_speed_mps"], _WALKING_MPS)
     elapsed_s = (after["stamp_ns"] - before["stamp_ns"])[:, None] * 1e-9
     # While the position is lost, so is the velocity.
     before_e = np.where(lost_m[:, None] > 0.0, after["velocity_e"], before["velocity_e"])
     travel_e = 0.5 * (before_e + after["velocity_e"]) * elapsed_s
     spans["step_e"] = after["position_e"] - before["position_e"] - travel_e
     variances = (before["variance"] + after["variance"])[:, states.POSITION : states.POSITION + 3]
-    jumped = situation["placed_ns"] != after["situation"]["placed_ns"]
+    jumped = control["placed_ns"] != after["control"]["placed_ns"]
     spans["jump_m2"] = np.where(jumped, 0.5 * variances.sum(axis=1), 0.0)
-    elsewhere = (situation["origin_e"] != after["situation"]["origin_e"]).any(axis=1)
+    elsewhere = (control["origin_e"] != after["control"]["origin_e"]).any(axis=1)
     spans[elsewhere] = 0
     return spans
 
@@ -71,7 +71,7 @@ class Spreader:
 
     def spread(self, epochs: Array) -> None:
         both = epochs if self._later is None else joined(epochs, self._later)
-        ends = np.flatnonzero(np.diff(both["situation"]["held_ns"][:, POSITION]))
+        ends = np.flatnonzero(np.diff(both["control"]["held_ns"][:, POSITION]))
         spans = np.concatenate([_spans(picked(both, ends), picked(both, ends + 1)), self._span])
         spans = spans[np.searchsorted(ends, np.arange(len(epochs)))]
         self._later, self._span = picked(epochs, slice(1)), spans[:1]
@@ -88,7 +88,7 @@ class Spreader:
         level_m2, vertical_m2 = _split(step_e, r_e)
         more_m2 = epochs["more"]["position_ned_m2"]
         more_m2 += (share * (1.0 - share) * np.array([level_m2, level_m2, vertical_m2])).T
-        epochs["situation"]["lost_sigma_m"] *= 1.0 - share
+        epochs["control"]["lost_sigma_m"] *= 1.0 - share
         # Before the first position, the errors grow backward from there.
         astray_m = np.minimum(spans["lost_m"], spans["lost_mps"] * left_s)
         more_m2 += (first * (0.5 * astray_m**2 + spans["jump_m2"]))[:, None]
@@ -106,7 +106,7 @@ def cover_surprises(epochs: Array, covariances: Array, errors: Array) -> None:
     """Where later data move the solution far beyond its sigma, they may be the false ones."""
     up = epochs["position_e"] / np.linalg.norm(epochs["position_e"], axis=1, keepdims=True)
     more = epochs["more"]
-    for at, level_doubt, vertical_doubt in (
+    for at, level_inflation, vertical_inflation in (
         (states.ATTITUDE, more["tilt_rad2"][:, None], more["heading_rad2"]),
         (states.POSITION, more["position_ned_m2"][:, :2], more["position_ned_m2"][:, 2]),
     ):
@@ -114,11 +114,11 @@ def cover_surprises(epochs: Array, covariances: Array, errors: Array) -> None:
         vertical_variance = np.einsum("ki,kij,kj->k", up, block, up)
         level_variance = 0.5 * (np.einsum("kii->k", block) - vertical_variance)
         level, vertical = _split(errors[:, at : at + 3], up)
-        level_doubt += _SHARE * np.maximum(level - _SURPRISING * level_variance, 0.0)[:, None]
-        vertical_doubt += _SHARE * np.maximum(vertical - _SURPRISING * vertical_variance, 0.0)
+        level_inflation += _SHARE * np.maximum(level - _SURPRISING * level_variance, 0.0)[:, None]
+        vertical_inflation += _SHARE * np.maximum(vertical - _SURPRISING * vertical_variance, 0.0)
 
 
-class Doubts:
+class Inflations:
     """Takes the smoothed epochs of one leg, likewise.
 
     An aid doubts nothing before it is heard, though what it then gives is carried back.

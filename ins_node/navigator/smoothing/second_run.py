@@ -8,15 +8,15 @@ import numpy as np
 
 from ins_node._records import new_records
 from ins_node._types import Array
-from ins_node.aids.situation import EPOCH_NS
+from ins_node.aids.control_status import EPOCH_NS
 from ins_node.config.parameters import Config
-from ins_node.inertial import propagation, trail
+from ins_node.filter import propagation, transition_record
 from ins_node.navigator import loop, steps
 from ins_node.navigator.engine import NO_REWIND_NS, Engine
 from ins_node.navigator.hypothesis import EVENT, Hypothesis
 from ins_node.navigator.output.solution import SOLUTION
 from ins_node.navigator.output.writing import Output
-from ins_node.navigator.smoothing.hindsight import Hindsight
+from ins_node.navigator.smoothing.forward_pass import ForwardPass
 from ins_node.navigator.smoothing.journal import Journal
 from ins_node.navigator.smoothing.spool import Reader, Stretch, joined
 
@@ -33,15 +33,15 @@ class SecondRun(Engine):
         """With no journal it is a trial, which only ends in some state."""
         super().__init__(config, initial, new_records(Output), _EPOCHS_AT_ONCE)
         self._journal, self._row = journal, np.zeros(1, SOLUTION)
-        self._limits_m = initial["situation"]["position_limit_m"].copy()
-        self.leader["estimator"]["keeps_trail"] = int(journal is not None)
-        trail.restart(self.leader["estimator"], 0)
+        self._limits_m = initial["control"]["position_limit_m"].copy()
+        self.leader["estimator"]["keeps_record"] = int(journal is not None)
+        transition_record.restart(self.leader["estimator"], 0)
 
     def go(
         self,
         samples: Stretch,
         events: Stretch,
-        hindsight: Hindsight,
+        forward_pass: ForwardPass,
         progress: Callable[[int], None],
     ) -> None:
         """Through all the samples, unless there is `trouble`."""
@@ -57,11 +57,11 @@ class SecondRun(Engine):
                 if self.trouble != loop.RUNNING:
                     return
                 if len(part):
-                    bridged, now_ns = hindsight.bridges(now_ns), int(part["stamp_ns"][-1])
+                    bridged, now_ns = forward_pass.bridges(now_ns), int(part["stamp_ns"][-1])
                     limits_m = _NO_LIMIT_M if bridged else self._limits_m
-                    self._all["situation"]["position_limit_m"][0] = limits_m
+                    self._all["control"]["position_limit_m"][0] = limits_m
                     near = near[np.searchsorted(near["stamp_ns"], self._saved_ns, "right") :]
-                    near = joined(near, hindsight.sound(reader.until(now_ns + steps.AHEAD_NS)))
+                    near = joined(near, forward_pass.sound(reader.until(now_ns + steps.AHEAD_NS)))
                     self._run(part, near, len(part))
             progress(len(block))
         if self._journal and self.trouble == loop.RUNNING and self._saved_ns != now_ns:

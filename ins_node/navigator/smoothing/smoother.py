@@ -11,7 +11,7 @@ import numpy as np
 
 from ins_node._records import new_records
 from ins_node._types import Array
-from ins_node.aids.situation import AT_REST, NEVER_NS
+from ins_node.aids.control_status import AT_REST, NEVER_NS
 from ins_node.config.parameters import Config
 from ins_node.inertial.states import POSITION, VELOCITY
 from ins_node.intake.samples import SAMPLE
@@ -129,13 +129,13 @@ class Smoother(Navigator):
         waited_s = (start_ns - samples.stamp_ns(samples.first)) * 1e-9
         if started.method != "in_motion" and waited_s < started.duration_s + _FIRST_BIN_S:
             variances = np.diagonal(state["estimator"]["covariance"])[VELOCITY:POSITION]
-            rest = starts.Rest(math.sqrt(variances.max()), state["situation"]["motion"] == AT_REST)
+            rest = starts.Rest(math.sqrt(variances.max()), state["control"]["motion"] == AT_REST)
         learnt = starts.Learnt(state, self.config)
         self._leg = Leg(
             self._pass_number, samples, self._pass_events, state, start_ns, rest, learnt
         )
         self._leg.rough = started.method == "in_motion"
-        self._leg.hindsight.add(self._stage.rows)
+        self._leg.forward_pass.add(self._stage.rows)
         self._legs.append(self._leg)
 
     def _take_over(self, started: Started) -> None:
@@ -144,11 +144,11 @@ class Smoother(Navigator):
         if self._leg and self._stage is not before:
             self._leg.start, self._leg.start_ns = started.state, int(started.samples["stamp_ns"][0])
             self._leg.rough = False
-            self._leg.hindsight.restart()
+            self._leg.forward_pass.restart()
 
     def _navigate(self, engine: Engine, samples: Array, rewind_ns: int) -> Array:
         leg = self._leg
         left = super()._navigate(engine, samples, rewind_ns)
         if leg:
-            leg.hindsight.add(engine.rows)
+            leg.forward_pass.add(engine.rows)
         return left

@@ -13,9 +13,12 @@ import numpy as np
 
 from ins_node._types import Array, Quat
 from ins_node.aids import registry
-from ins_node.aids.situation import AT_REST, FROM_USER, NO_HEADING, SENSOR
-from ins_node.aids.situation import POSITION as ROLE_POSITION
+from ins_node.aids.control_status import AT_REST, FROM_USER, NO_HEADING, SENSOR
+from ins_node.aids.control_status import POSITION as ROLE_POSITION
 from ins_node.config.parameters import Config
+from ins_node.filter import backward, propagation, relocation
+from ins_node.filter.estimator import down_in_imu, local_axes, locate
+from ins_node.filter.start import Start
 from ins_node.geometry import wgs84
 from ins_node.geometry.arrays import exp_each, multiply_each
 from ins_node.geometry.vector import (
@@ -30,10 +33,8 @@ from ins_node.geometry.vector import (
     sub,
     vec,
 )
-from ins_node.inertial import backward, mechanization, propagation, relocation
-from ins_node.inertial.estimator import down_in_imu, local_axes, locate
+from ins_node.inertial import mechanization
 from ins_node.inertial.sensor import SensorModel
-from ins_node.inertial.start import Start
 from ins_node.inertial.states import (
     ACCEL,
     ATTITUDE,
@@ -47,7 +48,7 @@ from ins_node.inertial.states import (
 from ins_node.navigator import hooks, status
 from ins_node.navigator.hypothesis import Hypothesis, new_hypotheses
 from ins_node.navigator.output.odom import odom_yaw_rad
-from ins_node.navigator.smoothing.hindsight import Hindsight, travel_ned
+from ins_node.navigator.smoothing.forward_pass import ForwardPass, travel_ned
 from ins_node.navigator.smoothing.spool import Stretch
 from ins_node.navigator.startup.initial import ROUGH_TILT_RAD
 from ins_node.navigator.supervisor import decide, position
@@ -93,8 +94,8 @@ class Learnt:
         self.misaligned = bool(self._axes_fault or memory["axes"]["askew"])
         if self.misaligned or memory["axes"]["faults_seen"]:
             self._sigmas[:] = math.inf
-        self.lever_m2 = float(last["situation"]["lever_m2"])
-        self.anchored = bool(last["situation"]["anchors"].any())
+        self.lever_m2 = float(last["control"]["lever_m2"])
+        self.anchored = bool(last["control"]["anchors"].any())
         self.imu_late_s = _imu_late_s(last, config)
 
     def tell(self, start: Hypothesis) -> None:
@@ -113,7 +114,7 @@ class Learnt:
                     estimator["estimate"][start["aids"][module.name]["at"] + i] = found
         for module in registry.modules():
             own, last = start["aids"][module.name], self._aids[module.name]
-            if module.recall and (turn_rad := module.recall(start["situation"], own, last)):
+            if module.recall and (turn_rad := module.recall(start["control"], own, last)):
                 relocation.turn(estimator, turn_rad)
 
 
@@ -129,7 +130,7 @@ def _imu_late_s(last: Hypothesis, config: Config) -> float:
     return 0.0
 
 
-def _doubt_place(start: Hypothesis, variance_m2: float) -> None:
+def _inflate_position(start: Hypothesis, variance_m2: float) -> None:
     """Anywhere else, it would have aligned to the gravity there. So gravity tells no place."""
     estimator, errors = start["estimator"], np.zeros((3, CORE))
     down, down_p = np.array(local_axes(estimator)[2]), down_in_imu(estimator)
@@ -150,15 +151,15 @@ def _know_the_earths_rate(start: Hypothesis, sensor: SensorModel) -> None:
 
 
 def mended(
-    first_start: Hypothesis, hindsight: Hindsight, learnt: Learnt, sensor: SensorModel
+    first_start: Hypothesis, forward_pass: ForwardPass, learnt: Learnt, sensor: SensorModel
 ) -> Hypothesis:
-    start, first, facing = copied(first_start), hindsight.first, hindsight.facing
-    estimator, situation = start["estimator"], start["situation"]
+    start, first, facing = copied(first_start), forward_pass.first, forward_pass.facing
+    estimator, control = start["estimator"], start["control"]
     locate(estimator)
     learnt.tell(start)
     if first is None:
         return start
-    if (placed := hindsight.placed) is not None and not situation["georeferenced"]:
+    if (placed := forward_pass.placed) is not None and not control["georeferenced"]:
         travel = travel_ned(first, placed, placed if facing is None else facing)
         base_e = sub(vec(placed["position_e"]), rotate(quat(placed["q_e_origin"]), travel))
         lla, on_earth = wgs84.to_geodetic(base_e), not math.isnan(placed["latitude_deg"])
@@ -166,34 +167,34 @@ def mended(
             relocation.correct_gravity(estimator, lla)
         earth_rate = wgs84.OMEGA if on_earth else float(estimator["strapdown"]["earth_rate"])
         relocation.move_to(estimator, lla, earth_rate)
-        position.set_origin(situation, wgs84.to_geodetic(vec(placed["origin_e"])))
-        situation["georeferenced"] = on_earth
+        position.set_origin(control, wgs84.to_geodetic(vec(placed["origin_e"])))
+        control["georeferenced"] = on_earth
         if on_earth and facing is not None:  # else it jumps to the first position anyway
-            _doubt_place(start, (_PLACE_M + norm(travel)) ** 2)
-    if facing is not None and situation["heading_source"] == NO_HEADING:
+            _inflate_position(start, (_PLACE_M + norm(travel)) ** 2)
+    if facing is not None and control["heading_source"] == NO_HEADING:
         # Every correction since the start has gone into map -> odom.
         relocation.turn(estimator, odom_yaw_rad(first) - odom_yaw_rad(facing))
         least_rad, most_rad = _HEADING_RAD
-        sigma_rad = min(max(2.0 * math.radians(hindsight.facing_sigma_deg), least_rad), most_rad)
+        sigma_rad = min(max(2.0 * math.radians(forward_pass.facing_sigma_deg), least_rad), most_rad)
         relocation.set_heading_sigma(estimator, sigma_rad)
         if placed is not None:  # the place was a sensor's, less its lever at the wrong heading
-            _doubt_place(start, 2.0 * (learnt.lever_m2 + norm(vec(estimator["base_p"])) ** 2))
-        situation["heading_source"] = int(facing["heading_source"])
-    if situation["heading_source"] != NO_HEADING and situation["georeferenced"]:
+            _inflate_position(start, 2.0 * (learnt.lever_m2 + norm(vec(estimator["base_p"])) ** 2))
+        control["heading_source"] = int(facing["heading_source"])
+    if control["heading_source"] != NO_HEADING and control["georeferenced"]:
         _know_the_earths_rate(start, sensor)
-    decide.begin(start, int(situation["heading_source"]), situation["motion"] == AT_REST)
+    decide.begin(start, int(control["heading_source"]), control["motion"] == AT_REST)
     return start
 
 
-def under_way(start: Hypothesis, hindsight: Hindsight, sensor: SensorModel) -> Hypothesis:
+def under_way(start: Hypothesis, forward_pass: ForwardPass, sensor: SensorModel) -> Hypothesis:
     """The same start, had its alignment taken a smooth cruise for rest."""
     start = copied(start)
-    estimator, situation = start["estimator"], start["situation"]
+    estimator, control = start["estimator"], start["control"]
     estimator["estimate"][GYRO:ACCEL] = 0.0  # they hold the rate of turn
     estimator["covariance"][GYRO:ACCEL, GYRO:ACCEL] += sensor.gyro_bias_rad_per_s**2 * np.eye(3)
-    position.widen(estimator, 0.0, position.UNKNOWN_SPEED_MPS, ROUGH_TILT_RAD, _HEADING_RAD[0])
-    _doubt_place(start, (position.UNKNOWN_SPEED_MPS * hindsight.unplaced_s) ** 2)
-    decide.begin(start, int(situation["heading_source"]), False)
+    position.inflate(estimator, 0.0, position.UNKNOWN_SPEED_MPS, ROUGH_TILT_RAD, _HEADING_RAD[0])
+    _inflate_position(start, (position.UNKNOWN_SPEED_MPS * forward_pass.unplaced_s) ** 2)
+    decide.begin(start, int(control["heading_source"]), False)
     return start
 
 
@@ -244,9 +245,9 @@ def earlier(start: Hypothesis, epoch: Array, samples: Stretch, rest: Rest | None
         copied(start),
         map(samples.stamp_ns, (samples.first, samples.end - 1)),
     )
-    estimator, situation, span_s = (
+    estimator, control, span_s = (
         early["estimator"],
-        early["situation"],
+        early["control"],
         (last_ns - first_ns) * 1e-9,
     )
     q_ep = multiply(quat(epoch["q_ep"]), conjugate(_turn_of(samples, epoch["estimate"])))
@@ -263,9 +264,9 @@ def earlier(start: Hypothesis, epoch: Array, samples: Stretch, rest: Rest | None
     )
     variance[VELOCITY:POSITION] = (rest.sigma_mps if rest else position.UNKNOWN_SPEED_MPS) ** 2
     far_m = _PLACE_M + 2.0 * norm(vec(epoch["velocity_e"])) * span_s
-    variance[POSITION:GYRO] = (_IN_HAND_M if situation["stays_put"] else far_m) ** 2
+    variance[POSITION:GYRO] = (_IN_HAND_M if control["stays_put"] else far_m) ** 2
     estimator["covariance"][:CORE, :CORE] = np.diag(variance)
-    situation["position_limit_m"][:] = math.inf
+    control["position_limit_m"][:] = math.inf
     # Even an arbitrary heading is given here: it must lead up to the start's.
-    decide.begin(early, int(situation["heading_source"]) or FROM_USER, bool(rest and rest.held))
+    decide.begin(early, int(control["heading_source"]) or FROM_USER, bool(rest and rest.held))
     return early

@@ -8,11 +8,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ins_node._types import Array
-from ins_node.aids.situation import BY_THE_GYROS, REJECTED, RESET
-from ins_node.inertial import relocation
+from ins_node.aids.control_status import BY_THE_GYROS, REJECTED, RESET
+from ins_node.filter import relocation
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.smoothing import starts
-from ins_node.navigator.smoothing.hindsight import PLACERS
+from ins_node.navigator.smoothing.forward_pass import PLACERS
 from ins_node.navigator.smoothing.runs import Leg, Runs
 from ins_node.navigator.smoothing.spool import Stretch
 
@@ -30,7 +30,7 @@ class _Fit(NamedTuple):
     """How well a start explains the measurements of a trial."""
 
     start: Hypothesis
-    misses: int  # of positions
+    residuals: int  # of positions
     log_likelihood: float
 
     def is_likelier_than(self, other: _Fit) -> bool:
@@ -38,25 +38,25 @@ class _Fit(NamedTuple):
 
     def beats(self, other: _Fit) -> bool:
         """The likelihood caps what a miss costs, so misses count first."""
-        tied = self.misses == other.misses
-        return self.is_likelier_than(other) if tied else self.misses < other.misses
+        tied = self.residuals == other.residuals
+        return self.is_likelier_than(other) if tied else self.residuals < other.residuals
 
 
 def settled(counted: Runs) -> tuple[Hypothesis, starts.Rest | None]:
     """The best start that trials find, and the rest that comes before it."""
     # Trials do none of the work that is counted, but whoever waits must hear of their time.
     runs = replace(counted, progress=lambda count: counted.progress(0))
-    leg, hindsight, rest = runs.leg, runs.leg.hindsight, runs.leg.rest
-    start = starts.mended(leg.start, hindsight, leg.learnt, runs.config.sensor)
-    if hindsight.facing is not None:
+    leg, forward_pass, rest = runs.leg, runs.leg.forward_pass, runs.leg.rest
+    start = starts.mended(leg.start, forward_pass, leg.learnt, runs.config.sensor)
+    if forward_pass.facing is not None:
         if leg.rough:
-            trial = _until(leg, hindsight.facing)
+            trial = _until(leg, forward_pass.facing)
             start = _best_heading(runs, start, trial, _refined(runs, start, trial)).start
-        elif hindsight.placed is not None and hindsight.bridges(leg.start_ns):
-            cruise = _cruise_taken_for_rest(runs, start, _until(leg, hindsight.placed))
+        elif forward_pass.placed is not None and forward_pass.bridges(leg.start_ns):
+            cruise = _cruise_taken_for_rest(runs, start, _until(leg, forward_pass.placed))
             if cruise is not None:
                 start, rest = cruise, None
-    if hindsight.placed is not None and start["estimator"]["vibration_coupling"]:
+    if forward_pass.placed is not None and start["estimator"]["vibration_coupling"]:
         start = _with_vibration_weighed(runs, start)
     return start, rest
 
@@ -67,9 +67,9 @@ def _until(leg: Leg, row: Array) -> Stretch:
 
 def _fit(runs: Runs, start: Hypothesis, trial: Stretch) -> _Fit:
     last = runs.forward(start, trial)
-    standings = last["situation"]["standings"]
-    misses = sum(int(standings[each]["counts"][[REJECTED, RESET]].sum()) for each in PLACERS)
-    return _Fit(start, misses, float(last["estimator"]["log_likelihood"]))
+    statuses = last["control"]["statuses"]
+    residuals = sum(int(statuses[each]["counts"][[REJECTED, RESET]].sum()) for each in PLACERS)
+    return _Fit(start, residuals, float(last["estimator"]["log_likelihood"]))
 
 
 def _refined(runs: Runs, rough: Hypothesis, trial: Stretch) -> Hypothesis:
@@ -84,24 +84,24 @@ def _best_heading(runs: Runs, rough: Hypothesis, trial: Stretch, refined: Hypoth
     """The first run carried its heading back with gyro biases that may hold a rate of turn."""
     best = _fit(runs, refined, trial)
     for turn_rad in _OTHER_HEADINGS_RAD:
-        if not best.misses:
+        if not best.residuals:
             break
         turned = starts.copied(rough)
         relocation.turn(turned["estimator"], turn_rad)
-        if (other := _fit(runs, _refined(runs, turned, trial), trial)).misses < best.misses:
+        if (other := _fit(runs, _refined(runs, turned, trial), trial)).residuals < best.residuals:
             best = other
     return best
 
 
 def _cruise_taken_for_rest(runs: Runs, start: Hypothesis, trial: Stretch) -> Hypothesis | None:
     """Positions contradict a false rest, unless they come so late that drift could explain them."""
-    hindsight = runs.leg.hindsight
-    if runs.leg.start["situation"]["heading_source"] in BY_THE_GYROS:
+    forward_pass = runs.leg.forward_pass
+    if runs.leg.start["control"]["heading_source"] in BY_THE_GYROS:
         return None
     resting = _fit(runs, start, trial)
-    if not resting.misses and not hindsight.is_placed_late:
+    if not resting.residuals and not forward_pass.is_placed_late:
         return None
-    rough = starts.under_way(start, hindsight, runs.config.sensor)
+    rough = starts.under_way(start, forward_pass, runs.config.sensor)
     moving = _refined(runs, rough, trial)
     if not starts.is_cruising(moving, start):
         return None

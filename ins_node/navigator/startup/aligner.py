@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ins_node._types import Array
 from ins_node.config.parameters import Config
-from ins_node.inertial import rest, stay
+from ins_node.inertial import quasi_static, rest
 from ins_node.inertial.rest import BIN_NS, BIN_S, Span
 from ins_node.intake.notices import Notices
 from ins_node.navigator.startup import travel, weight
@@ -154,8 +154,10 @@ class Aligner:
         calm = int((span.edges["stamp_ns"] <= self._calm_ns).sum())
         if calm < len(before.edges) or not self._config.aiding.enabled:
             return None
-        count = max(len(before.edges), min(calm - _LEVELLING.discard_bins, stay.FEWEST_EDGES))
-        return Span(span.edges[:count]) if count >= stay.FEWEST_EDGES else None
+        count = max(
+            len(before.edges), min(calm - _LEVELLING.discard_bins, quasi_static.FEWEST_EDGES)
+        )
+        return Span(span.edges[:count]) if count >= quasi_static.FEWEST_EDGES else None
 
     def _plausible(self, span: Span) -> bool:
         if weight.feels_gravity(span):

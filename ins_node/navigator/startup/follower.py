@@ -12,7 +12,7 @@ from ins_node._types import Array
 from ins_node.config.parameters import Config
 from ins_node.geometry import wgs84
 from ins_node.inertial.rest import BIN_S, Span
-from ins_node.inertial.wander_frame import WanderFrame
+from ins_node.inertial.wander_azimuth import WanderAzimuthFilter
 from ins_node.intake.mounting import Mounting
 from ins_node.navigator.output.solution import Solution
 from ins_node.navigator.startup.aligner import LOOK_AHEAD_S, STEP_BINS
@@ -24,7 +24,7 @@ from ins_node.navigator.timeline import Timeline
 _HEARD_BEFORE_NS = 2_000_000_000  # a step needs the speed that came last before it
 _PARKED_MPS = 0.003  # the mean speed over a second of a base that the navigator holds at rest
 _SWAY_STEPS = 3.0  # a sway keeps its direction for this many steps
-_MOST_STAY_STEPS = 60  # a longer stay is taken in longer steps, so that catching up is brief
+_MOST_FIT_STEPS = 60  # a longer stay is taken in longer steps, so that catching up is brief
 _CLIMB_STEPS, _LEAST_CLIMB_MPS = 30.0, 0.1  # the navigator's error of climb lasts, and is no less
 
 
@@ -34,16 +34,21 @@ class Follower:
         config: Config,
         place: Place,
         from_ns: int,
-        stay: Span | None = None,
+        quasi_static: Span | None = None,
         sway_mps: float = 0.0,
     ) -> None:
         """It begins at an edge of the bins, or with a stay that ended there."""
-        self._config, self._place, self._stay, self._sway_mps = config, place, stay, sway_mps
+        self._config, self._place, self._quasi_static, self._sway_mps = (
+            config,
+            place,
+            quasi_static,
+            sway_mps,
+        )
         self._references: References | None = None
         self.done_ns = from_ns
 
     @property
-    def frame(self) -> WanderFrame | None:
+    def frame(self) -> WanderAzimuthFilter | None:
         return self._references.frame if self._references else None
 
     def follow(
@@ -68,18 +73,18 @@ class Follower:
     def _begin(self, ahead: Array, mounting: Mounting) -> References:
         (latitude_rad, _, height_m), edges = (
             self._place.lla,
-            self._stay.edges if self._stay else ahead,
+            self._quasi_static.edges if self._quasi_static else ahead,
         )
         gravity = wgs84.gravity(math.sin(latitude_rad), height_m)
-        frame = WanderFrame(self._config.sensor, Span(edges[: 2 * STEP_BINS + 1]), gravity)
+        frame = WanderAzimuthFilter(self._config.sensor, Span(edges[: 2 * STEP_BINS + 1]), gravity)
         references = References(frame, quat2mat(mounting.q_pb), np.array(mounting.base_p))
         if self._place.georeferenced:
             frame.locate(latitude_rad, height_m)
-        count = len(edges) - 1 if self._stay else 0
-        bins = max(STEP_BINS, math.ceil(count / _MOST_STAY_STEPS))
+        count = len(edges) - 1 if self._quasi_static else 0
+        bins = max(STEP_BINS, math.ceil(count / _MOST_FIT_STEPS))
         sway_mps = max(self._sway_mps * math.sqrt(_SWAY_STEPS), _PARKED_MPS)
         for at in range(0, count, bins):
-            references.stayed(frame.advance(Span(edges[at : at + bins + 1])), sway_mps)
+            references.fitted(frame.advance(Span(edges[at : at + bins + 1])), sway_mps)
         return references
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from ins_node.config.parameters import Config
 from ins_node.geometry.wgs84 import STANDARD_GRAVITY
-from ins_node.inertial import north, stay
+from ins_node.inertial import north, quasi_static
 from ins_node.inertial.rest import Span
 from ins_node.inertial.sensor import GRADES
-from ins_node.inertial.wander_frame import GYRO
+from ins_node.inertial.wander_azimuth import GYRO
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notices
 from ins_node.navigator.startup.bins import Bins
@@ -24,7 +24,9 @@ WORST = GRADES["consumer"]
 # The ages at which to look without a sensor. A manoeuvre can feign a bias for less than the first,
 # and by the last any bias that would matter has shown.
 _FIRST_S, _LAST_S = 50.0, 480.0
-_SCEPTIC_STEPS = 90  # of a second. A bias that has not shown by then, the search itself can follow
+_EXCLUSION_STEPS = (
+    90  # of a second. A bias that has not shown by then, the search itself can follow
+)
 _HEARD_NS = 10_000_000_000  # measurements are not kept much longer
 _HEAVIER, _BANK_MARGIN = 1.01, 3.0  # in squared weight, by an accelerometer's bias; for roll-outs
 _ALIKE = 0.5  # of the rate: how far the two ways of seeing it may differ
@@ -74,7 +76,7 @@ class Watch:
         self._sensor = config.sensor
         self._next_s, self._steps = _FIRST_S, 0
         # It believes the sensors and not the grade, and so can follow any gyro.
-        self._sceptic = Follower(_as_worst(config), place, from_ns)
+        self._exclusion = Follower(_as_worst(config), place, from_ns)
 
     @property
     def over(self) -> bool:
@@ -84,13 +86,13 @@ class Watch:
         """A rate that the grade cannot explain, or 0. `aided` is by a position or a speed."""
         if not aided:
             return self._unaided(bins.watch.span(-(2**63)))
-        if self._sceptic.frame is None and bins.now_ns - self._sceptic.done_ns > _HEARD_NS:
-            self._sceptic.done_ns = bins.now_ns  # the sensors came late
-        if not self._sceptic.follow(bins, events, {}, mounting):
+        if self._exclusion.frame is None and bins.now_ns - self._exclusion.done_ns > _HEARD_NS:
+            self._exclusion.done_ns = bins.now_ns  # the sensors came late
+        if not self._exclusion.follow(bins, events, {}, mounting):
             return 0.0
-        frame, self._steps = self._sceptic.frame, self._steps + 1
+        frame, self._steps = self._exclusion.frame, self._steps + 1
         assert frame is not None
-        self._next_s = math.inf if self._steps > _SCEPTIC_STEPS else self._next_s
+        self._next_s = math.inf if self._steps > _EXCLUSION_STEPS else self._next_s
         level = frame.c_mp[:2]
         rate = float(np.linalg.norm(level @ frame.state[GYRO]))
         sigma = math.sqrt(np.trace(level @ frame.covariance[GYRO, GYRO] @ level.T))
@@ -101,7 +103,7 @@ class Watch:
         if span.duration_s < self._next_s:
             return 0.0
         self._next_s = 1.5 * span.duration_s
-        if len(span.edges) < stay.FEWEST_EDGES:
+        if len(span.edges) < quasi_static.FEWEST_EDGES:
             return 0.0
         # A bias also shows in the mean readings, where an acceleration does not.
         force_p, rate_p = (
@@ -116,7 +118,7 @@ class Watch:
         banked = rate**2 < _BANK_MARGIN**2 * load * float(rate_p @ rate_p)
         if banked or not north.beyond_grade(rate, 0.0, self._sensor):
             return 0.0
-        fit = stay.fit(span, self._sensor, 0.0, afloat=True)
+        fit = quasi_static.fit(span, self._sensor, 0.0, afloat=True)
         pure = fit.gravity * fit.level_rate * span.duration_s**2 / 8 > _PURITY * fit.sway_mps
         alike = np.linalg.norm(level_p - fit.c_np[0] * fit.level_rate) < _ALIKE * fit.level_rate
         beyond = north.beyond_grade(fit.level_rate, fit.rate_sigma, self._sensor)

@@ -25,7 +25,7 @@ def history(initializer: Initializer, span: Span) -> tuple[tuple[float, ...], ..
             whole = count == len(span.edges)
             found = initializer.north if whole else initializer.find_north(part, _POINTS)
             if found and not initializer.refusal(found, part):
-                roll, pitch, heading = mat2euler(found.stay.c_np @ c_pb)
+                roll, pitch, heading = mat2euler(found.quasi_static.c_np @ c_pb)
                 heading, sigma_deg = taken.angle_rad if whole else heading, found.sigma_deg
         angles_deg = map(math.degrees, (roll, pitch, heading % math.tau))
         steps.append((part.duration_s, *angles_deg, sigma_deg))

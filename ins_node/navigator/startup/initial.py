@@ -11,7 +11,7 @@ from transforms3d.quaternions import mat2quat, quat2mat
 
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     BY_THE_GYROS,
     FROM_GYROCOMPASS,
     HEADING,
@@ -20,12 +20,13 @@ from ins_node.aids.situation import (
     SENSOR,
 )
 from ins_node.config.parameters import Config, aid_setup, new_rig
+from ins_node.filter import propagation
+from ins_node.filter.start import Start
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import quat, vec
-from ins_node.inertial import alignment, north, propagation, stay
+from ins_node.inertial import alignment, north, quasi_static
 from ins_node.inertial.north_in_motion import Found
 from ins_node.inertial.rest import BIN_S, Span
-from ins_node.inertial.start import Start
 from ins_node.inertial.states import ATTITUDE, GYRO, VELOCITY
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notices
@@ -74,8 +75,8 @@ class Initializer:
         pitch = pitch if initial.pitch is None else math.radians(initial.pitch)
         start = self._start(roll, pitch, "alignment.method is 'given'")
         start.velocity_n = np.array(initial.velocity or (0.0, 0.0, 0.0))
-        start.widen(ATTITUDE, (tilt_sigma, tilt_sigma, 0.0))
-        start.widen(VELOCITY, initial.velocity_sigma)
+        start.inflate(ATTITUDE, (tilt_sigma, tilt_sigma, 0.0))
+        start.inflate(VELOCITY, initial.velocity_sigma)
         return self._finish(start, first_sample, at_rest=False)
 
     def take_place(self, first_fix: Array | None) -> None:
@@ -109,7 +110,7 @@ class Initializer:
                 f"The base appears to be {pose}. If it is not, give the IMU's mounting in "
                 "imu.mount_rpy or in /tf_static.",
             )
-        sways = self.north is not None and self.north.stay.sway_mps > _PARKED_MPS
+        sways = self.north is not None and self.north.quasi_static.sway_mps > _PARKED_MPS
         return self._finish(
             start, outcome.samples[0], outcome.at_rest and not (outcome.early or sways)
         )
@@ -122,8 +123,8 @@ class Initializer:
         self._take_north(start, source)
         return self._finish(start, sample, at_rest)
 
-    def find_north(self, span: Span, points: int = stay.POINTS) -> north.North | None:
-        if len(span.edges) < stay.FEWEST_EDGES:
+    def find_north(self, span: Span, points: int = quasi_static.POINTS) -> north.North | None:
+        if len(span.edges) < quasi_static.FEWEST_EDGES:
             return None
         latitude_rad = self.place.lla[0] if self.place.georeferenced else None
         return north.find_north(span, self._sensor, latitude_rad, self._afloat, points)
@@ -149,9 +150,9 @@ class Initializer:
                 grade.say_no_north(self._notices, refusal)
             if found and found.fault:
                 self.may_find_north = False
-                self._check_grade(found.stay.level_rate, found.stay.rate_sigma)
+                self._check_grade(found.quasi_static.level_rate, found.quasi_static.rate_sigma)
             elif found:
-                roll, pitch, heading = mat2euler(found.stay.c_np @ self.c_pb)
+                roll, pitch, heading = mat2euler(found.quasi_static.c_np @ self.c_pb)
                 beaten = self.heading and self.heading.beats(heading, math.radians(found.sigma_deg))
                 if not (refusal or (outcome.interim and beaten)):
                     return self._gyrocompassed(found)
@@ -159,7 +160,7 @@ class Initializer:
                 if self._sensor.gyro_bias_rad_per_s < wgs84.OMEGA:
                     self.heading = self.heading or self._measured_heading(roll, pitch, events)
                     start = self._start(roll, pitch, why_not)
-                    start.stayed(found.stay)
+                    start.fitted(found.quasi_static)
                     return start
         elif config.alignment.method == "auto":
             why_not = f"gyros of imu.grade '{config.imu.grade}' cannot see the Earth turn"
@@ -178,13 +179,13 @@ class Initializer:
         # The base may be moving by whatever scatter of velocity the noise does not explain.
         from_noise = self._sensor.accel_noise_mps_per_root_s**2
         sway = (force_p.sigma**2 * recent.duration_s - 1.5 * from_noise) * BIN_S
-        start.widen(VELOCITY, math.sqrt(max(sway, _STILL_MPS**2)))
+        start.inflate(VELOCITY, math.sqrt(max(sway, _STILL_MPS**2)))
         # A short lull that ended in motion, and was never quite still, may be the top of a swell.
         noise = self._sensor.gyro_noise_rad_per_root_s / math.sqrt(span.duration_s)
         if (self._afloat or (early and span.duration_s < _SWELL_S)) and rate_p.sigma > 3 * noise:
-            start.widen(GYRO, _SWELL_PER_SCATTER * rate_p.sigma)
-            start.widen(ATTITUDE, (ROUGH_TILT_RAD / 2, ROUGH_TILT_RAD / 2, 0.0))
-            start.widen(VELOCITY, 1.0)
+            start.inflate(GYRO, _SWELL_PER_SCATTER * rate_p.sigma)
+            start.inflate(ATTITUDE, (ROUGH_TILT_RAD / 2, ROUGH_TILT_RAD / 2, 0.0))
+            start.inflate(VELOCITY, 1.0)
         return start
 
     def _facing_north(self, c_np: Array, latitude_rad: float, rate_sigma: float) -> Start:
@@ -196,14 +197,14 @@ class Initializer:
         return start
 
     def _gyrocompassed(self, found: north.North) -> Start:
-        rate_sigma = math.hypot(found.stay.rate_sigma, self._sensor.gyro_bias_rad_per_s)
-        start = self._facing_north(found.stay.c_np, found.latitude_rad, rate_sigma)
+        rate_sigma = math.hypot(found.quasi_static.rate_sigma, self._sensor.gyro_bias_rad_per_s)
+        start = self._facing_north(found.quasi_static.c_np, found.latitude_rad, rate_sigma)
         if not self.place.georeferenced:  # and so is the vertical part of the Earth's rate
             tangent = max(abs(math.tan(found.latitude_rad)), 0.05)
-            start.widen(GYRO, np.abs(start.c_np[2]) * rate_sigma / tangent)
-        start.widen(ATTITUDE, (0.0, 0.0, 1.0))
-        start.stayed(found.stay)
-        start.widen(ATTITUDE, (0.0, 0.0, found.hemisphere_rad))
+            start.inflate(GYRO, np.abs(start.c_np[2]) * rate_sigma / tangent)
+        start.inflate(ATTITUDE, (0.0, 0.0, 1.0))
+        start.fitted(found.quasi_static)
+        start.inflate(ATTITUDE, (0.0, 0.0, found.hemisphere_rad))
         self._take_north(start, FROM_GYROCOMPASS)
         return start
 
@@ -233,8 +234,8 @@ class Initializer:
         )
         force_p = span.average("velocity_i") @ quat2mat(span.edges["q_ip"][-1])
         start = self._start(*alignment.level(force_p @ self.c_pb), "the vehicle was moving")
-        start.widen(ATTITUDE, (ROUGH_TILT_RAD, ROUGH_TILT_RAD, 0.0))
-        start.widen(VELOCITY, (position.UNKNOWN_SPEED_MPS, position.UNKNOWN_SPEED_MPS, 2.0))
+        start.inflate(ATTITUDE, (ROUGH_TILT_RAD, ROUGH_TILT_RAD, 0.0))
+        start.inflate(VELOCITY, (position.UNKNOWN_SPEED_MPS, position.UNKNOWN_SPEED_MPS, 2.0))
         return start
 
     def _check_grade(self, rate: float, sigma: float) -> None:
@@ -269,7 +270,7 @@ class Initializer:
             )
         c_np = euler2mat(roll, pitch, self.heading.angle_rad) @ self.c_pb.T
         start = Start(self._sensor, self.place.lla, self.place.sigma_m, self._earth_rate, c_np)
-        start.widen(ATTITUDE, (0.0, 0.0, self.heading.sigma_rad))
+        start.inflate(ATTITUDE, (0.0, 0.0, self.heading.sigma_rad))
         if self.heading.source == NO_HEADING or not self._earth_rate:
             start.unknown_earth_rate()
         return start
@@ -278,7 +279,7 @@ class Initializer:
         assert self.heading is not None
         config, place = self._config, self.place
         hypothesis = new_hypotheses()[0]
-        estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+        estimator, control = hypothesis["estimator"], hypothesis["control"]
         estimator["q_pb"][:], estimator["base_p"][:] = self._mounting.q_pb, self._mounting.base_p
         estimator["interval_s"] = 0.01
         estimator["history"]["instant"] = config.imu.sampling == "instant"
@@ -295,11 +296,11 @@ class Initializer:
                 module.configure(
                     hypothesis["aids"][module.name], aid_setup(config, module, new_rig(config))
                 )
-        position.set_origin(situation, place.origin_lla or start.lla)
-        situation["georeferenced"], situation["on_earth"] = place.georeferenced, place.on_earth
-        situation["stays_put"] = config.vehicle == "handheld"
-        situation["pivots"] = config.turns_for_north
-        situation["position_limit_m"][:] = config.position_limits_m
+        position.set_origin(control, place.origin_lla or start.lla)
+        control["georeferenced"], control["on_earth"] = place.georeferenced, place.on_earth
+        control["stays_put"] = config.vehicle == "handheld"
+        control["pivots"] = config.turns_for_north
+        control["position_limit_m"][:] = config.position_limits_m
         at_rest = at_rest and config.aiding.enabled and not self._afloat
         decide.begin(hypothesis, self.heading.source, at_rest)
         return hypothesis

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ins_node._types import Array, Vec3
-from ins_node.aids.situation import FROM_MOTION, FROM_USER, NO_HEADING, Situation
+from ins_node.aids.control_status import FROM_MOTION, FROM_USER, NO_HEADING, ControlStatus
 from ins_node.config.parameters import Config
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import add, norm, rotate, sub, unrotate, vec
@@ -96,31 +96,31 @@ def from_parameters(config: Config) -> Known:
     return Known(place, heading)
 
 
-def from_solution(last: Solution, situation: Situation, position_known: bool) -> Known:
+def from_solution(last: Solution, control: ControlStatus, position_known: bool) -> Known:
     """`map` stays where it is. A lost position starts again from its origin."""
-    origin_lla, georeferenced = vec(situation["origin_lla"]), bool(situation["georeferenced"])
+    origin_lla, georeferenced = vec(control["origin_lla"]), bool(control["georeferenced"])
     lla, sigma_m = wgs84.to_geodetic(vec(last["position_e"])), vec(last["sigma_position_ned_m"])
     if not position_known:
         lla = origin_lla
-        sigma_m = vec(np.full(3, 2 * max(situation["position_limit_m"]) if georeferenced else 1e-3))
+        sigma_m = vec(np.full(3, 2 * max(control["position_limit_m"]) if georeferenced else 1e-3))
     heading = Heading(
         math.radians(last["roll_pitch_heading_deg"][2]),
         math.radians(last["sigma_roll_pitch_heading_deg"][2]),
         int(last["heading_source"]),
     )
     speed_mps = norm(vec(last["velocity_ned_mps"])) if position_known else 0.0
-    place = Place(lla, sigma_m, georeferenced, origin_lla, on_earth=bool(situation["on_earth"]))
+    place = Place(lla, sigma_m, georeferenced, origin_lla, on_earth=bool(control["on_earth"]))
     return Known(place, heading if heading.source else None, speed_mps)
 
 
-def as_navigated(row: Solution, situation: Situation, config: Config) -> Known:
+def as_navigated(row: Solution, control: ControlStatus, config: Config) -> Known:
     """For a new start that takes over from this solution, even if its heading is arbitrary."""
     now, angle_rad = (
-        from_solution(row, situation, True),
+        from_solution(row, control, True),
         math.radians(row["roll_pitch_heading_deg"][2]),
     )
     # The north of poses says nothing of the Earth's.
-    heading = None if situation["borrowed"] else now.heading
+    heading = None if control["borrowed"] else now.heading
     heading = heading or Heading(angle_rad, EXACT_RAD, NO_HEADING)
     if heading.source not in (NO_HEADING, FROM_MOTION):
         # The gyros have narrowed it since it was given, and must not be counted twice.

@@ -15,7 +15,7 @@ from transforms3d.quaternions import quat2mat
 
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     BODY_VELOCITY,
     FROM_GYROCOMPASS,
     FROM_MOTION,
@@ -27,7 +27,7 @@ from ins_node.aids.situation import (
 )
 from ins_node.config.parameters import Config
 from ins_node.inertial import north, north_in_motion
-from ins_node.inertial.wander_frame import WanderFrame
+from ins_node.inertial.wander_azimuth import WanderAzimuthFilter
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notices
 from ins_node.navigator.engine import Engine
@@ -66,9 +66,9 @@ class Search:
         self._confirmed = math.isfinite(started.sigma_deg)  # by the gyros, and not by manoeuvres
         from_ns = int(started.samples["stamp_ns"][0])
         self._follower = Follower(
-            self._config, started.place, from_ns, started.stay, started.sway_mps
+            self._config, started.place, from_ns, started.quasi_static, started.sway_mps
         )
-        watched = started.settled and not started.stay
+        watched = started.settled and not started.quasi_static
         self._grade = grade.Watch(self._config, started.place, from_ns) if watched else None
         self._linear = started.settled and started.sigma_deg <= self._goal_deg
         self.over = not started.seeks or self._is_over(started.sigma_deg)
@@ -98,7 +98,7 @@ class Search:
         if self._bins.due(samples) == len(samples):
             self._note(engine)
         if not self._started.settled:
-            return self._stay(samples, events, mounting, engine)
+            return self._quasi_static(samples, events, mounting, engine)
         if not self._bins.fill(samples)[0]:
             return None
         self.over = self._is_over(engine.latest["sigma_roll_pitch_heading_deg"][2])
@@ -119,8 +119,8 @@ class Search:
         self, events: Timeline, mounting: Mounting, engine: Engine
     ) -> Started | Config | None:
         if self._grade and not self._grade.over:
-            situation = engine.leader["situation"]
-            aided = ever_held(situation, POSITION) or ever_held(situation, BODY_VELOCITY)
+            control = engine.leader["control"]
+            aided = ever_held(control, POSITION) or ever_held(control, BODY_VELOCITY)
             if rate := self._grade.excess(self._bins, events, mounting, aided):
                 return grade.downgraded(self._config, rate, self._notices)
         else:
@@ -161,14 +161,14 @@ class Search:
         self._rows[int(row["stamp_ns"])] = row
         if len(self._rows) > _KEPT_ROWS:
             del self._rows[next(iter(self._rows))]
-        standings = engine.leader["situation"]["standings"]
-        self._placed = self._placed or any(standings[at]["counts"][1:].any() for at in _PLACERS)
+        statuses = engine.leader["control"]["statuses"]
+        self._placed = self._placed or any(statuses[at]["counts"][1:].any() for at in _PLACERS)
 
     def _as_navigated(self, stamp_ns: int, engine: Engine) -> Known:
         row = self._rows.get(stamp_ns, engine.latest)
-        return known.as_navigated(row, engine.leader["situation"], self._config)
+        return known.as_navigated(row, engine.leader["control"], self._config)
 
-    def _stay(
+    def _quasi_static(
         self, samples: Array, events: Timeline, mounting: Mounting, engine: Engine
     ) -> Started | None:
         def carried(before: Known, stamp_ns: int) -> Known:
@@ -237,7 +237,7 @@ class Search:
         return started
 
     def _hand_over(
-        self, frame: WanderFrame, source: int, due: bool, mounting: Mounting, engine: Engine
+        self, frame: WanderAzimuthFilter, source: int, due: bool, mounting: Mounting, engine: Engine
     ) -> Started | None:
         now, hint = self._as_navigated(self._follower.done_ns, engine), None
         other = now.heading

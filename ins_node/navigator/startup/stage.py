@@ -42,7 +42,7 @@ class Started:
     settled: bool = True  # else the vehicle is still there, and the alignment goes on
     sigma_deg: float = math.inf  # of north by the gyros
     offered_deg: float = 0.0  # the same even if too much to use; 0 if it refutes earlier starts
-    stay: Span | None = None  # in which it went nowhere
+    quasi_static: Span | None = None  # in which it went nowhere
     sway_mps: float = 0.0
 
     def result(self, first_solution: Solution) -> AlignmentResult:
@@ -148,6 +148,8 @@ class Startup:
             settled=not outcome.interim,
             sigma_deg=found.sigma_deg if found and used else math.inf,
             offered_deg=offered_deg,
-            stay=Span(span.edges.copy()) if outcome.at_rest and not outcome.interim else None,
-            sway_mps=found.stay.sway_mps if found else 0.0,
+            quasi_static=Span(span.edges.copy())
+            if outcome.at_rest and not outcome.interim
+            else None,
+            sway_mps=found.quasi_static.sway_mps if found else 0.0,
         )

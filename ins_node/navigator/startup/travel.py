@@ -6,7 +6,7 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     BODY_VELOCITY,
     PACE,
     PACE_SIGMA,

@@ -10,11 +10,18 @@ import math
 
 from ins_node._compiled import kernel
 from ins_node.aids.contract import Event
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     EPOCH_S,
     KNOWN,
     TRACKED,
-    Situation,
+    ControlStatus,
+)
+from ins_node.filter.estimator import (
+    Estimator,
+    earth_rate_p,
+    horizontal_sigma,
+    q_eb,
+    variance_along,
 )
 from ins_node.geometry.vector import (
     quat,
@@ -25,13 +32,6 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import mechanization, states
-from ins_node.inertial.estimator import (
-    Estimator,
-    earth_rate_p,
-    horizontal_sigma,
-    q_eb,
-    variance_along,
-)
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.supervisor.records import Axes
 
@@ -61,7 +61,7 @@ def watch(estimator: Estimator, check: Axes, dt_s: float) -> None:
 
 @kernel
 def add(hypothesis: Hypothesis, event: Event) -> None:
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
     check = hypothesis["supervisor"]["axes"]
     step_s = (event["stamp_ns"] - check["stamp_ns"]) * 1e-9
     window_s = (event["stamp_ns"] - check["began_ns"]) * 1e-9
@@ -74,15 +74,15 @@ def add(hypothesis: Hypothesis, event: Event) -> None:
             return
         gyro_rad = check["gyro_rad"] - check["began_gyro_rad"]
         if abs(check["measured_rad"]) < math.pi:  # neither NaN nor absurd
-            _compare_turns(estimator, situation, check, gyro_rad, window_s)
+            _compare_turns(estimator, control, check, gyro_rad, window_s)
         rate_b = unrotate(quat(estimator["q_pb"]), vec(estimator["smooth_rate_p"]))
         if check["opposed"] <= 0 and math.hypot(rate_b[0], rate_b[1]) < _TUMBLING_RAD_PER_S:
             _compare_changes(estimator, check, forward, right, gyro_rad)
         if check["fault"] != SOUND:
             check["faults_seen"] |= 1 << check["fault"]
             check["accused"] = event["source"]
-            if situation["position"] != TRACKED:
-                situation["lost_sigma_m"] += abs(check["distance_m"])
+            if control["position"] != TRACKED:
+                control["lost_sigma_m"] += abs(check["distance_m"])
     check["stamp_ns"] = check["began_ns"] = event["stamp_ns"]
     check["velocity"][0], check["velocity"][1] = forward, right
     store(check["gained_e"], vec(estimator["gained_e"]))
@@ -95,7 +95,7 @@ def add(hypothesis: Hypothesis, event: Event) -> None:
 
 @kernel
 def _compare_turns(
-    estimator: Estimator, situation: Situation, check: Axes, gyro_rad: float, window_s: float
+    estimator: Estimator, control: ControlStatus, check: Axes, gyro_rad: float, window_s: float
 ) -> None:
     measured_rad = check["measured_rad"]
     check["has_turned"] = check["has_turned"] or measured_rad != 0.0
@@ -114,7 +114,7 @@ def _compare_turns(
             check["fault"] = GYRO_OPPOSED
         elif check["opposed"] <= -_CONVINCING and check["fault"] == GYRO_OPPOSED:
             check["fault"] = SOUND
-    stretch, turn = check["stretch"], situation["turn"]
+    stretch, turn = check["stretch"], control["turn"]
     swept_rad = max(abs(measured_rad), abs(gyro_rad) - _bias_rad(estimator, window_s))
     for i, part in enumerate((window_s, check["distance_m"], measured_rad, gyro_rad, swept_rad)):
         stretch[i] += part
@@ -178,15 +178,11 @@ def _compare_changes(
 
 
 @kernel
-def add_assumed(estimator: Estimator, situation: Situation, check: Axes) -> None:
+def add_assumed(estimator: Estimator, control: ControlStatus, check: Axes) -> None:
     """Where the vehicle is assumed to go the way it faces, see which way positions say it goes."""
     forward, right, _ = unrotate(q_eb(estimator), mechanization.get_ecef(estimator["strapdown"])[1])
     speed_mps, travel = math.hypot(forward, right), check["travel"]
-    if (
-        situation["position"] != TRACKED
-        or situation["heading"] != KNOWN
-        or speed_mps < _TRAVELLING_MPS
-    ):
+    if control["position"] != TRACKED or control["heading"] != KNOWN or speed_mps < _TRAVELLING_MPS:
         return
     if forward < 0.0 and speed_mps < _FASTEST_REVERSE_MPS and abs(right) < 0.5 * speed_mps:
         forward, right = -forward, -right

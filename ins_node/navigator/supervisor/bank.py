@@ -22,10 +22,10 @@ class Bank(TypedDict):
     spread_rad: float  # in a search: of the others' headings about the leader's
     # In a dispute
     source: int
-    sceptic: int  # its place: 0 while it leads
+    exclusion: int  # its place: 0 while it leads
     lead_s: float  # the evidence for the believer
     share: float  # of the squared separation, in the published variance
-    peak_miss: float  # of the source from the sceptic
+    peak_innovation: float  # of the source from the sceptic
     failed: bool  # the believer has had to start again
     travelling: bool  # when it began
     # For a smoother, of the last epoch that it kept: see `steps`
@@ -36,13 +36,13 @@ class Bank(TypedDict):
 @kernel
 def copy_bank(to: Bank, to_words: Array, bank: Bank, words: Array) -> None:
     to["stamp_ns"], to["count"], to["question"] = bank["stamp_ns"], bank["count"], bank["question"]
-    to["spread_rad"], to["source"], to["sceptic"] = (
+    to["spread_rad"], to["source"], to["exclusion"] = (
         bank["spread_rad"],
         bank["source"],
-        bank["sceptic"],
+        bank["exclusion"],
     )
     to["lead_s"], to["share"] = bank["lead_s"], bank["share"]
-    to["peak_miss"] = bank["peak_miss"]
+    to["peak_innovation"] = bank["peak_innovation"]
     to["failed"], to["travelling"] = bank["failed"], bank["travelling"]
     for i in range(bank["count"]):
         copy_words(to_words[i], words[i])

@@ -6,7 +6,7 @@ from ins_node._compiled import kernel
 from ins_node._types import Vec3
 from ins_node.aids import registry
 from ins_node.aids.contract import Event
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     ACQUIRING,
     ARBITRARY,
     ASSUMPTION,
@@ -30,16 +30,17 @@ from ins_node.aids.situation import (
     UNKNOWN,
     VELOCITY,
     WAITING,
-    Situation,
+    ControlStatus,
     ever_held,
     in_use,
 )
-from ins_node.inertial import mechanization, states, update
-from ins_node.inertial.estimator import (
+from ins_node.filter import update
+from ins_node.filter.estimator import (
     Estimator,
     seconds_since,
 )
-from ins_node.inertial.propagation import add_foreshortening
+from ins_node.filter.propagation import add_foreshortening
+from ins_node.inertial import mechanization, states
 from ins_node.navigator import hooks
 from ins_node.navigator.hooks import FED, FOLLOWERS, FRAMED, KINDS, ROLES
 from ins_node.navigator.hypothesis import Hypothesis
@@ -48,6 +49,7 @@ from ins_node.navigator.supervisor import (
     fusion,
     heading,
     height,
+    imu_noise,
     loss,
     modes,
     noise,
@@ -57,7 +59,6 @@ from ins_node.navigator.supervisor import (
     track_check,
     velocity,
     verdicts,
-    wander,
 )
 
 _SILENT_S = 5.0  # several intervals of the slowest sensor
@@ -68,35 +69,37 @@ _observe = hooks.observer(lambda source: True)
 
 def begin(hypothesis: Hypothesis, heading_source: int, at_rest: bool) -> None:
     """Set the modes with which navigation starts."""
-    situation, memory = hypothesis["situation"], hypothesis["supervisor"]
-    memory["wander"]["stated"][:] = hypothesis["estimator"]["noise"][states.GYRO : states.GYRO + 6]
+    control, memory = hypothesis["control"], hypothesis["supervisor"]
+    memory["imu_noise"]["stated"][:] = hypothesis["estimator"]["noise"][
+        states.GYRO : states.GYRO + 6
+    ]
     memory["track"]["stamp_ns"] = memory["axes"]["stamp_ns"] = NEVER_NS
-    situation["position"], situation["heading"], situation["motion"] = UNKNOWN, ARBITRARY, MOVING
-    situation["heading_source"] = heading_source
-    situation["began_e"][:] = mechanization.get_ecef(hypothesis["estimator"]["strapdown"])[0]
+    control["position"], control["heading"], control["motion"] = UNKNOWN, ARBITRARY, MOVING
+    control["heading_source"] = heading_source
+    control["began_e"][:] = mechanization.get_ecef(hypothesis["estimator"]["strapdown"])[0]
     if heading_source != NO_HEADING:
-        modes.happen(situation, modes.FOUND)
+        modes.happen(control, modes.FOUND)
     if at_rest:
-        modes.happen(situation, modes.STOPPED)
-    situation["heard_ns"][:] = situation["held_ns"][:] = NEVER_NS
-    situation["constrained_ns"] = situation["climb_ns"] = situation["placed_ns"] = NEVER_NS
-    situation["conceded_ns"] = situation["lost_ns"] = NEVER_NS
+        modes.happen(control, modes.STOPPED)
+    control["heard_ns"][:] = control["held_ns"][:] = NEVER_NS
+    control["constrained_ns"] = control["climb_ns"] = control["placed_ns"] = NEVER_NS
+    control["conceded_ns"] = control["lost_ns"] = NEVER_NS
     memory["witnessed_ns"] = memory["fixed_ns"] = NEVER_NS
     for source in range(len(KINDS)):
-        standing = situation["standings"][source]
-        standing["mode"], standing["stamp_ns"] = WAITING, NEVER_NS
-        standing["role"], standing["framed_for"] = ROLES[source], -1
+        status = control["statuses"][source]
+        status["mode"], status["stamp_ns"] = WAITING, NEVER_NS
+        status["role"], status["framed_for"] = ROLES[source], -1
 
 
 @kernel
-def _applies(estimator: Estimator, situation: Situation, source: int) -> bool:
-    role, mode = ROLES[source], situation["position"]
+def _applies(estimator: Estimator, control: ControlStatus, source: int) -> bool:
+    role, mode = ROLES[source], control["position"]
     if role == VELOCITY:  # it means nothing until a position has tied the solution to the Earth
-        return ever_held(situation, POSITION) and mode != LOST and not situation["borrowed"]
+        return ever_held(control, POSITION) and mode != LOST and not control["borrowed"]
     if role == BODY_VELOCITY and KINDS[source] == ASSUMPTION:
         # What it says of the attitude goes by the speed, so a false speed misleads.
         unknown = mode in (LOST, ACQUIRING) or position.lacks_velocity(estimator)
-        return situation["motion"] != AT_REST and not unknown
+        return control["motion"] != AT_REST and not unknown
     return not (role == HEIGHT and estimator["strapdown"]["hold_altitude"])
 
 
@@ -104,12 +107,12 @@ def _applies(estimator: Estimator, situation: Situation, source: int) -> bool:
 def _cross_check(hypothesis: Hypothesis, source: int, event: Event) -> None:
     """Hold the rows against what is known without the filter: other sensors, and measured noise."""
     estimator, memory = hypothesis["estimator"], hypothesis["supervisor"]
-    standing = hypothesis["situation"]["standings"][source]
-    role = standing["role"]
+    status = hypothesis["control"]["statuses"][source]
+    role = status["role"]
     if KINDS[source] == SENSOR:
-        noise.apply(estimator, standing)
+        noise.apply(estimator, status)
         if role == POSITION and source == _TRACKED:
-            track_check.add_position(estimator, memory["track"], standing, event)
+            track_check.add_position(estimator, memory["track"], status, event)
         elif role == VELOCITY:
             track_check.add_velocity(estimator, memory["track"], event)
         elif role == BODY_VELOCITY and velocity.is_witness(hypothesis, source, event):
@@ -118,7 +121,7 @@ def _cross_check(hypothesis: Hypothesis, source: int, event: Event) -> None:
     accused = source == memory["axes"]["accused"] or KINDS[source] == ASSUMPTION
     turned = memory["axes"]["fault"] in (axes_check.TURNED, axes_check.REVERSED)
     if role == BODY_VELOCITY and accused and turned:
-        estimator["rows"]["objection"] = 1.01
+        estimator["rows"]["pregate_ratio"] = 1.01
 
 
 @kernel
@@ -132,10 +135,10 @@ def watch(hypothesis: Hypothesis, gyro: Vec3, accel: Vec3, dt_s: float) -> None:
 @kernel
 def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
     """Handle one source, and then the assumption that follows it."""
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
     if FED[source]:
-        verdicts.count_new(situation["standings"][source])
-    if ROLES[source] == TILT and situation["position"] != LOST:
+        verdicts.count_new(control["statuses"][source])
+    if ROLES[source] == TILT and control["position"] != LOST:
         loss.give_up_if_unbounded(hypothesis, source, event)
         return
     if FRAMED[source]:
@@ -143,13 +146,13 @@ def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
         if not relative.has_frame(hypothesis, source, event):
             return
     following = False
-    while source >= 0 and _applies(estimator, situation, source):
-        standing = situation["standings"][source]
-        role, goes_on = standing["role"], True
+    while source >= 0 and _applies(estimator, control, source):
+        status = control["statuses"][source]
+        role, goes_on = status["role"], True
         update.begin(estimator)
         if not (following or hooks.prepare(hypothesis, source, event)):
             if role == REST:
-                velocity.leave_rest(estimator, situation)
+                velocity.leave_rest(estimator, control)
             return
         if FRAMED[source] and role == BODY_VELOCITY:
             relative.carry(hypothesis, source)
@@ -164,7 +167,7 @@ def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
             orders.obey(hypothesis, source, event)
         elif role == POSITION:
             position.take(hypothesis, source, event)
-            goes_on = standing["outcome"] != REJECTED
+            goes_on = status["outcome"] != REJECTED
         elif FRAMED[source]:
             relative.take(hypothesis, source, event)
             goes_on = False
@@ -183,25 +186,22 @@ def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
 @kernel
 def review(hypothesis: Hypothesis) -> None:
     """Once an epoch, after the assumptions."""
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    wander.learn(
-        estimator, hypothesis["supervisor"]["wander"], fusion.is_tied(estimator, situation)
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
+    imu_noise.learn(
+        estimator, hypothesis["supervisor"]["imu_noise"], fusion.is_tied(estimator, control)
     )
     noise.allow_the_rare(estimator, False)
-    if situation["position"] in (TRACKED, ACQUIRING):  # only positions tell which way it went
+    if control["position"] in (TRACKED, ACQUIRING):  # only positions tell which way it went
         add_foreshortening(estimator, EPOCH_S)
     for source in _FACING:
-        if seconds_since(estimator, situation["standings"][source]["stamp_ns"]) < 2.0 * EPOCH_S:
-            axes_check.add_assumed(estimator, situation, hypothesis["supervisor"]["axes"])
-    for source in in_use(situation):
-        standing = situation["standings"][source]
-        if (
-            standing["mode"] != SILENT
-            and seconds_since(estimator, standing["stamp_ns"]) > _SILENT_S
-        ):
-            modes.happen_to(standing, modes.FELL_SILENT)
-            standing["disagrees"], standing["probation_s"] = False, 0.0
-            for channel in (standing["level"], standing["vertical"]):
-                channel["odds_s"] = channel["miss"] = 0.0
-    if position.review(estimator, situation):
-        heading.review(estimator, situation)
+        if seconds_since(estimator, control["statuses"][source]["stamp_ns"]) < 2.0 * EPOCH_S:
+            axes_check.add_assumed(estimator, control, hypothesis["supervisor"]["axes"])
+    for source in in_use(control):
+        status = control["statuses"][source]
+        if status["mode"] != SILENT and seconds_since(estimator, status["stamp_ns"]) > _SILENT_S:
+            modes.happen_to(status, modes.FELL_SILENT)
+            status["disagrees"], status["probation_s"] = False, 0.0
+            for channel in (status["level"], status["vertical"]):
+                channel["odds_s"] = channel["innovation_size"] = 0.0
+    if position.review(estimator, control):
+        heading.review(estimator, control)

@@ -14,7 +14,7 @@ from ins_node._compiled import kernel
 from ins_node._records import Records
 from ins_node._types import Array
 from ins_node.aids.contract import Event
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     ASSUMPTION,
     BODY_VELOCITY,
     EPOCH_S,
@@ -24,7 +24,12 @@ from ins_node.aids.situation import (
     VELOCITY,
     held,
     in_use,
-    let_wander,
+    inflate_position,
+)
+from ins_node.filter.estimator import (
+    Estimator,
+    horizontal_sigma,
+    seconds_since,
 )
 from ins_node.geometry.vector import (
     norm,
@@ -32,11 +37,6 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import mechanization, states
-from ins_node.inertial.estimator import (
-    Estimator,
-    horizontal_sigma,
-    seconds_since,
-)
 from ins_node.navigator.hooks import FRAMED, GATES, KINDS
 from ins_node.navigator.hypothesis import Hypothesis, copy_words
 from ins_node.navigator.supervisor import position, relative, track_check, velocity, verdicts
@@ -59,7 +59,7 @@ _LEAST_SHARE, _EVEN_SHARE = (
 
 @kernel
 def _role(hypothesis: Hypothesis, source: int) -> int:
-    return hypothesis["situation"]["standings"][source]["role"]
+    return hypothesis["control"]["statuses"][source]["role"]
 
 
 @kernel
@@ -86,13 +86,13 @@ def _believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
 
 @kernel
 def _is_due(hypothesis: Hypothesis, source: int) -> bool:
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    standing, role = situation["standings"][source], _role(hypothesis, source)
-    fresh = standing["disagrees"] and standing["stamp_ns"] == estimator["stamp_ns"]
-    if not (fresh and standing["level"]["odds_s"] >= _DUE_S):
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
+    status, role = control["statuses"][source], _role(hypothesis, source)
+    fresh = status["disagrees"] and status["stamp_ns"] == estimator["stamp_ns"]
+    if not (fresh and status["level"]["odds_s"] >= _DUE_S):
         return False
     # While positions agree with the filter, a velocity that does not is simply left out.
-    vouched = held(estimator, situation, POSITION, _TRACKED_S)
+    vouched = held(estimator, control, POSITION, _TRACKED_S)
     if (
         role == VELOCITY
         and hypothesis["supervisor"]["track"]["verdict"][track_check.LEVEL] == track_check.SOUND
@@ -109,19 +109,19 @@ def consider(
     if not _is_due(hypotheses[0], source):
         return
     leader = hypotheses[0]
-    standing = leader["situation"]["standings"][source]
+    status = leader["control"]["statuses"][source]
     at = 1
     if bank["question"] == SEARCH:  # the bank is in use, so the credit alone decides
-        if standing["level"]["odds_s"] < standing["level"]["credit_s"]:
+        if status["level"]["odds_s"] < status["level"]["credit_s"]:
             return
         bank["count"], bank["question"], bank["spread_rad"], at = 1, NO_QUESTION, 0.0, 0
-    elif bank["question"] == DISPUTE and bank["sceptic"] == 0 and bank["source"] == source:
-        if hypotheses[1]["situation"]["standings"][source]["level"]["odds_s"] < _FAILED_S:
+    elif bank["question"] == DISPUTE and bank["exclusion"] == 0 and bank["source"] == source:
+        if hypotheses[1]["control"]["statuses"][source]["level"]["odds_s"] < _FAILED_S:
             return
         bank["failed"] = True
     elif (
         bank["question"] == DISPUTE
-        and bank["sceptic"] == 0
+        and bank["exclusion"] == 0
         and _weight(leader, source) <= _weight(leader, bank["source"])
     ):
         return
@@ -129,14 +129,14 @@ def consider(
         if bank["question"] == DISPUTE:
             if (
                 bank["source"] == source
-                and not hypotheses[1]["situation"]["standings"][source]["disagrees"]
+                and not hypotheses[1]["control"]["statuses"][source]["disagrees"]
             ):
                 return  # it has come back to the sceptic
             _close(bank, hypotheses, bank["share"])
-        bank["count"], bank["question"], bank["source"], bank["sceptic"] = 2, DISPUTE, source, 0
-        bank["peak_miss"] = standing["level"]["miss"]
+        bank["count"], bank["question"], bank["source"], bank["exclusion"] = 2, DISPUTE, source, 0
+        bank["peak_innovation"] = status["level"]["innovation_size"]
         bank["lead_s"], bank["failed"], bank["share"] = (
-            standing["level"]["odds_s"],
+            status["level"]["odds_s"],
             False,
             _LEAST_SHARE,
         )
@@ -145,7 +145,7 @@ def consider(
         )
     if at:
         copy_words(words[1], words[0])
-        standing["probation_s"] = math.inf
+        status["probation_s"] = math.inf
     _believe(hypotheses[at], source, event)
     if not at and _role(leader, source) == POSITION:
         position.disprove_heading(leader)
@@ -155,13 +155,13 @@ def consider(
 def _discord(hypothesis: Hypothesis, apart_from: int) -> float:
     """The weight of the sensors that disagree with a hypothesis."""
     total = 0.0
-    for source in in_use(hypothesis["situation"]):
-        standing = hypothesis["situation"]["standings"][source]
-        heard_s = seconds_since(hypothesis["estimator"], standing["stamp_ns"])
+    for source in in_use(hypothesis["control"]):
+        status = hypothesis["control"]["statuses"][source]
+        heard_s = seconds_since(hypothesis["estimator"], status["stamp_ns"])
         if (
             KINDS[source] == SENSOR
             and source != apart_from
-            and standing["disagrees"]
+            and status["disagrees"]
             and heard_s < _TRACKED_S
         ):
             total += _weight(hypothesis, source)
@@ -189,29 +189,29 @@ def _close(bank: Bank, hypotheses: Records[Hypothesis], share: float) -> None:
     )
     placer = _role(hypotheses[0], bank["source"]) == POSITION
     if not placer:  # a position settles the matter itself
-        let_wander(leader, hypotheses[0]["situation"], apart_e, share)
-    standing = hypotheses[0]["situation"]["standings"][bank["source"]]
-    standing["level"]["odds_s"] = 0.0
-    if standing["probation_s"] == math.inf:
-        standing["probation_s"] = standing["term_s"] = 0.0 if placer else _FAILED_S
+        inflate_position(leader, hypotheses[0]["control"], apart_e, share)
+    status = hypotheses[0]["control"]["statuses"][bank["source"]]
+    status["level"]["odds_s"] = 0.0
+    if status["probation_s"] == math.inf:
+        status["probation_s"] = status["term_s"] = 0.0 if placer else _FAILED_S
     bank["count"], bank["question"] = 1, NO_QUESTION
 
 
 @kernel
 def review(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
     """Once an epoch, while a dispute is open."""
-    source, leading = bank["source"], bank["sceptic"] == 0
-    sceptic, believer = hypotheses[bank["sceptic"]], hypotheses[1 - bank["sceptic"]]
+    source, leading = bank["source"], bank["exclusion"] == 0
+    exclusion, inclusion = hypotheses[bank["exclusion"]], hypotheses[1 - bank["exclusion"]]
     doubted, believed = (
-        sceptic["situation"]["standings"][source],
-        believer["situation"]["standings"][source],
+        exclusion["control"]["statuses"][source],
+        inclusion["control"]["statuses"][source],
     )
     agrees = not doubted["disagrees"] and doubted["test_ratio"] <= verdicts.AGREEING
     apart = norm(sub(vec(doubted["innovation"]), vec(believed["innovation"])))
     alike = apart < 0.5 * GATES[source] * max(doubted["level"]["sigma"], 0.01)
-    miss = math.hypot(doubted["innovation"][0], doubted["innovation"][1])
-    bank["peak_miss"] = max(bank["peak_miss"], miss)
-    returned = agrees and miss < 0.7 * bank["peak_miss"]  # and not just by a grown sigma
+    residual = math.hypot(doubted["innovation"][0], doubted["innovation"][1])
+    bank["peak_innovation"] = max(bank["peak_innovation"], residual)
+    returned = agrees and residual < 0.7 * bank["peak_innovation"]  # and not just by a grown sigma
     if returned and believed["disagrees"] and (leading or believed["level"]["odds_s"] >= _DUE_S):
         # The source has come back.
         if not leading:
@@ -219,16 +219,16 @@ def review(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
             _carry_record(hypotheses[0], hypotheses[1], source)
         _close(bank, hypotheses, 0.0)
         return
-    silent = seconds_since(sceptic["estimator"], doubted["stamp_ns"]) > 2.0 * _TRACKED_S
+    silent = seconds_since(exclusion["estimator"], doubted["stamp_ns"]) > 2.0 * _TRACKED_S
     if silent or (agrees and (alike or not leading)):
         _close(bank, hypotheses, bank["share"])
         return
 
-    against = _discord(believer, source)
-    rate = 1.0 + (_discord(sceptic, source) - against) / _weight(sceptic, source)
+    against = _discord(inclusion, source)
+    rate = 1.0 + (_discord(exclusion, source) - against) / _weight(exclusion, source)
     # A source that has leapt still moves as the sceptic expects. Else the sceptic has gone astray.
     astray = doubted["test_ratio"] < 0.4 or _velocities_differ(
-        sceptic["estimator"], believer["estimator"]
+        exclusion["estimator"], inclusion["estimator"]
     )
     if against == 0.0 and not believed["disagrees"] and astray and doubted["role"] == POSITION:
         rate *= _HASTE
@@ -247,7 +247,7 @@ def review(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
 @kernel
 def _carry_record(to: Hypothesis, former: Hypothesis, source: int) -> None:
     """The record tells what was done in the solution that was published."""
-    one, other = to["situation"]["standings"][source], former["situation"]["standings"][source]
+    one, other = to["control"]["statuses"][source], former["control"]["statuses"][source]
     one["level"]["longest_odds_s"] = max(
         one["level"]["longest_odds_s"], other["level"]["longest_odds_s"]
     )
@@ -261,14 +261,14 @@ def _promote(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
     source = bank["source"]
     swap(hypotheses, words, 1)
     _carry_record(hypotheses[0], hypotheses[1], source)
-    estimator, situation = hypotheses[0]["estimator"], hypotheses[0]["situation"]
-    verdicts.count_as(situation["standings"][source], source, RESET)
-    bank["sceptic"], bank["lead_s"], bank["share"] = 1, 0.0, 0.5 * _EVEN_SHARE
+    estimator, control = hypotheses[0]["estimator"], hypotheses[0]["control"]
+    verdicts.count_as(control["statuses"][source], source, RESET)
+    bank["exclusion"], bank["lead_s"], bank["share"] = 1, 0.0, 0.5 * _EVEN_SHARE
     if _role(hypotheses[0], source) == POSITION:
         bank["share"] = 0.0  # positions have now confirmed it
-        again = seconds_since(estimator, situation["conceded_ns"]) < _AGAIN_S
+        again = seconds_since(estimator, control["conceded_ns"]) < _AGAIN_S
         if bank["travelling"]:
-            situation["conceded_ns"] = estimator["stamp_ns"]
+            control["conceded_ns"] = estimator["stamp_ns"]
             if again or bank["failed"]:
                 _close(bank, hypotheses, 0.0)
                 position.disprove_heading(hypotheses[0])

@@ -11,7 +11,7 @@ from transforms3d.euler import quat2euler
 from ins_node._types import Array
 from ins_node.aids import registry
 from ins_node.aids.contract import Finding, Setup, Source
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     ASSUMPTION,
     BODY_VELOCITY,
     DISTRUSTED,
@@ -21,7 +21,7 @@ from ins_node.aids.situation import (
     SENSOR,
     VELOCITY,
     WAITING,
-    Standing,
+    SourceStatus,
     noise_in_use,
 )
 from ins_node.config.parameters import Config
@@ -59,17 +59,17 @@ def findings(
             yield from module.findings(hypothesis["estimator"], state, setups[module.name])
     for number, source, _ in registry.entries():
         if source.advice:
-            yield from _standing(hypothesis, source, hypothesis["situation"]["standings"][number])
-    if (miss_m := hypothesis["supervisor"]["first_miss_m"]) > _ELSEWHERE_M:
+            yield from _of_source(hypothesis, source, hypothesis["control"]["statuses"][number])
+    if (residual_m := hypothesis["supervisor"]["first_residual_m"]) > _ELSEWHERE_M:
         message = (
-            f"The first position lies {miss_m / 1e3:.1f} km from the place where navigation "
+            f"The first position lies {residual_m / 1e3:.1f} km from the place where navigation "
             "began, so `map` is that far away. Check initial.latitude and initial.longitude, and "
             "that they are not swapped."
         )
         yield Finding("initial_place", message, active=False)
     for name, noun, unit, at in _BIASES:
         stated = getattr(config.sensor, f"{name}_bias_instability")
-        most = hypothesis["supervisor"]["wander"]["most"][at:]
+        most = hypothesis["supervisor"]["imu_noise"]["most"][at:]
         if (factor := _wander_factor(hypothesis, at, most)) > _FAULTY:
             message = (
                 f"The biases of the {noun} wander faster than imu.grade says, which is allowed "
@@ -83,10 +83,10 @@ def learnt(hypothesis: Hypothesis, config: Config) -> dict[str, tuple[float, flo
     """The noise figures that differ from those stated. Each is known to about a fifth."""
     found = {}
     for number, source, _ in registry.entries():
-        standing = hypothesis["situation"]["standings"][number]
-        if (factor := math.sqrt(noise_in_use(standing["level"]))) > _NOTABLE:
-            found[f"{source.name}_sigma"] = factor * standing["level"]["sigma"]
-        if (jitter_s := math.sqrt(standing["jitter_in_use_s2"])) > _NOTABLE_JITTER_S:
+        status = hypothesis["control"]["statuses"][number]
+        if (factor := math.sqrt(noise_in_use(status["level"]))) > _NOTABLE:
+            found[f"{source.name}_sigma"] = factor * status["level"]["sigma"]
+        if (jitter_s := math.sqrt(status["jitter_in_use_s2"])) > _NOTABLE_JITTER_S:
             found[f"{source.name}_jitter_s"] = jitter_s
     for name, _noun, _unit, at in _BIASES:
         now = hypothesis["estimator"]["noise"][GYRO + at :]
@@ -97,18 +97,20 @@ def learnt(hypothesis: Hypothesis, config: Config) -> dict[str, tuple[float, flo
 
 
 def _wander_factor(hypothesis: Hypothesis, at: int, noise: Array) -> float:
-    stated = float(hypothesis["supervisor"]["wander"]["stated"][at])
+    stated = float(hypothesis["supervisor"]["imu_noise"]["stated"][at])
     return math.sqrt(noise[:3].max() / stated) if stated else 1.0
 
 
-def _standing(hypothesis: Hypothesis, source: Source[Any], standing: Standing) -> Iterator[Finding]:
-    level, vertical = standing["level"], standing["vertical"]
+def _of_source(
+    hypothesis: Hypothesis, source: Source[Any], status: SourceStatus
+) -> Iterator[Finding]:
+    level, vertical = status["level"], status["vertical"]
     subject = f"Measurements of {source.name}"
     if source.kind == ASSUMPTION:
         subject = f"The constraints of {source.name}"
     by = ""
-    if source.role == HEADING and standing["mode"] == DISTRUSTED:
-        by = f" by {round(math.degrees(standing['innovation'][0])):+d} deg"
+    if source.role == HEADING and status["mode"] == DISTRUSTED:
+        by = f" by {round(math.degrees(status['innovation'][0])):+d} deg"
     for channel, part, cause in ((level, by, "distrusted"), (vertical, " vertically", "vertical")):
         if channel["longest_odds_s"] >= PERSISTENT_S:
             message = (
@@ -116,7 +118,7 @@ def _standing(hypothesis: Hypothesis, source: Source[Any], standing: Standing) -
                 f"for {channel['longest_odds_s']:.0f} s. {source.advice}"
             )
             active = (
-                standing["mode"] == DISTRUSTED
+                status["mode"] == DISTRUSTED
                 if channel is level
                 else channel["odds_s"] >= PERSISTENT_S
             )
@@ -129,7 +131,7 @@ def _standing(hypothesis: Hypothesis, source: Source[Any], standing: Standing) -
             f"Have the driver state a true covariance, or raise {source.noise_parameter}."
         )
         yield Finding(f"{source.name}_noisy", message, active=False)
-    if (jitter_s := math.sqrt(standing["jitter_in_use_s2"])) > _NOTABLE_JITTER_S:
+    if (jitter_s := math.sqrt(status["jitter_in_use_s2"])) > _NOTABLE_JITTER_S:
         message = (
             f"The stamps of {source.name} jitter by about {jitter_s:.2f} s, which is allowed for. "
             "Have the driver stamp them with the time of measurement, and not of arrival."
@@ -138,12 +140,12 @@ def _standing(hypothesis: Hypothesis, source: Source[Any], standing: Standing) -
 
 
 def _others(hypothesis: Hypothesis, source: Source[Any]) -> str:
-    standings = hypothesis["situation"]["standings"]
+    statuses = hypothesis["control"]["statuses"]
     witnesses = (
         other.label
         for number, other, _ in registry.entries()
         if other.kind == SENSOR and other.role in (POSITION, POSE, BODY_VELOCITY)
-        if standings[number]["mode"] != WAITING and other.label != source.label
+        if statuses[number]["mode"] != WAITING and other.label != source.label
     )
     return " and ".join(["the IMU", *dict.fromkeys(witnesses)])
 

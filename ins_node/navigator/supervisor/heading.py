@@ -6,7 +6,7 @@ import math
 
 from ins_node._compiled import kernel
 from ins_node.aids.contract import Event
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     ACQUIRING,
     FROM_USER,
     HEADING,
@@ -15,16 +15,17 @@ from ins_node.aids.situation import (
     POSITION,
     RESET,
     TRACKED,
-    Situation,
+    ControlStatus,
     ever_held,
 )
-from ins_node.geometry.vector import vec
-from ins_node.inertial import relocation, states, update
-from ins_node.inertial.estimator import (
+from ins_node.filter import relocation, update
+from ins_node.filter.estimator import (
     Estimator,
     local_axes,
     variance_along,
 )
+from ins_node.geometry.vector import vec
+from ins_node.inertial import states
 from ins_node.navigator import hooks
 from ins_node.navigator.hooks import BENDS, FED, HEADINGS
 from ins_node.navigator.hypothesis import Hypothesis
@@ -40,31 +41,29 @@ _observe = hooks.observer(lambda source: source.role == HEADING and not source.b
 @kernel
 def _is_needed(hypothesis: Hypothesis, source: int) -> bool:
     """Whether the solution is to turn to it, however far that is."""
-    situation, standing = hypothesis["situation"], hypothesis["situation"]["standings"][source]
-    if verdicts.suspended(situation, source):
+    control, status = hypothesis["control"], hypothesis["control"]["statuses"][source]
+    if verdicts.suspended(control, source):
         return False
     # The north of poses gives way to the Earth's, and is theirs to give wherever they put it.
-    if situation["borrowed"] and (FED[source] or standing["stamp_ns"] < situation["placed_ns"]):
+    if control["borrowed"] and (FED[source] or status["stamp_ns"] < control["placed_ns"]):
         return True
     # A heading from the gyros or from motion is better than any that can be bent.
-    yields = situation["heading_source"] in (HEADINGS[source], FROM_USER)
-    earned_s = (
-        _PATIENCE_S if BENDS[source] else _LEAST_PATIENCE_S + standing["level"]["confirmed_s"]
-    )
+    yields = control["heading_source"] in (HEADINGS[source], FROM_USER)
+    earned_s = _PATIENCE_S if BENDS[source] else _LEAST_PATIENCE_S + status["level"]["confirmed_s"]
     stuck = yields and verdicts.locked_out(hypothesis, source, min(earned_s, _PATIENCE_S))
-    return situation["heading_source"] == NO_HEADING or stuck
+    return control["heading_source"] == NO_HEADING or stuck
 
 
 @kernel
 def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    if estimator["rows"]["objection"] > 1.0 or not _is_needed(hypothesis, source):
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
+    if estimator["rows"]["pregate_ratio"] > 1.0 or not _is_needed(hypothesis, source):
         fusion.try_fuse(hypothesis, source)
         rows = estimator["rows"]
         if rows["revised_rad"] or rows["settled_rad2"]:
-            turn_rad, frames = float(rows["revised_rad"]), situation["anchors"]
+            turn_rad, frames = float(rows["revised_rad"]), control["anchors"]
             relocation.revise_heading(estimator, turn_rad, rows["settled_rad2"], frames)
-            fusion.allow_for_swing(estimator, situation, turn_rad)
+            fusion.allow_for_swing(estimator, control, turn_rad)
         return
     verdicts.note(hypothesis, source, RESET, verdicts.test(hypothesis, source)[1])
     turn_rad = -estimator["rows"]["residual"][0]
@@ -75,23 +74,23 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
         _observe(hypothesis, source, event)
         estimator["rows"]["count"] = 1
         update.fuse(estimator, update.weigh(estimator)[0], True, False)
-    reckoned = not ever_held(situation, POSITION) and situation["position"] != LOST
-    if reckoned and situation["heading_source"] == NO_HEADING:
-        relocation.swing(estimator, turn_rad, vec(situation["began_e"]))
-    situation["heading_source"] = HEADINGS[source]
-    situation["borrowed"] = situation["borrowed"] and not FED[source]
-    situation["relocations"] += 1
-    modes.happen(situation, modes.FOUND)
+    reckoned = not ever_held(control, POSITION) and control["position"] != LOST
+    if reckoned and control["heading_source"] == NO_HEADING:
+        relocation.swing(estimator, turn_rad, vec(control["began_e"]))
+    control["heading_source"] = HEADINGS[source]
+    control["borrowed"] = control["borrowed"] and not FED[source]
+    control["relocations"] += 1
+    modes.happen(control, modes.FOUND)
 
 
 @kernel
-def review(estimator: Estimator, situation: Situation) -> None:
+def review(estimator: Estimator, control: ControlStatus) -> None:
     """Once the velocity is known, ask for a search if there is no heading."""
-    arbitrary = situation["heading_source"] == NO_HEADING
+    arbitrary = control["heading_source"] == NO_HEADING
     unsure = variance_along(estimator, states.ATTITUDE, local_axes(estimator)[2]) > _UNSURE_RAD**2
-    if situation["position"] in (TRACKED, ACQUIRING) and (unsure or arbitrary):
-        modes.happen(situation, modes.SOUGHT)
+    if control["position"] in (TRACKED, ACQUIRING) and (unsure or arbitrary):
+        modes.happen(control, modes.SOUGHT)
         return
-    modes.happen(situation, modes.ABANDONED if arbitrary else modes.FOUND)
-    if situation["position"] == ACQUIRING:
-        modes.happen(situation, modes.VELOCITY_FOUND)
+    modes.happen(control, modes.ABANDONED if arbitrary else modes.FOUND)
+    if control["position"] == ACQUIRING:
+        modes.happen(control, modes.VELOCITY_FOUND)

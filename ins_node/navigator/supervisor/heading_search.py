@@ -12,17 +12,25 @@ import math
 from ins_node._compiled import kernel
 from ins_node._records import Records
 from ins_node._types import Array
-from ins_node.aids.situation import ACQUIRING, AT_REST, FROM_MOTION, LOST, NO_HEADING, SEARCHING
-from ins_node.geometry.vector import axes, conjugate, dot, multiply, vec, wrap
-from ins_node.geometry.wgs84 import STANDARD_GRAVITY as GRAVITY
-from ins_node.inertial import mechanization, relocation, update
-from ins_node.inertial.estimator import (
+from ins_node.aids.control_status import (
+    ACQUIRING,
+    AT_REST,
+    FROM_MOTION,
+    LOST,
+    NO_HEADING,
+    SEARCHING,
+)
+from ins_node.filter import relocation, update
+from ins_node.filter.estimator import (
     Estimator,
     horizontal_sigma,
     local_axes,
     q_eb,
     variance_along,
 )
+from ins_node.geometry.vector import axes, conjugate, dot, multiply, vec, wrap
+from ins_node.geometry.wgs84 import STANDARD_GRAVITY as GRAVITY
+from ins_node.inertial import mechanization
 from ins_node.inertial.states import ATTITUDE, POSITION, VELOCITY, add_along
 from ins_node.navigator.hypothesis import Hypothesis, copy_words
 from ins_node.navigator.supervisor import modes, position
@@ -41,8 +49,8 @@ _COURSE_MPS = 1.0  # slower, the direction of travel says little
 
 @kernel
 def _spawn(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
-    estimator, situation = hypotheses[0]["estimator"], hypotheses[0]["situation"]
-    from_earth = situation["position"] == ACQUIRING  # else velocity turns with the vehicle
+    estimator, control = hypotheses[0]["estimator"], hypotheses[0]["control"]
+    from_earth = control["position"] == ACQUIRING  # else velocity turns with the vehicle
     v_e = mechanization.get_ecef(estimator["strapdown"])[1]
     sigma_mps = horizontal_sigma(estimator, VELOCITY)
     north, east, _ = local_axes(estimator)
@@ -54,11 +62,11 @@ def _spawn(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
     if on_course:
         course_rad = math.atan2(dot(v_e, east), dot(v_e, north))
         first_rad = course_rad - math.atan2(dot(forward, east), dot(forward, north))
-    situation["heading_source"] = NO_HEADING
-    situation["relocations"] += 1
-    modes.happen(situation, modes.VELOCITY_FOUND)
+    control["heading_source"] = NO_HEADING
+    control["relocations"] += 1
+    modes.happen(control, modes.VELOCITY_FOUND)
     # Where the sensor is, is known better than where that puts the IMU.
-    lever_m2 = dot(vec(estimator["base_p"]), vec(estimator["base_p"])) + situation["lever_m2"]
+    lever_m2 = dot(vec(estimator["base_p"]), vec(estimator["base_p"])) + control["lever_m2"]
     for i in range(POSITION, POSITION + 3):
         estimator["covariance"][i, i] += 2.0 * lever_m2
     if from_earth:  # the tilt has had to make up for an acceleration that pointed the wrong way
@@ -112,7 +120,7 @@ def _prune(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
 def count_resting(bank: Bank, hypotheses: Records[Hypothesis]) -> int:
     resting = 0
     for i in range(bank["count"] if bank["question"] == SEARCH else 0):
-        resting += hypotheses[i]["situation"]["motion"] == AT_REST
+        resting += hypotheses[i]["control"]["motion"] == AT_REST
     return resting
 
 
@@ -125,15 +133,15 @@ def set_off_together(bank: Bank, hypotheses: Records[Hypothesis], source: int) -
 
 @kernel
 def tick(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
-    situation = hypotheses[0]["situation"]
-    source = situation["heading_source"]
+    control = hypotheses[0]["control"]
+    source = control["heading_source"]
     if bank["question"] == SEARCH and (
-        situation["position"] in (LOST, ACQUIRING) or source not in (NO_HEADING, FROM_MOTION)
+        control["position"] in (LOST, ACQUIRING) or source not in (NO_HEADING, FROM_MOTION)
     ):
         # Another aid has settled the heading, or the positions have gone and it stays unknown.
         bank["count"], bank["question"], bank["spread_rad"] = 1, NO_QUESTION, 0.0
     if bank["question"] != SEARCH:
-        if situation["heading"] != SEARCHING:
+        if control["heading"] != SEARCHING:
             return
         _spawn(bank, hypotheses, words)
     _prune(bank, hypotheses, words)
@@ -141,8 +149,8 @@ def tick(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
     variance = variance_along(leader, ATTITUDE, local_axes(leader)[2]) + bank["spread_rad"] ** 2
     if variance < _FOUND_RAD**2:
         for i in range(bank["count"]):
-            hypotheses[i]["situation"]["heading_source"] = FROM_MOTION
-            modes.happen(hypotheses[i]["situation"], modes.FOUND)
+            hypotheses[i]["control"]["heading_source"] = FROM_MOTION
+            modes.happen(hypotheses[i]["control"], modes.FOUND)
         bank["question"] = SEARCH if bank["count"] > 1 else NO_QUESTION
     elif bank["count"] == 1 and variance > (1.5 * _SPACING_RAD) ** 2:
         bank["question"] = NO_QUESTION  # and start over

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from ins_node._compiled import kernel
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     RESET,
 )
-from ins_node.inertial import states, update
+from ins_node.filter import update
+from ins_node.inertial import states
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.supervisor import fusion, verdicts
 
@@ -16,8 +17,8 @@ _PATIENCE_S = 10.0  # longer than a gust or a slammed door
 @kernel
 def take(hypothesis: Hypothesis, source: int) -> None:
     """Where the sensor and the solution part, it is the sensor's offset that is reset."""
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    first_since_jump = situation["standings"][source]["stamp_ns"] <= situation["placed_ns"]
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
+    first_since_jump = control["statuses"][source]["stamp_ns"] <= control["placed_ns"]
     if not (first_since_jump or verdicts.locked_out(hypothesis, source, _PATIENCE_S)):
         fusion.try_fuse(hypothesis, source)
         return

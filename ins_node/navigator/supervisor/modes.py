@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ins_node._compiled import kernel
-from ins_node.aids.situation import MODES, Situation, Standing
+from ins_node.aids.control_status import MODES, ControlStatus, SourceStatus
 
 # What can happen
 (
@@ -58,12 +58,12 @@ for _before, _happening, _after in TRANSITIONS:
 
 
 @kernel
-def happen(situation: Situation, happening: int) -> None:
-    situation["position"] = _NEXT[happening, situation["position"]]
-    situation["heading"] = _NEXT[happening, situation["heading"]]
-    situation["motion"] = _NEXT[happening, situation["motion"]]
+def happen(control: ControlStatus, happening: int) -> None:
+    control["position"] = _NEXT[happening, control["position"]]
+    control["heading"] = _NEXT[happening, control["heading"]]
+    control["motion"] = _NEXT[happening, control["motion"]]
 
 
 @kernel
-def happen_to(standing: Standing, happening: int) -> None:
-    standing["mode"] = _NEXT[happening, standing["mode"]]
+def happen_to(status: SourceStatus, happening: int) -> None:
+    status["mode"] = _NEXT[happening, status["mode"]]

@@ -11,10 +11,14 @@ import math
 
 from ins_node._compiled import kernel
 from ins_node._types import Array
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     USED,
-    Standing,
+    SourceStatus,
     noise_in_use,
+)
+from ins_node.filter.estimator import (
+    Estimator,
+    seconds_since,
 )
 from ins_node.geometry.vector import (
     dot,
@@ -23,10 +27,6 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import states
-from ins_node.inertial.estimator import (
-    Estimator,
-    seconds_since,
-)
 from ins_node.inertial.linalg import inner
 
 _LARGEST_FACTOR = 1e6  # on a variance: centimetres stated, and tens of metres true
@@ -40,19 +40,19 @@ _DISPROVED = 2.0  # sigmas of an error state's first guess, which holds its esti
 
 
 @kernel
-def apply(estimator: Estimator, standing: Standing) -> None:
+def apply(estimator: Estimator, status: SourceStatus) -> None:
     """Put the noise that was measured in place of that stated."""
-    measured, level, vertical = estimator["rows"], standing["level"], standing["vertical"]
+    measured, level, vertical = estimator["rows"], status["level"], status["vertical"]
     variance = measured["variance"]
     level["sigma"], vertical["sigma"] = math.sqrt(variance[0]), math.sqrt(variance[2])
     for row in range(measured["count"]):
         variance[row] *= noise_in_use(vertical if row == 2 else level)
-    if standing["jitter_s2"] > 0.0:
+    if status["jitter_s2"] > 0.0:
         speed2 = max(dot(vec(measured["slope"]), vec(measured["slope"])), 1e-12)
-        measured["jitter_s2"] = max(standing["jitter_s2"] - variance[0] / speed2, 0.0)
+        measured["jitter_s2"] = max(status["jitter_s2"] - variance[0] / speed2, 0.0)
     # What is reported is an average, so that a passing excess raises no alarm.
-    standing["jitter_in_use_s2"] += (
-        (measured["jitter_s2"] - standing["jitter_in_use_s2"])
+    status["jitter_in_use_s2"] += (
+        (measured["jitter_s2"] - status["jitter_in_use_s2"])
         / (3.0 * _MEMORY)
         * (measured["slope"][0] ** 2 + measured["slope"][1] ** 2 > 1.0)
     )
@@ -72,35 +72,35 @@ def _learnt(variance: float, seen: float, least: float, share: float, most: floa
 
 
 @kernel
-def learn(estimator: Estimator, standing: Standing) -> None:
+def learn(estimator: Estimator, status: SourceStatus) -> None:
     """Call it before the measurement is fused, with the noise applied."""
-    measured, left, before = estimator["rows"], standing["left"], vec(standing["change"])
+    measured, left, before = estimator["rows"], status["left"], vec(status["change"])
     change = sub(vec(measured["residual"]), vec(left))
-    store(standing["change"], change)
+    store(status["change"], change)
     store(left, vec(measured["residual"]))
-    follows = seconds_since(estimator, standing["stamp_ns"]) < _FOLLOWS_S
-    standing["pairs"] = standing["pairs"] + 1 if follows else min(standing["pairs"], 0)
-    if standing["pairs"] < 2:
+    follows = seconds_since(estimator, status["stamp_ns"]) < _FOLLOWS_S
+    status["pairs"] = status["pairs"] + 1 if follows else min(status["pairs"], 0)
+    if status["pairs"] < 2:
         return
-    share = 1.0 / min(standing["counts"][USED] + 5.0, _MEMORY)
-    level, vertical = standing["level"], standing["vertical"]
+    share = 1.0 / min(status["counts"][USED] + 5.0, _MEMORY)
+    level, vertical = status["level"], status["vertical"]
     seen = _zigzag(change[0], before[0]) + _zigzag(change[1], before[1])
     seen /= min(measured["count"], 2)
     north, east, _ = vec(measured["slope"])
     speed2, white = north * north + east * east, float(measured["variance"][0])
     # The more outliers there have lately been, the less each is one, and the staler the past.
     wild = seen > _OUTLIER * (white + measured["jitter_s2"] * speed2)
-    standing["outliers"] = min(max(standing["outliers"] + (1.0 if wild else -0.3), 0.0), 5.0)
-    most = _OUTLIER * 4.0 ** max(standing["outliers"] - 1.0, 0.0)
-    share = max(share, standing["outliers"] / _CHANGING_MEMORY)
+    status["outliers"] = min(max(status["outliers"] + (1.0 if wild else -0.3), 0.0), 5.0)
+    most = _OUTLIER * 4.0 ** max(status["outliers"] - 1.0, 0.0)
+    share = max(share, status["outliers"] / _CHANGING_MEMORY)
     showing = speed2 * _USUAL_JITTER_S**2 / white
     if showing > 0.1:  # stamps err along the track, so the sensor's own noise shows across it
         x, y = north / math.sqrt(speed2), east / math.sqrt(speed2)
         along = _zigzag(change[0] * x + change[1] * y, before[0] * x + before[1] * y)
         seen = _zigzag(change[1] * x - change[0] * y, before[1] * x - before[0] * y)
         weight = max(share, 1.0 / _CHANGING_MEMORY) * min(1.0, showing)
-        along = _learnt(standing["jitter_s2"] * speed2 + white, along, white, weight, most)
-        standing["jitter_s2"] = min(max((along - white) / speed2, 0.0), _LONGEST_JITTER_S**2)
+        along = _learnt(status["jitter_s2"] * speed2 + white, along, white, weight, most)
+        status["jitter_s2"] = min(max((along - white) / speed2, 0.0), _LONGEST_JITTER_S**2)
     factor = _learnt(level["noise_factor"], seen / level["sigma"] ** 2, 1.0, share, most)
     level["noise_factor"] = factor = min(factor, _LARGEST_FACTOR)
     level["most_noise_factor"] = max(level["most_noise_factor"], factor)
@@ -111,11 +111,11 @@ def learn(estimator: Estimator, standing: Standing) -> None:
 
 
 @kernel
-def note_fused(estimator: Estimator, standing: Standing, error: Array) -> None:
+def note_fused(estimator: Estimator, status: SourceStatus, error: Array) -> None:
     """What a correction leaves of the residual."""
     jacobian = estimator["rows"]["jacobian"]
     for row in range(min(estimator["rows"]["count"], 3)):
-        standing["left"][row] -= inner(jacobian[row], error)
+        status["left"][row] -= inner(jacobian[row], error)
 
 
 @kernel

@@ -4,9 +4,14 @@ from __future__ import annotations
 
 from ins_node._compiled import kernel
 from ins_node.aids.contract import Event
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     FROM_USER,
     RESET,
+)
+from ins_node.filter import relocation, rows, update
+from ins_node.filter.estimator import (
+    local_axes,
+    point,
 )
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
@@ -16,11 +21,7 @@ from ins_node.geometry.vector import (
     sub,
     vec,
 )
-from ins_node.inertial import relocation, rows, states, update
-from ins_node.inertial.estimator import (
-    local_axes,
-    point,
-)
+from ins_node.inertial import states
 from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.supervisor import modes, verdicts
 
@@ -28,11 +29,11 @@ from ins_node.navigator.supervisor import modes, verdicts
 @kernel
 def obey(hypothesis: Hypothesis, source: int, event: Event) -> None:
     """An order gives north, east and heading in map_ned."""
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
     verdicts.note(hypothesis, source, RESET, 0.0)
     north_m, east_m, turn_rad = vec(estimator["rows"]["residual"])
-    miss_e = rotate(quat(situation["q_e_origin"]), (north_m, east_m, 0.0))
-    target_e = sub(point(estimator, ZERO)[0], miss_e)
+    residual_e = rotate(quat(control["q_e_origin"]), (north_m, east_m, 0.0))
+    target_e = sub(point(estimator, ZERO)[0], residual_e)
     relocation.turn(estimator, -turn_rad)
     relocation.set_heading_sigma(estimator, float(event["sigma"][2]))
     relocation.move_to(estimator, wgs84.to_geodetic(target_e), estimator["strapdown"]["earth_rate"])
@@ -40,9 +41,9 @@ def obey(hypothesis: Hypothesis, source: int, event: Event) -> None:
     r_e, _, lever_e = point(estimator, ZERO)
     for row, axis_e in enumerate(local_axes(estimator)):
         rows.position_row(estimator, row, axis_e, sub(r_e, target_e), lever_e, event["sigma"][0])
-    estimator["rows"]["count"] = 2 if situation["georeferenced"] else 3  # it gives no height
+    estimator["rows"]["count"] = 2 if control["georeferenced"] else 3  # it gives no height
     update.reset(estimator, states.POSITION)
-    situation["heading_source"], situation["lost_sigma_m"] = FROM_USER, 0.0
-    situation["relocations"] += 1
-    modes.happen(situation, modes.PLACED)
-    modes.happen(situation, modes.FOUND)
+    control["heading_source"], control["lost_sigma_m"] = FROM_USER, 0.0
+    control["relocations"] += 1
+    modes.happen(control, modes.PLACED)
+    modes.happen(control, modes.FOUND)

@@ -8,7 +8,7 @@ from ins_node._records import Floats3, Ints
 from ins_node._types import Array
 
 
-class Wander(TypedDict):
+class ImuNoise(TypedDict):
     """For each gyro and accelerometer bias: see `wander`."""
 
     stated: Annotated[Array, 6]  # variance per second
@@ -17,7 +17,7 @@ class Wander(TypedDict):
     expected: Annotated[Array, 6]  # the variance of that sum, if the filter is right
     turned_e: Floats3  # the same for the attitude, by all sources
     turn_expected: float
-    doubt: float  # how many times the attitude's variance is added to what is published
+    inflation: float  # how many times the attitude's variance is added to what is published
     tilt_excess_rad2: float  # how far that sum has lately gone beyond its bounds
 
 
@@ -62,12 +62,12 @@ class Track(TypedDict):
 
 
 class Memory(TypedDict):
-    wander: Wander
+    imu_noise: ImuNoise
     axes: Axes
     track: Track
     witness: int  # the sensor of velocity in the body that speaks for them all, and since when
     witnessed_ns: int
     fixer: int  # the same for the best sensor of position on the Earth
     fixed_ns: int
-    unrevealed: Annotated[Ints, "states"]  # 1 for each error state that needs a reference
-    first_miss_m: float  # of the first position, from the place that was configured
+    considered: Annotated[Ints, "states"]  # 1 for each error state that needs a reference
+    first_residual_m: float  # of the first position, from the place that was configured

@@ -10,7 +10,7 @@ import math
 
 from ins_node._compiled import kernel
 from ins_node.aids.contract import Event
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     BODY_VELOCITY,
     EITHER_FRAME,
     FRAME,
@@ -25,13 +25,14 @@ from ins_node.aids.situation import (
     REJECTED,
     RESET,
     USED,
-    Situation,
+    ControlStatus,
     held,
 )
+from ins_node.filter import rows, update
+from ins_node.filter.estimator import q_eb, seconds_since
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import norm, rotate, sub, vec
-from ins_node.inertial import mechanization, rows, update
-from ins_node.inertial.estimator import q_eb, seconds_since
+from ins_node.inertial import mechanization
 from ins_node.navigator import hooks
 from ins_node.navigator.hooks import FOLLOWERS, HEADINGS
 from ins_node.navigator.hypothesis import Hypothesis
@@ -44,26 +45,26 @@ _LEAST_DOUBT_MPS = 0.3  # a smaller error of velocity would not have been disput
 
 
 @kernel
-def _is_elsewhere(situation: Situation, source: int, frame: int) -> bool:
+def _is_elsewhere(control: ControlStatus, source: int, frame: int) -> bool:
     """Whether poses that may define map have to leave that to the Earth."""
     not_true = (NO_HEADING, FROM_USER, FROM_MOTION, HEADINGS[FOLLOWERS[source]])
-    tied = situation["on_earth"] or situation["heading_source"] not in not_true
+    tied = control["on_earth"] or control["heading_source"] not in not_true
     return tied if frame == EITHER_FRAME else frame != MAP_FRAME
 
 
 @kernel
 def _place(hypothesis: Hypothesis, source: int, event: Event) -> bool:
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    standing, measured = situation["standings"][source], estimator["rows"]
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
+    status, measured = control["statuses"][source], estimator["rows"]
     update.begin(estimator)
-    at, anchors, slot = hooks.place_frame(hypothesis, source, event), situation["anchors"], 0
-    standing["framed_ns"], standing["pairs"] = estimator["stamp_ns"], -1
-    standing["framed_for"] = situation["relocations"] if at else -1
+    at, anchors, slot = hooks.place_frame(hypothesis, source, event), control["anchors"], 0
+    status["framed_ns"], status["pairs"] = estimator["stamp_ns"], -1
+    status["framed_for"] = control["relocations"] if at else -1
     if not at:
         return False
     while anchors[slot] not in (0, at):
         slot += 1
-    anchors[slot] = standing["frame_at"] = at
+    anchors[slot] = status["frame_at"] = at
     gain = update.no_gain(estimator)
     for row in range(len(gain)):
         measured["residual"][row] = 0.0
@@ -77,7 +78,7 @@ def _place(hypothesis: Hypothesis, source: int, event: Event) -> bool:
 def carry(hypothesis: Hypothesis, source: int) -> None:
     """Give its frame the errors of the step that its aid has left in the rows."""
     estimator = hypothesis["estimator"]
-    gain, at = update.no_gain(estimator), hypothesis["situation"]["standings"][source]["frame_at"]
+    gain, at = update.no_gain(estimator), hypothesis["control"]["statuses"][source]["frame_at"]
     for i in range(len(gain)):
         gain[i, at + i] = 1.0
     update.shift(estimator, gain)
@@ -87,79 +88,79 @@ def carry(hypothesis: Hypothesis, source: int) -> None:
 @kernel
 def has_frame(hypothesis: Hypothesis, source: int, event: Event) -> bool:
     """Else this pose has gone into placing it."""
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    standing, frame = situation["standings"][source], int(event["value"][FRAME])
-    if standing["role"] == POSITION:
-        if not _is_elsewhere(situation, source, frame):
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
+    status, frame = control["statuses"][source], int(event["value"][FRAME])
+    if status["role"] == POSITION:
+        if not _is_elsewhere(control, source, frame):
             return True
-        standing["role"], standing["probation_s"] = BODY_VELOCITY, 0.0
-    suspended = verdicts.suspended(situation, source)
-    lost = situation["position"] == LOST and not suspended
-    if not (lost or frame == NEW_FRAME or standing["framed_for"] != situation["relocations"]):
+        status["role"], status["probation_s"] = BODY_VELOCITY, 0.0
+    suspended = verdicts.suspended(control, source)
+    lost = control["position"] == LOST and not suspended
+    if not (lost or frame == NEW_FRAME or status["framed_for"] != control["relocations"]):
         return True
     if lost:
-        position.doubt_the_tether(estimator)
+        position.inflate_after_loss(estimator)
         v_e = mechanization.get_ecef(estimator["strapdown"])[1]
         update.reset_velocity(estimator, v_e, position.UNKNOWN_SPEED_MPS)
     if _place(hypothesis, source, event) and not suspended:
         verdicts.note(hypothesis, source, RESET, 0.0)
         if lost:
-            modes.happen(situation, modes.VELOCITY_FOUND)
+            modes.happen(control, modes.VELOCITY_FOUND)
     return False
 
 
 @kernel
 def _keeps_failing(hypothesis: Hypothesis, source: int) -> bool:
     """Whether it has been distrusted, and fails on, with no other sensor to tell who is right."""
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    standing = situation["standings"][source]
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
+    status = control["statuses"][source]
     alone = hypothesis["supervisor"]["witness"] == source
-    alone = alone and not held(estimator, situation, POSITION, verdicts.PERSISTENT_S)
-    distrusted = standing["level"]["longest_odds_s"] >= verdicts.PERSISTENT_S
-    return alone and distrusted and standing["relapses"] > 1.0
+    alone = alone and not held(estimator, control, POSITION, verdicts.PERSISTENT_S)
+    distrusted = status["level"]["longest_odds_s"] >= verdicts.PERSISTENT_S
+    return alone and distrusted and status["relapses"] > 1.0
 
 
 @kernel
 def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    standing = situation["standings"][source]
-    level, missed = standing["level"], standing["outcome"] == REJECTED and standing["disagrees"]
-    missed, agreed = missed and standing["test_ratio"] > 1.0, standing["outcome"] == USED
-    odds_s, elapsed_s = level["odds_s"], seconds_since(estimator, standing["stamp_ns"])
-    objected = estimator["rows"]["objection"] > 1.0
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
+    status = control["statuses"][source]
+    level, missed = status["level"], status["outcome"] == REJECTED and status["disagrees"]
+    missed, agreed = missed and status["test_ratio"] > 1.0, status["outcome"] == USED
+    odds_s, elapsed_s = level["odds_s"], seconds_since(estimator, status["stamp_ns"])
+    objected = estimator["rows"]["pregate_ratio"] > 1.0
     if _keeps_failing(hypothesis, source):  # either it or the IMU has the whole way wrong
-        situation["lost_sigma_m"] += event["value"][PACE] * min(elapsed_s, _SHOWN_S)
+        control["lost_sigma_m"] += event["value"][PACE] * min(elapsed_s, _SHOWN_S)
     if fusion.try_fuse(hypothesis, source):
-        modes.happen(situation, modes.VELOCITY_FOUND)  # and so turns with the vehicle in a search
+        modes.happen(control, modes.VELOCITY_FOUND)  # and so turns with the vehicle in a search
         return
     if objected:
         return
-    if standing["test_ratio"] <= 1.0:  # on probation
-        unproved = odds_s > 0.0 and seconds_since(estimator, standing["framed_ns"]) < _SHOWN_S
+    if status["test_ratio"] <= 1.0:  # on probation
+        unproved = odds_s > 0.0 and seconds_since(estimator, status["framed_ns"]) < _SHOWN_S
         level["odds_s"] = odds_s + (min(elapsed_s, _SHOWN_S) if unproved else 0.0)
         level["longest_odds_s"] = max(level["longest_odds_s"], level["odds_s"])
-        standing["disagrees"] = unproved
+        status["disagrees"] = unproved
     elif not missed:  # one alone may be an outlier
-        standing["leapt"] = agreed and standing["test_ratio"] > _LEAP_RATIO
+        status["leapt"] = agreed and status["test_ratio"] > _LEAP_RATIO
     elif _place(hypothesis, source, event):
-        if standing["leapt"]:
+        if status["leapt"]:
             verdicts.note_reset(hypothesis, source)
         else:
-            verdicts.put_on_probation(standing, _PROBATION_S)
-        standing["leapt"] = False
+            verdicts.put_on_probation(status, _PROBATION_S)
+        status["leapt"] = False
 
 
 @kernel
 def believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
     """Take its steps as true: doubt the velocity, and the tilt that could have led away from it."""
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
     v_e = mechanization.get_ecef(estimator["strapdown"])[1]
-    miss_mps = norm(sub(rotate(q_eb(estimator), vec(event["value"])), v_e))
-    miss_mps = position.UNKNOWN_SPEED_MPS if math.isnan(miss_mps) else miss_mps
-    miss_mps = min(max(miss_mps, _LEAST_DOUBT_MPS), position.UNKNOWN_SPEED_MPS)
-    drift_s = 1.0 + situation["standings"][source]["level"]["odds_s"]
-    tilt_rad = min(miss_mps / drift_s / wgs84.STANDARD_GRAVITY, position.SUSPECT_TILT_RAD)
-    position.widen(estimator, 0.0, miss_mps, tilt_rad, 0.0)
-    modes.happen(situation, modes.MOVED)
+    residual_mps = norm(sub(rotate(q_eb(estimator), vec(event["value"])), v_e))
+    residual_mps = position.UNKNOWN_SPEED_MPS if math.isnan(residual_mps) else residual_mps
+    residual_mps = min(max(residual_mps, _LEAST_DOUBT_MPS), position.UNKNOWN_SPEED_MPS)
+    drift_s = 1.0 + control["statuses"][source]["level"]["odds_s"]
+    tilt_rad = min(residual_mps / drift_s / wgs84.STANDARD_GRAVITY, position.SUSPECT_TILT_RAD)
+    position.inflate(estimator, 0.0, residual_mps, tilt_rad, 0.0)
+    modes.happen(control, modes.MOVED)
     _place(hypothesis, source, event)
     verdicts.note_reset(hypothesis, source)

@@ -10,10 +10,14 @@ import math
 
 from ins_node._compiled import kernel
 from ins_node.aids.contract import Event
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     NEVER_NS,
-    Standing,
+    SourceStatus,
     noise_in_use,
+)
+from ins_node.filter.estimator import (
+    Estimator,
+    local_axes,
 )
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
@@ -24,10 +28,6 @@ from ins_node.geometry.vector import (
     store,
     sub,
     vec,
-)
-from ins_node.inertial.estimator import (
-    Estimator,
-    local_axes,
 )
 from ins_node.navigator.supervisor.records import Track
 
@@ -57,7 +57,7 @@ def add_velocity(estimator: Estimator, track: Track, event: Event) -> None:
         for row in range(2):
             measured["variance"][row] += velocity[0] ** 2 + velocity[1] ** 2
     elif verdict[LEVEL] != SOUND:
-        measured["objection"] = 1.01
+        measured["pregate_ratio"] = 1.01
     if verdict[VERTICAL] == UNCHECKED and track["began_ns"][VERTICAL] != NEVER_NS:
         measured["variance"][2] += (4.0 * velocity[2]) ** 2
     elif verdict[VERTICAL] > SOUND:
@@ -81,9 +81,9 @@ def _explanation(x: float, y: float, north: float, east: float) -> int:
 
 
 @kernel
-def add_position(estimator: Estimator, track: Track, standing: Standing, event: Event) -> None:
+def add_position(estimator: Estimator, track: Track, status: SourceStatus, event: Event) -> None:
     ahead_s = (event["stamp_ns"] - track["stamp_ns"]) * 1e-9
-    if not ahead_s < _GAP_S or estimator["rows"]["objection"] > 1.0:
+    if not ahead_s < _GAP_S or estimator["rows"]["pregate_ratio"] > 1.0:
         return
     lat, lon, height = vec(event["value"])
     place_e = wgs84.to_ecef(lat, lon, 0.0)
@@ -94,10 +94,10 @@ def add_position(estimator: Estimator, track: Track, standing: Standing, event: 
         span_s = (float(event["stamp_ns"]) - float(track["began_ns"][part])) * 1e-9
         moved = sub(here, vec(track["began_e"][part]))
         x, y, by_positions = travelled[2], 0.0, (moved[2], 0.0)
-        sigma_m = event["sigma"][2] * math.sqrt(noise_in_use(standing["vertical"]))
+        sigma_m = event["sigma"][2] * math.sqrt(noise_in_use(status["vertical"]))
         if part == LEVEL:
             x, y, by_positions = travelled[0], travelled[1], (dot(moved, north), dot(moved, east))
-            sigma_m = event["sigma"][0] * math.sqrt(noise_in_use(standing["level"]))
+            sigma_m = event["sigma"][0] * math.sqrt(noise_in_use(status["level"]))
         if span_s < _LONGEST_S:
             if span_s < _CLEAR_S or math.hypot(x, y) < _CLEAR * max(sigma_m, 0.1):
                 continue

@@ -6,7 +6,7 @@ import math
 
 from ins_node._compiled import kernel
 from ins_node.aids.contract import Event
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     ACQUIRING,
     AT_REST,
     BODY_VELOCITY,
@@ -16,19 +16,20 @@ from ins_node.aids.situation import (
     SENSOR,
     TRACKED,
     VELOCITY,
-    Situation,
+    ControlStatus,
     ever_held,
+)
+from ins_node.filter import update
+from ins_node.filter.estimator import (
+    Estimator,
+    local_axes,
+    seconds_since,
 )
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     norm,
 )
-from ins_node.inertial import mechanization, states, update
-from ins_node.inertial.estimator import (
-    Estimator,
-    local_axes,
-    seconds_since,
-)
+from ins_node.inertial import mechanization, states
 from ins_node.navigator import hooks
 from ins_node.navigator.hooks import FOLLOWERS, KINDS, PARTNERS, ROLES
 from ins_node.navigator.hypothesis import Hypothesis
@@ -50,50 +51,49 @@ def is_witness(hypothesis: Hypothesis, source: int, event: Event) -> bool:
     if source > memory["witness"] and seconds_since(estimator, memory["witnessed_ns"]) < _STILL_S:
         return False
     memory["witness"], memory["witnessed_ns"] = source, estimator["stamp_ns"]
-    hypothesis["situation"]["body_speed_mps"] = event["value"][PACE]
+    hypothesis["control"]["body_speed_mps"] = event["value"][PACE]
     return not math.isnan(event["value"][0])
 
 
 @kernel
 def take(hypothesis: Hypothesis, source: int, event: Event) -> bool:
     """Returns whether the assumption that follows it has yet to act."""
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    standing = situation["standings"][source]
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
+    status = control["statuses"][source]
     if KINDS[source] == SENSOR and ROLES[source] == BODY_VELOCITY:
-        unknown = situation["position"] in (LOST, ACQUIRING) or not ever_held(
-            situation, BODY_VELOCITY
-        )
+        unknown = control["position"] in (LOST, ACQUIRING) or not ever_held(control, BODY_VELOCITY)
         if (
             unknown
-            and not verdicts.suspended(situation, source)
-            and estimator["rows"]["objection"] <= 1.0
+            and not verdicts.suspended(control, source)
+            and estimator["rows"]["pregate_ratio"] <= 1.0
         ):
             _reset(hypothesis, source, event)
             return False
     fusion.try_fuse(hypothesis, source)
     if (
-        standing["level"]["odds_s"] >= _DISPUTED_S
-        and standing["disagrees"]
-        and not standing["probation_s"]
+        status["level"]["odds_s"] >= _DISPUTED_S
+        and status["disagrees"]
+        and not status["probation_s"]
     ):
-        verdicts.put_on_probation(standing, _PROBATION_S)
+        verdicts.put_on_probation(status, _PROBATION_S)
     return True
 
 
 @kernel
 def believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
     """Take a disputed velocity as true, and doubt the attitude that could have led away from it."""
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
-    level = situation["standings"][source]["level"]
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
+    level = control["statuses"][source]["level"]
     tilt_rad = min(
-        level["miss"] / (1.0 + level["odds_s"]) / wgs84.STANDARD_GRAVITY, position.SUSPECT_TILT_RAD
+        level["innovation_size"] / (1.0 + level["odds_s"]) / wgs84.STANDARD_GRAVITY,
+        position.SUSPECT_TILT_RAD,
     )
     heading_rad = 0.0
-    if ROLES[source] == VELOCITY and situation["heading_source"] != FROM_GYROCOMPASS:
+    if ROLES[source] == VELOCITY and control["heading_source"] != FROM_GYROCOMPASS:
         speed_mps = max(norm(mechanization.get_ecef(estimator["strapdown"])[1]), 1e-9)
-        heading_rad = min(level["miss"] / speed_mps, position.SUSPECT_HEADING_RAD)
-    position.widen(estimator, 0.0, 0.0, tilt_rad, heading_rad)
-    modes.happen(situation, modes.MOVED)
+        heading_rad = min(level["innovation_size"] / speed_mps, position.SUSPECT_HEADING_RAD)
+    position.inflate(estimator, 0.0, 0.0, tilt_rad, heading_rad)
+    modes.happen(control, modes.MOVED)
     # A constraint that came with a measurement is believed together with it.
     measured = event["stamp_ns"] != 0 and event["source"] == PARTNERS[source] != source
     if measured:
@@ -103,7 +103,7 @@ def believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
 
 @kernel
 def _reset(hypothesis: Hypothesis, source: int, event: Event) -> None:
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
     # Twice, since how velocity is tied to attitude and mounting depends on the new velocity.
     for turn in range(2):
         update.begin(estimator)
@@ -112,36 +112,36 @@ def _reset(hypothesis: Hypothesis, source: int, event: Event) -> None:
             verdicts.note_reset(hypothesis, source)
         if FOLLOWERS[source] >= 0 and ROLES[FOLLOWERS[source]] == BODY_VELOCITY:
             _observe(hypothesis, FOLLOWERS[source], event)
-            situation["standings"][FOLLOWERS[source]]["probation_s"] = 0.0
+            control["statuses"][FOLLOWERS[source]]["probation_s"] = 0.0
         update.reset(estimator, states.VELOCITY)
     if KINDS[source] == SENSOR:
-        modes.happen(situation, modes.VELOCITY_FOUND)
+        modes.happen(control, modes.VELOCITY_FOUND)
 
 
 @kernel
 def take_rest(hypothesis: Hypothesis, source: int) -> bool:
     """The IMU is quiet. Returns whether the vehicle is at rest."""
-    estimator, situation = hypothesis["estimator"], hypothesis["situation"]
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
     if estimator["rows"]["count"] == 0 or fusion.try_fuse(hypothesis, source):
-        modes.happen(situation, modes.STOPPED)
+        modes.happen(control, modes.STOPPED)
         return True
     if (
-        situation["stays_put"]
-        and situation["position"] != TRACKED
+        control["stays_put"]
+        and control["position"] != TRACKED
         and verdicts.locked_out(hypothesis, source, _STILL_S)
     ):
         verdicts.note_reset(hypothesis, source)
         update.reset(estimator, states.VELOCITY)
-    leave_rest(estimator, situation)
+    leave_rest(estimator, control)
     return False
 
 
 @kernel
-def leave_rest(estimator: Estimator, situation: Situation) -> None:
-    if situation["motion"] == AT_REST and not situation["stays_put"]:
-        situation["left_rest_ns"] = estimator["stamp_ns"]
+def leave_rest(estimator: Estimator, control: ControlStatus) -> None:
+    if control["motion"] == AT_REST and not control["stays_put"]:
+        control["left_rest_ns"] = estimator["stamp_ns"]
         covariance, tilt = estimator["covariance"], estimator["noise"][states.ATTITUDE] * _MISSED_S
         for axis_e in local_axes(estimator)[:2]:
             states.add_along(covariance, states.VELOCITY, axis_e, _MISSED_MPS**2)
             states.add_along(covariance, states.ATTITUDE, axis_e, tilt)
-    modes.happen(situation, modes.MOVED)
+    modes.happen(control, modes.MOVED)

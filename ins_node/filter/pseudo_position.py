@@ -11,9 +11,10 @@ import numpy as np
 
 from ins_node._compiled import kernel
 from ins_node._types import Array, Vec3
+from ins_node.filter import update
+from ins_node.filter.estimator import Estimator, local_axes
 from ins_node.geometry.vector import add_scaled, dot, store, unrotate, vec
-from ins_node.inertial import mechanization, update
-from ins_node.inertial.estimator import Estimator, local_axes
+from ins_node.inertial import mechanization
 from ins_node.inertial.linalg import copy_matrix, corner
 from ins_node.inertial.states import ACCEL, ATTITUDE, GYRO
 

@@ -34,7 +34,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)  # exact for noise integra
 
 
 @dataclass(frozen=True)
-class Stay:
+class QuasiStatic:
     """All at the end of the span. North is where the gyros see it, however poorly."""
 
     c_np: Array
@@ -97,7 +97,7 @@ def _solve(points: Array, trend: Array, known: Array, clues: sway.Clues) -> tupl
 
 def fit(
     span: Span, sensor: SensorModel, latitude_rad: float, afloat: bool, points: int = POINTS
-) -> Stay:
+) -> QuasiStatic:
     """The span needs FEWEST_EDGES. The latitude only bends the trend, so a rough one will do."""
     edges, time_s = span.edges, span.time_s - span.duration_s
     c_ni = alignment.fit_inertial(time_s, edges["velocity_i"], latitude_rad).c_ni
@@ -155,7 +155,7 @@ def fit(
     level_covariance += np.diag([0.0, under_way, 0.0, under_way * (gravity / A) ** 2])
     sway_mps = float(np.sqrt(np.mean(swaying**2)))
     waves_m2 = 2.0 * (_AFLOAT[0][1] * sway_mps) ** 2 if afloat else 0.0
-    return Stay(
+    return QuasiStatic(
         turn @ c_np[-1],
         turn @ -np.append(speed, sinking),
         math.hypot(gravity - lighter[0], *force),

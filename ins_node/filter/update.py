@@ -8,6 +8,10 @@ import numpy as np
 
 from ins_node._compiled import kernel
 from ins_node._types import Array, Quat, Vec3
+from ins_node.filter import rows as measured
+from ins_node.filter import transition_record
+from ins_node.filter.estimator import Estimator, down_in_imu, local_axes, locate, seconds_since
+from ins_node.filter.propagation import propagate
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     add_scaled,
@@ -22,9 +26,7 @@ from ins_node.geometry.vector import (
     sub,
     vec,
 )
-from ins_node.inertial import mechanization, trail
-from ins_node.inertial import rows as measured
-from ins_node.inertial.estimator import Estimator, down_in_imu, local_axes, locate, seconds_since
+from ins_node.inertial import mechanization
 from ins_node.inertial.linalg import (
     add_product,
     corner,
@@ -33,7 +35,6 @@ from ins_node.inertial.linalg import (
     symmetrize,
     transposed,
 )
-from ins_node.inertial.propagation import propagate
 from ins_node.inertial.states import ACCEL, ATTITUDE, MOVING, POSITION, TURNED, VELOCITY, add_skew
 
 
@@ -54,8 +55,8 @@ def add_state(estimator: Estimator, sigma: float, variance_per_s: float, rare_si
     estimator["estimate"][at], estimator["noise"][at] = 0.0, variance_per_s
     estimator["usual_sigma"][at], estimator["rare_sigma"][at] = sigma, rare_sigma
     estimator["size"] = at + 1
-    if estimator["keeps_trail"]:
-        trail.add_state(estimator, at)
+    if estimator["keeps_record"]:
+        transition_record.add_state(estimator, at)
 
 
 @kernel
@@ -115,7 +116,7 @@ def _correct(estimator: Estimator, gain: Array, noted: bool) -> Array:
     add_product(half, columns, remainder, -1.0)
     error: Array = product(residual, gain)[0]
     if noted:
-        trail.note_update(estimator, half, error)
+        transition_record.note_update(estimator, half, error)
     symmetrize(estimator["covariance"], half)
 
     strapdown, estimate = estimator["strapdown"], estimator["estimate"]
@@ -132,9 +133,9 @@ def _correct(estimator: Estimator, gain: Array, noted: bool) -> Array:
 @kernel
 def apply(estimator: Estimator, gain: Array) -> Array:
     """Reset what the gain reaches: it is set by the rows, and says nothing about the past."""
-    if estimator["keeps_trail"]:
-        trail.note_forgetting(estimator, gain)
-    return _correct(estimator, gain, bool(estimator["keeps_trail"]))
+    if estimator["keeps_record"]:
+        transition_record.note_forgetting(estimator, gain)
+    return _correct(estimator, gain, bool(estimator["keeps_record"]))
 
 
 @kernel
@@ -143,14 +144,14 @@ def shift(estimator: Estimator, gain: Array) -> None:
 
     The errors become (I - K H) times themselves, and the rows' variances come in as noise.
     """
-    if estimator["keeps_trail"]:
+    if estimator["keeps_record"]:
         count, size = gain.shape
         change, jacobian = (
             np.zeros((size, size)),
             corner(estimator["rows"]["jacobian"], count, size),
         )
         add_product(change, transposed(gain), jacobian, -1.0)
-        trail.note_change(estimator, change)
+        transition_record.note_change(estimator, change)
     _correct(estimator, gain, False)
 
 
@@ -201,7 +202,7 @@ def fuse(estimator: Estimator, gain: Array, swings: bool, rigid: bool) -> Array:
     any change of heading. So do those of velocity, where its tie is `rigid`.
     """
     _, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
-    error = _correct(estimator, gain, bool(estimator["keeps_trail"]))
+    error = _correct(estimator, gain, bool(estimator["keeps_record"]))
     change, down = np.zeros((MOVING, MOVING)), local_axes(estimator)[2]
     add_turn(change, ATTITUDE, exp(scale(down, dot(vec(error, ATTITUDE), down))))
     if swings:
@@ -210,7 +211,7 @@ def fuse(estimator: Estimator, gain: Array, swings: bool, rigid: bool) -> Array:
         _turn_as_one(estimator, v_e, q_ep, error, change)
     elif swings:
         add_skew(change, VELOCITY, ATTITUDE, scale(vec(error, VELOCITY), -1.0))
-    trail.carry(estimator, change)
+    transition_record.carry(estimator, change)
     return error
 
 
@@ -225,7 +226,7 @@ def keep_frames_unswung(estimator: Estimator, error: Array, frames: Array) -> No
     for at in frames:
         if at:
             add_skew(change, at, at + 3, scale(vec(error, POSITION), -1.0))
-    trail.carry(estimator, change)
+    transition_record.carry(estimator, change)
 
 
 @kernel
@@ -238,7 +239,7 @@ def keep_level_bias_unknown(estimator: Estimator, error: Array) -> None:
     down_p, change = down_in_imu(estimator), np.zeros((TURNED, TURNED))
     turn_p = scale(cross(down_p, vec(error, ACCEL)), 1.0 / wgs84.STANDARD_GRAVITY)
     add_turn(change, ACCEL, exp(turn_p))
-    trail.carry(estimator, change)
+    transition_record.carry(estimator, change)
 
 
 @kernel
@@ -260,7 +261,9 @@ def reset(estimator: Estimator, block: int) -> None:
 @kernel
 def reset_velocity(estimator: Estimator, v_e: Vec3, sigma_mps: float) -> None:
     begin(estimator)
-    miss_e = sub(mechanization.get_ecef(estimator["strapdown"])[1], v_e)
+    residual_e = sub(mechanization.get_ecef(estimator["strapdown"])[1], v_e)
     for row, axis_e in enumerate(local_axes(estimator)):
-        store(measured.set_row(estimator, row, dot(axis_e, miss_e), sigma_mps), axis_e, VELOCITY)
+        store(
+            measured.set_row(estimator, row, dot(axis_e, residual_e), sigma_mps), axis_e, VELOCITY
+        )
     reset(estimator, VELOCITY)

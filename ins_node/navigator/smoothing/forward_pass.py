@@ -11,7 +11,7 @@ import numpy as np
 
 from ins_node._types import Array, Vec3
 from ins_node.aids import registry
-from ins_node.aids.situation import ACQUIRING, NEVER_NS, NO_HEADING, POSITION, SENSOR, TRACKED
+from ins_node.aids.control_status import ACQUIRING, NEVER_NS, NO_HEADING, POSITION, SENSOR, TRACKED
 from ins_node.geometry.vector import quat, rotate, sub, vec
 from ins_node.navigator.output.odom import swap_ned_enu
 from ins_node.navigator.smoothing.spool import picked
@@ -62,7 +62,7 @@ class _Follower:
                 self._refused = rows[at].copy()
             elif self._agreed and ratio > _LEAP_RATIO and stamp_ns - self.heard_ns < _UNHEARD_NS:
                 self._refused, self._leapt_ns = rows[at].copy(), stamp_ns
-                self._leap_m = _miss_m(rows[at])
+                self._leap_m = _residual_m(rows[at])
             self.heard_ns, self._agreed = stamp_ns, ratio <= 1.0
 
     def _believed(self, stamp_ns: int, rows: Array, at: int) -> None:
@@ -75,7 +75,7 @@ class _Follower:
         tracks[-1].until_ns = stamp_ns
 
 
-def _miss_m(row: Array) -> float:
+def _residual_m(row: Array) -> float:
     return math.hypot(*row["position_innovation_ned_m"][:2])
 
 
@@ -83,7 +83,7 @@ def _came_back(refused: Array, believed: Array) -> bool:
     """Else it was the solution that gave in: by a jump, or by a sigma that grew to the miss."""
     moved = sub(vec(believed["position_ned_m"]), vec(refused["position_ned_m"]))
     jump_m = math.hypot(*sub(moved, travel_ned(refused, believed, refused))[:2])
-    return jump_m + _miss_m(believed) < 0.5 * _miss_m(refused)
+    return jump_m + _residual_m(believed) < 0.5 * _residual_m(refused)
 
 
 def travel_ned(first: Array, last: Array, facing: Array) -> Vec3:
@@ -92,7 +92,7 @@ def travel_ned(first: Array, last: Array, facing: Array) -> Vec3:
     return swap_ned_enu(rotate(quat(facing["q_map_odom"]), in_odom))
 
 
-class Hindsight:
+class ForwardPass:
     """Takes the rows of one leg. `restart` it with each new engine, and read it at the end."""
 
     def __init__(self) -> None:

@@ -8,6 +8,18 @@ import numpy as np
 
 from ins_node._compiled import kernel
 from ins_node._types import Vec3
+from ins_node.filter import transition_record
+from ins_node.filter.estimator import (
+    RECENT_SLOTS,
+    SLOT_NS,
+    Estimator,
+    corrected_rate,
+    down_in_imu,
+    force_for_gyros,
+    local_axes,
+    locate,
+    variance_along,
+)
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     ZERO,
@@ -22,19 +34,8 @@ from ins_node.geometry.vector import (
     sub,
     vec,
 )
-from ins_node.inertial import increments, mechanization, trail
+from ins_node.inertial import increments, mechanization
 from ins_node.inertial.error_model import integrated_dynamics, transition_change
-from ins_node.inertial.estimator import (
-    RECENT_SLOTS,
-    SLOT_NS,
-    Estimator,
-    corrected_rate,
-    down_in_imu,
-    force_for_gyros,
-    local_axes,
-    locate,
-    variance_along,
-)
 from ins_node.inertial.sensor import GRADES, SensorModel
 from ins_node.inertial.states import (
     ACCEL,
@@ -54,7 +55,7 @@ _GAP_BUMP_MPS2 = 0.1  # however short the gap and smooth the ride so far, it may
 _GAP_JERK = 1.0  # m/s^3: a touch of the brake
 _NOISY_RAD2_PER_S2 = 1e-10  # below any real gyro's scatter, and above an ideal one's
 _LEAST_FREEZE_S, _LONGEST_FREEZE_S = 0.2, 3.0  # coarse steps repeat for less; more is not linear
-_LEAST_WANDER = 0.01  # of the finest grade's: it is learnt in proportion, so zero could not grow
+_LEAST_BIAS_WALK = 0.01  # of the finest grade's: it is learnt in proportion, so zero could not grow
 _MANOEUVRE_S = 1.5  # readings this far apart say little of those between
 _LASTING_S = 5.0  # how long a vehicle keeps speeding up
 _ACTIVITY_MEMORY_S = 60.0  # many manoeuvres
@@ -72,8 +73,10 @@ def set_noise(estimator: Estimator, sensor: SensorModel) -> None:
     # Each bias is one state, walking as its Gauss-Markov part does over short times.
     per_second = 2.0 / sensor.bias_correlation_time
     finest = GRADES["navigation"]
-    gyro = max(sensor.gyro_instability_rad_per_s, _LEAST_WANDER * finest.gyro_instability_rad_per_s)
-    accel = max(sensor.accel_instability_mps2, _LEAST_WANDER * finest.accel_instability_mps2)
+    gyro = max(
+        sensor.gyro_instability_rad_per_s, _LEAST_BIAS_WALK * finest.gyro_instability_rad_per_s
+    )
+    accel = max(sensor.accel_instability_mps2, _LEAST_BIAS_WALK * finest.accel_instability_mps2)
     noise[GYRO : GYRO + 3] = gyro**2 * per_second
     noise[ACCEL : ACCEL + 3] = accel**2 * per_second
     estimator["vibration_coupling"] = sensor.vibration_coupling
@@ -260,7 +263,7 @@ def propagate(estimator: Estimator) -> None:
         vec(estimator["pending_swung_e"]),
         estimator["pending_axes"],
     )
-    trail.carry(estimator, transition_change(integrated))
+    transition_record.carry(estimator, transition_change(integrated))
     noise = estimator["noise"]
     for i in range(estimator["size"]):
         covariance[i, i] += noise[i] * dt_s
@@ -292,6 +295,6 @@ def _pin_height(estimator: Estimator) -> None:
     change = np.zeros((MOVING, MOVING))
     add_outer(change, VELOCITY, VELOCITY, down, scale(down, -1.0))
     add_outer(change, POSITION, POSITION, down, scale(down, -1.0))
-    trail.carry(estimator, change)
+    transition_record.carry(estimator, change)
     add_outer(covariance, VELOCITY, VELOCITY, down, scale(down, 1e-6))
     add_outer(covariance, POSITION, POSITION, down, scale(down, 1e-6))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ins_node._compiled import kernel
 from ins_node._types import Array
-from ins_node.inertial.estimator import Estimator
+from ins_node.filter.estimator import Estimator
 from ins_node.inertial.linalg import add_product, corner, inner, transform
 
 # A reset is an update after this many times the variance of its residual has come in as noise.
@@ -22,57 +22,57 @@ _FORGETTING = 1e4
 @kernel
 def restart(estimator: Estimator, place: int) -> None:
     """At a kept epoch, in this place among the hypotheses."""
-    estimator["trail"]["parent"] = place
+    estimator["record"]["parent"] = place
     for at in range(estimator["size"]):
         add_state(estimator, at)
 
 
 @kernel
 def add_state(estimator: Estimator, at: int) -> None:
-    trail = estimator["trail"]
+    record = estimator["record"]
     for i in range(at + 1):
-        trail["removed"][i, at] = trail["removed"][at, i] = 0.0
-        trail["transition"][i, at] = trail["transition"][at, i] = 0.0
-    trail["transition"][at, at], trail["corrected"][at] = 1.0, 0.0
+        record["removed"][i, at] = record["removed"][at, i] = 0.0
+        record["transition"][i, at] = record["transition"][at, i] = 0.0
+    record["transition"][at, at], record["corrected"][at] = 1.0, 0.0
 
 
 @kernel
 def carry(estimator: Estimator, change: Array) -> None:
     """The errors become (I + D) times what they were, where `change` is D's top left corner."""
     transform(estimator["covariance"], estimator["size"], change)
-    if estimator["keeps_trail"]:
+    if estimator["keeps_record"]:
         note_change(estimator, change)
 
 
 @kernel
 def note_change(estimator: Estimator, change: Array) -> None:
-    trail, size = estimator["trail"], estimator["size"]
-    transform(trail["removed"], size, change)
-    top, moved = corner(trail["transition"], len(change), size), np.zeros(len(change))
-    add_product(top, change, trail["transition"], 1.0)
+    record, size = estimator["record"], estimator["size"]
+    transform(record["removed"], size, change)
+    top, moved = corner(record["transition"], len(change), size), np.zeros(len(change))
+    add_product(top, change, record["transition"], 1.0)
     for i in range(len(change)):
-        moved[i] = inner(trail["corrected"], change[i])
+        moved[i] = inner(record["corrected"], change[i])
     for i in range(len(change)):
-        trail["corrected"][i] += moved[i]
+        record["corrected"][i] += moved[i]
         for j in range(size):
-            trail["transition"][i, j] = top[i, j]
+            record["transition"][i, j] = top[i, j]
 
 
 @kernel
 def note_update(estimator: Estimator, after: Array, error: Array) -> None:
     """Before the covariance becomes the symmetric part of `after`."""
-    trail, before = estimator["trail"], estimator["covariance"]
+    record, before = estimator["record"], estimator["covariance"]
     for i in range(len(error)):
-        trail["corrected"][i] += error[i]
+        record["corrected"][i] += error[i]
         for j in range(len(error)):
-            trail["removed"][i, j] += before[i, j] - 0.5 * (after[i, j] + after[j, i])
+            record["removed"][i, j] += before[i, j] - 0.5 * (after[i, j] + after[j, i])
 
 
 @kernel
 def note_forgetting(estimator: Estimator, gain: Array) -> None:
     """Before a reset: the past has no bearing on what this gain changes."""
     rows, covariance = estimator["rows"], estimator["covariance"]
-    removed, (count, size) = estimator["trail"]["removed"], gain.shape
+    removed, (count, size) = estimator["record"]["removed"], gain.shape
     for row in range(count):
         jacobian, variance = (
             rows["jacobian"][row],

@@ -9,12 +9,14 @@ import numpy as np
 from transforms3d.quaternions import mat2quat, quat2mat
 
 from ins_node._types import Array, Vec3
+from ins_node.filter import propagation
+from ins_node.filter.estimator import Estimator
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import quat, vec
-from ins_node.inertial import mechanization, propagation
-from ins_node.inertial.estimator import Estimator
+from ins_node.inertial import mechanization
 from ins_node.inertial.matrices import skew, turn_by
 from ins_node.inertial.north_in_motion import Found
+from ins_node.inertial.quasi_static import QuasiStatic
 from ins_node.inertial.rest import Mean
 from ins_node.inertial.sensor import SensorModel
 from ins_node.inertial.states import (
@@ -27,10 +29,9 @@ from ins_node.inertial.states import (
     POSITION,
     VELOCITY,
 )
-from ins_node.inertial.stay import Stay
 
 _UNKNOWN_RAD, _UNKNOWN_MPS = 1.0, 20.0  # priors that the alignment's own measurements then replace
-_EARTH_WANDER_DEG_PER_H = 10.0  # the level part of the Earth's rate, at middle latitudes
+_LEVEL_EARTH_RATE_DEG_PER_H = 10.0  # the level part of the Earth's rate, at middle latitudes
 _TURNING_S = 300.0  # a vehicle keeps its heading about this long
 _SETTLING_RAD = math.radians(0.01)  # even a still base turns this much
 
@@ -59,13 +60,15 @@ class Start:
 
     def __post_init__(self) -> None:
         sensor = self.sensor
-        self.widen(POSITION, self.position_sigma_m)
-        self.widen(GYRO, math.hypot(sensor.gyro_bias_rad_per_s, sensor.gyro_instability_rad_per_s))
-        self.widen(ACCEL, math.hypot(sensor.accel_bias_mps2, sensor.accel_instability_mps2))
-        self.widen(GYRO_SCALE, sensor.gyro_scale_error * 1e-6)
-        self.widen(ACCEL, np.abs(self.c_np.T @ self._force_n) * sensor.accel_scale_error * 1e-6)
+        self.inflate(POSITION, self.position_sigma_m)
+        self.inflate(
+            GYRO, math.hypot(sensor.gyro_bias_rad_per_s, sensor.gyro_instability_rad_per_s)
+        )
+        self.inflate(ACCEL, math.hypot(sensor.accel_bias_mps2, sensor.accel_instability_mps2))
+        self.inflate(GYRO_SCALE, sensor.gyro_scale_error * 1e-6)
+        self.inflate(ACCEL, np.abs(self.c_np.T @ self._force_n) * sensor.accel_scale_error * 1e-6)
 
-    def widen(self, block: int, sigma: float | Vec3 | Array) -> None:
+    def inflate(self, block: int, sigma: float | Vec3 | Array) -> None:
         self.covariance[_block(block), _block(block)] += np.eye(3) * np.square(sigma)
 
     @property
@@ -97,10 +100,10 @@ class Start:
 
     def _force_rows(self, size: float, heave: float = 0.0) -> tuple[Array, Array]:
         """The error of a specific force of this size, from which the tilt came, and its rows."""
-        self.widen(ATTITUDE, (_UNKNOWN_RAD, _UNKNOWN_RAD, 0.0))
+        self.inflate(ATTITUDE, (_UNKNOWN_RAD, _UNKNOWN_RAD, 0.0))
         excess = size + self._force_n[2]
         if abs(excess) > 3 * math.sqrt(self.covariance[ACCEL, ACCEL] + heave**2) + 0.03:
-            self.widen(ACCEL, abs(excess) / 3)
+            self.inflate(ACCEL, abs(excess) / 3)
         elif self.earth_rate == 0.0:  # gravity itself is known only this well
             up_p = self.c_np[2]
             self.covariance[_block(ACCEL), _block(ACCEL)] += 0.02**2 * np.outer(up_p, up_p)
@@ -118,23 +121,25 @@ class Start:
         noise = self.sensor.accel_noise_mps_per_root_s / math.sqrt(duration_s)
         self._observe(rows, residual, max(noise, force_p.sigma, 1e-7))
         walk = self.sensor.gyro_noise_rad_per_root_s * math.sqrt(duration_s * 13 / 35)
-        self.widen(ATTITUDE, (walk, walk, 0.0))
+        self.inflate(ATTITUDE, (walk, walk, 0.0))
 
-    def stayed(self, stay: Stay) -> None:
+    def fitted(self, quasi_static: QuasiStatic) -> None:
         """The tilt came from this fit. Its heading may be another, and then so are its axes."""
-        turn = self.c_np @ stay.c_np.T
-        self.velocity_n, self.velocity_of_imu = turn @ stay.velocity_n, True
-        self.widen(VELOCITY, _UNKNOWN_MPS)
-        self.widen(POSITION, stay.strayed_m)
-        heave = math.sqrt(stay.vertical_covariance[1, 1])
-        force_miss, force_rows = self._force_rows(stay.gravity, heave)
-        rate_miss = turn[:, 0] * stay.level_rate - self._earth_rate_n
+        turn = self.c_np @ quasi_static.c_np.T
+        self.velocity_n, self.velocity_of_imu = turn @ quasi_static.velocity_n, True
+        self.inflate(VELOCITY, _UNKNOWN_MPS)
+        self.inflate(POSITION, quasi_static.strayed_m)
+        heave = math.sqrt(quasi_static.vertical_covariance[1, 1])
+        force_residual, force_rows = self._force_rows(quasi_static.gravity, heave)
+        rate_residual = turn[:, 0] * quasi_static.level_rate - self._earth_rate_n
         jerk_rows = skew(self._force_n) @ self._drift_rows()
         rows = np.vstack([np.eye(CORE)[_block(VELOCITY)], force_rows, jerk_rows[:2]])
-        residual = np.concatenate([np.zeros(3), force_miss, np.cross(rate_miss, self._force_n)[:2]])
+        residual = np.concatenate(
+            [np.zeros(3), force_residual, np.cross(rate_residual, self._force_n)[:2]]
+        )
         noise = np.zeros((8, 8))
-        noise[0::3, 0::3] = noise[1::3, 1::3] = stay.level_covariance
-        noise[2::3, 2::3] = stay.vertical_covariance
+        noise[0::3, 0::3] = noise[1::3, 1::3] = quasi_static.level_covariance
+        noise[2::3, 2::3] = quasi_static.vertical_covariance
         error = self._observe(rows, residual, noise)
         self.c_np = turn_by(error[_block(ATTITUDE)]) @ self.c_np
         self.velocity_n -= error[_block(VELOCITY)]
@@ -144,15 +149,15 @@ class Start:
         kept = np.ones(CORE)
         kept[_block(POSITION)] = reckoned, reckoned, 0.0
         self.covariance = found.covariance * np.outer(kept, kept)
-        self.widen(POSITION, self.position_sigma_m)
+        self.inflate(POSITION, self.position_sigma_m)
         self.velocity_n, self.velocity_of_imu = found.velocity_n, True
         self.estimate = found.estimate.copy()
         self.estimate[_block(ACCEL)] += (found.gravity + self._force_n[2]) * self.c_np[2]
 
     def unknown_earth_rate(self) -> None:
         """Without a heading or a latitude, the Earth's rate is one more bias, and turns with us."""
-        self.widen(GYRO, wgs84.OMEGA)
-        self.rough_earth_rate(_EARTH_WANDER_DEG_PER_H)
+        self.inflate(GYRO, wgs84.OMEGA)
+        self.rough_earth_rate(_LEVEL_EARTH_RATE_DEG_PER_H)
 
     def rough_earth_rate(self, level_deg_per_h: float) -> None:
         """The bias holds this much of the Earth's rate, which changes as the vehicle turns."""

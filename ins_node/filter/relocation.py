@@ -8,6 +8,9 @@ import numpy as np
 
 from ins_node._compiled import kernel
 from ins_node._types import Array, Quat, Vec3
+from ins_node.filter import rows, transition_record, update
+from ins_node.filter.estimator import Estimator, earth_rate_p, local_axes, locate, variance_along
+from ins_node.filter.propagation import propagate
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     IDENTITY,
@@ -25,9 +28,7 @@ from ins_node.geometry.vector import (
     unrotate,
     vec,
 )
-from ins_node.inertial import mechanization, rows, trail, update
-from ins_node.inertial.estimator import Estimator, earth_rate_p, local_axes, locate, variance_along
-from ins_node.inertial.propagation import propagate
+from ins_node.inertial import mechanization
 from ins_node.inertial.states import (
     ACCEL,
     ATTITUDE,
@@ -59,7 +60,7 @@ def _move(estimator: Estimator, turn_e: Quat, new_r_e: Vec3, earth_rate: float) 
     change = np.zeros((MOVING, MOVING))
     for block in (ATTITUDE, VELOCITY, POSITION):
         update.add_turn(change, block, turn_e)
-    trail.carry(estimator, change)
+    transition_record.carry(estimator, change)
     locate(estimator)
     estimator["corrected"] = True
 
@@ -99,7 +100,7 @@ def swing(estimator: Estimator, clockwise_rad: float, about_e: Vec3) -> None:
     _move(estimator, IDENTITY, add(about_e, way_e), float(strapdown["earth_rate"]))
     change = np.zeros((MOVING, MOVING))
     add_outer(change, POSITION, ATTITUDE, cross(way_e, down), down)
-    trail.carry(estimator, change)
+    transition_record.carry(estimator, change)
 
 
 @kernel

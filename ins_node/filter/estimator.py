@@ -44,8 +44,8 @@ class Rows(TypedDict):
     variance: Annotated[Array, "rows"]
     slope: Annotated[Array, "rows"]  # how fast each measured value is changing, per second
     jitter_s2: float  # the variance of the stamp, which errs along that slope
-    sharing: Annotated[Array, "rows"]  # this many share one error, so each gets less weight
-    objection: float  # the aid's own test ratio: above 1, the measurement is rejected
+    r_inflation: Annotated[Array, "rows"]  # this many share one error, so each gets less weight
+    pregate_ratio: float  # the aid's own test ratio: above 1, the measurement is rejected
     # Of a heading that came from this aid: the turn, clockwise, that the aid has just found to be
     # due, and the variance that this settles
     revised_rad: float
@@ -54,7 +54,7 @@ class Rows(TypedDict):
     jacobian: Annotated[Array, "rows", "states"]
 
 
-class Trail(TypedDict):
+class TransitionRecord(TypedDict):
     """Since the last kept epoch: see `trail`."""
 
     parent: int  # the place among the hypotheses from which this one has come
@@ -106,11 +106,11 @@ class Estimator(TypedDict):
     log_likelihood: float
     turned_rad: float  # all corrections of the heading together, clockwise
     corrected: bool  # the solution has jumped, and the output has not yet seen it
-    keeps_trail: int  # 0 or 1: a whole word, which a copy reads
+    keeps_record: int  # 0 or 1: a whole word, which a copy reads
     # Last, since a copy stops at the end of the rows in use
     covariance: Annotated[Array, "states", "states"]
     rows: Rows
-    trail: Trail
+    record: TransitionRecord
 
 
 @kernel

@@ -81,6 +81,9 @@ def given(covariance: Array, leading: Errors) -> Errors:
 
 def narrowed(covariance: Array, states: Array, noise: Array) -> Array:
     """What remains once some `states` are measured, with `noise` as that measurement's own."""
-    spread = covariance[np.ix_(states, states)] + noise
-    rest = covariance - _gains(spread[None], covariance[None, states])[0] @ covariance[states]
+    innovation_covariance = covariance[np.ix_(states, states)] + noise
+    rest = (
+        covariance
+        - _gains(innovation_covariance[None], covariance[None, states])[0] @ covariance[states]
+    )
     return np.asarray(0.5 * (rest + rest.T))

@@ -11,10 +11,10 @@ import numpy as np
 
 from ins_node._threads import ahead
 from ins_node._types import Array
+from ins_node.filter import backward
+from ins_node.filter.backward import Errors, Links, Steps
 from ins_node.geometry.arrays import exp_each, multiply_each, unrotate_each
 from ins_node.geometry.vector import conjugate, multiply, quat
-from ins_node.inertial import backward
-from ins_node.inertial.backward import Errors, Links, Steps
 from ins_node.inertial.states import (
     ACCEL,
     ATTITUDE,
@@ -69,8 +69,8 @@ def _last_errors(epoch: Array, covariance: Array, sequel: Block | None) -> Error
 
 def _cut_at_losses(epochs: Array, steps: Steps, from_ns: int) -> None:
     """Unless it stays put, a lost vehicle's tether is a fiction, which must not bend the past."""
-    situations, stamps_ns = epochs["situation"], epochs["stamp_ns"]
-    lost = (situations["lost_ns"] == stamps_ns) & ~situations["stays_put"]
+    controls, stamps_ns = epochs["control"], epochs["stamp_ns"]
+    lost = (controls["lost_ns"] == stamps_ns) & ~controls["stays_put"]
     steps.predicted[lost & (stamps_ns > from_ns + _NO_PAST_NS)] = 0.0  # which gives no gain
 
 
@@ -87,7 +87,7 @@ def _linked(journal: Journal) -> Iterator[tuple[Array, Array, Links]]:
         yield epochs, covariances, backward.link(covariances, onward)
 
 
-def way_back(journal: Journal, sequel: Block | None) -> Iterator[Block]:
+def backward_pass(journal: Journal, sequel: Block | None) -> Iterator[Block]:
     """From the last epoch to the first. A `sequel` has been smoothed, and begins at the last."""
     after: Errors | None = None
     spreader = seams.Spreader()

@@ -56,7 +56,7 @@ class Step:
     change: Array  # rows that give each error's change over the step, from its value at the end
 
 
-class WanderFrame:
+class WanderAzimuthFilter:
     def __init__(self, sensor: SensorModel, first: Span, gravity: float) -> None:
         """It starts at the first edge, roughly level with the force that follows."""
         self._sensor, self.gravity, self.latitude_rad = sensor, gravity, math.nan
@@ -87,8 +87,8 @@ class WanderFrame:
         gravity, up_rate = wgs84.gravity(math.sin(latitude_rad), height_m), math.sin(latitude_rad)
         if math.isnan(self.latitude_rad):  # the bias has had to make up for a wrong gravity
             self.state[ACCEL] -= (gravity - self.gravity) * self.c_mp[2]
-            rows, miss = np.eye(SIZE)[EARTH][2:], self.state[EARTH][2:] + wgs84.OMEGA * up_rate
-            self.correct(rows, miss, np.array([[(1e-4 * wgs84.OMEGA) ** 2]]))
+            rows, residual = np.eye(SIZE)[EARTH][2:], self.state[EARTH][2:] + wgs84.OMEGA * up_rate
+            self.correct(rows, residual, np.array([[(1e-4 * wgs84.OMEGA) ** 2]]))
         else:
             self.state[EARTH][2] -= wgs84.OMEGA * (up_rate - math.sin(self.latitude_rad))
         self.gravity, self.latitude_rad = gravity, latitude_rad
@@ -179,17 +179,17 @@ class WanderFrame:
         added[EARTH] += (wgs84.OMEGA * travel_rad_per_s) ** 2 * _VOYAGE_S * dt_s
         return added
 
-    def surprise(self, rows: Array, miss: Array, noise: Array) -> float:
+    def nis(self, rows: Array, residual: Array, noise: Array) -> float:
         """The mean square of the normalised residual, which is predicted minus measured."""
         spread = rows @ self.covariance @ rows.T + noise
-        return float(miss @ np.linalg.solve(spread, miss)) / len(miss)
+        return float(residual @ np.linalg.solve(spread, residual)) / len(residual)
 
-    def correct(self, rows: Array, miss: Array, noise: Array) -> None:
+    def correct(self, rows: Array, residual: Array, noise: Array) -> None:
         projected = rows @ self.covariance
         gain = np.linalg.solve(projected @ rows.T + noise, projected).T
         keep = np.eye(SIZE) - gain @ rows
         covariance = keep @ self.covariance @ keep.T + gain @ noise @ gain.T
-        self.covariance, error = (covariance + covariance.T) / 2, gain @ miss
+        self.covariance, error = (covariance + covariance.T) / 2, gain @ residual
         turn = turn_by(error[TURN])
         self.c_mi, self.c_mp = turn @ self.c_mi, turn @ self.c_mp
         self.state[TURN.stop :] -= error[TURN.stop :]

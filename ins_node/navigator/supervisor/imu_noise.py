@@ -10,8 +10,13 @@ import math
 
 from ins_node._compiled import kernel
 from ins_node._types import Array, Vec3
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     EPOCH_S,
+)
+from ins_node.filter.estimator import (
+    Estimator,
+    local_axes,
+    variance_along,
 )
 from ins_node.geometry.vector import (
     ZERO,
@@ -24,13 +29,8 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import mechanization, states
-from ins_node.inertial.estimator import (
-    Estimator,
-    local_axes,
-    variance_along,
-)
 from ins_node.inertial.sensor import GRADES
-from ins_node.navigator.supervisor.records import Wander
+from ins_node.navigator.supervisor.records import ImuNoise
 
 _MEMORY_S = 10.0  # long enough for a bias to show in positions
 _SURPRISING = 6.0  # times that variance: chance gives more 1 % of the time
@@ -69,23 +69,23 @@ def variances(estimator: Estimator) -> tuple[Vec3, Vec3, float]:
 @kernel
 def note(
     estimator: Estimator,
-    wander: Wander,
+    imu_noise: ImuNoise,
     before: tuple[Vec3, Vec3, float],
     error: Array,
     of_biases: bool,
 ) -> None:
     """After a correction, with the `variances` before it."""
     after = variances(estimator)
-    store(wander["turned_e"], add(vec(wander["turned_e"]), vec(error, states.ATTITUDE)))
-    wander["turn_expected"] += max(before[2] - after[2], 0.0)
+    store(imu_noise["turned_e"], add(vec(imu_noise["turned_e"]), vec(error, states.ATTITUDE)))
+    imu_noise["turn_expected"] += max(before[2] - after[2], 0.0)
     if of_biases:
         for i, gained in enumerate(sub(before[0], after[0]) + sub(before[1], after[1])):
-            wander["corrected"][i] += error[states.GYRO + i]
-            wander["expected"][i] += max(gained, 0.0)
+            imu_noise["corrected"][i] += error[states.GYRO + i]
+            imu_noise["expected"][i] += max(gained, 0.0)
 
 
 @kernel
-def _doubt_heading(estimator: Estimator, variance: float, swings: bool) -> None:
+def _inflate_heading(estimator: Estimator, variance: float, swings: bool) -> None:
     """Velocity that is tied to the body shares that error. Else the tie would seem to reveal it."""
     down, v_e = local_axes(estimator)[2], mechanization.get_ecef(estimator["strapdown"])[1]
     parts = (states.ATTITUDE, down), (states.VELOCITY, cross(v_e, down) if swings else ZERO)
@@ -95,16 +95,16 @@ def _doubt_heading(estimator: Estimator, variance: float, swings: bool) -> None:
 
 
 @kernel
-def learn(estimator: Estimator, wander: Wander, swings: bool) -> None:
+def learn(estimator: Estimator, imu_noise: ImuNoise, swings: bool) -> None:
     """Once an epoch. Velocity `swings` with the heading where it is tied to the body."""
     covariance, noise = estimator["covariance"], estimator["noise"]
-    keep, turned_e = 1.0 - EPOCH_S / _MEMORY_S, vec(wander["turned_e"])
+    keep, turned_e = 1.0 - EPOCH_S / _MEMORY_S, vec(imu_noise["turned_e"])
     tilted_rad2 = dot(turned_e, turned_e) - dot(turned_e, local_axes(estimator)[2]) ** 2
-    faded_rad2 = wander["tilt_excess_rad2"] * (1.0 - EPOCH_S / _TILT_MEMORY_S)
-    wander["tilt_excess_rad2"] = max(tilted_rad2 - 9.0 * wander["turn_expected"], faded_rad2)
-    store(wander["turned_e"], scale(turned_e, keep))
-    wander["turn_expected"] *= keep * keep
-    corrected, expected, fastest = wander["corrected"], wander["expected"], 0.0
+    faded_rad2 = imu_noise["tilt_excess_rad2"] * (1.0 - EPOCH_S / _TILT_MEMORY_S)
+    imu_noise["tilt_excess_rad2"] = max(tilted_rad2 - 9.0 * imu_noise["turn_expected"], faded_rad2)
+    store(imu_noise["turned_e"], scale(turned_e, keep))
+    imu_noise["turn_expected"] *= keep * keep
+    corrected, expected, fastest = imu_noise["corrected"], imu_noise["expected"], 0.0
     for i in range(6):
         at, most = states.GYRO + i, _MOST[i // 3]
         # A bias that the measurements hardly see must not be blamed for their errors.
@@ -114,17 +114,17 @@ def learn(estimator: Estimator, wander: Wander, swings: bool) -> None:
             fastest = max(fastest, growth)
             if noise[at] < most:
                 noise[at] *= 1.0 + growth
-                wander["most"][i] = max(wander["most"][i], noise[at])
+                imu_noise["most"][i] = max(imu_noise["most"][i], noise[at])
                 covariance[at, at] += min(growth * covariance[at, at], most * EPOCH_S)
         else:
-            noise[at] = max(wander["stated"][i], noise[at] * (1.0 - EPOCH_S / _FADING_S))
+            noise[at] = max(imu_noise["stated"][i], noise[at] * (1.0 - EPOCH_S / _FADING_S))
         corrected[i] *= keep
         expected[i] *= keep * keep
     # The attitude was found with the biases that are now in doubt.
-    faded = wander["doubt"] * (1.0 - EPOCH_S / _DOUBT_MEMORY_S)
-    wander["doubt"] = min(faded + fastest, _MOST_DOUBT)
+    faded = imu_noise["inflation"] * (1.0 - EPOCH_S / _DOUBT_MEMORY_S)
+    imu_noise["inflation"] = min(faded + fastest, _MOST_DOUBT)
     if fastest:
         down = local_axes(estimator)[2]
         variance = variance_along(estimator, states.ATTITUDE, down)
         if variance < _LINEAR_RAD**2:
-            _doubt_heading(estimator, _HEADING_SHARE * fastest * variance, swings)
+            _inflate_heading(estimator, _HEADING_SHARE * fastest * variance, swings)

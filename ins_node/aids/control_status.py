@@ -7,7 +7,7 @@ from typing import Annotated, TypedDict
 from ins_node._compiled import kernel
 from ins_node._records import Floats3, Floats4, Ints, Records
 from ins_node._types import Array, Vec3
-from ins_node.inertial.estimator import Estimator, seconds_since
+from ins_node.filter.estimator import Estimator, seconds_since
 from ins_node.inertial.states import POSITION as POSITION_STATES
 from ins_node.inertial.states import add_outer
 
@@ -65,7 +65,7 @@ class Channel(TypedDict):
     odds_s: float  # how long it has been disagreeing; 0 for a lone outlier
     longest_odds_s: float
     credit_s: float  # how long the filter may hold out against it
-    miss: float  # the size of its innovation, while it disagrees
+    innovation_size: float  # the size of its innovation, while it disagrees
     noise_factor: float  # its variance as measured, over that stated
     most_noise_factor: float
     sigma: float  # as stated
@@ -82,7 +82,7 @@ class Turn(TypedDict):
     swept_rad: float  # either way, by either
 
 
-class Standing(TypedDict):
+class SourceStatus(TypedDict):
     """The record of one source."""
 
     role: int  # that it has now
@@ -95,7 +95,7 @@ class Standing(TypedDict):
     counted_as: int  # the latest one
     level: Channel
     vertical: Channel
-    strain: Floats3  # the running mean of its level innovation, in test ratios
+    mean_innovation: Floats3  # the running mean of its level innovation, in test ratios
     disagrees: bool  # with the filter, in its latest measurement
     probation_s: float  # it must agree for this long before it is fused again
     term_s: float  # what that starts from again, each time that it fails
@@ -114,7 +114,7 @@ class Standing(TypedDict):
     jitter_in_use_s2: float  # of late
 
 
-class Situation(TypedDict):
+class ControlStatus(TypedDict):
     position: int  # these three are modes
     heading: int
     motion: int
@@ -150,18 +150,18 @@ class Situation(TypedDict):
     position_limit_m: Annotated[Array, 2]  # with the IMU alone, and once it has had help
     in_use: Annotated[Ints, "sources"]  # those that have acted, so that the rest cost no time
     in_use_count: int
-    standings: Annotated[Records[Standing], "sources"]
+    statuses: Annotated[Records[SourceStatus], "sources"]
 
 
 @kernel
-def held(estimator: Estimator, situation: Situation, role: int, within_s: float) -> bool:
+def held(estimator: Estimator, control: ControlStatus, role: int, within_s: float) -> bool:
     """Whether a sensor with this role was believed lately."""
-    return seconds_since(estimator, situation["held_ns"][role]) < within_s
+    return seconds_since(estimator, control["held_ns"][role]) < within_s
 
 
 @kernel
-def ever_held(situation: Situation, role: int) -> bool:
-    return bool(situation["held_ns"][role] != NEVER_NS)
+def ever_held(control: ControlStatus, role: int) -> bool:
+    return bool(control["held_ns"][role] != NEVER_NS)
 
 
 @kernel
@@ -171,16 +171,18 @@ def noise_in_use(channel: Channel) -> float:
 
 
 @kernel
-def in_use(situation: Situation) -> Array:
+def in_use(control: ControlStatus) -> Array:
     """The numbers of the sources that have acted."""
-    sources: Array = situation["in_use"][: situation["in_use_count"]]
+    sources: Array = control["in_use"][: control["in_use_count"]]
     return sources
 
 
 @kernel
-def let_wander(estimator: Estimator, situation: Situation, axis_e: Vec3, variance: float) -> None:
+def inflate_position(
+    estimator: Estimator, control: ControlStatus, axis_e: Vec3, variance: float
+) -> None:
     """Widen the position together with every frame that is tied to it, which would else undo it."""
-    covariance, anchors = estimator["covariance"], situation["anchors"]
+    covariance, anchors = estimator["covariance"], control["anchors"]
     step_e = axis_e[0] * variance, axis_e[1] * variance, axis_e[2] * variance
     count = 0
     while count < len(anchors) and anchors[count]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ins_node.inertial import backward
+from ins_node.filter import backward
 
 SIZE, EPOCHS = 4, 12
 

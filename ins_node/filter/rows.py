@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from ins_node._compiled import kernel
 from ins_node._types import Array, Vec3
+from ins_node.filter.estimator import Estimator, local_axes
 from ins_node.geometry.vector import ZERO, cross, dot, scale, store, vec
 from ins_node.inertial import mechanization
-from ins_node.inertial.estimator import Estimator, local_axes
 from ins_node.inertial.states import ATTITUDE, POSITION, VELOCITY
 
 
@@ -18,8 +18,8 @@ def clear(estimator: Estimator) -> None:
     rows["variance"].fill(1.0)
     rows["slope"].fill(0.0)
     rows["jitter_s2"] = 0.0
-    rows["sharing"].fill(1.0)
-    rows["count"], rows["objection"] = 0, 0.0
+    rows["r_inflation"].fill(1.0)
+    rows["count"], rows["pregate_ratio"] = 0, 0.0
     rows["revised_rad"] = rows["settled_rad2"] = 0.0
 
 
@@ -35,10 +35,10 @@ def set_row(estimator: Estimator, row: int, predicted_minus_measured: float, sig
 
 @kernel
 def position_row(
-    estimator: Estimator, row: int, axis_e: Vec3, miss_e: Vec3, lever_e: Vec3, sigma_m: float
+    estimator: Estimator, row: int, axis_e: Vec3, residual_e: Vec3, lever_e: Vec3, sigma_m: float
 ) -> Array:
     """The position of a point on the vehicle, along one axis fixed to the Earth."""
-    jacobian = set_row(estimator, row, dot(axis_e, miss_e), sigma_m)
+    jacobian = set_row(estimator, row, dot(axis_e, residual_e), sigma_m)
     store(jacobian, axis_e, POSITION)
     store(jacobian, cross(axis_e, lever_e), ATTITUDE)
     return jacobian
@@ -57,10 +57,10 @@ def body_velocity_row(
 
 
 @kernel
-def heading_row(estimator: Estimator, miss_rad: float, sigma_rad: float) -> None:
+def heading_row(estimator: Estimator, residual_rad: float, sigma_rad: float) -> None:
     """Heading, clockwise."""
     up = scale(local_axes(estimator)[2], -1.0)
-    store(set_row(estimator, 0, miss_rad, sigma_rad), up, ATTITUDE)
+    store(set_row(estimator, 0, residual_rad, sigma_rad), up, ATTITUDE)
 
 
 @kernel

@@ -20,7 +20,7 @@ from ins_node.aids.contract import (
     Setup,
     Source,
 )
-from ins_node.aids.situation import (
+from ins_node.aids.control_status import (
     ACQUIRING,
     ASSUMPTION,
     AT_REST,
@@ -30,10 +30,20 @@ from ins_node.aids.situation import (
     POSITION,
     REST,
     TURNING,
-    Situation,
+    ControlStatus,
     held,
 )
 from ins_node.config.schema import flag
+from ins_node.filter import rows
+from ins_node.filter.estimator import (
+    Estimator,
+    corrected_rate,
+    earth_rate_p,
+    horizontal_sigma,
+    local_axes,
+    look_back,
+    variance_along,
+)
 from ins_node.geometry.vector import (
     ZERO,
     add,
@@ -48,16 +58,7 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.geometry.wgs84 import STANDARD_GRAVITY
-from ins_node.inertial import mechanization, rows, states
-from ins_node.inertial.estimator import (
-    Estimator,
-    corrected_rate,
-    earth_rate_p,
-    horizontal_sigma,
-    local_axes,
-    look_back,
-    variance_along,
-)
+from ins_node.inertial import mechanization, states
 
 _WINDOW = 10  # epochs: a second, so that a hand's pause or a gear change is no rest
 # Limits on how far one epoch's mean may stray: above noise and below a gentle start. Vibration
@@ -157,31 +158,31 @@ def _still_braking(estimator: Estimator) -> bool:
 
 
 @kernel
-def _has_stopped(estimator: Estimator, situation: Situation, state: State) -> bool:
+def _has_stopped(estimator: Estimator, control: ControlStatus, state: State) -> bool:
     """Whether velocity agrees with rest. Call it at every epoch: it keeps a memory."""
     v_e, down = mechanization.get_ecef(estimator["strapdown"])[1], local_axes(estimator)[2]
     speed = norm(add_scaled(v_e, down, -dot(v_e, down)))
     sigma = horizontal_sigma(estimator, states.VELOCITY)
     state["top_speed_mps"] = max(speed, state["top_speed_mps"] * (1 - EPOCH_S / _STOP_MEMORY_S))
-    tracked = held(estimator, situation, POSITION, _TRACKED_S)
+    tracked = held(estimator, control, POSITION, _TRACKED_S)
     state["slow_s"] = state["slow_s"] + EPOCH_S if tracked and speed < _SURELY_STILL_MPS else 0.0
-    if state["left_rest_ns"] != situation["left_rest_ns"]:
-        state["left_rest_ns"], state["wary_s"] = situation["left_rest_ns"], _WARY_S
+    if state["left_rest_ns"] != control["left_rest_ns"]:
+        state["left_rest_ns"], state["wary_s"] = control["left_rest_ns"], _WARY_S
     state["wary_s"] = max(0.0, state["wary_s"] - EPOCH_S)
-    if situation["motion"] == AT_REST or not situation["pivots"]:
+    if control["motion"] == AT_REST or not control["pivots"]:
         state["turned_rad"] = 0.0
     else:
         q_ep = mechanization.get_ecef(estimator["strapdown"])[2]
         rate = dot(vec(estimator["smooth_rate_p"]), unrotate(q_ep, down))
         state["turned_rad"] += (rate - state["turned_rad"] / _STOP_MEMORY_S) * EPOCH_S
-    if situation["position"] == ACQUIRING:
+    if control["position"] == ACQUIRING:
         return False
-    crawls = situation["body_speed_mps"] >= _STOPPED_MPS
-    if crawls and held(estimator, situation, BODY_VELOCITY, _TRACKED_S):
+    crawls = control["body_speed_mps"] >= _STOPPED_MPS
+    if crawls and held(estimator, control, BODY_VELOCITY, _TRACKED_S):
         return False  # also between the measurements of a slow sensor
-    if held(estimator, situation, BODY_VELOCITY, _FRESH_S):
+    if held(estimator, control, BODY_VELOCITY, _FRESH_S):
         return speed < 3.0 * sigma + _SURELY_STILL_MPS
-    if situation["motion"] == AT_REST or situation["position"] == LOST or situation["stays_put"]:
+    if control["motion"] == AT_REST or control["position"] == LOST or control["stays_put"]:
         return True
     pivoted = abs(state["turned_rad"]) > _PIVOT_RAD  # which turns the biases into a speed
     if pivoted and speed < min(_PIVOT_SIGMAS * sigma, _FASTEST_STOP_MPS):
@@ -211,7 +212,7 @@ def _rocks(state: State, rate_p: Vec3, up_p: Vec3) -> bool:
 
 
 @kernel
-def _detect(estimator: Estimator, situation: Situation, state: State, _: Event) -> bool:
+def _detect(estimator: Estimator, control: ControlStatus, state: State, _: Event) -> bool:
     samples, means = state["summed"], state["means"]
     if not (state["enabled"] and samples):
         return False
@@ -221,10 +222,10 @@ def _detect(estimator: Estimator, situation: Situation, state: State, _: Event) 
     state["summed"] = 0
     state["epochs"] += 1
     count = min(state["epochs"], _WINDOW)
-    if not _has_stopped(estimator, situation, state):
+    if not _has_stopped(estimator, control, state):
         return False
     if count < _WINDOW:
-        return situation["motion"] == AT_REST
+        return control["motion"] == AT_REST
 
     rate_p, rate_stray, state["rate_scatter"] = _spread(means, count, 0)
     force_p, force_stray, _scatter = _spread(means, count, 3)
@@ -233,7 +234,7 @@ def _detect(estimator: Estimator, situation: Situation, state: State, _: Event) 
     if rate_stray > rate_limit or force_stray > force_limit:
         return False
     turning_p, up_p = _turning_p(estimator, rate_p), scale(force_p, 1.0 / max(norm(force_p), 1e-9))
-    witnessed = situation["stays_put"] or held(estimator, situation, BODY_VELOCITY, _FRESH_S)
+    witnessed = control["stays_put"] or held(estimator, control, BODY_VELOCITY, _FRESH_S)
     if not witnessed and _rocks(state, rate_p, up_p):
         return False
     bias_sigma = math.sqrt(variance_along(estimator, states.GYRO, up_p))
@@ -242,8 +243,8 @@ def _detect(estimator: Estimator, situation: Situation, state: State, _: Event) 
 
 
 @kernel
-def _observe_velocity(estimator: Estimator, situation: Situation, state: State, _: Event) -> None:
-    if situation["position"] == LOST and not situation["stays_put"]:
+def _observe_velocity(estimator: Estimator, control: ControlStatus, state: State, _: Event) -> None:
+    if control["position"] == LOST and not control["stays_put"]:
         return  # it may be cruising, and the velocity is no longer known
     v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])[1:]
     for row, axis_e in enumerate(axes(q_ep)):
@@ -252,13 +253,13 @@ def _observe_velocity(estimator: Estimator, situation: Situation, state: State, 
     creep_e = vec(state["creep_e"])
     creep_e = add_scaled(creep_e, sub(v_e, creep_e), EPOCH_S / _CREEP_MEMORY_S)
     store(state["creep_e"], creep_e)
-    sure = situation["stays_put"] or held(estimator, situation, BODY_VELOCITY, _FRESH_S)
+    sure = control["stays_put"] or held(estimator, control, BODY_VELOCITY, _FRESH_S)
     if norm(creep_e) > _CREEP_MPS + 2.0 * horizontal_sigma(estimator, states.VELOCITY) and not sure:
-        estimator["rows"]["objection"] = norm(creep_e) / _CREEP_MPS
+        estimator["rows"]["pregate_ratio"] = norm(creep_e) / _CREEP_MPS
 
 
 @kernel
-def _observe_turning(estimator: Estimator, situation: Situation, state: State, _: Event) -> None:
+def _observe_turning(estimator: Estimator, control: ControlStatus, state: State, _: Event) -> None:
     if state["epochs"] < _WINDOW:
         return
     # The middle of the window, well clear of any motion that is starting or ending

@@ -1,0 +1,1 @@
+"""The error-state Kalman filter: propagation, update, reset and the backward pass."""
