@@ -26,7 +26,7 @@ class Errors(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """From each epoch to the next, as `trail` has gathered them."""
+    """From each epoch to the next, as `transition_record` has gathered them."""
 
     transition: Array  # its leading rows and columns; the rest is the identity
     predicted: Array  # the covariance at the next epoch, had there been no update

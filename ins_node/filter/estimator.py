@@ -55,7 +55,7 @@ class Rows(TypedDict):
 
 
 class TransitionRecord(TypedDict):
-    """Since the last kept epoch: see `trail`."""
+    """Since the last kept epoch: see `transition_record`."""
 
     parent: int  # the place among the hypotheses from which this one has come
     corrected: Annotated[Array, "states"]  # the errors that updates have removed

@@ -2,7 +2,7 @@
 
 The changes between them are gathered into one step: a transition with noise, and then one update.
 Noise needs no account, since it is whatever the updates and the covariance leave. Only a filter
-that `keeps_trail` pays for any of this.
+that `keeps_record` pays for any of this.
 """
 
 from __future__ import annotations

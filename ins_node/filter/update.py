@@ -157,7 +157,7 @@ def shift(estimator: Estimator, gain: Array) -> None:
 
 @kernel
 def add_turn(change: Array, block: int, turn: Quat) -> None:
-    """Have `trail.carry` rotate one block."""
+    """Have `transition_record.carry` rotate one block."""
     columns = axes(turn)
     for j in range(3):
         for i in range(3):

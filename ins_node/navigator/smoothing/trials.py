@@ -30,16 +30,16 @@ class _Fit(NamedTuple):
     """How well a start explains the measurements of a trial."""
 
     start: Hypothesis
-    residuals: int  # of positions
+    rejections: int  # of positions, resets included
     log_likelihood: float
 
     def is_likelier_than(self, other: _Fit) -> bool:
         return self.log_likelihood > other.log_likelihood + _DECISIVE
 
     def beats(self, other: _Fit) -> bool:
-        """The likelihood caps what a miss costs, so misses count first."""
-        tied = self.residuals == other.residuals
-        return self.is_likelier_than(other) if tied else self.residuals < other.residuals
+        """The likelihood caps what an outlier costs, so rejections count first."""
+        tied = self.rejections == other.rejections
+        return self.is_likelier_than(other) if tied else self.rejections < other.rejections
 
 
 def settled(counted: Runs) -> tuple[Hypothesis, starts.Rest | None]:
@@ -68,8 +68,8 @@ def _until(leg: Leg, row: Array) -> Stretch:
 def _fit(runs: Runs, start: Hypothesis, trial: Stretch) -> _Fit:
     last = runs.forward(start, trial)
     statuses = last["control"]["statuses"]
-    residuals = sum(int(statuses[each]["counts"][[REJECTED, RESET]].sum()) for each in PLACERS)
-    return _Fit(start, residuals, float(last["estimator"]["log_likelihood"]))
+    rejections = sum(int(statuses[each]["counts"][[REJECTED, RESET]].sum()) for each in PLACERS)
+    return _Fit(start, rejections, float(last["estimator"]["log_likelihood"]))
 
 
 def _refined(runs: Runs, rough: Hypothesis, trial: Stretch) -> Hypothesis:
@@ -84,11 +84,11 @@ def _best_heading(runs: Runs, rough: Hypothesis, trial: Stretch, refined: Hypoth
     """The first run carried its heading back with gyro biases that may hold a rate of turn."""
     best = _fit(runs, refined, trial)
     for turn_rad in _OTHER_HEADINGS_RAD:
-        if not best.residuals:
+        if not best.rejections:
             break
         turned = starts.copied(rough)
         relocation.turn(turned["estimator"], turn_rad)
-        if (other := _fit(runs, _refined(runs, turned, trial), trial)).residuals < best.residuals:
+        if (other := _fit(runs, _refined(runs, turned, trial), trial)).rejections < best.rejections:
             best = other
     return best
 
@@ -99,7 +99,7 @@ def _cruise_taken_for_rest(runs: Runs, start: Hypothesis, trial: Stretch) -> Hyp
     if runs.leg.start["control"]["heading_source"] in BY_THE_GYROS:
         return None
     resting = _fit(runs, start, trial)
-    if not resting.residuals and not forward_pass.is_placed_late:
+    if not resting.rejections and not forward_pass.is_placed_late:
         return None
     rough = starts.under_way(start, forward_pass, runs.config.sensor)
     moving = _refined(runs, rough, trial)

@@ -9,7 +9,7 @@ from ins_node._types import Array
 
 
 class ImuNoise(TypedDict):
-    """For each gyro and accelerometer bias: see `wander`."""
+    """For each gyro and accelerometer bias: see `imu_noise`."""
 
     stated: Annotated[Array, 6]  # variance per second
     most: Annotated[Array, 6]  # the greatest that was learnt
