@@ -59,6 +59,8 @@ def _numba() -> Any:
 
     if numba.__version__.startswith("0.55."):  # Humble's: it cannot nest records without this
         numba.types.Record.bitwidth = property(lambda record: 8 * record.size)
+    # Each compiler pass describes its arguments, and a nested record takes long to describe.
+    numba.types.Record.__repr__ = cache(numba.types.Record.__repr__)
     return numba
 
 

@@ -12,7 +12,8 @@ from ins_node.simulator.scenarios import SCENARIOS, Course, Scenario
 
 WHEELED = {"vehicle": "wheeled"}
 BLIND = WHEELED | PLACE | {"initial.heading": 30}  # for runs without fixes
-MISLEADING_SHARE = 0.05
+MISLEADING_SHARE, LEAST_RATIO = 0.05, 0.25
+_GIVEN_BY = {"position": "latitude", "height": "latitude", "heading": "heading"}
 
 
 def drive(duration_s=90, **settings):
@@ -80,6 +81,9 @@ class Outcome:
         self.navigator, self.rows = run([*aids, imu or trip.imu], parameters)
         self.status, self.time_s = self.navigator.status, seconds(self.rows)
         self.said = {cause: notice.message for cause, notice in self.navigator.notices.items()}
+        self._given = [
+            q for q, name in _GIVEN_BY.items() if f"initial.{name}" in (parameters or {})
+        ]
         self.said.pop("no_heading", None)
         miss, sigma = position_error(self.rows, trip.truth), self.rows["sigma_position_ned_m"]
         self._errors = {
@@ -101,7 +105,13 @@ class Outcome:
         return self._errors[quantity][1][self.time_s <= at_s][-1]
 
     def assert_honest(self, start_s=0, end_s=np.inf):
-        """Misleading is an error beyond four of its own sigmas."""
+        """Misleading is an error beyond four sigmas. Inflated is a sigma that no error nears.
+
+        One run's error can be small by chance, so test_consistency.py has the tight bounds.
+        """
         for quantity, (error, sigma) in self._errors.items():
             share = np.mean(~(error <= 4 * sigma + 0.05)[self.during(start_s, end_s)])
             assert share <= MISLEADING_SHARE, f"the {quantity} misleads {share:.0%} of the time"
+            if quantity not in self._given:  # an exact start lacks the error that it allows for
+                ratio = (error / sigma)[sigma < 30].max(initial=0)  # and is not unknown
+                assert ratio >= LEAST_RATIO, f"the {quantity} stays within {ratio:.2f} sigmas"

@@ -10,29 +10,11 @@ import math
 
 from ins_node._compiled import kernel
 from ins_node._types import Vec3
-from ins_node.aids.contract import (
-    AidState,
-    Event,
-    Module,
-    Source,
-)
-from ins_node.aids.control_status import (
-    ASSUMPTION,
-    OTHER,
-    ControlStatus,
-)
+from ins_node.aids.contract import AidState, Event, Module, Source
+from ins_node.aids.control_status import ASSUMPTION, OTHER, ControlStatus
 from ins_node.filter import rows
-from ins_node.filter.estimator import (
-    Estimator,
-    local_axes,
-    variance_along,
-)
-from ins_node.geometry.vector import (
-    dot,
-    store,
-    unrotate,
-    vec,
-)
+from ins_node.filter.estimator import Estimator, local_axes, variance_along
+from ins_node.geometry.vector import dot, store, unrotate, vec
 from ins_node.inertial import mechanization, states
 
 _MARGIN = 3.0  # on their size. Two make a poor sample: 1 % of parts then lie beyond three sigmas

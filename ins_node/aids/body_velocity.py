@@ -10,11 +10,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ins_node._compiled import kernel
-from ins_node.aids import body_velocity_formats, drivers, placement
+from ins_node.aids import body_velocity_formats, drivers, error_states, placement, sensor_model
 from ins_node.aids.body_velocity_formats import BodyVelocity
 from ins_node.aids.contract import (
     AidState,
-    ErrorState,
     Event,
     Finding,
     Input,
@@ -23,38 +22,17 @@ from ins_node.aids.contract import (
     Reading,
     Setup,
     Source,
-    age_s,
 )
 from ins_node.aids.control_status import BODY_VELOCITY, SENSOR, ControlStatus
+from ins_node.aids.error_states import Lasting
 from ins_node.aids.pace import Pace
-from ins_node.aids.pose_model import attitude_then, place_then
 from ins_node.config.schema import number
-from ins_node.filter import rows
-from ins_node.filter.estimator import Estimator, horizontal_sigma, look_back
-from ins_node.geometry.vector import (
-    ZERO,
-    add_scaled,
-    axes,
-    cross,
-    dot,
-    exp,
-    multiply,
-    norm,
-    quat,
-    rotate,
-    store,
-    sub,
-    unrotate,
-    vec,
-)
+from ins_node.filter.estimator import Estimator, horizontal_sigma, point
+from ins_node.geometry.vector import ZERO, add_scaled, axes, cross, norm, vec
 from ins_node.inertial import states
 
-_SCALE, _MOUNT, _DELAY = 0, 1, 4  # the error states
 _AXES = 5  # in an event: the first two of the three that the rows lie along
-_SCALE_SIGMA, _RARE_SCALE_SIGMA = 0.01, 0.15  # of the speed of sound; of a camera's height
-_DELAY_SIGMA_S, _RARE_DELAY_SIGMA_S = 0.05, 0.3  # of a serial line; of a ping's round trip
-_SMOOTHING_S = 0.4  # short beside a manoeuvre
-_UNKNOWN_LEVER_M = 0.02  # no sensor is placed better, and turning makes that a speed
+_SCALE_SIGMA = 0.01  # of the speed of sound
 _FASTEST_MPS, _USELESS_SIGMA_MPS = 200.0, 10.0
 _NO_BOTTOM_MPS = -32.768  # what a Doppler log of the commonest make sends without a lock
 _MOVING_MPS = 0.1  # slower, a reading of zero may be right
@@ -90,7 +68,7 @@ def _screen(velocity: BodyVelocity, setup: Setup[Parameters]) -> Reading | None:
     ]
     if not measured:
         return None
-    measured.sort(key=lambda each: abs(each[0][2]))  # the supervisor takes the third for vertical
+    measured.sort(key=lambda each: abs(each[0][2]))  # the third counts as vertical
     velocity_b = ZERO
     for axis_b, part_mps, _ in measured:
         velocity_b = add_scaled(velocity_b, axis_b, part_mps)
@@ -101,6 +79,7 @@ def _screen(velocity: BodyVelocity, setup: Setup[Parameters]) -> Reading | None:
         (*velocity_b, math.nan, pace_mps, *first[0], *second[0]),
         (first[2], second[2], third[2], pace_sigma_mps),
         sensor.translation,
+        first[2],
     )
 
 
@@ -116,27 +95,13 @@ def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> I
 
 @kernel
 def _observe(estimator: Estimator, control: ControlStatus, state: State, velocity: Event) -> None:
-    at, estimate, measured_b = state["at"], estimator["estimate"], vec(velocity["value"])
-    ago_s = age_s(estimator, velocity) + float(estimate[at + _DELAY])
-    v_e = place_then(estimator, vec(velocity["lever_b"]), ago_s)[1]
-    gain_e = sub(ZERO, look_back(estimator, _SMOOTHING_S)[1])
-    # A delay below zero looks ahead. Were that without effect, its estimate could sink for ever.
-    v_e = add_scaled(v_e, gain_e, max(-ago_s, 0.0) / _SMOOTHING_S)
-    q_ep, _, late_rad = attitude_then(estimator, ago_s)
-    q_es = multiply(multiply(q_ep, quat(estimator["q_pb"])), exp(vec(estimate, at + _MOUNT)))
-    # Smoothed and predicted values, since noise in a Jacobian biases the estimate
-    v_b, turning_p = unrotate(q_es, v_e), vec(estimator["smooth_rate_p"])
-    swing_e = cross(rotate(q_ep, turning_p), v_e)
-    more_mps = math.hypot(_UNKNOWN_LEVER_M * norm(turning_p), late_rad * norm(v_e))
+    """docs/theory.md, "Velocity"."""
     first_b, second_b = vec(velocity["value"], _AXES), vec(velocity["value"], _AXES + 3)
-    for row, axis_b in enumerate((first_b, second_b, cross(first_b, second_b))):
-        if not math.isnan(velocity["sigma"][row]):
-            axis_e, sigma_mps = rotate(q_es, axis_b), math.hypot(velocity["sigma"][row], more_mps)
-            part_mps = dot(measured_b, axis_b) * (1.0 + float(estimate[at + _SCALE]))
-            jacobian = rows.body_velocity_row(estimator, row, axis_e, v_e, part_mps, sigma_mps)
-            jacobian[at + _SCALE] = -dot(v_b, axis_b)
-            store(jacobian, cross(axis_b, v_b), at + _MOUNT)
-            jacobian[at + _DELAY] = dot(axis_e, swing_e) - dot(axis_e, gain_e) / _SMOOTHING_S
+    directions = first_b, second_b, cross(first_b, second_b)
+    sensor_model.velocity_rows(
+        estimator, state["places"], velocity, directions, vec(velocity["sigma"]), True
+    )
+    v_e, measured_b = point(estimator, vec(velocity["lever_b"]))[1], vec(velocity["value"])
     moving = norm(v_e) > _MOVING_MPS + 3.0 * horizontal_sigma(estimator, states.VELOCITY)
     state["blank"] = norm(measured_b) == 0.0 and (moving or state["blank"])
     state["was_blank"] = state["was_blank"] or state["blank"]
@@ -173,6 +138,7 @@ _SOURCE = Source(
     gate=5.0,
     label="a velocity sensor",
     input=_INPUT,
+    lasting=Lasting(0.0, (10.0, 10.0, 10.0)),
     noise_parameter="body_velocity.least_sigma",
     advice="Check its axes (body_velocity.frame_id or body_velocity.mount_rpy), its sign, and "
     "body_velocity.scale. It must be the vehicle's velocity over the ground.",
@@ -183,25 +149,12 @@ MODULE = Module(
     [_SOURCE],
     parameters=Parameters,
     error_states=[
-        ErrorState(
-            "body_velocity_scale",
-            _SCALE_SIGMA,
-            offset=1.0,
-            rare_sigma=_RARE_SCALE_SIGMA,
-            parameter="body_velocity.scale",
-            needs_reference=True,
-        ),
-        *(
-            each._replace(needs_reference=True)
-            for each in placement.mount_states("body_velocity", placement.MEASURED_RAD)
-        ),
-        ErrorState(
-            "body_velocity_delay_s",
-            _DELAY_SIGMA_S,
-            rare_sigma=_RARE_DELAY_SIGMA_S,
-            parameter="body_velocity.delay",
-            needs_reference=True,
-        ),
+        each._replace(needs_reference=True)
+        for each in (
+            error_states.scale("body_velocity", _SCALE_SIGMA),
+            *error_states.mounting("body_velocity", placement.MEASURED_RAD),
+            error_states.delay("body_velocity"),
+        )
     ],
     findings=_findings,
     most=2,

@@ -7,9 +7,10 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Annotated, Any, Generic, NamedTuple, TypedDict, TypeVar
 
 from ins_node._compiled import kernel
-from ins_node._records import Floats3
+from ins_node._records import Floats3, Ints
 from ins_node._types import Array, Quat, Vec3
 from ins_node.aids.control_status import ControlStatus
+from ins_node.aids.error_states import SLOTS, ErrorState, Lasting
 from ins_node.filter.estimator import Estimator
 from ins_node.geometry.vector import ZERO
 from ins_node.intake.measurements import Aid
@@ -24,6 +25,7 @@ class AidState(TypedDict):
     """The base of an aid's own memory."""
 
     at: int  # the place of its first error state in the filter; 0 until they are in use
+    places: Annotated[Ints, SLOTS]  # those of its sensor's errors; 0 for any that it lacks
 
 
 class Reading(NamedTuple):
@@ -32,6 +34,7 @@ class Reading(NamedTuple):
     value: tuple[float, ...]
     sigma: tuple[float, ...] = ()
     lever_b: Vec3 = ZERO  # where the sensor sits, from base_link
+    stated: float = 0.0  # the one sigma by which its driver says that it has got worse, if any
 
 
 class Event(TypedDict):
@@ -42,6 +45,7 @@ class Event(TypedDict):
     value: Annotated[Array, "values"]
     sigma: Annotated[Array, "values"]
     lever_b: Floats3
+    stated: float
 
 
 class Inflation(TypedDict):
@@ -72,21 +76,6 @@ class Finding(NamedTuple):
     cause: str
     message: str
     active: bool = True  # else it is over, or allowed for
-
-
-class ErrorState(NamedTuple):
-    """It is reported under its name, as offset + factor * value, once it has been revealed."""
-
-    name: str
-    sigma: float  # at the start
-    variance_per_s: float = 0.0
-    factor: float = 1.0
-    offset: float = 0.0
-    rare_sigma: float = 0.0  # takes the place of `sigma` once the data have disproved that
-    parameter: str = ""  # keeps it for the next run; the estimate is what remains beyond that
-    element: int = 0  # of a parameter that is a vector
-    # A cheap IMU would invent its value. Until there are positions or north, it is only doubted.
-    needs_reference: bool = False
 
 
 @dataclass(frozen=True)
@@ -162,7 +151,7 @@ class Source(Generic[_State]):
     role: int
     _: KW_ONLY
     # Kernels. `prepare` runs once for each measurement, and returns False if it says nothing.
-    # `observe` fills the rows, and runs again if the supervisor moves the solution.
+    # `observe` fills the rows, and runs again after a reset.
     observe: Callable[[Estimator, ControlStatus, _State, Event], None]
     prepare: Callable[[Estimator, ControlStatus, _State, Event], bool] | None = None
     # For poses in a frame of their own, a kernel that puts the frame where they agree and fills
@@ -171,6 +160,9 @@ class Source(Generic[_State]):
     place_frame: Callable[[Estimator, ControlStatus, _State, Event], int] | None = None
     rows: int = 3  # the most that it fills
     gate: float  # in sigmas
+    lasting: Lasting | None = None
+    # Where two values are that only a frozen source repeats exactly. A speed may be steady.
+    frozen_at: int = -1
     label: str = ""  # what users call it, in sentences
     advice: str = ""  # what to check when it disagrees with the rest
     noise_parameter: str = ""  # what to raise when it scatters more than it states

@@ -1,4 +1,4 @@
-"""What the supervisor has concluded. Aids read it, and only the supervisor writes it."""
+"""What a hypothesis has concluded. Aids read it, and never write it."""
 
 from __future__ import annotations
 
@@ -6,10 +6,9 @@ from typing import Annotated, TypedDict
 
 from ins_node._compiled import kernel
 from ins_node._records import Floats3, Floats4, Ints, Records
-from ins_node._types import Array, Vec3
+from ins_node._types import Array
 from ins_node.filter.estimator import Estimator, seconds_since
-from ins_node.inertial.states import POSITION as POSITION_STATES
-from ins_node.inertial.states import add_outer
+from ins_node.intake.repeats import Repeats
 
 # How often assumptions act and the covariance moves on: short beside any manoeuvre
 EPOCH_NS = 100_000_000
@@ -37,7 +36,7 @@ SENSOR, ORDER, ASSUMPTION = range(3)
 PACE, PACE_SIGMA, FRAME = 4, 3, 12
 EITHER_FRAME, MAP_FRAME, OWN_FRAME, NEW_FRAME = range(4)
 
-# The modes. navigator/supervisor/modes.py has their transitions.
+# The modes. fusion/modes.py has their transitions.
 MODES = (
     *("unknown", "acquiring", "tracked", "coasting", "lost"),
     *("arbitrary", "searching", "known"),
@@ -58,17 +57,26 @@ BY_THE_GYROS = (FROM_GYROCOMPASS, FROM_MOTION)
 
 
 class Channel(TypedDict):
-    """How one part of a source, level or vertical, has agreed with the filter."""
+    """How one part of a source, level or vertical, agrees with the filter: see fusion/faults."""
 
+    evidence: float  # for a fault, as a log-likelihood ratio
+    faulty: bool
+    suspect: bool  # it is left out too, until it has shown that it agrees
+    size: float  # of the fault: its largest innovation
+    suddenness: float
+    relapses: float  # faults of late
+    paid: float  # the cost of its lasting so long
+    attempts: int  # hypotheses that were spawned to include it again
     agreed_ns: int
-    confirmed_s: float  # since the solution last gave in to it
-    odds_s: float  # how long it has been disagreeing; 0 for a lone outlier
-    longest_odds_s: float
-    credit_s: float  # how long the filter may hold out against it
-    innovation_size: float  # the size of its innovation, while it disagrees
-    noise_factor: float  # its variance as measured, over that stated
-    most_noise_factor: float
+    calm_ns: int  # when its error was last within its stated sigmas
+    confirmed_s: float  # since the solution was last reset to it
+    disagreed_s: float  # 0 for a lone outlier
+    longest_s: float
     sigma: float  # as stated
+    # Of its latest measurement, if that was scored: its cost, and what it would cost as a fault
+    scored: bool
+    cost: float
+    cost_if_faulty: float
 
 
 class Turn(TypedDict):
@@ -80,6 +88,34 @@ class Turn(TypedDict):
     measured_rad: float  # clockwise
     gyro_rad: float
     swept_rad: float  # either way, by either
+
+
+class Noise(TypedDict):
+    """What has been estimated of a source's noise, row by row: see fusion/noise.py."""
+
+    white: Annotated[Array, "rows"]  # the white variance, over that given
+    most_white: float
+    mean_square: Annotated[Array, "rows"]  # of the innovation, likewise
+    mean: Annotated[Array, "rows"]  # of the normalised innovation
+    log_excess: Annotated[Array, "rows"]  # the factor that would bring the NIS to what it should be
+    left: Annotated[Array, "rows"]  # of the last residual, after its correction
+    change: Annotated[Array, "rows"]  # from that to the next residual
+    in_motion: int  # measurements so far
+    pairs: int
+    outliers: float  # of late
+    jitter_s2: float
+    jitter_in_use_s2: float  # of late
+
+
+class SourceErrors(TypedDict):
+    """The states that are added to a source's rows: see fusion/source_errors.py."""
+
+    lasting_at: int  # these two are 0 until they are needed
+    offset_at: int
+    stamp_ns: int  # up to which the lasting errors have been propagated
+    times_s: Annotated[Array, "rows"]  # their correlation times
+    variance: Annotated[Array, "rows"]  # and their variances, had nothing been measured
+    usual_stated: float  # the geometric mean of the stated sigma
 
 
 class SourceStatus(TypedDict):
@@ -97,21 +133,18 @@ class SourceStatus(TypedDict):
     vertical: Channel
     mean_innovation: Floats3  # the running mean of its level innovation, in test ratios
     disagrees: bool  # with the filter, in its latest measurement
-    probation_s: float  # it must agree for this long before it is fused again
-    term_s: float  # what that starts from again, each time that it fails
-    relapses: float
-    # Of a source with a frame of its own: see supervisor/relative.py
+    innovation_size: float  # of the level part of that, with its lasting error
+    repeats: Repeats
+    was_frozen: bool
+    frozen: bool
+    repeated_m: float  # travelled while a position has stayed the same
+    # Of a source with a frame of its own: see fusion/relative.py
     frame_at: int  # the place of its error states
     framed_ns: int
     framed_for: int  # the count of relocations then
     leapt: bool
-    # For measuring its noise: see supervisor/noise.py
-    left: Annotated[Array, "rows"]
-    change: Annotated[Array, "rows"]
-    pairs: int
-    outliers: float  # of late
-    jitter_s2: float
-    jitter_in_use_s2: float  # of late
+    noise: Noise
+    errors: SourceErrors
 
 
 class ControlStatus(TypedDict):
@@ -133,10 +166,15 @@ class ControlStatus(TypedDict):
     heard_ns: Annotated[Ints, len(ROLES)]
     held_ns: Annotated[Ints, len(ROLES)]
     body_speed_mps: float  # the latest PACE
-    fix_sigma_m: float  # of the best recent position on the Earth
-    lever_m2: float  # the square of the distance from base_link to the sensor of position
+    body_turn_rad_per_s: float  # and the rate of turn that came with it, or NaN
+    antenna_at: int  # the states of the lever arm of the receiver in use, and their estimates
+    antenna_error_b: Floats3
+    sensor_b: Floats3  # from base_link to the latest sensor of position
+    delay_at: int  # and the state of its delay
     placed_ns: int  # when the solution last jumped to a sensor of position
-    conceded_ns: int  # when it last did so while travelling, after a dispute
+    conceded_ns: int  # when it last did so while travelling, after a fault
+    sought_ns: int  # when the heading was last being sought
+    heading_tested: bool  # one that the user gave has had rivals
     turn: Turn
     constrained_ns: int  # when velocity in the body was last fused, measured or assumed
     climb_ns: int  # and when its vertical part was
@@ -165,9 +203,9 @@ def ever_held(control: ControlStatus, role: int) -> bool:
 
 
 @kernel
-def noise_in_use(channel: Channel) -> float:
-    """The factor on its stated variance. Measuring a right one can give up to twice as much."""
-    return max(1.0, channel["noise_factor"] - 1.0)
+def raised_noise(status: SourceStatus, row: int) -> float:
+    """The factor on a row's variance, if above 1. Measuring a right one can give twice as much."""
+    return max(1.0, float(status["noise"]["white"][row]) - 1.0)
 
 
 @kernel
@@ -175,19 +213,3 @@ def in_use(control: ControlStatus) -> Array:
     """The numbers of the sources that have acted."""
     sources: Array = control["in_use"][: control["in_use_count"]]
     return sources
-
-
-@kernel
-def inflate_position(
-    estimator: Estimator, control: ControlStatus, axis_e: Vec3, variance: float
-) -> None:
-    """Widen the position together with every frame that is tied to it, which would else undo it."""
-    covariance, anchors = estimator["covariance"], control["anchors"]
-    step_e = axis_e[0] * variance, axis_e[1] * variance, axis_e[2] * variance
-    count = 0
-    while count < len(anchors) and anchors[count]:
-        count += 1
-    for i in range(-1, count):
-        for j in range(-1, count):
-            row = anchors[i] if i >= 0 else POSITION_STATES
-            add_outer(covariance, row, anchors[j] if j >= 0 else POSITION_STATES, axis_e, step_e)

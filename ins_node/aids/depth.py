@@ -8,13 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from ins_node._compiled import kernel
-from ins_node.aids import columns, placement
+from ins_node.aids import columns, error_states, placement, sensor_model
 from ins_node.aids.contract import (
     AidState,
-    ErrorState,
     Event,
     Finding,
-    Inflation,
     Input,
     Module,
     OtherType,
@@ -22,14 +20,12 @@ from ins_node.aids.contract import (
     Setup,
     Source,
     Table,
-    age_s,
 )
-from ins_node.aids.control_status import HEIGHT, RESET, SENSOR, ControlStatus
+from ins_node.aids.control_status import HEIGHT, SENSOR, ControlStatus
+from ins_node.aids.error_states import Lasting
 from ins_node.config.schema import number
-from ins_node.filter import rows
-from ins_node.filter.estimator import Estimator, point
+from ins_node.filter.estimator import Estimator
 from ins_node.geometry import wgs84
-from ins_node.geometry.vector import add_scaled, scale, vec
 from ins_node.intake import messages
 from ins_node.intake.measurements import Aid
 
@@ -59,8 +55,7 @@ class Parameters(placement.Placed):
 
 
 class State(AidState):
-    depth_m: float  # the latest, and the one from which its changes count
-    first_m: float
+    first_m: float  # its first reading
 
 
 def _of_pose(message: Any) -> Depth:
@@ -98,7 +93,7 @@ def _screen(depth: Depth, setup: Setup[Parameters]) -> Reading | None:
     if not (abs(depth_m) < _DEEPEST_M and sigma_m < _USELESS_SIGMA_M):
         return None
     lever_b = placement.sensor_in_body(setup, depth.frame_id).translation
-    return Reading((-depth_m,), (sigma_m,), lever_b)
+    return Reading((-depth_m,), (sigma_m,), lever_b, sigma_m)
 
 
 def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> Iterator[Finding]:
@@ -107,28 +102,9 @@ def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> I
 
 @kernel
 def _observe(estimator: Estimator, control: ControlStatus, state: State, depth: Event) -> None:
-    r_e, v_e, lever_e = point(estimator, vec(depth["lever_b"]))
-    up_e, height_m = wgs84.vertical(add_scaled(r_e, v_e, -age_s(estimator, depth)))
-    residual_m = height_m + float(estimator["estimate"][state["at"]] - depth["value"][0])
-    sigma_m = float(depth["sigma"][0])
-    rows.position_row(estimator, 0, up_e, scale(up_e, residual_m), lever_e, sigma_m)[
-        state["at"]
-    ] = 1.0
-    status = control["statuses"][depth["source"]]
-    if status["outcome"] == RESET:
-        state["first_m"] = state["depth_m"]
-    if status["test_ratio"] <= 1.0:
-        state["depth_m"] = -depth["value"][0]
-
-
-@kernel
-def _inflate(
-    estimator: Estimator, control: ControlStatus, state: State, inflation: Inflation
-) -> None:
-    if state["at"] and state["first_m"]:
-        inflation["position_ned_m2"][2] += (
-            _DENSITY_SHARE * (state["depth_m"] - state["first_m"])
-        ) ** 2
+    """docs/theory.md, "Height"."""
+    state["first_m"] = state["first_m"] or depth["value"][0]
+    sensor_model.height_row(estimator, state["places"], depth, state["first_m"])
 
 
 _INPUT: Input[Depth, Parameters] = Input(
@@ -164,6 +140,7 @@ _SOURCE = Source(
     gate=5.0,
     label="a depth gauge",
     input=_INPUT,
+    lasting=Lasting(0.0, (10.0,)),
     noise_parameter="depth.least_sigma",
     advice="A pose's z must point up, a pressure be in pascals, and a table's depth point down.",
 )
@@ -172,8 +149,12 @@ MODULE = Module(
     State,
     [_SOURCE],
     parameters=Parameters,
-    error_states=[ErrorState("", 0.0, _SURFACE_M2_PER_S)],  # the offset, set by the first reading
-    inflate=_inflate,
+    error_states=[
+        error_states.offset(_SURFACE_M2_PER_S),
+        error_states.scale("depth", _DENSITY_SHARE, (2,))._replace(
+            name="", parameter="", rare_sigma=0.0
+        ),
+    ],
     findings=_findings,
     most=2,
 )

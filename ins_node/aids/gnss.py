@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Annotated
 
 from ins_node._compiled import kernel
-from ins_node._records import Floats3
+from ins_node._records import Ints
 from ins_node._types import Vec3
-from ins_node.aids import drivers, gnss_formats
+from ins_node.aids import calibration, drivers, error_states, gnss_formats, sensor_model
 from ins_node.aids.contract import (
     AidState,
-    ErrorState,
     Event,
     Finding,
     Inflation,
@@ -22,60 +22,19 @@ from ins_node.aids.contract import (
     Reading,
     Setup,
     Source,
-    age_s,
 )
-from ins_node.aids.control_status import (
-    AT_REST,
-    FROM_GYROCOMPASS,
-    POSITION,
-    SENSOR,
-    USED,
-    VELOCITY,
-    ControlStatus,
-    SourceStatus,
-    ever_held,
-    inflate_position,
-    noise_in_use,
-)
+from ins_node.aids.control_status import POSITION, SENSOR, VELOCITY, ControlStatus
+from ins_node.aids.error_states import DELAY, LEVER_ARM, MOUNTING, SLOTS, Lasting
 from ins_node.aids.gnss_formats import GnssFix, GnssVelocity
 from ins_node.config.schema import flag, number, vector
-from ins_node.filter import rows
-from ins_node.filter.estimator import (
-    Estimator,
-    horizontal_sigma,
-    local_axes,
-    look_back,
-    point,
-    seconds_since,
-)
+from ins_node.filter.estimator import Estimator
 from ins_node.geometry import wgs84
-from ins_node.geometry.vector import (
-    ZERO,
-    add,
-    add_scaled,
-    cross,
-    dot,
-    norm,
-    scale,
-    store,
-    sub,
-    vec,
-)
-from ins_node.inertial import mechanization, states
+from ins_node.geometry.vector import AXES, Q_FLU_FRD, add, norm, sub, unrotate, vec
 
 __all__ = ["MODULE", "GnssFix", "GnssVelocity"]
 
-_DELAY_SIGMA_S = 0.05  # between the receiver's stamps and the IMU's: a serial line's latency
-_RARE_DELAY_SIGMA_S = 0.4  # of fixes that a slow driver stamps on arrival
-_NOTABLE_DELAY_S = 0.25  # well beyond a serial line's
-_MOVING_MPS = 0.2  # slower, a receiver may rightly hold its fix
-# How long errors of velocity last: the receiver filters it, and the vertical most of all.
-_VELOCITY_ERRORS_S = (5.0, 5.0, 20.0)
-_SMOOTHING_S = 0.4  # short beside a manoeuvre
-# Learning the wander: the share of each miss in the strain, the square of that where the sigmas are
-# true, the most that one fix counts as, and the share of that learnt.
-_STRAIN_SHARE, _USUAL_STRAIN, _MOST_STRAIN, _LEARNING = 0.25, 0.43, 9.0, 0.05
-_BETTER = 2.0  # times: a receiver this much better makes another's errors irrelevant
+_LEVER_ARM_SIGMA_M = 0.01  # where it has been measured
+_VELOCITY_DELAY = 4  # among the error states
 _GATE = 6.0  # sigmas: wide, since multipath gives the errors long tails
 _USELESS_SIGMA_M, _USELESS_SIGMA_MPS = 1e3, 100.0  # drivers mark a missing value with more
 
@@ -92,7 +51,7 @@ class Parameters:
         60.0, 0, 1e6, "s", "How long the errors of fixes last. 0 takes them as independent."
     )
     delay: float | None = number(
-        None, -1e10, 1e10, "s", "How late fixes and velocities are stamped; estimated when unset."
+        None, -1e10, 1e10, "s", "How late the receiver stamps; for fixes, estimated when unset."
     )
     # By default, as well as any antenna is placed or timed
     least_sigma: float = number(0.02, 1e-3, 1e3, "m", "No fix counts as better than this.")
@@ -102,21 +61,12 @@ class Parameters:
 
 
 class State(AidState):
-    correlation_time_s: float
-    lasting_sigma_m: Floats3  # of error that averaging cannot remove
-    mean_innovation: Floats3  # the running mean of the innovation, in sigmas
-    more_wander: float  # the log of the factor on that error's variance
-    wandered_ns: int
+    velocity_places: Annotated[Ints, SLOTS]  # as `places`, with a delay of its own
     finds_delay: bool
     first_delay_s: float  # an earlier estimate, from which this one goes on
-    last_lla: Floats3
-    repeated_m: float  # travelled while the fix has stayed the same
-    frozen: bool
-    was_frozen: bool
 
 
 def _configure(state: State, setup: Setup[Parameters]) -> None:
-    state["correlation_time_s"] = setup.parameters.correlation_time
     state["finds_delay"] = setup.parameters.delay is None or setup.parameters.delay_is_estimate
     state["first_delay_s"] = (setup.parameters.delay or 0.0) if state["finds_delay"] else 0.0
 
@@ -164,7 +114,7 @@ def _screen_velocity(velocity: GnssVelocity, setup: Setup[Parameters]) -> Readin
     down = -up if 0 < abs(up) < 1e4 and 0 <= s_up < _USELESS_SIGMA_MPS else math.nan
     least_mps = setup.parameters.least_velocity_sigma
     sigmas = tuple(max(sigma, least_mps) for sigma in (s_north, s_east, s_up))
-    return Reading((north, east, down), sigmas, _antenna_b(setup))
+    return Reading((north, east, down), sigmas, _antenna_b(setup), sigmas[0])
 
 
 def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> Iterator[Finding]:
@@ -174,131 +124,49 @@ def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> I
             "is UNKNOWN, so gnss.default_sigma is used. Set the type in the driver, or set that."
         )
         yield Finding("gnss_covariance_type", message, active=False)
-    if state["was_frozen"]:
+    yield from calibration.delay_finding("gnss", "fixes", estimator, state, setup.parameters.delay)
+    if calibration.is_notable(estimator, state, range(LEVER_ARM, MOUNTING), calibration.NOTABLE_M):
+        error_b = sensor_model.errors(estimator, state["places"], LEVER_ARM)
+        x, y, z = unrotate(Q_FLU_FRD, add(_antenna_b(setup), error_b))
         message = (
-            "The GNSS receiver seems frozen: it repeats one fix exactly while the vehicle moves. "
-            "Such fixes are rejected. Check its driver."
+            f"The antenna is {norm(error_b):.2f} m from where it is said to be, as seen from the "
+            "IMU. That is allowed for, but the position follows the lever arm that was given, with "
+            f"a larger sigma. Set gnss.lever_arm to [{x:.2f}, {y:.2f}, {z:.2f}], or check "
+            "imu.mount_xyz."
         )
-        yield Finding("gnss_frozen", message, bool(state["frozen"]))
-    if at := state["at"]:
-        delay_s, variance = estimator["estimate"][at], estimator["covariance"][at, at]
-        if abs(delay_s) > _NOTABLE_DELAY_S + 2.0 * math.sqrt(max(variance, 0.0)):
-            delay_s += state["first_delay_s"]
-            message = (
-                f"The fixes are stamped {delay_s:.2f} s late, which is allowed for. Set gnss.delay "
-                f"to {delay_s:.2f} to have that from the start."
-            )
-            yield Finding("gnss_delay", message, active=False)
-
-
-@kernel
-def _prepare(estimator: Estimator, control: ControlStatus, state: State, fix: Event) -> bool:
-    status = control["statuses"][fix["source"]]
-    v_e, ned = mechanization.get_ecef(estimator["strapdown"])[1], local_axes(estimator)
-    speed_mps = math.hypot(dot(v_e, ned[0]), dot(v_e, ned[1]))
-    if fix["value"][0] != state["last_lla"][0] or fix["value"][1] != state["last_lla"][1]:
-        state["repeated_m"] = 0.0
-    elif speed_mps > _MOVING_MPS + 3.0 * horizontal_sigma(estimator, states.VELOCITY):
-        state["repeated_m"] += speed_mps * seconds_since(estimator, status["stamp_ns"])
-    store(state["last_lla"], vec(fix["value"]))
-    # A repeat brings no news. Once it is far behind the vehicle, it is a fault as well.
-    state["frozen"] = state["repeated_m"] > 1.0 + 3.0 * fix["sigma"][0]
-    state["was_frozen"] = state["was_frozen"] or state["frozen"]
-    if state["repeated_m"]:
-        estimator["rows"]["pregate_ratio"] = 1.01
-    elif 0.0 < _BETTER * control["fix_sigma_m"] < min(fix["sigma"][0], status["level"]["sigma"]):
-        store(state["lasting_sigma_m"], ZERO)  # a better receiver has the last word
-    elif state["correlation_time_s"]:
-        if control["heading_source"] == FROM_GYROCOMPASS and status["outcome"] == USED:
-            _learn_wander(state, status)
-        more = math.exp(state["more_wander"])
-        level = math.sqrt(more * noise_in_use(status["level"]))
-        up = math.sqrt(more * noise_in_use(status["vertical"]))
-        north_m, east_m, up_m = vec(fix["sigma"])
-        _wander(estimator, control, state, (north_m * level, east_m * level, up_m * up))
-    return True
-
-
-@kernel
-def _learn_wander(state: State, status: SourceStatus) -> None:
-    """Fixes that keep missing on one side wander by more than they state.
-
-    Only an IMU that has found north is steady enough to be sure that the fault is theirs.
-    """
-    residual = vec(status["innovation"])
-    in_sigmas = scale(residual, _GATE * status["test_ratio"] / max(norm(residual), 1e-9))
-    mean_innovation = add_scaled(
-        vec(state["mean_innovation"]), sub(in_sigmas, vec(state["mean_innovation"])), _STRAIN_SHARE
-    )
-    store(state["mean_innovation"], mean_innovation)
-    excess = min(dot(mean_innovation, mean_innovation) / _USUAL_STRAIN, _MOST_STRAIN) - 1.0
-    state["more_wander"] = max(state["more_wander"] + _LEARNING * excess, 0.0)
-
-
-@kernel
-def _wander(estimator: Estimator, control: ControlStatus, state: State, lasting_m: Vec3) -> None:
-    """Let position follow the lasting error, which would else be taken for heading and bias.
-
-    A parked vehicle stays put, and catches up when it leaves.
-    """
-    before_m = vec(state["lasting_sigma_m"])
-    store(state["lasting_sigma_m"], lasting_m)
-    if not ever_held(control, POSITION):
-        state["wandered_ns"] = estimator["stamp_ns"]
-        return
-    faded = 0.0
-    if control["motion"] != AT_REST:
-        elapsed_s = seconds_since(estimator, max(state["wandered_ns"], control["placed_ns"]))
-        faded = 1.0 - math.exp(-elapsed_s / state["correlation_time_s"])
-        state["wandered_ns"] = estimator["stamp_ns"]
-    north_east_down = local_axes(estimator)
-    for i in range(2 if estimator["strapdown"]["hold_altitude"] else 3):
-        variance = 2.0 * faded * lasting_m[i] ** 2 + max(before_m[i] - lasting_m[i], 0.0) ** 2
-        inflate_position(estimator, control, north_east_down[i], variance)
+        yield Finding("gnss_lever_arm", message, active=False)
 
 
 @kernel
 def _observe_fix(estimator: Estimator, control: ControlStatus, state: State, fix: Event) -> None:
-    r_e, v_e, lever_e = point(estimator, vec(fix["lever_b"]))
-    lat, lon, height = vec(fix["value"])
-    count = 2 if math.isnan(height) else 3
-    place_e = wgs84.to_ecef(lat, lon, height if count == 3 else wgs84.vertical(r_e)[1])
-    ago_s = age_s(estimator, fix) + float(estimator["estimate"][state["at"]])
-    bend_e, change_e = look_back(estimator, ago_s)
-    residual_e = sub(add(add_scaled(r_e, v_e, -ago_s), bend_e), place_e)
-    north_east_down = local_axes(estimator)
-    for row in range(count):
-        axis_e, sigma_m = north_east_down[row], float(fix["sigma"][row])
-        jacobian = rows.position_row(estimator, row, axis_e, residual_e, lever_e, sigma_m)
-        store(jacobian, scale(axis_e, -ago_s), states.VELOCITY)
-        estimator["rows"]["slope"][row] = speed_mps = dot(axis_e, add(v_e, change_e))
-        jacobian[state["at"]] = -speed_mps if state["finds_delay"] else 0.0
+    """docs/theory.md, "Position"."""
+    if not state["finds_delay"]:
+        state["places"][DELAY] = 0
+    antenna, (lat, lon, height) = (
+        sensor_model.place(estimator, state["places"], fix),
+        vec(fix["value"]),
+    )
+    north_m, east_m, down_m = vec(fix["sigma"])
+    if math.isnan(height):
+        height, down_m = wgs84.vertical(antenna[0])[1], math.nan
+    residual_e = sub(antenna[0], wgs84.to_ecef(lat, lon, height))
+    sensor_model.position_rows(
+        estimator, state["places"], fix, antenna, residual_e, (north_m, east_m, down_m)
+    )
+    estimator["rows"]["lever_at"] = state["places"][LEVER_ARM]
 
 
 @kernel
 def _observe_velocity(
     estimator: Estimator, control: ControlStatus, state: State, velocity: Event
 ) -> None:
-    _, v_e, _ = point(estimator, vec(velocity["lever_b"]))
-    v_imu_e = mechanization.get_ecef(estimator["strapdown"])[1]
-    north_east_down = local_axes(estimator)
-    ago_s = age_s(estimator, velocity) + float(estimator["estimate"][state["at"]])
-    then_e = add(v_e, look_back(estimator, ago_s)[1])
-    # The acceleration at that time, as a mean over enough of it to leave vibration out
-    later_s = max(ago_s - _SMOOTHING_S / 2, 0.0)
-    gain_e = sub(look_back(estimator, later_s)[1], look_back(estimator, later_s + _SMOOTHING_S)[1])
-    spacing_s = max(
-        seconds_since(estimator, control["statuses"][velocity["source"]]["stamp_ns"]), 0.01
-    )
-    for row in range(2 if math.isnan(velocity["value"][2]) else 3):
-        lasting_s = min(_VELOCITY_ERRORS_S[row], state["correlation_time_s"])
-        estimator["rows"]["r_inflation"][row] = max(1.0, lasting_s / spacing_s)
-        axis_e = north_east_down[row]
-        residual = dot(axis_e, then_e) - float(velocity["value"][row])
-        jacobian = rows.set_row(estimator, row, residual, float(velocity["sigma"][row]))
-        store(jacobian, axis_e, states.VELOCITY)
-        store(jacobian, cross(axis_e, sub(v_e, v_imu_e)), states.ATTITUDE)
-        jacobian[state["at"]] = -dot(axis_e, gain_e) / _SMOOTHING_S if state["finds_delay"] else 0.0
+    """docs/theory.md, "Velocity"."""
+    north, east, down = vec(velocity["sigma"])
+    sigmas_mps = north, east, math.nan if math.isnan(velocity["value"][2]) else down
+    places = state["velocity_places"]
+    for slot in range(SLOTS):
+        places[slot] = state["at"] + _VELOCITY_DELAY if slot == DELAY else state["places"][slot]
+    sensor_model.velocity_rows(estimator, places, velocity, AXES, sigmas_mps, False)
 
 
 @kernel
@@ -306,12 +174,7 @@ def _inflate(
     estimator: Estimator, control: ControlStatus, state: State, inflation: Inflation
 ) -> None:
     if state["at"]:
-        # Where the IMU's clock and the receiver's disagree, either may be the wrong one.
-        # A long delay is the receiver's.
-        delay_s = state["first_delay_s"] + estimator["estimate"][state["at"]]
-        inflation["lag_s2"] += min(abs(delay_s), _NOTABLE_DELAY_S) ** 2
-        for i in range(3):
-            inflation["position_ned_m2"][i] += state["lasting_sigma_m"][i] ** 2
+        calibration.inflate(estimator, state["places"], state["first_delay_s"], inflation)
 
 
 _FIXES: Input[GnssFix, Parameters] = Input(
@@ -361,11 +224,12 @@ MODULE = Module(
             "gnss_position",
             SENSOR,
             POSITION,
-            prepare=_prepare,
+            frozen_at=0,
             observe=_observe_fix,
             gate=_GATE,
             label="GNSS",
             input=_FIXES,
+            lasting=Lasting(1.0, (60.0, 60.0, 60.0), "gnss.correlation_time"),
             noise_parameter="gnss.least_sigma",
             advice="The fixes may have jumped, as they do near buildings. If not, "
             "check gnss.lever_arm, gnss.delay and imu.grade.",
@@ -375,10 +239,13 @@ MODULE = Module(
             SENSOR,
             VELOCITY,
             observe=_observe_velocity,
+            frozen_at=0,
             repeats=False,
             gate=_GATE,
             label="GNSS",
             input=_VELOCITIES,
+            # The receiver filters its velocity, and the vertical most of all.
+            lasting=Lasting(0.0, (5.0, 5.0, 20.0), smoothed=True),
             noise_parameter="gnss.least_velocity_sigma",
             advice="It must be east-north-up, in m/s.",
         ),
@@ -386,9 +253,10 @@ MODULE = Module(
     parameters=Parameters,
     configure=_configure,
     error_states=[
-        ErrorState(
-            "gnss_delay_s", _DELAY_SIGMA_S, rare_sigma=_RARE_DELAY_SIGMA_S, parameter="gnss.delay"
-        )
+        error_states.delay("gnss"),
+        *error_states.lever_arm("gnss", _LEVER_ARM_SIGMA_M),
+        # The receiver's filter makes the velocity later than the fix.
+        error_states.delay("gnss_velocity")._replace(parameter="", slots=()),
     ],
     inflate=_inflate,
     findings=_findings,

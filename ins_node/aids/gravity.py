@@ -1,21 +1,15 @@
 """Gravity as the reference for roll and pitch, when nothing else bounds the solution.
 
-The vehicle is tethered loosely to where its position was lost. Whatever it really does then
-averages out, and only a tilt error keeps pulling one way. For a handheld device the tether is the
-truth. For any other it is a fiction.
+A position pseudo-measurement ties the vehicle loosely to where its position was lost. Whatever it
+really does then averages out, and only a tilt error keeps pulling one way. For a handheld device
+this is the truth. For any other it is a fiction.
 """
 
 from __future__ import annotations
 
 from ins_node._compiled import kernel
 from ins_node._records import Floats3
-from ins_node.aids.contract import (
-    AidState,
-    Event,
-    Inflation,
-    Module,
-    Source,
-)
+from ins_node.aids.contract import AidState, Event, Inflation, Module, Source
 from ins_node.aids.control_status import (
     ASSUMPTION,
     AT_REST,
@@ -27,26 +21,14 @@ from ins_node.aids.control_status import (
     held,
 )
 from ins_node.filter import rows
-from ins_node.filter.estimator import (
-    Estimator,
-    local_axes,
-)
-from ins_node.geometry.vector import (
-    ZERO,
-    add_scaled,
-    cross,
-    dot,
-    store,
-    sub,
-    unrotate,
-    vec,
-)
+from ins_node.filter.estimator import Estimator, local_axes
+from ins_node.geometry.vector import ZERO, add_scaled, cross, dot, store, sub, unrotate, vec
 from ins_node.inertial import mechanization, states
 
 _REACH_M = 0.15  # of a wrist about its middle position. The slack covers wider motion
 _ANCHORING_M = 0.01  # at the start it is at the anchor by definition
 _WALK_M2_PER_S = 0.01  # that middle moves by 0.3 m in ten seconds
-_DRIFT_MEMORY_S = 2.0  # as quick as the tether: faster motion averages out without any slack
+_DRIFT_MEMORY_S = 2.0  # as quick as the aid: faster motion averages out without any slack
 _SLACK_S = 1.0  # a vehicle that keeps pulling away is given this much of its travel as slack
 # Slow sway passes for tilt, so the slack follows the mean square of the drift too. White noise
 # would call for twice the drift's memory, and sway gathers in a band about a quarter as wide.
@@ -55,7 +37,7 @@ _SWAY_MEMORY_S = 10.0  # across a room and back
 _MOST_SWAY_MPS = 0.7  # a walk, smoothed. More may be a tilt error, which slack would only feed
 _TRAVEL_MPS = 0.5  # a wrist that turns in place moves the sensor more slowly, and an arm faster
 _TILT_PER_DRIFT = 0.02  # rad per m/s: speed gained over 5 s that was taken for tilt
-_TILT_MEMORY_S = 15.0  # how long the tether takes to undo such a tilt
+_TILT_MEMORY_S = 15.0  # how long the aid takes to undo such a tilt
 _HEIGHT_HELD_S = 5.0  # several intervals of the slowest sensor
 # Far above any IMU's noise. Else the faults of the vertical accelerometer, and the least wobble of
 # the attitude, would seem to reveal the level biases.
@@ -101,24 +83,24 @@ def _loosen_gyro_bias(estimator: Estimator) -> None:
     variance = estimator["turning_noise"] * dot(rate_p, rate_p) * (EPOCH_S / _GESTURE_S**2)
     q_ep = mechanization.get_ecef(estimator["strapdown"])[2]
     for axis_e in local_axes(estimator)[:2]:
-        states.add_along(estimator["covariance"], states.GYRO, unrotate(q_ep, axis_e), variance)
+        rows.add_process_noise(estimator, states.GYRO, unrotate(q_ep, axis_e), variance)
 
 
 @kernel
 def _slacken(estimator: Estimator, control: ControlStatus, state: State, _: Event) -> bool:
     drift_m2_per_s2 = _measure_drift(estimator, state)
-    covariance, north_east_down = estimator["covariance"], local_axes(estimator)
+    north_east_down = local_axes(estimator)
     count = _constrained_axes(estimator, control)
     if count == 3:
         down = north_east_down[2]
-        states.add_along(covariance, states.VELOCITY, down, _CLIMB_M2_PER_S3 * EPOCH_S)
+        rows.add_process_noise(estimator, states.VELOCITY, down, _CLIMB_M2_PER_S3 * EPOCH_S)
     if control["motion"] == AT_REST:
         state["sway_m2_per_s2"] = 0.0
         return True
     slack = _SLACK_S * drift_m2_per_s2 + _SWAY_SLACK_S * state["sway_m2_per_s2"]
     for row in range(count):
         walk_m2 = (_WALK_M2_PER_S + slack) * EPOCH_S
-        states.add_along(covariance, states.POSITION, north_east_down[row], walk_m2)
+        rows.add_process_noise(estimator, states.POSITION, north_east_down[row], walk_m2)
     _loosen_gyro_bias(estimator)
     return True
 

@@ -8,35 +8,38 @@ from dataclasses import dataclass
 
 from ins_node._compiled import kernel
 from ins_node._types import Quat, Vec3
-from ins_node.aids import drivers, heading_formats, placement
+from ins_node.aids import drivers, error_states, heading_formats, placement, sensor_model
 from ins_node.aids.contract import (
     AidState,
-    ErrorState,
     Event,
     Finding,
-    Inflation,
     Input,
     Module,
     OtherType,
     Reading,
     Setup,
     Source,
-    age_s,
 )
 from ins_node.aids.control_status import HEADING, SENSOR, ControlStatus
+from ins_node.aids.error_states import DEGREES, OFFSET, ErrorState, Lasting
 from ins_node.aids.heading_formats import Heading
-from ins_node.aids.pose_model import attitude_then
 from ins_node.config.schema import choice, flag, number, text
-from ins_node.filter import rows
-from ins_node.filter.estimator import Estimator, local_axes, seconds_since
-from ins_node.geometry.vector import IDENTITY, add_scaled, dot, exp, rotate, scale, store, vec, wrap
-from ins_node.inertial import states
+from ins_node.filter.estimator import Estimator, local_axes
+from ins_node.geometry.vector import (
+    IDENTITY,
+    add_scaled,
+    dot,
+    exp,
+    quat,
+    rotate,
+    scale,
+    unrotate,
+    vec,
+    wrap,
+)
 from ins_node.intake import messages
 
-_OFFSET, _DELAY = range(2)  # the error states
 _OFFSET_SIGMA_RAD, _RARE_OFFSET_SIGMA_RAD = math.radians(0.2), math.radians(5.0)  # surveyed; by eye
-_DELAY_SIGMA_S, _RARE_DELAY_SIGMA_S = 0.05, 0.4  # as for fixes
-_LASTING_SHARE = 0.5  # of its sigma: reflections and bent fields never average out
 _USELESS_SIGMA_DEG = 45.0  # beyond this the filter is no longer linear
 _LEVEL_ENOUGH = 0.3  # an axis that points more steeply has no heading to speak of
 # North and east in each kind of world frame
@@ -60,24 +63,11 @@ class Parameters:
     declination: float = number(0.0, -180, 180, "deg", "The sensor's north, east of true north.")
     default_sigma: float = number(3.0, 1e-3, 45, "deg", "For headings with no covariance.")
     least_sigma: float = number(0.05, 1e-3, 45, "deg", "No heading counts as better than this.")
-    correlation_time: float = number(1.0, 0, 1e3, "s", "How long the errors of headings last.")
+    correlation_time: float = number(30.0, 0, 1e3, "s", "How long the errors of headings last.")
     delay: float = number(
         0.0, -1e10, 1e10, "s", "How late headings are stamped. The rest is estimated."
     )
     driver: str = drivers.parameter("heading")
-
-
-class State(AidState):
-    correlation_time_s: float
-    lasting_rad: float
-    own_source: int  # its number among the sources of heading
-
-
-def _configure(state: State, setup: Setup[Parameters]) -> None:
-    from ins_node.aids import registry  # which imports this file
-
-    state["correlation_time_s"] = setup.parameters.correlation_time
-    state["own_source"] = registry.heading_sources().index(_SOURCE.heading_source)
 
 
 def _direction(heading: Heading, setup: Setup[Parameters]) -> tuple[float, Vec3] | None:
@@ -104,7 +94,9 @@ def _screen(heading: Heading, setup: Setup[Parameters]) -> Reading | None:
     axis_b = rotate(placement.sensor_in_body(setup, heading.frame_id).q, found[1])
     axis_b = rotate(exp((0.0, 0.0, -math.radians(own.offset))), axis_b)
     angle_rad, sigma_rad = found[0] + math.radians(own.declination), math.radians(sigma_deg)
-    return Reading((angle_rad, *rotate(rig.mounting.q_pb, axis_b), sigma_rad), (sigma_rad,))
+    return Reading(
+        (angle_rad, *rotate(rig.mounting.q_pb, axis_b), sigma_rad), (sigma_rad,), stated=sigma_rad
+    )
 
 
 def _first_heading(
@@ -120,38 +112,23 @@ def _first_heading(
 
 
 @kernel
-def _observe(estimator: Estimator, control: ControlStatus, state: State, heading: Event) -> None:
-    at, estimate, (north, east, down) = state["at"], estimator["estimate"], local_axes(estimator)
-    ago_s = age_s(estimator, heading) + float(estimate[at + _DELAY])
-    q_ep, rate_e, late_rad = attitude_then(estimator, ago_s)
-    axis_e = rotate(q_ep, vec(heading["value"], 1))
+def _observe(estimator: Estimator, control: ControlStatus, state: AidState, heading: Event) -> None:
+    """docs/theory.md, "Attitude"."""
+    north, east, down = local_axes(estimator)
+    turned = sensor_model.attitude(estimator, state["places"], heading)
+    axis_e = rotate(turned[0], unrotate(quat(estimator["q_pb"]), vec(heading["value"], 1)))
     level = math.hypot(dot(axis_e, north), dot(axis_e, east))
     if level < _LEVEL_ENOUGH:
         return
-    angle_rad = math.atan2(dot(axis_e, east), dot(axis_e, north))
-    residual_rad = wrap(angle_rad - heading["value"][0] - estimate[at + _OFFSET])
-    jacobian = rows.set_row(estimator, 0, residual_rad, math.hypot(heading["sigma"][0], late_rad))
+    residual_rad = wrap(math.atan2(dot(axis_e, east), dot(axis_e, north)) - heading["value"][0])
     # A turn about this changes the heading of an axis that is not level.
     turn_e = scale(add_scaled(down, axis_e, -dot(axis_e, down)), 1.0 / level**2)
-    store(jacobian, scale(turn_e, -1.0), states.ATTITUDE)
-    jacobian[at + _OFFSET] = -1.0
-    jacobian[at + _DELAY] = -dot(turn_e, rate_e)
-    spacing_s = seconds_since(estimator, control["statuses"][heading["source"]]["stamp_ns"])
-    estimator["rows"]["r_inflation"][0] = max(
-        1.0, state["correlation_time_s"] / max(spacing_s, 0.01)
+    sensor_model.angle_row(
+        estimator, state["places"], 0, turned, turn_e, residual_rad, heading["sigma"][0]
     )
-    state["lasting_rad"] = _LASTING_SHARE * heading["sigma"][0]
 
 
-@kernel
-def _inflate(
-    estimator: Estimator, control: ControlStatus, state: State, inflation: Inflation
-) -> None:
-    if state["at"] and control["heading_source"] == state["own_source"]:
-        inflation["heading_rad2"] += state["lasting_rad"] ** 2
-
-
-def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> Iterator[Finding]:
+def _findings(estimator: Estimator, state: AidState, setup: Setup[Parameters]) -> Iterator[Finding]:
     yield from placement.findings("heading", setup)
 
 
@@ -178,11 +155,13 @@ _SOURCE = Source(
     SENSOR,
     HEADING,
     observe=_observe,
+    frozen_at=0,
     rows=1,
     gate=4.5,
     bends=False,
     label="a heading sensor",
     input=_INPUT,
+    lasting=Lasting(0.7, (30.0,), "heading.correlation_time"),  # reflections and bent fields
     noise_parameter="heading.least_sigma",
     advice="Check heading.convention, heading.offset and heading.declination.",
     heading_source="heading",
@@ -191,26 +170,20 @@ _SOURCE = Source(
 )
 MODULE = Module(
     "heading",
-    State,
+    AidState,
     [_SOURCE],
     parameters=Parameters,
-    configure=_configure,
     error_states=[
         ErrorState(
             "heading_offset_deg",
             _OFFSET_SIGMA_RAD,
-            factor=math.degrees(1.0),
+            factor=-DEGREES,
             rare_sigma=_RARE_OFFSET_SIGMA_RAD,
             parameter="heading.offset",
+            slots=(OFFSET,),
         ),
-        ErrorState(
-            "heading_delay_s",
-            _DELAY_SIGMA_S,
-            rare_sigma=_RARE_DELAY_SIGMA_S,
-            parameter="heading.delay",
-        ),
+        error_states.delay("heading"),
     ],
-    inflate=_inflate,
     findings=_findings,
     most=2,
 )

@@ -7,35 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from ins_node._compiled import kernel
-from ins_node.aids.contract import (
-    AidState,
-    Event,
-    Input,
-    Module,
-    Reading,
-    Setup,
-    Source,
-)
-from ins_node.aids.control_status import (
-    ORDER,
-    POSITION,
-    ControlStatus,
-)
+from ins_node.aids.contract import AidState, Event, Input, Module, Reading, Setup, Source
+from ins_node.aids.control_status import ORDER, POSITION, ControlStatus
 from ins_node.filter import rows
-from ins_node.filter.estimator import (
-    Estimator,
-    point,
-    q_eb,
-)
-from ins_node.geometry.vector import (
-    ZERO,
-    axes,
-    quat,
-    sub,
-    unrotate,
-    vec,
-    wrap,
-)
+from ins_node.filter.estimator import Estimator, point, q_eb
+from ins_node.geometry.vector import ZERO, axes, quat, sub, unrotate, vec, wrap
 from ins_node.intake import messages
 from ins_node.intake.measurements import Aid
 

@@ -34,8 +34,8 @@ _USUAL_IRON = 0.3  # on each axis, of a sensor that nobody has calibrated
 _LEFT_IRON = 0.02  # what a calibration leaves. So little is not told from a bend in the field
 # The odds that it comes calibrated, with magnetometer.hard_iron and without
 _STATED_ODDS, _EVEN_ODDS = 1000.0, 1.0
-# The share of the iron that is taken off is its likelihood to this power: none while it is in
-# doubt, since the first degrees of a turn make much of any bend in the field.
+# The share of the iron that is taken off is its likelihood to this power: none while it is
+# uncertain, since the first degrees of a turn make much of any bend in the field.
 _CAUTION = 8.0
 _NOISE = 0.025  # soft iron, and the bends of a room's field
 _GATE = 4.0  # sigmas. With that noise, a change of a tenth is a disturbance
@@ -55,7 +55,7 @@ class Iron(TypedDict):
     in_tesla: bool
     estimate: Annotated[Array, _SIZE]  # the field around, in g, and the iron, in the IMU's axes
     covariance: Annotated[Array, _SIZE, _SIZE]
-    projected: Annotated[Array, _SIZE]  # of one row, by `_spread`
+    projected: Annotated[Array, _SIZE]  # of one row, by `_variance_of`
     prior: float  # the iron's variance at first
     odds: float  # at first, that there is none
     q_gp: Floats4  # as of the last clear turn
@@ -102,7 +102,7 @@ def begin(iron: Iron, field_p: Vec3, q_gp: Quat, earth: Vec3, stated: bool) -> N
 
 
 @kernel
-def _spread(iron: Iron, of_around: Vec3, of_iron: Vec3) -> float:
+def _variance_of(iron: Iron, of_around: Vec3, of_iron: Vec3) -> float:
     """The variance of a weighted sum of the two."""
     projected = iron["projected"]
     for i in range(_SIZE):
@@ -113,10 +113,10 @@ def _spread(iron: Iron, of_around: Vec3, of_iron: Vec3) -> float:
 
 @kernel
 def _fuse(iron: Iron, of_around: Vec3, of_iron: Vec3, residual: float, variance: float) -> None:
-    spread = _spread(iron, of_around, of_iron) + variance
+    innovation_variance = _variance_of(iron, of_around, of_iron) + variance
     projected, covariance = iron["projected"], iron["covariance"]
     for i in range(_SIZE):
-        gain = projected[i] / spread
+        gain = projected[i] / innovation_variance
         iron["estimate"][i] -= gain * residual
         for j in range(i + 1):
             covariance[i, j] = covariance[j, i] = covariance[i, j] - gain * projected[j]
@@ -149,7 +149,7 @@ def wait(iron: Iron, elapsed_s: float, drift_rad2: float) -> None:
 def learn(iron: Iron, field_p: Vec3, q_gp: Quat, blur_rad: float, r_inflation: float) -> None:
     """A disturbed reading teaches nothing.
 
-    `blur_rad` is the error of the attitude, and `sharing` readings have one error in common.
+    `blur_rad` is the error of the attitude, and `r_inflation` readings have one error in common.
     """
     q, held = q_gp, quat(iron["q_gp"])
     if abs(q[0] * held[0] + q[1] * held[1] + q[2] * held[2] + q[3] * held[3]) < _STILL_COS:
@@ -158,7 +158,9 @@ def learn(iron: Iron, field_p: Vec3, q_gp: Quat, blur_rad: float, r_inflation: f
     tested = quat(iron["q_gp"]) if iron["disturbed"] else held
     variance, nis, residual = _NOISE**2 + blur_rad**2, 0.0, _residual(iron, field_p, q)
     for i in range(3):
-        nis += residual[i] ** 2 / (_spread(iron, _axis(i), unrotate(tested, _axis(i))) + variance)
+        nis += residual[i] ** 2 / (
+            _variance_of(iron, _axis(i), unrotate(tested, _axis(i))) + variance
+        )
     iron["disturbed"] = not nis < _GATE**2
     if iron["disturbed"]:
         return
@@ -207,16 +209,14 @@ def _trace(covariance: Array, at: int) -> float:
 
 @kernel
 def remember(first: FirstIron, iron: Iron, elapsed_s: float) -> None:
-    """Keeps the estimate that says most of the first reading, since iron wanders."""
+    """Keeps the estimate that says most of the first reading, since the iron drifts."""
     first["age_s"] += elapsed_s
-    wandered, unit, kept = _IRON_WALK**2 * first["age_s"], iron["unit"], first["covariance"]
-    if (_trace(iron["covariance"], _IRON) + 3.0 * wandered) * unit**2 < (
-        _trace(kept, 0) or math.inf
-    ):
+    walked, unit, kept = _IRON_WALK**2 * first["age_s"], iron["unit"], first["covariance"]
+    if (_trace(iron["covariance"], _IRON) + 3.0 * walked) * unit**2 < (_trace(kept, 0) or math.inf):
         store(first["estimate_p"], scale(vec(iron["estimate"], _IRON), unit))
         store(first["offset_p"], offset_p(iron))
         for i in range(3):
-            row = add_scaled(vec(iron["covariance"][_IRON + i], _IRON), _axis(i), wandered)
+            row = add_scaled(vec(iron["covariance"][_IRON + i], _IRON), _axis(i), walked)
             store(kept[i], scale(row, unit**2))
 
 
@@ -265,7 +265,7 @@ def heading_variance(iron: Iron, field_p: Vec3, q_np: Quat) -> float:
     across_p = unrotate(q_np, (-east / level, north / level, 0.0))
     if iron["in_tesla"]:  # what is more than the Earth's is iron, and steadies no heading
         level = min(level, _MOST_LEVEL_TESLA / iron["unit"])
-    unknown = min(_spread(iron, ZERO, across_p) / level**2, ANY_HEADING_RAD**2)
+    unknown = min(_variance_of(iron, ZERO, across_p) / level**2, ANY_HEADING_RAD**2)
     either_rad = math.atan2(x * east - y * north, x * north + y * east)
     # Whatever bends the field in the two directions that show is as likely to in the third.
     iron["bent_rad2"] = bent = min(strangeness(iron) / level, ANY_HEADING_RAD) ** 2

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from ins_node._types import Quat, Vec3
-from ins_node.aids.contract import ErrorState, Finding, Setup
+from ins_node.aids.contract import Finding, Setup
 from ins_node.config.schema import flag, text, vector
 from ins_node.geometry.vector import Q_FLU_FRD, normalized
 from ins_node.intake.frames import Pose
 from ins_node.intake.messages import frame_name
 from ins_node.intake.mounting import turn_of
 
-MEASURED_RAD, _BY_EYE_RAD = math.radians(1.0), math.radians(8.0)  # how well a sensor is mounted
+MEASURED_RAD = math.radians(1.0)  # how well a sensor is mounted
 
 
 @dataclass(frozen=True)
@@ -46,19 +46,6 @@ def sensor_in_body(setup: Setup[Any], frame_id: str, z_down: bool = False) -> Po
     translation, q = known or (Pose(q=Q_FLU_FRD) if z_down else Pose())
     q = q if rpy_deg is None else turn_of(rpy_deg)
     return Pose(q=Q_FLU_FRD).then(Pose(lever_m or translation, q))
-
-
-def mount_states(name: str, sigma_rad: float) -> list[ErrorState]:
-    """What is left of the mounting, about the forward, right and down axes."""
-    return [
-        ErrorState(
-            f"{name}_mount_{angle}_deg",
-            sigma_rad,
-            factor=math.degrees(1.0),
-            rare_sigma=_BY_EYE_RAD,
-        )
-        for angle in ("roll", "pitch", "yaw")
-    ]
 
 
 def unit_quaternion(q: Quat | None) -> Quat | None:

@@ -13,12 +13,12 @@ from typing import Any
 from ins_node._compiled import kernel
 from ins_node._records import Floats3, Floats4
 from ins_node._types import Quat, Vec3
-from ins_node.aids import placement
-from ins_node.aids.contract import AidState, ErrorState, Event, Finding, Setup, age_s
-from ins_node.filter import rows
-from ins_node.filter.estimator import Estimator, local_axes, look_back, point, q_eb
+from ins_node.aids import calibration, placement, sensor_model
+from ins_node.aids import error_states as declare
+from ins_node.aids.contract import AidState, Event, Finding, Setup
+from ins_node.aids.error_states import DEGREES, LEVER_ARM, MOUNTING, SCALE, ErrorState
+from ins_node.filter.estimator import Estimator, local_axes
 from ins_node.geometry.vector import (
-    add,
     add_scaled,
     axes,
     conjugate,
@@ -35,59 +35,41 @@ from ins_node.geometry.vector import (
     vec,
     wrap,
 )
-from ins_node.inertial import mechanization, states
+from ins_node.inertial import states
 
 # In an event, after what the role BODY_VELOCITY begins with. What is not measured is NaN.
 POSITION_M, Q_MB = 5, 8
 SIGMA_LEVEL, SIGMA_UP, SIGMA_YAW, SIGMA_TILT = 1, 2, 4, 5
-# The error states. A frame that does not drift lacks the last two.
-PLACE, TURN, DELAY, MOUNT, LEVER, SCALE, DRIFT = 0, 3, 6, 7, 10, 13, 14
+# The frame's own error states. One that does not drift lacks the last.
+PLACE, TURN, DRIFT = 0, 3, 6
+FRAME_STATES = [ErrorState("", 0.0)] * 6
 
-_DELAY_SIGMA_S, _RARE_DELAY_SIGMA_S = 0.05, 0.3  # of a network; of a slow matcher's own work
-NOTABLE_DELAY_S = 0.2
-_LEVER_SIGMA_M, _RARE_LEVER_SIGMA_M = 0.005, 0.2  # measured; or never given
-_NOTABLE_M, _NOTABLE_RAD = 0.05, math.radians(3.0)  # more than a ruler and an eye miss by
-_SMOOTHED_S = 0.2  # the estimator's smooth rate is about the mean over this time
+_LEVER_ARM_SIGMA_M = 0.005  # where it has been measured
 _ASKEW_RAD = math.radians(35.0)  # no error of tilt or of a marker's mounting is this large
 
 
 class State(AidState):
     drifts: bool  # else m is fixed and level
+    in_map: bool  # m is map itself
     # The anchor
     place_e: Floats3
     place_m: Floats3
     q_em: Floats4
     carried_ns: int
-    # What it loses in a metre or in a second of travel, and the log of the factor learnt on that
+    # What it loses in a metre or in a second of travel
     drift_m2: float
     drift_rad2: float
-    more: float
     first_e: Floats3  # where positions alone began to show how m is turned
     first_m: Floats3
     first_of: int  # the relocation that they followed, counted from 1
-    last_m: Floats3
-    repeating: bool  # one pose, since the vehicle was last seen to move
-    repeated_m: float
-    was_frozen: bool
     askew: bool
     was_askew: bool
-    lasting_m: Floats3  # of error that averaging cannot remove, as in the rows
 
 
-def error_states(name: str, mount_sigma_rad: float) -> list[ErrorState]:
-    delay = ErrorState(
-        f"{name}_delay_s", _DELAY_SIGMA_S, rare_sigma=_RARE_DELAY_SIGMA_S, parameter=f"{name}.delay"
-    )
-    lever = [
-        ErrorState(f"{name}_{way}_m", _LEVER_SIGMA_M, rare_sigma=_RARE_LEVER_SIGMA_M)
-        for way in ("ahead", "right", "below")
-    ]
-    return [
-        *[ErrorState("", 0.0)] * 6,
-        delay,
-        *placement.mount_states(name, mount_sigma_rad),
-        *lever,
-    ]
+def sensor_states(name: str, mount_sigma_rad: float) -> list[ErrorState]:
+    """The mounting is reported as the turn from the sensor's axes to the body's."""
+    mounting = declare.mounting(name, mount_sigma_rad, -DEGREES)
+    return [declare.delay(name), *mounting, *declare.lever_arm(name, _LEVER_ARM_SIGMA_M)]
 
 
 def findings(name: str, estimator: Estimator, state: State, setup: Setup[Any]) -> Iterator[Finding]:
@@ -99,70 +81,18 @@ def findings(name: str, estimator: Estimator, state: State, setup: Setup[Any]) -
             f"as a camera's are not, set {name}.frame_id or {name}.mount_rpy."
         )
         yield Finding(f"{name}_axes", message, bool(state["askew"]))
-    if state["was_frozen"]:
+    lever_m, turn_rad = (
+        norm(sensor_model.errors(estimator, state["places"], slot))
+        for slot in (LEVER_ARM, MOUNTING)
+    )
+    if lever_m > calibration.NOTABLE_M or turn_rad > calibration.NOTABLE_RAD:
         message = (
-            f"The source of {name} seems to have lost track: it repeats one pose exactly while the "
-            "vehicle moves. Such poses are rejected."
+            f"The sensor of {name} sits {lever_m:.2f} m and {math.degrees(turn_rad):.1f} deg "
+            "from where it is said to, as seen from the IMU. That is allowed for, and the "
+            f"outputs follow the IMU. Check {name}.lever_arm and {name}.mount_rpy."
         )
-        yield Finding(f"{name}_frozen", message, bool(state["repeating"]))
-    if at := state["at"]:
-        lever_m, turn_rad = (norm(vec(estimator["estimate"], at + i)) for i in (LEVER, MOUNT))
-        if lever_m > _NOTABLE_M or turn_rad > _NOTABLE_RAD:
-            message = (
-                f"The sensor of {name} sits {lever_m:.2f} m and {math.degrees(turn_rad):.1f} deg "
-                "from where it is said to, as seen from the IMU. That is allowed for, and the "
-                f"outputs follow the IMU. Check {name}.lever_arm and {name}.mount_rpy."
-            )
-            yield Finding(f"{name}_placed", message, active=False)
-        at += DELAY
-        delay_s, variance = estimator["estimate"][at], estimator["covariance"][at, at]
-        if abs(delay_s) > NOTABLE_DELAY_S + 2.0 * math.sqrt(max(variance, 0.0)):
-            message = (
-                f"The poses are stamped {delay_s:.2f} s late, which is allowed for. Add that to "
-                f"{name}.delay to have that from the start."
-            )
-            yield Finding(f"{name}_delay", message, active=False)
-
-
-@kernel
-def ago_s(estimator: Estimator, state: State, pose: Event) -> float:
-    return age_s(estimator, pose) + float(estimator["estimate"][state["at"] + DELAY])
-
-
-@kernel
-def place_then(estimator: Estimator, lever_b: Vec3, ago: float) -> tuple[Vec3, Vec3, Vec3]:
-    """As `point`, some seconds ago."""
-    r_e, v_e, lever_e = point(estimator, lever_b)
-    bend_e, change_e = look_back(estimator, ago)
-    return add(add_scaled(r_e, v_e, -ago), bend_e), add(v_e, change_e), lever_e
-
-
-@kernel
-def attitude_then(estimator: Estimator, ago: float) -> tuple[Quat, Vec3, float]:
-    """q_ep some seconds ago, the mean rate in ECEF since then, and the sigma that this adds."""
-    q_ep = mechanization.get_ecef(estimator["strapdown"])[2]
-    change_p = sub(vec(estimator["smooth_rate_p"]), vec(estimator["rate_p"]))
-    share = min(max(ago, 0.0) / _SMOOTHED_S, 1.0)
-    rate_p = add_scaled(vec(estimator["rate_p"]), change_p, share)
-    sigma_rad = 0.5 * abs(ago) * norm(change_p)
-    return multiply(q_ep, exp(scale(rate_p, -ago))), rotate(q_ep, rate_p), sigma_rad
-
-
-@kernel
-def stretch(estimator: Estimator, state: State) -> float:
-    return 1.0 + float(estimator["estimate"][state["at"] + SCALE]) if state["drifts"] else 1.0
-
-
-@kernel
-def body_in_frame(estimator: Estimator, state: State, pose: Event) -> Quat:
-    return multiply(quat(pose["value"], Q_MB), exp(vec(estimator["estimate"], state["at"] + MOUNT)))
-
-
-@kernel
-def sensor_then(estimator: Estimator, state: State, pose: Event) -> tuple[Vec3, Vec3, Vec3]:
-    """As `point`, when the pose was taken."""
-    lever_b = add(vec(pose["lever_b"]), vec(estimator["estimate"], state["at"] + LEVER))
-    return place_then(estimator, lever_b, ago_s(estimator, state, pose))
+        yield Finding(f"{name}_placed", message, active=False)
+    yield from calibration.delay_finding(name, "poses", estimator, state, setup.parameters.delay)
 
 
 @kernel
@@ -170,24 +100,19 @@ def position_rows(
     estimator: Estimator, state: State, pose: Event, anchored: bool, whole: bool
 ) -> None:
     """North, east and down. `whole` asks for all three, whatever was measured."""
-    ago, at = ago_s(estimator, state, pose), state["at"]
-    r_e, v_e, lever_e = sensor_then(estimator, state, pose)
-    q_em, flat = quat(state["q_em"]), math.isnan(pose["value"][POSITION_M + 2])
+    sensor, q_em = sensor_model.place(estimator, state["places"], pose), quat(state["q_em"])
     step_m = sub(vec(pose["value"], POSITION_M), vec(state["place_m"]))
-    x, y, z = unrotate(q_em, sub(r_e, vec(state["place_e"])))
-    x, y, z = add_scaled((x, y, z), step_m, -stretch(estimator, state))
-    residual_e, north_east_down = rotate(q_em, (x, y, 0.0 if flat else z)), local_axes(estimator)
-    for row in range(2 if flat and not whole else 3):
-        axis_e, sigma_m = north_east_down[row], pose["sigma"][SIGMA_UP if row == 2 else SIGMA_LEVEL]
-        jacobian = rows.position_row(estimator, row, axis_e, residual_e, lever_e, float(sigma_m))
-        store(jacobian, scale(axis_e, -ago), states.VELOCITY)
-        estimator["rows"]["slope"][row] = speed_mps = dot(axis_e, v_e)
-        jacobian[at + DELAY] = -speed_mps
-        store(jacobian, unrotate(q_eb(estimator), axis_e), at + LEVER)
-        if anchored:
-            store(jacobian, scale(axis_e, -1.0), at + PLACE)
-    if state["repeated_m"]:
-        estimator["rows"]["pregate_ratio"] = 1.01
+    x, y, z = unrotate(q_em, sub(sensor[0], vec(state["place_e"])))
+    x, y, z = add_scaled(
+        (x, y, z), step_m, -1.0 - sensor_model.error(estimator, state["places"], SCALE)
+    )
+    flat, level_m = math.isnan(z), float(pose["sigma"][SIGMA_LEVEL])
+    sigmas_m = level_m, level_m, math.nan if flat and not whole else pose["sigma"][SIGMA_UP]
+    residual_e = rotate(q_em, (x, y, 0.0 if flat else z))
+    sensor_model.position_rows(estimator, state["places"], pose, sensor, residual_e, sigmas_m)
+    for row in range(estimator["rows"]["count"] if anchored else 0):
+        jacobian = estimator["rows"]["jacobian"][row]
+        store(jacobian, scale(vec(jacobian, states.POSITION), -1.0), state["at"] + PLACE)
 
 
 @kernel
@@ -208,33 +133,35 @@ def attitude_rows(
     if math.isnan(pose["sigma"][SIGMA_YAW]):
         return
     at, (north, east, down) = state["at"], local_axes(estimator)
-    q_ep, rate_e, late_rad = attitude_then(estimator, ago_s(estimator, state, pose))
-    q_e_b = multiply(q_ep, quat(estimator["q_pb"]))
-    measured = multiply(quat(state["q_em"]), body_in_frame(estimator, state, pose))
+    turned = sensor_model.attitude(estimator, state["places"], pose)
+    q_e_b, measured = turned[0], multiply(quat(state["q_em"]), quat(pose["value"], Q_MB))
     twist_rad, swing_e = twist_and_swing(multiply(q_e_b, conjugate(measured)), down)
     tilted = not math.isnan(pose["sigma"][SIGMA_TILT])
+    yaw_axis_e = down
     if not tilted:  # its yaw is then that of the forward axis, however the vehicle leans
         ours, theirs = axes(q_e_b)[0], axes(measured)[0]
+        steep = dot(ours, down)
+        yaw_axis_e = scale(add_scaled(down, ours, -steep), 1.0 / max(1.0 - steep * steep, 0.1))
         twist_rad = wrap(
             math.atan2(dot(ours, east), dot(ours, north))
             - math.atan2(dot(theirs, east), dot(theirs, north))
         )
     state["askew"] = tilted and not state["drifts"] and norm(swing_e) > _ASKEW_RAD
     state["was_askew"] = state["was_askew"] or state["askew"]
-    if state["askew"] or state["repeated_m"]:
+    if state["askew"]:
         estimator["rows"]["pregate_ratio"] = 1.01
-    more = math.exp(0.5 * state["more"])
     for i in range(3 if tilted or (whole and state["drifts"]) else 1):
         axis_e = down if i == 0 else north if i == 1 else east
         stated_rad = pose["sigma"][SIGMA_TILT if i and tilted else SIGMA_YAW]
         residual_rad = dot(swing_e, axis_e) if i else twist_rad
-        sigma_rad = math.hypot(more * stated_rad, late_rad)
-        jacobian, back_e = (
-            rows.set_row(estimator, first + i, residual_rad, sigma_rad),
-            scale(axis_e, -1.0),
+        jacobian = sensor_model.angle_row(
+            estimator,
+            state["places"],
+            first + i,
+            turned,
+            axis_e if i else yaw_axis_e,
+            residual_rad,
+            stated_rad,
         )
-        store(jacobian, back_e, states.ATTITUDE)
-        jacobian[at + DELAY] = dot(back_e, rate_e)
         if anchored and (state["drifts"] or i == 0):
-            store(jacobian, back_e, at + TURN)
-        store(jacobian, unrotate(q_e_b, back_e), at + MOUNT)
+            store(jacobian, scale(axis_e, -1.0), at + TURN)

@@ -10,16 +10,7 @@ from ins_node.aids import placement
 from ins_node.aids.contract import Reading, Setup
 from ins_node.aids.pace import Pace
 from ins_node.aids.pose_formats import MapPose, OdometryPose
-from ins_node.geometry.vector import (
-    IDENTITY,
-    ZERO,
-    add,
-    conjugate,
-    multiply,
-    norm,
-    scale,
-    unrotate,
-)
+from ins_node.geometry.vector import IDENTITY, ZERO, add, conjugate, multiply, norm, scale, unrotate
 from ins_node.intake.frames import Pose
 
 VALUES = 13
@@ -56,7 +47,7 @@ class PoseStream:
         frame: int,
         parent: Pose | None = None,
     ) -> Reading | None:
-        """`frame` is one of situation's kinds of frame, and `parent` that frame's pose in map."""
+        """`frame` is a kind of frame from `control_status`, and `parent` its pose in map."""
         (x, y, z), q = pose.position_m, placement.unit_quaternion(pose.q)
         if not (math.hypot(x, y) < _FARTHEST_M and max(sigma_m[:2]) < UNKNOWN_SIGMA):
             return None

@@ -13,7 +13,7 @@ from functools import partial
 
 from ins_node._compiled import kernel
 from ins_node._types import Vec3
-from ins_node.aids import anchor, drivers, pose_formats, pose_model, pose_stream
+from ins_node.aids import anchor, calibration, drivers, pose_formats, pose_model, pose_stream
 from ins_node.aids.contract import Event, Finding, Inflation, Input, Module, Reading, Setup, Source
 from ins_node.aids.control_status import (
     EITHER_FRAME,
@@ -24,9 +24,10 @@ from ins_node.aids.control_status import (
     SENSOR,
     ControlStatus,
 )
+from ins_node.aids.error_states import Lasting
 from ins_node.aids.placement import Mounted
 from ins_node.aids.pose_formats import MapPose
-from ins_node.aids.pose_model import DELAY, LEVER, MOUNT, PLACE, TURN, State
+from ins_node.aids.pose_model import PLACE, TURN, State
 from ins_node.config.schema import choice, number
 from ins_node.filter.estimator import Estimator, variance_along
 from ins_node.geometry.vector import (
@@ -46,7 +47,8 @@ from ins_node.geometry.vector import (
 
 _FRAMES = {"auto": EITHER_FRAME, "map": MAP_FRAME, "own": OWN_FRAME}
 _MOUNT_SIGMA_RAD = math.radians(0.3)  # poses are of base_link, and the IMU is screwed to that
-_SHARE = 0.25  # of a squared disagreement: the other answer is then within two sigmas
+_ERRORS_LAST_S = 10.0  # those of a matcher follow what it sees
+_VOID = 0.01  # of the least sigma, as when the particles of a filter have collapsed
 _WIDEST_MAP_M = 5e4  # further from its origin, as in UTM, a frame is not level where the vehicle is
 
 
@@ -66,7 +68,9 @@ class Parameters(Mounted):
 
 
 def _sigmas(stated: Vec3 | None, default: float, least: float) -> Vec3:
-    x, y, z = (max(each or default, least) for each in stated or (0.0, 0.0, 0.0))
+    """A sigma far below the least is as good as zero, which means that it is not known."""
+    x, y, z = (default if each < _VOID * least else each for each in stated or (0.0, 0.0, 0.0))
+    x, y, z = max(x, least), max(y, least), max(z, least)
     return x, y, z
 
 
@@ -116,8 +120,7 @@ def _estimates(
     for name, part_m, axis_e in zip("xyz", shift_m, axes(q_e_map)):
         swung_m2 = 0.0 if name == "z" else turn_rad2 * norm(vec(state["place_m"])) ** 2
         variance = variance_along(estimator, at + PLACE, axis_e) + swung_m2
-        sigma_m = math.sqrt(variance + control["fix_sigma_m"] ** 2)
-        found[f"poses_shift_{name}_m"] = part_m, sigma_m
+        found[f"poses_shift_{name}_m"] = part_m, math.sqrt(variance)
     return found
 
 
@@ -132,19 +135,8 @@ def _observe_attitude(
 def _inflate(
     estimator: Estimator, control: ControlStatus, state: State, inflation: Inflation
 ) -> None:
-    if state["lasting_m"][0]:
-        # As with fixes, either clock may be the wrong one.
-        delay_s = min(abs(estimator["estimate"][state["at"] + DELAY]), pose_model.NOTABLE_DELAY_S)
-        inflation["lag_s2"] += delay_s**2
-        # And where they and the IMU disagree on base_link, either may be right.
-        lever_b = vec(estimator["estimate"], state["at"] + LEVER)
-        turn_b = vec(estimator["estimate"], state["at"] + MOUNT)
-        inflation["tilt_rad2"] += _SHARE * (turn_b[0] ** 2 + turn_b[1] ** 2)
-        inflation["heading_rad2"] += _SHARE * turn_b[2] ** 2
-        for i in range(3):
-            inflation["position_ned_m2"][i] += (
-                state["lasting_m"][i] ** 2 + _SHARE * norm(lever_b) ** 2
-            )
+    if state["at"] and state["in_map"]:
+        calibration.inflate(estimator, state["places"], 0.0, inflation)
 
 
 _INPUT: Input[MapPose, Parameters] = Input(
@@ -177,10 +169,14 @@ MODULE = Module(
             prepare=anchor.prepare,
             observe=anchor.observe,
             place_frame=anchor.place,
+            frozen_at=pose_model.POSITION_M,
             rows=6,
             gate=anchor.GATE,
             label="poses",
             input=_INPUT,
+            lasting=Lasting(
+                1.0, (_ERRORS_LAST_S,) * 4
+            ),  # with the heading, in a frame of their own
             noise_parameter="poses.least_sigma",
             advice="They may have jumped. If not, check that their z points up and that they are "
             "in metres, and check poses.frame, poses.lever_arm and poses.delay.",
@@ -192,6 +188,7 @@ MODULE = Module(
             observe=_observe_attitude,
             gate=anchor.GATE,
             follows="poses",
+            lasting=Lasting(1.0, (_ERRORS_LAST_S,) * 3),
             bends=False,
             label="poses",
             noise_parameter="poses.least_angle_sigma",
@@ -202,9 +199,9 @@ MODULE = Module(
     ],
     parameters=Parameters,
     error_states=[
+        *pose_model.FRAME_STATES,
         # A delay that the next run was told would no longer be in its sigma.
-        state._replace(parameter="")
-        for state in pose_model.error_states("poses", _MOUNT_SIGMA_RAD)
+        *(s._replace(parameter="") for s in pose_model.sensor_states("poses", _MOUNT_SIGMA_RAD)),
     ],
     inflate=_inflate,
     findings=_findings,

@@ -8,16 +8,25 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from ins_node._types import Vec3
-from ins_node.aids import anchor, drivers, placement, pose_formats, pose_model, pose_stream
-from ins_node.aids.contract import ErrorState, Finding, Input, Module, Reading, Setup, Source
+from ins_node.aids import (
+    anchor,
+    drivers,
+    error_states,
+    placement,
+    pose_formats,
+    pose_model,
+    pose_stream,
+)
+from ins_node.aids.contract import Finding, Input, Module, Reading, Setup, Source
 from ins_node.aids.control_status import BODY_VELOCITY, NEW_FRAME, OWN_FRAME, SENSOR
+from ins_node.aids.error_states import ErrorState
 from ins_node.aids.pose_formats import OdometryPose
 from ins_node.aids.pose_model import State
 from ins_node.config.schema import number
 from ins_node.filter.estimator import Estimator
 from ins_node.geometry.vector import ZERO, scale
 
-_SCALE_SIGMA, _RARE_SCALE_SIGMA = 0.02, 0.2  # of a stereo baseline; of a single camera's guess
+_SCALE_SIGMA = 0.02  # of a stereo baseline
 _SCALE_WALK = 3e-4**2  # per second, as the scene changes
 # A steady drift of yaw, in rad/s: 20 degrees in an hour, or in a few minutes
 _DRIFT_SIGMA, _RARE_DRIFT_SIGMA = math.radians(0.005), math.radians(0.1)
@@ -91,6 +100,7 @@ _SOURCE = Source(
     prepare=anchor.prepare,
     observe=anchor.observe,
     place_frame=anchor.place,
+    frozen_at=pose_model.POSITION_M,
     rows=6,
     gate=anchor.GATE,
     label="odometry",
@@ -106,16 +116,7 @@ MODULE = Module(
     parameters=Parameters,
     configure=_configure,
     error_states=[
-        *pose_model.error_states("odometry", placement.MEASURED_RAD),
-        ErrorState(
-            "odometry_scale",
-            _SCALE_SIGMA,
-            _SCALE_WALK,
-            offset=1.0,
-            rare_sigma=_RARE_SCALE_SIGMA,
-            parameter="odometry.scale",
-            needs_reference=True,
-        ),
+        *pose_model.FRAME_STATES,
         ErrorState(
             "odometry_drift_deg_per_s",
             _DRIFT_SIGMA,
@@ -123,6 +124,8 @@ MODULE = Module(
             math.degrees(1.0),
             rare_sigma=_RARE_DRIFT_SIGMA,
         ),
+        *pose_model.sensor_states("odometry", placement.MEASURED_RAD),
+        error_states.scale("odometry", _SCALE_SIGMA)._replace(variance_per_s=_SCALE_WALK),
     ],
     findings=_findings,
     most=2,

@@ -29,8 +29,11 @@ def numbered(module: Module[Any, Any], number: int) -> Module[Any, Any]:
     def source(first: Source[Any]) -> Source[Any]:
         texts = ("name", "follows", "advice", "noise_parameter")
         changes: dict[str, Any] = {field: renamed(getattr(first, field)) for field in texts}
+        if first.lasting:
+            changes["lasting"] = first.lasting._replace(parameter=renamed(first.lasting.parameter))
         return replace(first, input=first.input and _input(first.input, number, renamed), **changes)
 
+    left_out = tuple(each.name for each in module.sources if not each.repeats)
     return replace(
         module,
         name=name,
@@ -39,6 +42,7 @@ def numbered(module: Module[Any, Any], number: int) -> Module[Any, Any]:
         error_states=[
             each._replace(name=renamed(each.name), parameter=renamed(each.parameter))
             for each in module.error_states
+            if not each.name.startswith(left_out)
         ],
         findings=findings,
         estimates=estimates,

@@ -8,13 +8,7 @@ from __future__ import annotations
 import math
 
 from ins_node._compiled import kernel
-from ins_node.aids.contract import (
-    AidState,
-    Event,
-    Module,
-    Setup,
-    Source,
-)
+from ins_node.aids.contract import AidState, Event, Module, Setup, Source
 from ins_node.aids.control_status import (
     ASSUMPTION,
     AT_REST,
@@ -25,24 +19,14 @@ from ins_node.aids.control_status import (
     held,
 )
 from ins_node.filter import rows
-from ins_node.filter.estimator import (
-    Estimator,
-    local_axes,
-    seconds_since,
-    variance_along,
-)
-from ins_node.geometry.vector import (
-    dot,
-    norm,
-    store,
-    unrotate,
-)
+from ins_node.filter.estimator import Estimator, local_axes, seconds_since, variance_along
+from ins_node.geometry.vector import dot, norm, store, unrotate
 from ins_node.inertial import mechanization, states
 
 _WALK_M2_PER_S = 1.0  # stairs and lifts: ten metres in a few minutes
 _HILLS_M2_PER_M = 0.1  # and hills: ten metres in a kilometre
 _CLIMB_MEMORY_S = 30.0  # how long a climb goes on, and how long the IMU knows better than this
-# Times the stated wander of the biases. A cheap part then feigns 9 m/s, as shaken ones do.
+# Times the stated bias random walk. A cheap part then feigns 9 m/s, as shaken ones do.
 _WORST_BIAS_WALK = 400.0
 
 
@@ -58,7 +42,7 @@ def _configure(state: State, setup: Setup[None]) -> None:
 @kernel
 def _unmeasured(estimator: Estimator, control: ControlStatus, state: State, _: Event) -> bool:
     if (
-        state["afloat"]  # the surface, rest and the tether hold the height themselves
+        state["afloat"]  # the surface, rest and `gravity` hold the height themselves
         or control["motion"] == AT_REST
         or control["position"] == LOST
         or held(estimator, control, HEIGHT, _CLIMB_MEMORY_S)
@@ -78,9 +62,11 @@ def _allow_for_bias(estimator: Estimator, state: State) -> None:
     state["lasting_mps"] += share * (dot(v_e, down) - state["lasting_mps"])
     feigned = _WORST_BIAS_WALK**2 * estimator["noise"][states.ACCEL] * _CLIMB_MEMORY_S**3 / 3.0
     excess = state["lasting_mps"] ** 2 - variance_along(estimator, states.VELOCITY, down)
-    variance, covariance = share * min(max(excess, 0.0), feigned), estimator["covariance"]
-    states.add_along(covariance, states.VELOCITY, down, variance)
-    states.add_along(covariance, states.ACCEL, unrotate(q_ep, down), variance / _CLIMB_MEMORY_S**2)
+    variance = share * min(max(excess, 0.0), feigned)
+    rows.add_process_noise(estimator, states.VELOCITY, down, variance)
+    rows.add_process_noise(
+        estimator, states.ACCEL, unrotate(q_ep, down), variance / _CLIMB_MEMORY_S**2
+    )
 
 
 @kernel

@@ -5,33 +5,13 @@ from __future__ import annotations
 import math
 
 from ins_node._compiled import kernel
-from ins_node.aids.contract import (
-    AidState,
-    ErrorState,
-    Event,
-    Module,
-    Setup,
-    Source,
-)
-from ins_node.aids.control_status import (
-    ASSUMPTION,
-    EPOCH_S,
-    HEIGHT,
-    ControlStatus,
-    held,
-)
+from ins_node.aids.contract import AidState, Event, Module, Setup, Source
+from ins_node.aids.control_status import ASSUMPTION, EPOCH_S, HEIGHT, ControlStatus, held
+from ins_node.aids.error_states import ErrorState
 from ins_node.filter import rows
-from ins_node.filter.estimator import (
-    Estimator,
-    local_axes,
-    point,
-)
+from ins_node.filter.estimator import Estimator, local_axes, point
 from ins_node.geometry import wgs84
-from ins_node.geometry.vector import (
-    ZERO,
-    dot,
-    scale,
-)
+from ins_node.geometry.vector import AXES, ZERO, dot, scale
 from ins_node.inertial import mechanization
 
 _UNKNOWN_M = 1e3  # of the surface's height, until the vessel's own has given it
@@ -73,7 +53,7 @@ def _observe(estimator: Estimator, control: ControlStatus, state: State, _: Even
     put_ns = max(control["placed_ns"], control["held_ns"][HEIGHT])
     if state["put_ns"] != put_ns:
         state["put_ns"], state["first_m"], above_m = put_ns, state["first_m"] + above_m, 0.0
-        estimator["covariance"][at, at] += _UNKNOWN_M**2
+        rows.add_process_noise(estimator, at, AXES[0], _UNKNOWN_M**2)
     heave_m = math.hypot(_LEAST_HEAVE_M, _WAVE_S * math.sqrt(state["heave_m2_per_s2"]))
     sigma_m = heave_m * math.sqrt(_CREST_S / EPOCH_S)
     rows.position_row(estimator, 0, up, scale(up, above_m), lever_e, sigma_m)[at] = -1.0

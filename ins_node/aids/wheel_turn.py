@@ -7,16 +7,10 @@ curvature that they feign is estimated.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 from ins_node._compiled import kernel
-from ins_node.aids.contract import (
-    AidState,
-    ErrorState,
-    Event,
-    Inflation,
-    Module,
-    Source,
-)
+from ins_node.aids.contract import AidState, Event, Finding, Inflation, Module, Setup, Source
 from ins_node.aids.control_status import (
     ASSUMPTION,
     AT_REST,
@@ -26,17 +20,10 @@ from ins_node.aids.control_status import (
     ControlStatus,
     held,
 )
+from ins_node.aids.error_states import ErrorState
 from ins_node.filter import rows
-from ins_node.filter.estimator import (
-    Estimator,
-    down_in_imu,
-)
-from ins_node.geometry.vector import (
-    dot,
-    scale,
-    store,
-    vec,
-)
+from ins_node.filter.estimator import Estimator, down_in_imu, variance_along
+from ins_node.geometry.vector import dot, quat, rotate, store, vec
 from ins_node.inertial import states
 
 _CURVATURE_SIGMA = 0.02  # rad/m: radii 1 % apart on a track of half a metre
@@ -45,6 +32,7 @@ _SKID_SHARE = 0.3  # of the turn: a skid-steered vehicle errs by this much
 _LEAST_RAD2_PER_M = 5e-4**2  # on a smooth floor; the measured scatter is used where it is more
 _SCATTER_MEMORY = 20.0  # stretches
 _CREEP_RAD_PER_S = math.radians(0.015)  # a parked base turns this much
+_PARTED_SIGMAS, _REPORTED_RAD = 2.5, math.radians(20.0)
 _TRACKED_S = 5.0  # several intervals of the slowest sensor
 
 
@@ -57,6 +45,7 @@ class State(AidState):
     has_own: bool
     bent_rad: float
     bent_m: float
+    parted_rad: float  # of that, the turns that only one of them saw
 
 
 @kernel
@@ -95,8 +84,14 @@ def _observe(estimator: Estimator, control: ControlStatus, state: State, _: Even
         estimator["noise"][states.ATTITUDE] * duration_s
         + (0.0 if distance_m else _CREEP_RAD_PER_S * duration_s) ** 2
     )
+    # Skidding changes a turn, but does not make one of nothing. A gyro with a dead band does.
+    doubt = variance + estimator["covariance"][at, at] * distance_m**2
+    doubt += variance_along(estimator, states.GYRO, down_in_imu(estimator)) * duration_s**2
+    if residual_rad**2 > _PARTED_SIGMAS**2 * doubt and distance_m:
+        state["bent_rad"] += residual_rad
+        state["parted_rad"] += residual_rad
     jacobian = rows.set_row(estimator, 0, residual_rad, math.sqrt(variance))
-    store(jacobian, scale(down_in_imu(estimator), duration_s), states.GYRO)
+    store(jacobian, rotate(quat(estimator["q_pb"]), (0.0, 0.0, duration_s)), states.GYRO)
     jacobian[at] = turn["distance_m"]
 
 
@@ -108,6 +103,16 @@ def _inflate(
     inflation["heading_rad2"] += (state["bent_rad"] / 3.0) ** 2
     for i in range(2):
         inflation["position_ned_m2"][i] += 0.5 * (state["bent_m"] / 3.0) ** 2
+
+
+def _findings(estimator: Estimator, state: State, setup: Setup[None]) -> Iterator[Finding]:
+    if abs(state["parted_rad"]) > _REPORTED_RAD:
+        message = (
+            f"The gyro and the wheels have parted by {abs(math.degrees(state['parted_rad'])):.0f} "
+            "deg, in turns that only one of them saw, and the sigma covers both. Check the gyro "
+            "for a dead band or an automatic zeroing, and the wheels for slip on one side."
+        )
+        yield Finding("wheel_turn_parted", message, active=False)
 
 
 MODULE: Module[State, None] = Module(
@@ -130,4 +135,5 @@ MODULE: Module[State, None] = Module(
         )
     ],
     inflate=_inflate,
+    findings=_findings,
 )

@@ -1,4 +1,4 @@
-"""Rest: zero velocity and zero turning.
+"""Rest: a zero-velocity update (ZUPT) and a zero-angular-rate update (ZARU).
 
 To an IMU a smooth cruise looks like rest, so quiet readings are not enough. The solution must
 also have seen the vehicle stop, or know well that it is not moving.
@@ -13,13 +13,7 @@ from typing import Annotated
 from ins_node._compiled import kernel
 from ins_node._records import Floats3
 from ins_node._types import Array, Vec3
-from ins_node.aids.contract import (
-    AidState,
-    Event,
-    Module,
-    Setup,
-    Source,
-)
+from ins_node.aids.contract import AidState, Event, Module, Setup, Source
 from ins_node.aids.control_status import (
     ACQUIRING,
     ASSUMPTION,
@@ -49,6 +43,7 @@ from ins_node.geometry.vector import (
     add,
     add_scaled,
     axes,
+    cross,
     dot,
     norm,
     scale,
@@ -248,13 +243,17 @@ def _observe_velocity(estimator: Estimator, control: ControlStatus, state: State
         return  # it may be cruising, and the velocity is no longer known
     v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])[1:]
     for row, axis_e in enumerate(axes(q_ep)):
-        rows.body_velocity_row(estimator, row, axis_e, v_e, 0.0, _VELOCITY_SIGMA_MPS)
+        jacobian = rows.set_row(estimator, row, dot(axis_e, v_e), _VELOCITY_SIGMA_MPS)
+        store(jacobian, axis_e, states.VELOCITY)
+        store(jacobian, cross(v_e, axis_e), states.ATTITUDE)
     # A gentle start passes the gate at every epoch, but always on the same side.
     creep_e = vec(state["creep_e"])
     creep_e = add_scaled(creep_e, sub(v_e, creep_e), EPOCH_S / _CREEP_MEMORY_S)
     store(state["creep_e"], creep_e)
     sure = control["stays_put"] or held(estimator, control, BODY_VELOCITY, _FRESH_S)
-    if norm(creep_e) > _CREEP_MPS + 2.0 * horizontal_sigma(estimator, states.VELOCITY) and not sure:
+    along_e = scale(creep_e, 1.0 / max(norm(creep_e), 1e-12))  # an unsure heading adds only across
+    sigma_mps = math.sqrt(variance_along(estimator, states.VELOCITY, along_e))
+    if norm(creep_e) > _CREEP_MPS + 2.0 * sigma_mps and not sure:
         estimator["rows"]["pregate_ratio"] = norm(creep_e) / _CREEP_MPS
 
 

@@ -75,7 +75,7 @@ class Imu:
         ["header", "receive", "rate"], "Time from the stamp, from arrival, or from `imu.rate`."
     )
     rate: float | None = number(None, 1, 2e4, "Hz", "The sample rate, for `stamp_source: rate`.")
-    max_gap: float = number(2.0, 0.01, 60, "s", "A longer gap is not bridged: alignment repeats.")
+    max_gap: float = number(2.0, 0.01, 60, "s", "Longer, with no aids, and it aligns again.")
     ignore_covariance: bool = flag(False, "Use samples that a covariance of -1 marks as absent.")
     reliability: str = choice(
         ["auto", "best_effort", "reliable"], "IMU subscription; `auto` follows the publisher."

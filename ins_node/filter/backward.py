@@ -2,6 +2,8 @@
 
 It asks only how each epoch's errors are tied to the next one's. So it takes the filter's
 corrections as they were made, whether or not their gains were optimal.
+
+See docs/theory.md, "The smoother".
 """
 
 from __future__ import annotations

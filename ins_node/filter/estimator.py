@@ -9,7 +9,7 @@ import math
 from typing import Annotated, TypedDict
 
 from ins_node._compiled import kernel
-from ins_node._records import Floats3, Floats4
+from ins_node._records import Floats3, Floats4, Ints
 from ins_node._types import Array, Quat, Vec3
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
@@ -34,6 +34,8 @@ from ins_node.inertial import increments, mechanization
 from ins_node.inertial.states import GYRO, GYRO_DELAY, GYRO_SCALE
 
 RECENT_SLOTS, SLOT_NS = 13, 100_000_000  # the longest delay that is found, a second, and more
+_SMOOTHING_S = 0.4  # leaves vibration out of an acceleration, and is short beside a manoeuvre
+_MOST_NOISES = 6
 
 
 class Rows(TypedDict):
@@ -41,16 +43,26 @@ class Rows(TypedDict):
 
     count: int
     residual: Annotated[Array, "rows"]  # predicted minus measured
-    variance: Annotated[Array, "rows"]
+    variance: Annotated[Array, "rows"]  # of its white noise
+    allowance: Annotated[Array, "rows"]  # the part of that which is for the model's own error
+    given: Annotated[Array, "rows"]  # the variance as the aid gave it; 0 for a row that is unset
+    innovation_variance: Annotated[Array, "rows"]  # once it has been weighed
     slope: Annotated[Array, "rows"]  # how fast each measured value is changing, per second
     jitter_s2: float  # the variance of the stamp, which errs along that slope
     r_inflation: Annotated[Array, "rows"]  # this many share one error, so each gets less weight
-    pregate_ratio: float  # the aid's own test ratio: above 1, the measurement is rejected
+    pregate_ratio: float  # the aid's own test, before the gate: above 1, it is rejected
     # Of a heading that came from this aid: the turn, clockwise, that the aid has just found to be
     # due, and the variance that this settles
     revised_rad: float
     settled_rad2: float
-    travel: float  # of a tether: from 0 for turning in place to 1 for moving about
+    travel: float  # of `gravity`: from 0 for turning in place to 1 for moving about
+    delay_at: int  # where the state of the sensor's delay is, if it is one of position
+    lever_at: int  # where the states of the sensor's lever arm are, if it is an antenna's
+    # Process noise that the aid's model asks for: the first of three states, and a sigma along them
+    noise_count: int
+    noise_at: Annotated[Ints, _MOST_NOISES]
+    noise_sigma: Annotated[Array, _MOST_NOISES, 3]
+    excitation: Annotated[Array, "states"]  # how well the motion reveals each; -1 says nothing
     jacobian: Annotated[Array, "rows", "states"]
 
 
@@ -71,10 +83,13 @@ class Estimator(TypedDict):
     size: int  # of the error states in use
     estimate: Annotated[Array, "states"]  # of those after the ninth; the strapdown holds the rest
     noise: Annotated[Array, "states"]  # added to each variance per second
-    # Of a delay or an aid's state: at first, and again if it is disproved.
+    # Of a delay or an aid's state: its prior, whose sigma is one of the two after it
+    prior_mean: Annotated[Array, "states"]
+    prior_sigma: Annotated[Array, "states"]
     usual_sigma: Annotated[Array, "states"]
     rare_sigma: Annotated[Array, "states"]
-    vibration_coupling: float
+    weight: Annotated[Array, "states"]  # the share of its gain that each gets: its last excitation
+    vibration_coupling: Annotated[Array, 2]  # of the gyros and the accelerometers
     turning_noise: float
     swinging_noise: float
     speeding_noise: float
@@ -84,8 +99,8 @@ class Estimator(TypedDict):
     rate_p: Floats3  # the last sample, corrected
     force_p: Floats3
     interval_s: float
-    last_gyro: Floats3  # as it came
-    frozen_s: float
+    clipped_s: float  # for which readings have been clipped in a row
+    blind_s: float  # since its last sound sample, or 0
     smooth_rate_p: Floats3
     scatter: Annotated[Array, 6]  # from sample to sample, of each gyro and accelerometer
     # How much the vehicle has been turning and accelerating: running means and variances
@@ -93,6 +108,7 @@ class Estimator(TypedDict):
     rate_activity: Floats3
     slow_accel_e: Floats3
     accel_activity: float
+    shaking: float  # the variance of the velocity over a few tenths of a second, in m^2/s^2
     # Velocity gained, by the IMU alone: in all, and in each recent slot of time
     gained_e: Floats3
     recent_e: Annotated[Array, RECENT_SLOTS, 3]
@@ -100,6 +116,7 @@ class Estimator(TypedDict):
     # Integrals since the last propagation
     pending_s: float
     pending_force_e: Floats3
+    pending_assumed_e: Floats3  # the part of that which no IMU measured, so no tilt falsifies
     pending_swung_e: Floats3  # of the rate crossed with the force
     pending_axes: Annotated[Array, 2, 3, 3]
     pending_variance: Annotated[Array, 6]
@@ -160,7 +177,7 @@ def point(estimator: Estimator, from_base_b: Vec3) -> tuple[Vec3, Vec3, Vec3]:
 
 @kernel
 def q_eb(estimator: Estimator) -> Quat:
-    """At the stamp. Nothing is read before it happens, so gyros that trail are late for it."""
+    """At the stamp. Nothing is read before it happens, so gyros that lag are late for it."""
     q_ep = mechanization.get_ecef(estimator["strapdown"])[2]
     delay_s = float(estimator["estimate"][GYRO_DELAY])
     if delay_s > 0.0:
@@ -204,3 +221,11 @@ def look_back(estimator: Estimator, ago_s: float) -> tuple[Vec3, Vec3]:
         bend_e = add_scaled(bend_e, gain_e, share * (ago_s - 0.5 * (near_s + end_s)))
         change_e = add_scaled(change_e, gain_e, -share)
     return bend_e, change_e
+
+
+@kernel
+def recent_acceleration(estimator: Estimator, ago_s: float) -> Vec3:
+    """In ECEF, as a mean about that time."""
+    later_s = max(ago_s - _SMOOTHING_S / 2, 0.0)
+    gain_e = sub(look_back(estimator, later_s)[1], look_back(estimator, later_s + _SMOOTHING_S)[1])
+    return scale(gain_e, 1.0 / _SMOOTHING_S)

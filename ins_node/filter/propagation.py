@@ -1,4 +1,7 @@
-"""How the solution and its covariance move on with each IMU sample."""
+"""How the solution and its covariance move on with each IMU sample.
+
+See docs/theory.md, "Propagation".
+"""
 
 from __future__ import annotations
 
@@ -53,8 +56,6 @@ from ins_node.inertial.states import (
 _GAP_YAW_ACCEL, _GAP_TILT_ACCEL = 0.1, 0.02  # rad/s^2: a touch of the wheel; a dip in the road
 _GAP_BUMP_MPS2 = 0.1  # however short the gap and smooth the ride so far, it may hide a bump
 _GAP_JERK = 1.0  # m/s^3: a touch of the brake
-_NOISY_RAD2_PER_S2 = 1e-10  # below any real gyro's scatter, and above an ideal one's
-_LEAST_FREEZE_S, _LONGEST_FREEZE_S = 0.2, 3.0  # coarse steps repeat for less; more is not linear
 _LEAST_BIAS_WALK = 0.01  # of the finest grade's: it is learnt in proportion, so zero could not grow
 _MANOEUVRE_S = 1.5  # readings this far apart say little of those between
 _LASTING_S = 5.0  # how long a vehicle keeps speeding up
@@ -79,7 +80,7 @@ def set_noise(estimator: Estimator, sensor: SensorModel) -> None:
     accel = max(sensor.accel_instability_mps2, _LEAST_BIAS_WALK * finest.accel_instability_mps2)
     noise[GYRO : GYRO + 3] = gyro**2 * per_second
     noise[ACCEL : ACCEL + 3] = accel**2 * per_second
-    estimator["vibration_coupling"] = sensor.vibration_coupling
+    estimator["vibration_coupling"][:] = sensor.vibration_coupling
     estimator["turning_noise"] = (_TURNING_NOISE_ROOT_S * sensor.gyro_scale_error * 1e-6) ** 2
     swinging = _SWINGING_NOISE_M_PER_ROOT_S * sensor.accel_scale_error * 1e-6
     estimator["swinging_noise"] = swinging**2
@@ -87,7 +88,7 @@ def set_noise(estimator: Estimator, sensor: SensorModel) -> None:
 
 
 def set_gyro_delay(estimator: Estimator, delay_s: float, sigma_s: float) -> None:
-    estimator["estimate"][GYRO_DELAY], estimator["usual_sigma"][GYRO_DELAY] = delay_s, sigma_s
+    estimator["estimate"][GYRO_DELAY], estimator["prior_sigma"][GYRO_DELAY] = delay_s, sigma_s
     estimator["covariance"][GYRO_DELAY, GYRO_DELAY] = sigma_s**2
 
 
@@ -129,11 +130,10 @@ def step(estimator: Estimator, stamp_ns: int, gyro: Vec3, accel: Vec3, invented:
     if invented:
         _bridge(estimator, rate, force, dt_s)
     else:
-        _watch_for_freezing(estimator, rate, force, gyro, dt_s)
         _measure_vibration(estimator, rate, dt_s)
         estimator["interval_s"] = dt_s
     _gather_noise(estimator, rate, dt_s, invented)
-    estimator["stamp_ns"] = stamp_ns
+    estimator["stamp_ns"], estimator["blind_s"] = stamp_ns, 0.0
     store(estimator["rate_p"], rate)
     store(estimator["force_p"], force)
 
@@ -176,20 +176,6 @@ def _bridge(estimator: Estimator, rate: Vec3, force: Vec3, dt_s: float) -> None:
 
 
 @kernel
-def _watch_for_freezing(
-    estimator: Estimator, rate: Vec3, force: Vec3, gyro: Vec3, dt_s: float
-) -> None:
-    """A noisy IMU that repeats its rates exactly is blind, and that is as bad as a gap."""
-    if gyro != vec(estimator["last_gyro"]):
-        store(estimator["last_gyro"], gyro)
-        if estimator["frozen_s"] > _LEAST_FREEZE_S:
-            _bridge(estimator, rate, force, min(estimator["frozen_s"], _LONGEST_FREEZE_S))
-        estimator["frozen_s"] = 0.0
-    elif estimator["frozen_s"] or min(vec(estimator["scatter"])) > _NOISY_RAD2_PER_S2:
-        estimator["frozen_s"] += dt_s
-
-
-@kernel
 def _remember_motion(estimator: Estimator, r_e: Vec3, dt_s: float) -> None:
     up_e, height_m = wgs84.vertical(r_e)
     fall_mps = wgs84.gravity(up_e[2], height_m) * dt_s
@@ -201,6 +187,12 @@ def _remember_motion(estimator: Estimator, r_e: Vec3, dt_s: float) -> None:
         recent = estimator["recent_e"][slot % RECENT_SLOTS]
         before_e = ZERO if slot > estimator["newest_slot"] else vec(recent)
         store(recent, add_scaled(before_e, gain_e, 1.0 / slots))
+    if last > estimator["newest_slot"]:
+        slots_e = estimator["recent_e"]
+        bend_e = sub(
+            vec(slots_e[(last - 1) % RECENT_SLOTS]), vec(slots_e[(last - 2) % RECENT_SLOTS])
+        )
+        estimator["shaking"] += (0.5 * dot(bend_e, bend_e) - estimator["shaking"]) / RECENT_SLOTS
     estimator["newest_slot"] = last
 
     quick = min(1.0, dt_s / _MANOEUVRE_S)
@@ -226,13 +218,16 @@ def _gather_noise(estimator: Estimator, rate: Vec3, dt_s: float, invented: bool)
         estimator["scatter"],
         estimator["noise"],
     )
-    aliased_s = dt_s if invented else float(estimator["vibration_coupling"]) * dt_s
+    coupling = estimator["vibration_coupling"]
+    gyro_s, accel_s = (dt_s, dt_s) if invented else (coupling[0] * dt_s, coupling[1] * dt_s)
+    # Noise shows at every frequency, so it is no more than what is left at a low one.
+    most = math.inf if invented else estimator["shaking"] * dt_s / (3.0 * SLOT_NS * 1e-9)
     angle_variance = estimator["turning_noise"] * dot(rate, rate) * dt_s
     velocity_variance = estimator["swinging_noise"] * dot(rate, rate) * dt_s
     for i in range(3):
-        shaken = scatter[i] * aliased_s**2 - noise[ATTITUDE] * dt_s
+        shaken = scatter[i] * gyro_s**2 - noise[ATTITUDE] * dt_s
         pending[i] += max(shaken, 0.0) + angle_variance
-        shaken = scatter[3 + i] * aliased_s**2 - noise[VELOCITY] * dt_s
+        shaken = min(scatter[3 + i] * accel_s**2, most) - noise[VELOCITY] * dt_s
         pending[3 + i] += max(shaken, 0.0) + velocity_variance
 
 
@@ -259,7 +254,7 @@ def propagate(estimator: Estimator) -> None:
         r_e,
         float(strapdown["earth_rate"]),
         dt_s,
-        vec(estimator["pending_force_e"]),
+        sub(vec(estimator["pending_force_e"]), vec(estimator["pending_assumed_e"])),
         vec(estimator["pending_swung_e"]),
         estimator["pending_axes"],
     )
@@ -285,6 +280,7 @@ def propagate(estimator: Estimator) -> None:
         _pin_height(estimator)
     estimator["pending_s"] = 0.0
     store(estimator["pending_force_e"], ZERO)
+    store(estimator["pending_assumed_e"], ZERO)
     store(estimator["pending_swung_e"], ZERO)
 
 
@@ -298,3 +294,22 @@ def _pin_height(estimator: Estimator) -> None:
     transition_record.carry(estimator, change)
     add_outer(covariance, VELOCITY, VELOCITY, down, scale(down, 1e-6))
     add_outer(covariance, POSITION, POSITION, down, scale(down, 1e-6))
+
+
+@kernel
+def add_requested_noise(estimator: Estimator) -> None:
+    """That which an aid has put among its rows."""
+    measured = estimator["rows"]
+    for i in range(measured["noise_count"]):
+        add_along(
+            estimator["covariance"], measured["noise_at"][i], vec(measured["noise_sigma"][i]), 1.0
+        )
+    measured["noise_count"] = 0
+
+
+@kernel
+def decay(estimator: Estimator, at: int, keep: float, variance: float) -> None:
+    """One step of a Gauss-Markov state: it becomes `keep` times itself, plus noise."""
+    estimator["estimate"][at] *= keep
+    transition_record.scale_state(estimator, at, keep)
+    estimator["covariance"][at, at] += variance

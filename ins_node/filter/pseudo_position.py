@@ -1,4 +1,4 @@
-"""The gain for a tether, whose error is the vehicle's own motion and so is no independent noise.
+"""The gain for a position pseudo-measurement, whose error is the vehicle's own motion.
 
 A hand turns as it travels, about the wrist, the elbow or the shoulder. To the optimal gain that
 travel looks like the work of a bias that turns with the sensor, and the likeness never averages
@@ -40,7 +40,7 @@ def _take_as_known(covariance: Array, size: int, block: int, axis: Vec3, share: 
 def gain(estimator: Estimator) -> Array:
     """It leaves the heading alone, and in travel it takes the level accelerometer bias as known.
 
-    The covariance keeps the doubt of both, since Joseph's form holds for any gain.
+    The covariance keeps the variance of both, since Joseph's form holds for any gain.
     """
     covariance, size = estimator["covariance"], int(estimator["size"])
     whole = corner(covariance, size, size)

@@ -13,7 +13,9 @@ from ins_node.filter.estimator import Estimator, earth_rate_p, local_axes, locat
 from ins_node.filter.propagation import propagate
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
+    AXES,
     IDENTITY,
+    ZERO,
     add,
     conjugate,
     cross,
@@ -29,22 +31,16 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import mechanization
-from ins_node.inertial.states import (
-    ACCEL,
-    ATTITUDE,
-    GYRO,
-    MOVING,
-    POSITION,
-    VELOCITY,
-    add_outer,
-)
+from ins_node.inertial.states import ACCEL, ATTITUDE, GYRO, MOVING, POSITION, VELOCITY, add_outer
 
 _LEAST_SHARE = 1e-6  # of a variance: keeps a division finite
 
 
 @kernel
-def _move(estimator: Estimator, turn_e: Quat, new_r_e: Vec3, earth_rate: float) -> None:
-    """Turn the solution and its covariance as one rigid thing."""
+def _move(
+    estimator: Estimator, turn_e: Quat, new_r_e: Vec3, way_turn_e: Quat, earth_rate: float
+) -> None:
+    """Turn the attitude and velocity with their errors, and the position's error by its own."""
     propagate(estimator)
     strapdown, estimate = estimator["strapdown"], estimator["estimate"]
     _, v_e, q_ep = mechanization.get_ecef(strapdown)
@@ -58,8 +54,9 @@ def _move(estimator: Estimator, turn_e: Quat, new_r_e: Vec3, earth_rate: float) 
     for gain_e in estimator["recent_e"]:
         store(gain_e, rotate(turn_e, vec(gain_e)))
     change = np.zeros((MOVING, MOVING))
-    for block in (ATTITUDE, VELOCITY, POSITION):
-        update.add_turn(change, block, turn_e)
+    update.add_turn(change, ATTITUDE, turn_e)
+    update.add_turn(change, VELOCITY, turn_e)
+    update.add_turn(change, POSITION, way_turn_e)
     transition_record.carry(estimator, change)
     locate(estimator)
     estimator["corrected"] = True
@@ -67,16 +64,31 @@ def _move(estimator: Estimator, turn_e: Quat, new_r_e: Vec3, earth_rate: float) 
 
 @kernel
 def turn(estimator: Estimator, clockwise_rad: float) -> None:
-    """Change the heading about the IMU. Velocity turns with the vehicle."""
-    strapdown = estimator["strapdown"]
-    turn_e = exp(scale(local_axes(estimator)[2], clockwise_rad))
-    _move(estimator, turn_e, mechanization.get_ecef(strapdown)[0], float(strapdown["earth_rate"]))
+    """Change the heading about the IMU. Velocity turns with the vehicle, and so do all errors."""
+    strapdown, turn_e = estimator["strapdown"], exp(scale(local_axes(estimator)[2], clockwise_rad))
+    r_e = mechanization.get_ecef(strapdown)[0]
+    _move(estimator, turn_e, r_e, turn_e, float(strapdown["earth_rate"]))
     estimator["turned_rad"] += clockwise_rad
 
 
 @kernel
-def set_heading_sigma(estimator: Estimator, sigma_rad: float) -> None:
-    """Forget what was known of the heading.
+def turn_about(estimator: Estimator, clockwise_rad: float, lever_e: Vec3) -> None:
+    """As `turn`, about a sensor of position at this offset. Its place and its error stay put."""
+    strapdown, turn_e = estimator["strapdown"], exp(scale(local_axes(estimator)[2], clockwise_rad))
+    turned_e, change = rotate(turn_e, lever_e), np.zeros((MOVING, MOVING))
+    r_e = add(mechanization.get_ecef(strapdown)[0], sub(lever_e, turned_e))
+    _move(estimator, turn_e, r_e, IDENTITY, float(strapdown["earth_rate"]))
+    for j, axis_e in enumerate(AXES):
+        moved_e = cross(turned_e, axis_e)
+        for i, part in enumerate(sub(unrotate(turn_e, moved_e), moved_e)):
+            change[POSITION + i, ATTITUDE + j] = part
+    transition_record.carry(estimator, change)
+    estimator["turned_rad"] += clockwise_rad
+
+
+@kernel
+def set_heading_sigma(estimator: Estimator, sigma_rad: float, lever_e: Vec3) -> None:
+    """Forget what was known of the heading, but not of the point at this offset from the IMU.
 
     Its error swings the velocity with it, and the part of the Earth's rate that is in the bias.
     """
@@ -87,8 +99,19 @@ def set_heading_sigma(estimator: Estimator, sigma_rad: float) -> None:
     store(gain[0], up, ATTITUDE)
     _, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
     store(gain[0], cross(v_e, up), VELOCITY)
+    store(gain[0], cross(up, lever_e), POSITION)
     store(gain[0], cross(unrotate(q_ep, up), earth_rate_p(estimator, q_ep)), GYRO)
     update.apply(estimator, gain)
+
+
+@kernel
+def tie_to_delay(estimator: Estimator, at: int) -> None:
+    """The position came from a sensor with this delay state, before the velocity was known."""
+    covariance, v_e = estimator["covariance"], mechanization.get_ecef(estimator["strapdown"])[1]
+    change = np.zeros((MOVING, estimator["size"]))
+    for i in range(3 if at else 0):
+        change[POSITION + i, at] = v_e[i] - covariance[POSITION + i, at] / covariance[at, at]
+    transition_record.carry(estimator, change)
 
 
 @kernel
@@ -97,7 +120,7 @@ def swing(estimator: Estimator, clockwise_rad: float, about_e: Vec3) -> None:
     strapdown, down = estimator["strapdown"], local_axes(estimator)[2]
     way_e = sub(mechanization.get_ecef(strapdown)[0], about_e)
     way_e = rotate(exp(scale(down, clockwise_rad)), way_e)
-    _move(estimator, IDENTITY, add(about_e, way_e), float(strapdown["earth_rate"]))
+    _move(estimator, IDENTITY, add(about_e, way_e), IDENTITY, float(strapdown["earth_rate"]))
     change = np.zeros((MOVING, MOVING))
     add_outer(change, POSITION, ATTITUDE, cross(way_e, down), down)
     transition_record.carry(estimator, change)
@@ -126,7 +149,7 @@ def revise_heading(
             further = cross(vec(estimator["estimate"], at), vec(gain[0], ATTITUDE))
             store(gain[0], add(vec(best, at), further), at)
             store(gain[0], scale(down, dot(vec(best, at + 3), down)), at + 3)
-    update.fuse(estimator, gain, True, False)
+    update.fuse(estimator, gain, True, False, ZERO)
 
 
 @kernel
@@ -144,5 +167,5 @@ def move_to(estimator: Estimator, lla: Vec3, earth_rate: float) -> None:
     """Put the IMU at another place, with the same attitude and velocity in north-east-down."""
     propagate(estimator)
     turn_e = multiply(wgs84.q_en(lla[0], lla[1]), conjugate(quat(estimator["q_en"])))
-    _move(estimator, turn_e, wgs84.to_ecef(lla[0], lla[1], lla[2]), earth_rate)
+    _move(estimator, turn_e, wgs84.to_ecef(lla[0], lla[1], lla[2]), turn_e, earth_rate)
     estimator["strapdown"]["held_height_m"] = lla[2]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 from ins_node._compiled import kernel
 from ins_node._types import Array, Vec3
 from ins_node.filter.estimator import Estimator, local_axes
-from ins_node.geometry.vector import ZERO, cross, dot, scale, store, vec
-from ins_node.inertial import mechanization
-from ins_node.inertial.states import ATTITUDE, POSITION, VELOCITY
+from ins_node.geometry.vector import cross, dot, scale, store
+from ins_node.inertial.states import ATTITUDE, POSITION
 
 
 @kernel
@@ -16,10 +17,14 @@ def clear(estimator: Estimator) -> None:
     rows["jacobian"].fill(0.0)
     rows["residual"].fill(0.0)
     rows["variance"].fill(1.0)
+    rows["allowance"].fill(0.0)
+    rows["given"].fill(0.0)
+    rows["excitation"].fill(-1.0)
     rows["slope"].fill(0.0)
     rows["jitter_s2"] = 0.0
     rows["r_inflation"].fill(1.0)
     rows["count"], rows["pregate_ratio"] = 0, 0.0
+    rows["noise_count"] = rows["delay_at"] = rows["lever_at"] = 0
     rows["revised_rad"] = rows["settled_rad2"] = 0.0
 
 
@@ -28,9 +33,27 @@ def set_row(estimator: Estimator, row: int, predicted_minus_measured: float, sig
     """Returns the row of the Jacobian, for the aid to fill. Rows left unset say nothing."""
     rows = estimator["rows"]
     rows["count"] = max(rows["count"], row + 1)
-    rows["residual"][row], rows["variance"][row] = predicted_minus_measured, sigma * sigma
+    rows["residual"][row] = predicted_minus_measured
+    rows["variance"][row] = rows["given"][row] = sigma * sigma
     jacobian: Array = rows["jacobian"][row]
     return jacobian
+
+
+@kernel
+def add_allowance(estimator: Estimator, row: int, sigma: float) -> None:
+    """Noise for what the model leaves out. The estimated noise never falls below it."""
+    rows = estimator["rows"]
+    rows["allowance"][row] += sigma * sigma
+    rows["variance"][row] = rows["given"][row] = rows["given"][row] + sigma * sigma
+
+
+@kernel
+def add_process_noise(estimator: Estimator, at: int, axis: Vec3, variance: float) -> None:
+    """Ask the filter for this noise, along an axis of three states, before the measurement."""
+    rows = estimator["rows"]
+    rows["noise_at"][rows["noise_count"]] = at
+    store(rows["noise_sigma"][rows["noise_count"]], scale(axis, math.sqrt(variance)))
+    rows["noise_count"] += 1
 
 
 @kernel
@@ -45,26 +68,7 @@ def position_row(
 
 
 @kernel
-def body_velocity_row(
-    estimator: Estimator, row: int, axis_e: Vec3, v_e: Vec3, measured_mps: float, sigma_mps: float
-) -> Array:
-    """Velocity along an axis fixed to the vehicle. It says nothing of heading."""
-    jacobian = set_row(estimator, row, dot(axis_e, v_e) - measured_mps, sigma_mps)
-    store(jacobian, axis_e, VELOCITY)
-    v_imu_e = mechanization.get_ecef(estimator["strapdown"])[1]
-    store(jacobian, cross(v_imu_e, axis_e), ATTITUDE)
-    return jacobian
-
-
-@kernel
 def heading_row(estimator: Estimator, residual_rad: float, sigma_rad: float) -> None:
     """Heading, clockwise."""
     up = scale(local_axes(estimator)[2], -1.0)
     store(set_row(estimator, 0, residual_rad, sigma_rad), up, ATTITUDE)
-
-
-@kernel
-def is_set(estimator: Estimator, row: int) -> bool:
-    """For a row of position or of velocity."""
-    jacobian = estimator["rows"]["jacobian"][row]
-    return vec(jacobian, POSITION) != ZERO or vec(jacobian, VELOCITY) != ZERO

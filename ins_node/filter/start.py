@@ -191,4 +191,5 @@ class Start:
         to_ecef[_block(POSITION), _block(ATTITUDE)] = -c_en @ skew(lever_n)
         estimator["covariance"][:CORE, :CORE] = to_ecef @ self.covariance @ to_ecef.T
         estimator["estimate"][:CORE], estimator["size"] = self.estimate, CORE
+        estimator["weight"][:CORE] = 1.0
         propagation.set_noise(estimator, self.sensor)

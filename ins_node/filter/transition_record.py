@@ -12,7 +12,7 @@ import numpy as np
 from ins_node._compiled import kernel
 from ins_node._types import Array
 from ins_node.filter.estimator import Estimator
-from ins_node.inertial.linalg import add_product, corner, inner, transform
+from ins_node.inertial.linalg import add_product, corner, inner, scale_cross, transform
 
 # A reset is an update after this many times the variance of its residual has come in as noise.
 # Less lets it reach the past, and much more costs the precision of other states.
@@ -42,6 +42,18 @@ def carry(estimator: Estimator, change: Array) -> None:
     transform(estimator["covariance"], estimator["size"], change)
     if estimator["keeps_record"]:
         note_change(estimator, change)
+
+
+@kernel
+def scale_state(estimator: Estimator, at: int, factor: float) -> None:
+    """As `carry`, where one error alone changes."""
+    scale_cross(estimator["covariance"], estimator["size"], at, factor)
+    if estimator["keeps_record"]:
+        record = estimator["record"]
+        scale_cross(record["removed"], estimator["size"], at, factor)
+        record["corrected"][at] *= factor
+        for i in range(estimator["size"]):
+            record["transition"][at, i] *= factor
 
 
 @kernel
@@ -76,7 +88,7 @@ def note_forgetting(estimator: Estimator, gain: Array) -> None:
     for row in range(count):
         jacobian, variance = (
             rows["jacobian"][row],
-            rows["variance"][row] + rows["residual"][row] ** 2,
+            abs(rows["variance"][row]) + rows["residual"][row] ** 2,
         )
         for i in range(size):
             for j in range(size):

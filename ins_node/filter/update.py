@@ -1,4 +1,7 @@
-"""The closed-loop Kalman update, for the rows that an aid has filled in."""
+"""The closed-loop Kalman update, for the rows that an aid has filled in.
+
+See docs/theory.md, "The update".
+"""
 
 from __future__ import annotations
 
@@ -14,6 +17,8 @@ from ins_node.filter.estimator import Estimator, down_in_imu, local_axes, locate
 from ins_node.filter.propagation import propagate
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
+    ZERO,
+    add,
     add_scaled,
     axes,
     cross,
@@ -27,14 +32,7 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import mechanization
-from ins_node.inertial.linalg import (
-    add_product,
-    corner,
-    invert,
-    product,
-    symmetrize,
-    transposed,
-)
+from ins_node.inertial.linalg import add_product, corner, invert, product, symmetrize, transposed
 from ins_node.inertial.states import ACCEL, ATTITUDE, MOVING, POSITION, TURNED, VELOCITY, add_skew
 
 
@@ -53,8 +51,9 @@ def add_state(estimator: Estimator, sigma: float, variance_per_s: float, rare_si
         covariance[i, at] = covariance[at, i] = 0.0
     covariance[at, at] = sigma**2 + variance_per_s * seconds_since(estimator, estimator["began_ns"])
     estimator["estimate"][at], estimator["noise"][at] = 0.0, variance_per_s
+    estimator["prior_mean"][at], estimator["prior_sigma"][at] = 0.0, sigma
     estimator["usual_sigma"][at], estimator["rare_sigma"][at] = sigma, rare_sigma
-    estimator["size"] = at + 1
+    estimator["weight"][at], estimator["size"] = 1.0, at + 1
     if estimator["keeps_record"]:
         transition_record.add_state(estimator, at)
 
@@ -79,7 +78,7 @@ def noise_of(estimator: Estimator) -> Array:
 
 @kernel
 def weigh(estimator: Estimator) -> tuple[Array, float, float]:
-    """The transposed gain, the squared normalised residual, and the log of its spread."""
+    """The transposed gain, the NIS, and log det S."""
     rows, projected = estimator["rows"], no_gain(estimator)
     jacobian, residual = (
         corner(rows["jacobian"], len(projected), estimator["size"]),
@@ -88,6 +87,8 @@ def weigh(estimator: Estimator) -> tuple[Array, float, float]:
     add_product(projected, jacobian, estimator["covariance"], 1.0)
     inverse = noise_of(estimator)
     add_product(inverse, jacobian, transposed(projected), 1.0)
+    for i in range(len(inverse)):
+        rows["innovation_variance"][i] = inverse[i, i]
     determinant, squared = invert(inverse), 0.0
     for i in range(len(inverse)):
         for j in range(len(inverse)):
@@ -192,21 +193,47 @@ def _turn_as_one(estimator: Estimator, v_e: Vec3, q_ep: Quat, error: Array, chan
 
 
 @kernel
-def fuse(estimator: Estimator, gain: Array, swings: bool, rigid: bool) -> Array:
+def _turn_about_sensor(estimator: Estimator, lever_e: Vec3, error: Array, change: Array) -> None:
+    """Give the linear correction to the sensor of position, and keep that point's covariance.
+
+    The lever to it turns along an arc. Precise positions would see the heading in the difference.
+    """
+    turn, down = vec(error, ATTITUDE), local_axes(estimator)[2]
+    turned_e = rotate(exp(turn), lever_e)
+    r_e, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
+    r_e = add(r_e, sub(add(lever_e, cross(turn, lever_e)), turned_e))
+    mechanization.set_ecef(estimator["strapdown"], r_e, v_e, q_ep)
+    add_skew(change, POSITION, ATTITUDE, lever_e)
+    for j, axis_e in enumerate(axes(exp(scale(down, dot(turn, down))))):
+        for i, part in enumerate(cross(turned_e, axis_e)):
+            change[POSITION + i, ATTITUDE + j] -= part
+
+
+@kernel
+def _moved(error: Array, lever_e: Vec3) -> Vec3:
+    """How far a correction moves the point at this offset from the IMU."""
+    return sub(cross(vec(error, ATTITUDE), lever_e), vec(error, POSITION))
+
+
+@kernel
+def fuse(estimator: Estimator, gain: Array, swings: bool, rigid: bool, lever_e: Vec3) -> Array:
     """Apply an optimal gain, and carry the covariance to the corrected solution.
 
     Where velocity is tied to the body, a heading error `swings` velocity and position with it.
     Moving that swing along with them, as an invariant filter does, keeps wheels and rest from
     seeming to reveal the heading. Where it is not, that would make the noise of positions seem
     like manoeuvres that reveal it. Tilt errors are tied to the sensor's biases, so they turn with
-    any change of heading. So do those of velocity, where its tie is `rigid`.
+    any change of heading. So do those of velocity, where its tie is `rigid`. The sensor of
+    position is at `lever_e` from the IMU.
     """
     _, v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])
     error = _correct(estimator, gain, bool(estimator["keeps_record"]))
     change, down = np.zeros((MOVING, MOVING)), local_axes(estimator)[2]
     add_turn(change, ATTITUDE, exp(scale(down, dot(vec(error, ATTITUDE), down))))
+    if lever_e != ZERO:
+        _turn_about_sensor(estimator, lever_e, error, change)
     if swings:
-        add_skew(change, POSITION, ATTITUDE, scale(vec(error, POSITION), -1.0))
+        add_skew(change, POSITION, ATTITUDE, _moved(error, lever_e))
     if rigid:
         _turn_as_one(estimator, v_e, q_ep, error, change)
     elif swings:
@@ -216,16 +243,16 @@ def fuse(estimator: Estimator, gain: Array, swings: bool, rigid: bool) -> Array:
 
 
 @kernel
-def keep_frames_unswung(estimator: Estimator, error: Array, frames: Array) -> None:
-    """After `fuse` without `swings`. See `relocation.revise_heading` for `frames`.
+def keep_frames_unswung(estimator: Estimator, error: Array, lever_e: Vec3, frames: Array) -> None:
+    """After `fuse` without `swings`. Else precise positions would see the heading in a correction.
 
-    At its next pose, a frame swings with all that the position has moved. This takes the
-    correction out of that beforehand. Else precise poses would see the heading in the difference.
+    At its next pose, each of the `frames` swings with all that the position has moved, so the
+    sensor's part of that is taken out beforehand.
     """
     change = np.zeros((estimator["size"], estimator["size"]))
     for at in frames:
         if at:
-            add_skew(change, at, at + 3, scale(vec(error, POSITION), -1.0))
+            add_skew(change, at, at + 3, _moved(error, lever_e))
     transition_record.carry(estimator, change)
 
 
@@ -233,8 +260,8 @@ def keep_frames_unswung(estimator: Estimator, error: Array, frames: Array) -> No
 def keep_level_bias_unknown(estimator: Estimator, error: Array) -> None:
     """After `fuse`. Until the vehicle turns, a bias across gravity cannot be told from a tilt.
 
-    Correcting that bias turns gravity in the sensor's axes, and its doubt must turn too. Else the
-    correction passes for a real tilting that reveals the bias, and feeds itself.
+    Correcting that bias turns gravity in the sensor's axes, and its covariance must turn too.
+    Else the correction passes for a real tilting that reveals the bias, and feeds itself.
     """
     down_p, change = down_in_imu(estimator), np.zeros((TURNED, TURNED))
     turn_p = scale(cross(down_p, vec(error, ACCEL)), 1.0 / wgs84.STANDARD_GRAVITY)

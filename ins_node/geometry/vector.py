@@ -12,6 +12,7 @@ IDENTITY: Quat = (1.0, 0.0, 0.0, 0.0)
 Q_ENU_NED: Quat = (0.0, math.sqrt(0.5), math.sqrt(0.5), 0.0)
 Q_FLU_FRD: Quat = (0.0, 1.0, 0.0, 0.0)
 Matrix3 = tuple[Vec3, Vec3, Vec3]  # rows
+AXES: Matrix3 = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
 @kernel

@@ -72,6 +72,45 @@ def inner(a: Array, b: Array) -> float:
     return total
 
 
+def _scale_cross_numpy(a: Array, size: int, at: int, factor: float) -> None:
+    a[at, :size] *= factor
+    a[:size, at] *= factor
+
+
+@kernel_or(_scale_cross_numpy)
+def scale_cross(a: Array, size: int, at: int, factor: float) -> None:
+    """One row and the same column."""
+    for i in range(size):
+        a[at, i] *= factor
+        a[i, at] *= factor
+
+
+def _scale_columns_numpy(a: Array, factors: Array, newer: Array) -> None:
+    np.copyto(factors, newer, where=newer >= 0.0)
+    a *= factors[: a.shape[1]]
+
+
+@kernel_or(_scale_columns_numpy)
+def scale_columns(a: Array, factors: Array, newer: Array) -> None:
+    """By the factors, each of which is first replaced by a `newer` one that is not negative."""
+    for j in range(a.shape[1]):
+        factors[j] = newer[j] if newer[j] >= 0.0 else factors[j]
+        for i in range(a.shape[0]):
+            a[i, j] *= factors[j]
+
+
+def _add_square_numpy(out: Array, a: Array) -> None:
+    out[: len(a), : len(a)] += np.outer(a, a)
+
+
+@kernel_or(_add_square_numpy)
+def add_square(out: Array, a: Array) -> None:
+    """Add a a' to the top left corner."""
+    for i in range(len(a)):
+        for j in range(len(a)):
+            out[i, j] += a[i] * a[j]
+
+
 @kernel
 def product(a: Array, b: Array) -> Array:
     out = np.zeros((a.shape[0], b.shape[1]))

@@ -67,7 +67,7 @@ def find_north(
     afloat: bool,
     points: int = quasi_static.POINTS,
 ) -> North:
-    """The span needs stay.FEWEST_EDGES. Without a latitude, the gyros give it."""
+    """The span needs quasi_static.FEWEST_EDGES. Without a latitude, the gyros give it."""
     duration_s, force_p = span.duration_s, span.average("velocity_p")
     up_angle = span.edges["angle_p"] @ force_p / np.linalg.norm(force_p)
     up_rate = float(up_angle[-1] - up_angle[0]) / duration_s

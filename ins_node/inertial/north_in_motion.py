@@ -104,11 +104,13 @@ def turn_to_north(frame: WanderAzimuthFilter, hint: tuple[float, float] | None =
     latitude, state, covariance = latitude_rad(frame), frame.state, frame.covariance
     lengths = np.repeat([OMEGA * math.cos(latitude), 1.0], 2)
     angle_rad = bearing(frame)[0]
-    spread = covariance[np.ix_(_POINTERS, _POINTERS)]
-    spread[2:, 2:] += np.eye(2) * _MANOEUVRE_RAD**2
+    pointer_covariance = covariance[np.ix_(_POINTERS, _POINTERS)]
+    pointer_covariance[2:, 2:] += np.eye(2) * _MANOEUVRE_RAD**2
     if math.isnan(frame.latitude_rad):  # then the rate's size says nothing
-        spread[:2, :2] += np.outer(state[EARTH][:2], state[EARTH][:2])
-    weights = np.linalg.inv(spread / np.outer(lengths, lengths)) / np.outer(lengths, lengths)
+        pointer_covariance[:2, :2] += np.outer(state[EARTH][:2], state[EARTH][:2])
+    weights = np.linalg.inv(pointer_covariance / np.outer(lengths, lengths)) / np.outer(
+        lengths, lengths
+    )
     hint_rad, hint_weight = (hint[0], hint[1] ** -2) if hint else (0.0, 0.0)
     for _ in range(_STEPS):
         cos, sin = math.cos(angle_rad), math.sin(angle_rad)

@@ -15,8 +15,8 @@ _MILLI_G = STANDARD_GRAVITY / 1000.0
 class SensorModel:
     """One-sigma errors per axis, in datasheet units. The properties give them in SI.
 
-    A reading is (1 + scale) * truth + switch-on bias + wandering bias + white noise. The
-    wandering bias is a first-order Gauss-Markov process.
+    A reading is (1 + scale) * truth + switch-on bias + in-run bias + white noise. The
+    in-run bias is a first-order Gauss-Markov process.
     """
 
     gyro_noise: float  # angle random walk, deg/sqrt(h)

@@ -37,7 +37,7 @@ def add_outer(matrix: Array, row: int, column: int, a: Vec3, b: Vec3) -> None:
 
 @kernel
 def add_along(covariance: Array, block: int, axis: Vec3, variance: float) -> None:
-    """Widen a block along one direction."""
+    """Inflate a block along one direction."""
     for i in range(3):
         for j in range(3):
             covariance[block + i, block + j] += axis[i] * axis[j] * variance

@@ -47,8 +47,10 @@ def _gains(whiten: Array, points: Array, kinds: Array, sizes: Array | None) -> t
     shares, modes = np.linalg.eigh(whiten @ kinds @ whiten.T)
     seen = np.sum((modes.transpose(0, 2, 1) @ (whiten @ points)) ** 2, axis=2)
     sizes = _SIZES / shares[:, -1:] if sizes is None else sizes
-    spread = 1.0 + sizes[:, :, None] * np.maximum(shares, 0.0)[:, None, :]
-    gains = np.sum(seen[:, None] * (1.0 - 1.0 / spread) - points.shape[1] * np.log(spread), axis=2)
+    variances = 1.0 + sizes[:, :, None] * np.maximum(shares, 0.0)[:, None, :]
+    gains = np.sum(
+        seen[:, None] * (1.0 - 1.0 / variances) - points.shape[1] * np.log(variances), axis=2
+    )
     return gains / 2, sizes
 
 

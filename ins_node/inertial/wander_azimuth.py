@@ -181,8 +181,8 @@ class WanderAzimuthFilter:
 
     def nis(self, rows: Array, residual: Array, noise: Array) -> float:
         """The mean square of the normalised residual, which is predicted minus measured."""
-        spread = rows @ self.covariance @ rows.T + noise
-        return float(residual @ np.linalg.solve(spread, residual)) / len(residual)
+        innovation_covariance = rows @ self.covariance @ rows.T + noise
+        return float(residual @ np.linalg.solve(innovation_covariance, residual)) / len(residual)
 
     def correct(self, rows: Array, residual: Array, noise: Array) -> None:
         projected = rows @ self.covariance

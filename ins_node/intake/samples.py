@@ -14,6 +14,8 @@ class Sample(TypedDict):
     stamp_ns: int
     gyro: Floats3
     accel: Floats3
+    clipped: int  # the axes that are, as bits: the gyros' first
+    blind: bool  # the IMU is frozen, zero or silent, and these are its last sound readings
     invented: bool  # it bridges a gap, and gets no solution of its own
 
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Annotated, TypedDict
 
 from ins_node._compiled import kernel
-from ins_node._records import Floats3, Ints
+from ins_node._records import Floats3, Ints, Records
 from ins_node._types import Array, Vec3
+from ins_node.intake.repeats import Repeats
 from ins_node.intake.samples import Sample
 
 INCREMENTS_CURE = (
@@ -28,8 +29,12 @@ NOTICES = (
         "IMU samples beyond imu.accel_range were dropped. Check imu.accel_unit as well.",
     ),
     ("hard_landing", "A fall ended in a shock beyond imu.accel_range, which was left out."),
-    ("imu_spike", "Lone IMU samples that leapt far from their neighbours were dropped as spikes."),
-    ("imu_frozen", "The IMU seems frozen: it repeats one sample exactly. Check its driver."),
+    ("imu_spike", "IMU samples that leapt far from their neighbours were dropped as spikes."),
+    (
+        "imu_frozen",
+        "The IMU seems frozen: it repeats one sample exactly, or reads all zeros. The "
+        "aids carry the solution meanwhile. Check its driver.",
+    ),
     (
         "gyro_unit",
         "The gyro rates are implausible, or disagree with the turning of gravity. If they are in "
@@ -55,6 +60,7 @@ NOTICES = (
     ),
 )
 
+LONGEST_SPIKE = 6  # samples: as many as one bad packet or a slip of framing corrupts
 WEIGHTLESS = 0.2  # g: drag and bias leave less than this in a fall
 TURNS = 3  # from a gyro's message to an accelerometer's: a simulator's fall makes one
 LONGEST_FALL_WINDOWS = 30  # 3 s is a fall of 44 m
@@ -72,15 +78,13 @@ class Screening(TypedDict):
     # Spikes
     jolt: float  # the largest recent step, as a share of a leap
     falling: int  # samples
-    holding: bool
-    held: Sample  # it leapt, and the next sample will show why
+    holding: int
+    held: Annotated[Records[Sample], LONGEST_SPIKE]  # they leapt, and the next will show why
     # Noise, freezing and clipping
-    last_step: Annotated[Array, 6]
-    noisy_share: float
-    was_noisy: bool  # when the repeats began
-    repeats: int
+    repeats: Repeats
     peak: Annotated[Array, 12]  # of each axis, upwards and downwards
     hits: Annotated[Ints, 12]
+    clipped_axes: int  # of the last sample, as bits
     clipped: int  # the latest to clip, as an index of `peak`
     # Separate messages
     turns: int
@@ -98,6 +102,9 @@ class Screening(TypedDict):
     leaning_windows: int
     suspect_windows: int
     light_windows: int
+    felt_weight: bool
+    window_step: float  # the largest of the gyros in this window
+    gyros_quiet: bool  # they have shown less noise than any has in deg/s
     gyro_spoke: bool  # in this window
     silent_up: Floats3  # when the gyros fell silent
     silent_windows: int  # with motion since then

@@ -21,6 +21,7 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.geometry.wgs84 import STANDARD_GRAVITY
+from ins_node.intake import repeats
 from ins_node.intake.screening import (
     FROZEN,
     GYRO_UNIT,
@@ -43,13 +44,14 @@ _CLIPPED_HITS = 3  # more hits than near misses: two equal peaks happen by chanc
 _HITS_KEPT = 10  # either way, so that old evidence is soon outweighed
 
 _LEAST_NOISE = 1e-6  # rad/s or m/s^2: above a simulator's rounding, and below any sensor's step
-_NOISE_GAIN = 1.0 / 64  # per sample: one blow is not noise
-_NOISY_SHARE = 0.1  # of samples that turn back: nearly all with noise, and few in ideal motion
-_FROZEN_SAMPLES = 50  # noise does not repeat six readings this often, however coarse they are
+_FROZEN = 40.0  # evidence: nine repeats in a row, of a sensor that had none
+_REPORTED_SAMPLES = 50  # fewer are a hiccup
 
 _WINDOW_NS = 100_000_000  # averages vibration away, and is short beside a turn
 _SUSPECT_WINDOWS = 10  # a second of doubt, so that one jolt raises no alarm
 _INCREMENT_TOLERANCE = 0.15  # of gravity: scale errors and a lost sample in a window
+_DRAG_WINDOWS = 300  # a sensor that has felt weight may fall this long, but then it feels drag
+_QUIET_STEP = 0.015  # rad/s between samples
 _SUSPECT_TILT_RATE = 0.2  # rad/s: tilting this fast must show in the accelerometers
 _SUSPECT_RATE = 15.0  # rad/s: nothing turns this fast and feels only gravity
 # A multirotor feels its thrust and not its tilt, but it keeps within these at one g.
@@ -67,28 +69,25 @@ def is_increment(force_mps2: float, interval_s: float) -> bool:
 
 
 @kernel
-def watch_repeats(state: Screening, rate: Vec3, force: Vec3) -> None:
-    """An ideal sensor in a simulator repeats itself too, but it has no noise before that."""
-    last, last_step = state["last"], state["last_step"]
-    same, turned_back, clipped = True, False, False
+def watch_repeats(state: Screening, rate: Vec3, force: Vec3) -> bool:
+    """Returns whether the IMU is blind. Even in free fall, a noisy one never reads all zeros."""
+    repeats.add(state["repeats"], sum(rate + force), _LEAST_NOISE)
+    zeros = rate == force == ZERO and repeats.is_noisy(state["repeats"])
+    if zeros or repeats.evidence(state["repeats"]) > _FROZEN:
+        if state["repeats"]["run"] >= _REPORTED_SAMPLES:
+            flag(state, FROZEN)
+        return True
+    last, clipped = state["last"], 0
     for axis, value in enumerate(rate + force):
-        step = value - last[axis]
-        same = same and step == 0.0
+        if axis < 3:
+            state["window_step"] = max(state["window_step"], abs(value - last[axis]))
         last[axis] = value
-        if abs(step) > _LEAST_NOISE:
-            turned_back = turned_back or step * last_step[axis] < 0.0
-            last_step[axis] = step
         if abs(value) > _SMALLEST_RANGE[axis // 3] and _clips(state, axis, value):
-            clipped = True
-    state["noisy_share"] += _NOISE_GAIN * ((1.0 if turned_back else 0.0) - state["noisy_share"])
-    if same:
-        state["repeats"] += 1
-    else:
-        state["repeats"], state["was_noisy"] = 0, state["noisy_share"] > _NOISY_SHARE
-    if clipped and state["turns"] < TURNS:
+            clipped |= 1 << axis
+    state["clipped_axes"] = clipped if state["turns"] < TURNS else 0
+    if state["clipped_axes"]:
         flag(state, SATURATED)
-    if state["was_noisy"] and state["repeats"] >= _FROZEN_SAMPLES:
-        flag(state, FROZEN)
+    return False
 
 
 @kernel
@@ -108,7 +107,7 @@ def _clips(state: Screening, axis: int, value: float) -> bool:
     # An ideal sensor in a steady turn also stays at its peak, but hardly at a usual range.
     doublings = math.log(size / _USUAL_RANGE[axis // 3]) / math.log(2.0)
     at_usual_range = abs(doublings - math.floor(doublings + 0.5)) < 0.1 * _NEAR_PEAK
-    if not (at_usual_range or (state["was_noisy"] and state["repeats"] == 0)):
+    if not (at_usual_range or (repeats.is_noisy(state["repeats"]) and not state["repeats"]["run"])):
         return False
     state["clipped"] = side
     return True
@@ -129,7 +128,10 @@ def watch_window(state: Screening, stamp_ns: int, rate: Vec3, force: Vec3) -> No
     up = scale(vec(state["window_force"]), 1.0 / max(force_mps2 * count, 1e-9))
     weight = force_mps2 / STANDARD_GRAVITY
     state["light_windows"] = state["light_windows"] + 1 if weight < WEIGHTLESS else 0
-    if state["light_windows"] > LONGEST_FALL_WINDOWS:
+    state["felt_weight"] = state["felt_weight"] or abs(weight - 1.0) < WEIGHTLESS
+    quiet = repeats.is_noisy(state["repeats"]) and 0.0 < state["window_step"] < _QUIET_STEP
+    state["gyros_quiet"], state["window_step"] = state["gyros_quiet"] or (quiet and count > 2), 0.0
+    if state["light_windows"] > (_DRAG_WINDOWS if state["felt_weight"] else LONGEST_FALL_WINDOWS):
         flag(state, INCREMENTS if is_increment(force_mps2, elapsed_s / count) else NO_WEIGHT)
     _watch_unit(state, mean_rate, up, weight, elapsed_s)
     _watch_silence(state, up, weight)
@@ -159,7 +161,13 @@ def _watch_unit(state: Screening, rate: Vec3, up: Vec3, weight: float, elapsed_s
         and norm(rate) < _FASTEST_FLIGHT_RATE
     )
     # Anything swung on an arm feels a steady force too, but a larger one than gravity.
-    if abs(weight - 1.0) < 0.1 and ((unmoved and not may_fly) or norm(rate) > _SUSPECT_RATE):
+    on_axis = abs(abs(dot(up, rate)) * weight - norm(rate)) < 0.1 * norm(rate)
+    spins = state["gyros_quiet"] and on_axis and norm(rate) > _FASTEST_FLIGHT_RATE
+    if (
+        not spins
+        and abs(weight - 1.0) < 0.1
+        and ((unmoved and not may_fly) or norm(rate) > _SUSPECT_RATE)
+    ):
         state["suspect_windows"] += 1
         if state["suspect_windows"] >= _SUSPECT_WINDOWS:
             flag(state, GYRO_UNIT)
@@ -170,7 +178,7 @@ def _watch_unit(state: Screening, rate: Vec3, up: Vec3, weight: float, elapsed_s
 @kernel
 def _watch_silence(state: Screening, up: Vec3, weight: float) -> None:
     """Gyros may read exactly zero at rest, by a dead band, and on a simulator's straight road."""
-    if state["gyro_spoke"] or not state["was_noisy"] or weight < WEIGHTLESS:
+    if state["gyro_spoke"] or not repeats.is_noisy(state["repeats"]) or weight < WEIGHTLESS:
         state["silent_windows"] = 0
         store(state["silent_up"], up)
     elif norm(sub(up, vec(state["silent_up"]))) > _MOVED_RAD:

@@ -161,7 +161,8 @@ def _flag(clock: _Clock, fault: int, count: int) -> None:
 
 @kernel
 def _copy(to: Sample, sample: Sample) -> None:
-    to["stamp_ns"], to["invented"] = sample["stamp_ns"], False
+    to["stamp_ns"], to["invented"], to["blind"] = sample["stamp_ns"], False, sample["blind"]
+    to["clipped"] = sample["clipped"]
     store(to["gyro"], vec(sample["gyro"]))
     store(to["accel"], vec(sample["accel"]))
 
@@ -189,7 +190,8 @@ def _release(clock: _Clock, held: Records[Sample], out: Records[Sample], count: 
     if clock["started"] and missing > _GAP - 1.0 + 0.25 * (size - 1):
         span_ns = max(size, round(size * period_ns))
         bridge = out[count]
-        bridge["stamp_ns"], bridge["invented"] = end_ns - span_ns, True
+        bridge["stamp_ns"], bridge["invented"], bridge["blind"] = end_ns - span_ns, True, False
+        bridge["clipped"] = 0
         store(bridge["gyro"], scale(add(vec(last["gyro"]), vec(held[0]["gyro"])), 0.5))
         store(bridge["accel"], scale(add(vec(last["accel"]), vec(held[0]["accel"])), 0.5))
         count += 1

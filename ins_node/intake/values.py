@@ -23,6 +23,7 @@ from ins_node.intake.screening import (
     GYRO_RANGE,
     HARD_LANDING,
     LONGEST_FALL_WINDOWS,
+    LONGEST_SPIKE,
     NOT_FINITE,
     NOTICES,
     SATURATED,
@@ -35,7 +36,7 @@ from ins_node.intake.screening import (
 )
 from ins_node.intake.symptoms import watch_repeats, watch_window
 
-_GYRO_LEAP, _ACCEL_LEAP = 15.0, 100.0  # rad/s and m/s^2 in one sample: beyond smooth motion
+_GYRO_LEAP, _ACCEL_LEAP = 3.0, 100.0  # rad/s and m/s^2 in one sample: beyond smooth motion
 _LEAP_OVER_JOLT = 6.0  # times the recent steps: a smaller leap is more of the same shaking
 _JOLT_KEPT = 0.9  # per sample: a tap rings for some ten samples
 _RINGING = 0.05  # of a leap: a real blow leaves more than this in the next sample
@@ -60,7 +61,7 @@ class Screen:
         return int(self._state["holding"])
 
     def add(self, stamp_ns: Array, gyro: Array, accel: Array, notices: Notices) -> Array:
-        samples = self._scratch.room(len(stamp_ns) + 1)
+        samples = self._scratch.room(len(stamp_ns) + LONGEST_SPIKE)
         count, fault_seen = _screen(self._states, stamp_ns, gyro, accel, samples)
         if fault_seen:
             faults = self._state["faults"]
@@ -72,7 +73,7 @@ class Screen:
     def flush(self, notices: Notices) -> None:
         """Nothing will come to vouch for a sample that is held."""
         notices.add(*NOTICES[SPIKE], self.waiting)
-        self._state["holding"] = False
+        self._state["holding"] = 0
 
     def _clipping(self) -> str:
         side = int(self._state["clipped"])
@@ -115,20 +116,24 @@ def _screen(
         elif largest(force) > state["accel_range"]:
             flag(state, HARD_LANDING if landing else ACCEL_RANGE)
         else:
-            if state["holding"]:
-                state["holding"] = False
-                leap = _step(state, vec(held["gyro"]), vec(held["accel"]))
+            step, size = _step(state, rate, force), int(state["holding"])
+            leaps = step > max(1.0, _LEAP_OVER_JOLT * state["jolt"])
+            if size and not (leaps and size < LONGEST_SPIKE):
+                state["holding"] = 0
+                leap = _step(state, vec(held[size - 1]["gyro"]), vec(held[size - 1]["accel"]))
                 # A blow rings on, or the motion stays. After a spike, all is as it was.
-                if _step(state, rate, force) < _RINGING * leap + state["jolt"]:
-                    flag(state, SPIKE)
-                else:
-                    held_rate, held_force = vec(held["gyro"]), vec(held["accel"])
-                    _accept(state, samples[count], held["stamp_ns"], held_rate, held_force)
-                    count += 1
-            leaps = _step(state, rate, force) > max(1.0, _LEAP_OVER_JOLT * state["jolt"])
+                spike = step < _RINGING * leap + state["jolt"]
+                for i in range(size):
+                    if spike:
+                        flag(state, SPIKE)
+                    else:
+                        held_rate, held_force = vec(held[i]["gyro"]), vec(held[i]["accel"])
+                        _accept(state, samples[count], held[i]["stamp_ns"], held_rate, held_force)
+                        count += 1
+                leaps = _step(state, rate, force) > max(1.0, _LEAP_OVER_JOLT * state["jolt"])
             if leaps and state["started"] and not landing:
-                state["holding"] = True
-                _fill(held, stamp_ns[k], rate, force)
+                _fill(held[state["holding"]], stamp_ns[k], rate, force)
+                state["holding"] += 1
             else:
                 _accept(state, samples[count], stamp_ns[k], rate, force)
                 count += 1
@@ -137,23 +142,29 @@ def _screen(
 
 @kernel
 def _fill(sample: Sample, stamp_ns: int, rate: Vec3, force: Vec3) -> None:
-    sample["stamp_ns"], sample["invented"] = stamp_ns, False
+    sample["stamp_ns"], sample["invented"], sample["blind"] = stamp_ns, False, False
+    sample["clipped"] = 0
     store(sample["gyro"], rate)
     store(sample["accel"], force)
 
 
 @kernel
 def _accept(state: Screening, sample: Sample, stamp_ns: int, rate: Vec3, force: Vec3) -> None:
+    step = _step(state, rate, force)
+    if watch_repeats(state, rate, force):
+        _fill(sample, stamp_ns, vec(state["last"]), vec(state["last"], 3))
+        sample["blind"] = True
+        return
     if state["started"]:
-        state["jolt"] = max(_step(state, rate, force), _JOLT_KEPT * state["jolt"])
+        state["jolt"] = max(step, _JOLT_KEPT * state["jolt"])
     # A sensor that never feels weight is not falling.
     weightless = largest(force) < WEIGHTLESS * STANDARD_GRAVITY
     falling = weightless and state["light_windows"] <= LONGEST_FALL_WINDOWS
     state["falling"] = state["falling"] + 1 if falling else 0
-    watch_repeats(state, rate, force)
     watch_window(state, stamp_ns, rate, force)
     state["started"] = True
     _fill(sample, stamp_ns, rate, force)
+    sample["clipped"] = state["clipped_axes"]
 
 
 @kernel

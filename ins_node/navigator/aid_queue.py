@@ -12,12 +12,12 @@ from ins_node.aids import registry
 from ins_node.aids.contract import Input, Reading, Setup
 from ins_node.aids.control_status import ORDER, POSITION, SENSOR
 from ins_node.config.parameters import Config, aid_setup, new_rig, wanted_inputs
+from ins_node.fusion.hypothesis import EVENT, LENGTHS
 from ins_node.intake.measurements import Aid
 from ins_node.intake.mounting import Rig
 from ins_node.intake.notices import Notices
 from ins_node.navigator.clock_watch import ClockWatch, Stamped, explain
 from ins_node.navigator.engine import NO_REWIND_NS
-from ins_node.navigator.hypothesis import EVENT, LENGTHS
 from ins_node.navigator.timeline import Timeline
 
 MAX_QUEUED = 200_000  # bounds memory, at an hour of the fastest aids
@@ -219,9 +219,9 @@ class AidQueue:
         return before - len(self._arrived) - self.events.count
 
     def _insert(self, stamp_ns: int, source: int, reading: Reading) -> None:
-        value, sigma, lever_b = reading
+        value, sigma, lever_b, stated = reading
         value, sigma = value + _PADDING[len(value) :], sigma + _PADDING[len(sigma) :]
-        self.events.insert((stamp_ns, source, value, sigma, lever_b))
+        self.events.insert((stamp_ns, source, value, sigma, lever_b, stated))
 
     def _ahead(self, now_ns: int) -> int:
         return len(self.events.between(now_ns, NO_REWIND_NS))

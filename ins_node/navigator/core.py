@@ -20,6 +20,7 @@ from ins_node.aids.control_status import (
     SourceStatus,
 )
 from ins_node.config.parameters import Config, new_rig
+from ins_node.fusion.hypothesis import LENGTHS, SOURCES
 from ins_node.inertial.mechanization import POLE_MESSAGE
 from ins_node.intake import timing
 from ins_node.intake.gravity import Gravity
@@ -29,10 +30,9 @@ from ins_node.intake.messages import frame_name
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notice, Notices
 from ins_node.intake.values import Screen
-from ins_node.navigator import loop, status
+from ins_node.navigator import findings, gaps, health, loop, status
 from ins_node.navigator.aid_queue import AidQueue
 from ins_node.navigator.engine import NO_REWIND_NS, Engine
-from ins_node.navigator.hypothesis import LENGTHS, SOURCES
 from ins_node.navigator.output.odom import odom_yaw_rad
 from ins_node.navigator.output.solution import RowStore, Solution
 from ins_node.navigator.output.writing import Output
@@ -40,7 +40,6 @@ from ins_node.navigator.startup import known
 from ins_node.navigator.startup.search import Search
 from ins_node.navigator.startup.stage import Started, Startup
 from ins_node.navigator.status import AlignmentResult, Status
-from ins_node.navigator.supervisor import findings, health
 
 _LOST = (
     "The position became more uncertain than aiding.position_limit, and counts as lost until "
@@ -52,6 +51,7 @@ _SAME_MOUNTING_RAD = math.radians(1.0)  # a smaller change only refines it
 _RECURRING_NS = 3_000_000_000  # a fault seen this recently is going on, even at a slow rate
 _NO_SAMPLES = np.zeros(0)
 _LONG_GAP = "The IMU was silent for longer than imu.max_gap, so it aligns again."
+_CARRIED = "The IMU was silent for longer than imu.max_gap, and the aids carried the solution."
 _DIVERGED = (
     "The solution ran beyond 20 km/s or 1000 km of height, so it aligns again. Pure inertial "
     "height is unstable: see hold_altitude and aiding.enabled."
@@ -208,7 +208,7 @@ class Navigator:
         )
 
     def _take_findings(self) -> dict[str, str]:
-        """Add the supervisor's findings to the notices. Returns those that are going on."""
+        """Add the filter's findings to the notices. Returns those that are going on."""
         if not isinstance(self._stage, Engine):
             return {}
         leader, mounting = self._stage.leader, self._rig.mounting
@@ -226,6 +226,7 @@ class Navigator:
     def _start_afresh(self) -> None:
         self._enter(Startup(self.config, known.from_parameters(self.config), self._notices, False))
         self._now_ns: int | None = None
+        self._after_gap, self._rewind_ns = False, NO_REWIND_NS
         self._output = new_records(Output)
         self._output[0]["pass_number"] = self._pass_number
 
@@ -272,12 +273,12 @@ class Navigator:
     def _take(self, runs: Iterable[tuple[Array, int]]) -> Array:
         for samples, follows in runs:
             if len(samples):
+                samples = self._cross_gaps(samples)
                 # Aids that arrive just before time steps back belong to the new pass.
                 tail = follows == timing.STEPPED_BACK and len(samples) <= _TAIL_SAMPLES
                 self._process(samples, NO_REWIND_NS if tail else self._admit(samples))
             if follows == timing.LONG_GAP:
-                self._notices.add("long_gap", _LONG_GAP)
-                self._align_again(gap=True)
+                self._after_gap = True
             elif follows == timing.STEPPED_BACK:
                 self._notices.add("time_stepped_back", "Time stepped back, so all starts afresh.")
                 self._pass_number += 1
@@ -285,12 +286,43 @@ class Navigator:
                 self._start_afresh()
         return self._store.take()
 
+    def _cross_gaps(self, samples: Array) -> Array:
+        """Returns the samples after the last gap that is too long to interpolate."""
+        if self._after_gap:
+            self._after_gap = False
+            if self._carry_until(samples):
+                self._notices.add("imu_silent", _CARRIED)
+            else:
+                self._notices.add("long_gap", _LONG_GAP)
+                self._align_again(gap=True)
+        done = 0
+        for at in gaps.long_bridges(samples, self._now_ns) if len(samples) > 1 else ():
+            if at > done:
+                self._process(samples[done:at], self._admit(samples[done:at]))
+            done = at + self._carry_until(samples[at + 1 :])
+        return samples[done:] if done else samples
+
+    def _carry_until(self, samples: Array) -> bool:
+        """Have the aids carry the solution up to these samples, if they can."""
+        engine, until_ns = self._stage, int(samples["stamp_ns"][0])
+        if not isinstance(engine, Engine) or self._search:
+            return False
+        rewind_ns = self._admit(samples)
+        blind = gaps.blind_samples(engine, self._aids.events, until_ns, self.config)
+        if len(blind):
+            self._process(blind, rewind_ns)
+            self._used -= len(blind)
+        else:
+            self._rewind_ns = rewind_ns
+        return bool(len(blind))
+
     def _admit(self, samples: Array) -> int:
         """Queue the aids that have arrived. Returns the stamp to which they rewind the filter."""
+        rewind_ns, self._rewind_ns = self._rewind_ns, NO_REWIND_NS  # admitted, but not yet run
         if not self._aids.arrived:
-            return NO_REWIND_NS
+            return rewind_ns
         now_ns = int(samples["stamp_ns"][0]) if self._now_ns is None else self._now_ns
-        return self._aids.admit(now_ns, isinstance(self._stage, Engine))
+        return min(rewind_ns, self._aids.admit(now_ns, isinstance(self._stage, Engine)))
 
     def _process(self, samples: Array, rewind_ns: int) -> None:
         self._now_ns = self._notices.now_ns = samples["stamp_ns"].item(-1)

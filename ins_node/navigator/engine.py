@@ -11,13 +11,13 @@ from ins_node._records import Records, new_records
 from ins_node._types import Array
 from ins_node.aids.control_status import EPOCH_NS
 from ins_node.config.parameters import Config
+from ins_node.fusion.hypothesis import HYPOTHESIS, Hypothesis
+from ins_node.hypotheses.bank import SIZE, Bank
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.samples import SAMPLE
 from ins_node.navigator import loop
-from ins_node.navigator.hypothesis import HYPOTHESIS, Hypothesis
 from ins_node.navigator.output.solution import RowStore, Solution
 from ins_node.navigator.output.writing import Output
-from ins_node.navigator.supervisor.bank import SIZE, Bank
 from ins_node.navigator.timeline import Timeline
 
 NO_REWIND_NS = 2**63 - 1
@@ -36,6 +36,7 @@ class Engine:
         self, config: Config, initial: Hypothesis, output: Records[Output], snapshots: int = 0
     ) -> None:
         """`initial` holds at the first sample. `output` lives on from one engine to the next."""
+        self._config, self._snapshots = config, snapshots
         self._aiding, self._output = config.aiding.enabled, output
         epochs = max(math.ceil(config.aiding.window * 1e9 / EPOCH_NS), snapshots)
         slots = epochs + 4
@@ -53,6 +54,19 @@ class Engine:
     @property
     def leader(self) -> Hypothesis:
         return self._hypotheses[0]
+
+    @property
+    def last_sample(self) -> Array:
+        return self._samples.buffer[self._samples.count - 1 : self._samples.count]
+
+    def fork(self) -> Engine:
+        """A copy that can run on, and leaves this one and its output as they are."""
+        copy = Engine(self._config, self.leader, np.array(self._output), self._snapshots)
+        copy._banks, copy._latest_rows = np.array(self._banks), self._latest_rows
+        for slot, count in enumerate(np.asarray(self._banks)["count"]):
+            copy._words[slot, :count] = self._words[slot, :count]
+        copy._samples.extend(self._samples.buffer[: self._samples.count])
+        return copy
 
     def set_mounting(self, mounting: Mounting) -> None:
         estimators = self._all["estimator"]

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 from transforms3d.euler import mat2euler
 
-from ins_node._types import Vec3
+from ins_node._types import Array, Vec3
 from ins_node.geometry.vector import vec
 from ins_node.inertial.rest import Span
 from ins_node.intake.notices import Notices
+from ins_node.navigator import gaps
 from ins_node.navigator.core import Navigator
+from ins_node.navigator.engine import NO_REWIND_NS, Engine
 from ins_node.navigator.startup.initial import Initializer
 from ins_node.navigator.startup.stage import Startup
 
@@ -24,6 +27,46 @@ class LiveNavigator(Navigator):
     _history_ns = 10_000_000_000
     _north: tuple[float, float] | None = None
     _fitted = 0, 0.0  # the start and the duration of the rest that gave it
+    _fork: tuple[Engine, Engine, int] | None = None  # of an engine, and its rewind that is due
+    _carried: tuple[int, int] | None = None  # the pass and the stamp of the fork's last solution
+
+    @property
+    def samples_read(self) -> int:
+        return self._intake.read
+
+    def carry_on(self) -> Array:
+        """While the IMU is silent: the solutions up to the latest aid that can carry them.
+
+        The samples may only be held up, so a fork of the engine gives these, and is then dropped.
+        """
+        engine, events = self._stage, self._aids.events
+        if not isinstance(engine, Engine) or self._search:
+            return self._store.take()
+        if self._fork is None or self._fork[0] is not engine:
+            self._fork = engine, engine.fork(), self._rewind_ns
+        _, fork, rewind_ns = self._fork
+        silent_ns, now_ns = int(engine.latest["stamp_ns"]), int(fork.latest["stamp_ns"])
+        admitted_ns = self._aids.admit(silent_ns, True)
+        self._rewind_ns, rewind_ns = min(self._rewind_ns, admitted_ns), min(rewind_ns, admitted_ns)
+        reach_ns = min(now_ns + round(self.config.imu.max_gap * 1e9), silent_ns + gaps.LONGEST_NS)
+        until_ns = int(gaps.carrying_stamps(events, now_ns, reach_ns).max(initial=now_ns))
+        if until_ns - silent_ns > gaps.SMOOTH_NS and len(
+            blind := gaps.blind_samples(fork, events, until_ns, self.config)
+        ):
+            fork.run(blind, events, rewind_ns, self._store)
+            self._carried = self._pass_number, int(blind["stamp_ns"][-1])
+            rewind_ns = NO_REWIND_NS
+        self._fork = engine, fork, rewind_ns
+        return self._store.take()
+
+    def _take(self, runs: Iterable[tuple[Array, int]]) -> Array:
+        """Stamps never step back, so what `carry_on` has given is not given again."""
+        self._fork, rows = None, super()._take(runs)
+        if self._carried is not None and len(rows):
+            pass_number, stamp_ns = self._carried
+            rows = rows[(rows["pass_number"] != pass_number) | (rows["stamp_ns"] > stamp_ns)]
+            self._carried = None if len(rows) else self._carried
+        return rows
 
     def thins(self, key: str, stamp_ns: int) -> bool:
         """Whether an input's next measurement is thinned. It is then counted, and is not added."""

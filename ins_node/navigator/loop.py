@@ -11,17 +11,18 @@ from ins_node.aids.contract import Event
 from ins_node.aids.control_status import EPOCH_NS, POSITION
 from ins_node.filter import propagation, transition_record
 from ins_node.filter.estimator import Estimator
+from ins_node.fusion import decide, hooks
+from ins_node.fusion.hypothesis import Hypothesis
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import norm, vec
+from ins_node.hypotheses import branching, heading_search
+from ins_node.hypotheses.bank import Bank, copy_bank, score
 from ins_node.inertial import mechanization
 from ins_node.inertial.states import VELOCITY
 from ins_node.intake.samples import Sample
-from ins_node.navigator import hooks, steps
-from ins_node.navigator.hypothesis import Hypothesis
+from ins_node.navigator import steps
 from ins_node.navigator.output import odom, writing
 from ins_node.navigator.output.solution import Solution
-from ins_node.navigator.supervisor import decide, disputes, heading_search
-from ins_node.navigator.supervisor.bank import DISPUTE, Bank, copy_bank
 
 RUNNING, AT_POLE, DIVERGED = range(3)
 _FASTEST_MPS, _HIGHEST_M = 2e4, 1e6  # beyond any vehicle, and where the Earth model ends
@@ -92,7 +93,25 @@ def _consider(
         heading_search.set_off_together(bank, hypotheses, source)
     for each in (source, hooks.FOLLOWERS[source]):
         if each >= 0:
-            disputes.consider(bank, hypotheses, words, each, event)
+            if bank["count"] > 1:
+                score(bank, hypotheses, each)
+            branching.consider(bank, hypotheses, words, each, event)
+
+
+@kernel
+def _end_epoch(
+    bank: Bank, hypotheses: Records[Hypothesis], words: Array, blank: Event, aiding: bool
+) -> None:
+    for i in range(bank["count"]):
+        propagation.propagate(hypotheses[i]["estimator"])
+    if not aiding:
+        return
+    for source in hooks.AT_EPOCH:
+        _consider(bank, hypotheses, words, source, blank)
+    for i in range(bank["count"]):
+        decide.review(hypotheses[i])
+    branching.review(bank, hypotheses, words)
+    heading_search.tick(bank, hypotheses, words)
 
 
 @entry
@@ -137,12 +156,15 @@ def run(
     for k in range(_first_after(samples, bank["stamp_ns"]), len(samples)):
         sample = samples[k]
         stamp_ns, gyro, accel = sample["stamp_ns"], vec(sample["gyro"]), vec(sample["accel"])
+        blind, invented, clipped = sample["blind"], sample["invented"], sample["clipped"]
         if k >= first_new and leader["estimator"]["corrected"]:
             odom.absorb_corrections(output["odom"], leader)
         for i in range(bank["count"]):
-            propagation.step(hypotheses[i]["estimator"], stamp_ns, gyro, accel, sample["invented"])
-            decide.watch(hypotheses[i], gyro, accel, (stamp_ns - bank["stamp_ns"]) * 1e-9)
-        epoch = sample["invented"] or stamp_ns // EPOCH_NS != bank["stamp_ns"] // EPOCH_NS
+            if blind:
+                decide.coast(hypotheses[i], stamp_ns)
+            else:
+                decide.step(hypotheses[i], stamp_ns, gyro, accel, invented, clipped)
+        epoch = invented or stamp_ns // EPOCH_NS != bank["stamp_ns"] // EPOCH_NS
         interval_ns, bank["stamp_ns"] = stamp_ns - bank["stamp_ns"], stamp_ns
         updating = epoch or (due < len(events) and events[due]["stamp_ns"] <= stamp_ns)
         if k >= first_new and updating:
@@ -151,17 +173,7 @@ def run(
             _consider(bank, hypotheses, words[0], events[due]["source"], events[due])
             due += 1
         if epoch:
-            for i in range(bank["count"]):
-                propagation.propagate(hypotheses[i]["estimator"])
-            if aiding:
-                for source in hooks.AT_EPOCH:
-                    _consider(bank, hypotheses, words[0], source, blank)
-                for i in range(bank["count"]):
-                    decide.review(hypotheses[i])
-                if bank["question"] == DISPUTE:
-                    disputes.review(bank, hypotheses, words[0])
-                else:
-                    heading_search.tick(bank, hypotheses, words[0])
+            _end_epoch(bank, hypotheses, words[0], blank, aiding)
             saves = aiding
             if leader["estimator"]["keeps_record"]:
                 saves = steps.ends_step(bank, leader["control"], events, due, interval_ns)
@@ -175,7 +187,7 @@ def run(
             if leader["estimator"]["corrected"]:
                 odom.absorb_corrections(output["odom"], leader)
             writing.write_row(rows[written], output, bank, hypotheses)
-            written += 0 if sample["invented"] else 1
+            written += 0 if invented else 1
     losses = 0
     for k in range(written):
         losses += 0 if output["lost"] or rows[k]["position_known"] else 1

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.contract import ErrorState
 from ins_node.aids.control_status import MODES, OUTCOMES, SourceStatus
+from ins_node.aids.error_states import ErrorState
 from ins_node.filter.estimator import Estimator
+from ins_node.fusion.hypothesis import Hypothesis
 from ins_node.inertial.states import GYRO_DELAY
-from ins_node.navigator.hypothesis import Hypothesis
 
 _REVEALED = 0.9  # of its first sigma: an error state this sure has been informed by some aid
 GYRO_DELAY_STATE = ErrorState("gyro_delay_s", 0.0, parameter="imu.gyro_delay")  # sigma by grade
@@ -96,15 +96,14 @@ def _revealed(
 ) -> Iterator[tuple[str, tuple[float, float]]]:
     for at, state in states:
         sigma = math.sqrt(max(estimator["covariance"][at, at], 0.0))
-        if sigma < _REVEALED * state.sigma:
+        if sigma < _REVEALED * estimator["prior_sigma"][at] and state.name:
             value = state.offset + state.factor * float(estimator["estimate"][at])
-            yield state.name, (value, state.factor * sigma)
+            yield state.name, (value, abs(state.factor) * sigma)
 
 
 def estimates(hypothesis: Hypothesis) -> dict[str, tuple[float, float]]:
     estimator = hypothesis["estimator"]
-    delay = GYRO_DELAY_STATE._replace(sigma=estimator["usual_sigma"][GYRO_DELAY])
-    found = dict(_revealed(estimator, [(GYRO_DELAY, delay)]))
+    found = dict(_revealed(estimator, [(GYRO_DELAY, GYRO_DELAY_STATE)]))
     for module in registry.modules():
         if first := hypothesis["aids"][module.name]["at"]:
             found.update(_revealed(estimator, enumerate(module.error_states, first)))

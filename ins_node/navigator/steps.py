@@ -6,8 +6,8 @@ from ins_node._compiled import kernel
 from ins_node._records import Records
 from ins_node.aids.contract import Event
 from ins_node.aids.control_status import EPOCH_NS, POSITION, ControlStatus
-from ins_node.navigator.hooks import ROLES
-from ins_node.navigator.supervisor.bank import Bank
+from ins_node.fusion.hooks import ROLES
+from ins_node.hypotheses.bank import Bank
 
 _MOST_EPOCHS = 3  # in a step: its updates are taken as made at its end, which blurs longer ones
 _EVENTFUL = -1

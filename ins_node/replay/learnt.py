@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 from transforms3d.euler import quat2euler
 
 from ins_node.aids import registry
-from ins_node.aids.contract import ErrorState
+from ins_node.aids.error_states import ErrorState
 from ins_node.config import schema
 from ins_node.config.parameter_writer import write_parameter_file
 from ins_node.config.parameters import Config
 from ins_node.errors import InsError
 from ins_node.geometry.vector import exp, multiply
 from ins_node.navigator.core import Navigator
+from ins_node.navigator.findings import GRAVE_CAUSES
 from ins_node.navigator.status import GYRO_DELAY_STATE
-from ins_node.navigator.supervisor.findings import GRAVE_CAUSES
 
 FILE_NAME = "learnt.yaml"
 _CLEAR = 3.0  # sigmas from what was set: nearer, the estimate may be chance
@@ -29,7 +29,7 @@ _MOUNTING = "imu.mount_rpy"
 # Where setting a parameter would end its estimation and its doubt, this flag keeps them going.
 _STILL_OPEN = "_is_estimate"
 _AT_ODDS = ("_distrusted", "_axes")  # the endings of causes that discredit an aid's estimates
-_WANDERS = ("gyro_bias_instability", "accel_bias_instability")
+_BIAS_WALKS = {name: f"imu.{name}" for name in ("gyro_bias_instability", "accel_bias_instability")}
 _HEADING = "The parameters of a replay, with what it learnt. The node and `ins replay` take them."
 _DEFINITIONS = {name: parameter for name, parameter, _ in schema.walk(Config())}
 
@@ -106,7 +106,11 @@ class Learner:
             if name == _MOUNTING or _MOUNTING not in clear or _DEFINITIONS[name].unit != "deg":
                 evidence = " and ".join(_shown(state.name, *latest[state.name]) for state in states)
                 yield _Lesson(name, self._corrected(name, states, latest), evidence)
-        yield from _noise(navigator.config, self._looks, latest)
+        sources = {f"{e.source.name}_sigma": e.source.noise_parameter for e in registry.entries()}
+        # A source that is noisier than it states also makes the biases seem to walk.
+        yield from list(_noise(navigator.config, self._looks, latest, sources)) or _noise(
+            navigator.config, self._looks, latest, _BIAS_WALKS
+        )
 
     def _corrected(self, name: str, states: list[ErrorState], estimates: _Estimates) -> Any:
         """The parameter with its estimates, each of which is what remains beyond it."""
@@ -125,11 +129,11 @@ class Learner:
         return values if kind == "vector" else values[0]
 
 
-def _noise(config: Config, looks: list[_Estimates], latest: _Estimates) -> Iterator[_Lesson]:
-    """Noise is only ever raised, and only if it was high for most of the run."""
+def _noise(
+    config: Config, looks: list[_Estimates], latest: _Estimates, parameters: Mapping[str, str]
+) -> Iterator[_Lesson]:
+    """Only noise that was raised is kept, and only if it was high for most of the run."""
     stated = config.parameters()
-    parameters = {name: f"imu.{name}" for name in _WANDERS}
-    parameters |= {f"{e.source.name}_sigma": e.source.noise_parameter for e in registry.entries()}
     for name, parameter in parameters.items():
         if parameter and name in latest:
             usual = statistics.median_low(look.get(name, (0.0, 0.0))[0] for look in looks or [{}])

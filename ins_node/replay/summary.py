@@ -8,9 +8,9 @@ from typing import Any
 from ins_node import __version__
 from ins_node._types import Array
 from ins_node.formats.recording.reader import Recording
+from ins_node.navigator import health
 from ins_node.navigator.core import Navigator
 from ins_node.navigator.status import AlignmentResult
-from ins_node.navigator.supervisor import health
 
 FORMAT_VERSION = 1
 _MANY_REJECTED = 0.02  # a share that no gate reaches by chance

@@ -12,9 +12,9 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from ins_node.aids import registry
 from ins_node.intake.notices import Notices
 from ins_node.measurements import PoseReset
+from ins_node.navigator import health
 from ins_node.navigator.live import LiveNavigator
 from ins_node.navigator.status import AlignmentResult, Status
-from ins_node.navigator.supervisor import health
 from ins_node.ros import qos
 from ins_node.ros.fault_log import FaultLog
 from ins_node.ros.inputs import Input

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ins_node.intake.notices import Notices
-from ins_node.navigator.supervisor import health
+from ins_node.navigator import health
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 5.0, 600.0  # before a fault that has returned is logged again
 

@@ -24,6 +24,7 @@ from ins_node.ros.imu_feed import ImuFeed
 from ins_node.ros.inbox import Inbox
 from ins_node.ros.inputs import Input
 from ins_node.ros.publishers import Publishers
+from ins_node.ros.silence import SilenceWatch
 from ins_node.ros.tf_watch import LISTEN_S, TfWatch
 from ins_node.ros.view import View
 
@@ -45,6 +46,7 @@ class InsNode:
         self._tf_watch = TfWatch(node, self._navigator, self._publishers)
         self._inbox = inbox = Inbox(after_round)
         self._feeds: dict[str, AidFeed] = {}
+        self._silence = SilenceWatch()
         aids = {key: aid for key, aid in registry.inputs().items() if key in wanted_inputs(config)}
         topics = {key: node.resolve_topic_name(aid.topic) for key, aid in aids.items()}
         for key, aid in aids.items():
@@ -114,6 +116,8 @@ class InsNode:
         if isinstance(aid, PoseReset):
             aid = in_own_map(aid, self._publishers.outputs)
         self._navigator.add(aid, arrival_ns=self._imu.latest_ns)
+        if self._silence.lasts_at_aid(self._navigator.samples_read):
+            self._publish(self._navigator.carry_on())
         for frame in frames_of(aid):
             self._tf_watch.seek(frame)
 
@@ -126,6 +130,7 @@ class InsNode:
     def tick(self) -> None:
         """Housekeeping, a few times a second."""
         self._inbox.read_all()  # ROS does not say how much is waiting
+        self._silence.tick(self._navigator.samples_read)
         self._tf_watch.seek(self._imu.frame)
         self._tf_watch.poll()
         self._imu.release_held(LISTEN_S if self._tf_watch.listening else _TF_PATIENCE_S)

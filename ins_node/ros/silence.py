@@ -1,7 +1,8 @@
-"""Why no IMU data comes, as far as the ROS graph shows."""
+"""Whether the IMU has fallen silent, and why, as far as the ROS graph shows."""
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,31 @@ from ins_node.aids.drivers.reader import message_types
 from ins_node.ros.inputs import Input
 
 _PLAYERS = ("rosbag2_player", "ins_player", "ins_demo")  # the names of their nodes
+_OVERTAKING_S = 0.25  # aids that are sent in a burst come before their samples by less
+
+
+class SilenceWatch:
+    """Tells when aids keep coming without the IMU.
+
+    It judges at ticks, when all that was waiting has been read, so a stall of the node is none.
+    """
+
+    def __init__(self) -> None:
+        self._samples_read, self._aided, self._silent = 0, False, False
+        self._unaccompanied_since: float | None = None
+
+    def lasts_at_aid(self, samples_read: int) -> bool:
+        self._aided = True
+        return self._silent and samples_read == self._samples_read
+
+    def tick(self, samples_read: int) -> None:
+        if samples_read != self._samples_read:
+            self._samples_read, self._unaccompanied_since, self._silent = samples_read, None, False
+        elif self._aided:
+            now = time.monotonic()
+            self._unaccompanied_since = self._unaccompanied_since or now
+            self._silent = now - self._unaccompanied_since >= _OVERTAKING_S
+        self._aided = False
 
 
 def why_silent(node: Any, imu: Input, senders: Sequence[str]) -> str:

@@ -29,8 +29,8 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.intake.frames import Pose
+from ins_node.navigator import health
 from ins_node.navigator.live import LiveNavigator
-from ins_node.navigator.supervisor import health
 from ins_node.ros import markers, qos
 
 _COLOURS = {health.OK: markers.WHITE, health.WARN: markers.AMBER, health.ERROR: markers.RED}

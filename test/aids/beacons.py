@@ -8,8 +8,9 @@ from beacon_places import NAMES, PLACES
 
 from ins_node._compiled import kernel
 from ins_node.aids import columns
-from ins_node.aids.contract import AidState, ErrorState, Input, Module, Reading, Source, Table
+from ins_node.aids.contract import AidState, Input, Module, Reading, Source, Table
 from ins_node.aids.control_status import OTHER, SENSOR
+from ins_node.aids.error_states import ErrorState
 from ins_node.config.schema import number
 from ins_node.filter import rows
 from ins_node.filter.estimator import point

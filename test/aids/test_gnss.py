@@ -111,7 +111,7 @@ def test_sigmas_are_honest_with_fixes_that_wander(as_independent):
         position = position_error(rows, trip.truth) / rows["sigma_position_ned_m"]
         ratios.append(np.column_stack([heading[:, 2], position]))
     rms = np.sqrt(np.mean(np.square(ratios), axis=(0, 1)))
-    if as_independent:  # the control. The supervisor saves the heading, but not the position
+    if as_independent:  # the control. The bank saves the heading, but not the position
         assert rms[1:].min() > 2
     else:
         assert 0.6 < rms.min() <= rms.max() < 1.4
@@ -213,7 +213,7 @@ def test_fixes_without_altitude_or_covariance():
 def test_twenty_seconds_of_fixes_far_off_are_rejected(vehicle):
     trip = drive(90)
     navigator, rows = run([*shifted(trip.fixes, 700, 50, 70), trip.imu], {"vehicle": vehicle})
-    assert navigator.status.aids["gnss_position"].rejected == 21  # one good fix ends the dispute
+    assert navigator.status.aids["gnss_position"].rejected == 20
     assert horizontal_error(rows, trip.truth).max() < 60
     assert horizontal_error(rows, trip.truth)[-1] < 2
 
@@ -268,3 +268,18 @@ def test_corrections_leave_odom_continuous():
         for name in ("odom_position", "position_ned_m")
     )
     assert np.abs(in_odom).max() < 0.01 < 0.5 < in_map.max()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_precise_fixes_on_a_long_lever_reveal_no_heading_at_rest(seed):
+    trip = drive(45, rest_s=20, gnss_sigma_m=0.02, gnss_rate_hz=5, seed=seed)
+    truth, fixes = trip.truth, []
+    angles = np.column_stack([truth.roll_deg, truth.pitch_deg, truth.heading_deg])
+    lever = Rotation.from_euler("xyz", angles, degrees=True).apply([3.0, 0.0, -2.0])
+    for fix in trip.fixes:
+        north, east, down = lever[np.searchsorted(truth.stamp_ns, fix.stamp_ns)]
+        place = fix.latitude_deg + north / 111_178, fix.longitude_deg + east / 76_061
+        fixes.append(GnssFix(fix.stamp_ns, *place, fix.altitude_m - down, fix.sigma_enu_m))
+    _, rows = run([*fixes, trip.imu], WHEELED | {"gnss.lever_arm": [3, 0, 2]})
+    assert rows["sigma_roll_pitch_heading_deg"][seconds(rows) < 19, 2].min() > 80
+    assert np.abs(attitude_error(rows, truth)[seconds(rows) > 35, 2]).max() < 3

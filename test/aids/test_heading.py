@@ -71,8 +71,9 @@ def test_the_tilt_that_a_wrong_offset_has_bent_does_not_spoil_the_search():
     for seed in range(16):
         trip = simulated("drive", "consumer", 70, gnss_sigma_m=0.1, seed=seed)
         headings = Senses(trip, 10).headings(offset_deg=90 if seed % 2 else -90)
-        navigator, _ = run([*headings, *trip.fixes, trip.imu], PLACE)
-        assert navigator.status.aids["gnss_position"].resets == 2  # the first fix, and one defeat
+        navigator, rows = run([*headings, *trip.fixes, trip.imu], PLACE)
+        assert navigator.status.aids["gnss_position"].resets in (1, 2)  # none after the search
+        assert Senses(trip, 10).errors(rows, 60)[2].max() < 3
 
 
 @pytest.mark.long

@@ -95,7 +95,8 @@ def test_error_states_join_when_their_aid_is_first_used():
         for aids in ([], trip.fixes, trip.fixes + trip.speeds)
     ]
     own = {module.name: len(module.error_states) for module in registry.modules()}
-    assert sizes == [CORE, CORE + own["gnss"], CORE + own["gnss"] + own["wheel"]]
+    of_fixes = own["gnss"] + 3  # with their lasting errors
+    assert sizes == [CORE, CORE + of_fixes, CORE + of_fixes + own["wheel"]]
 
 
 def test_no_other_code_names_a_source():

@@ -144,3 +144,22 @@ def test_real_recordings_are_silent_unless_in_degrees(data):
         if path.parent.name != "laser_gyro":  # which hardly turns
             in_degrees = [changed(block, gyro=np.degrees(block.gyro)) for block in blocks]
             assert "gyro_unit" in screened(*in_degrees)[0], path
+
+
+def test_a_true_spin_of_1000_deg_per_s_draws_no_advice():
+    time_s, imu = parked(20)
+    imu.gyro[:, 2] += np.radians(np.interp(time_s, [5, 7, 15, 17], [0, 1000, 1000, 0]))
+    assert not screened(imu)[0]
+    assert set(screened(changed(imu, gyro=np.degrees(imu.gyro) * [1, 1, 0.02]))[0]) == {"gyro_unit"}
+
+
+def test_a_long_fall_draws_no_advice_once_weight_has_been_felt():
+    time_s, imu = parked(12)
+    imu.accel[time_s > 4, 2] -= G
+    assert not screened(imu)[0]
+
+
+def test_a_driver_that_sends_each_sample_four_times_is_not_frozen():
+    _, imu = parked(20, rate_hz=400)
+    held = np.arange(len(imu.stamp_ns)) // 4 * 4
+    assert not screened(changed(imu, gyro=imu.gyro[held], accel=imu.accel[held]))[1]["blind"].any()

@@ -71,7 +71,8 @@ def test_an_offset_is_named_and_nothing_is_fused(trip, delay, aids_first, offset
 def test_any_aid_and_a_jittering_latency(trip):
     jitter = np.random.default_rng(0)
     navigator, _ = heard(live(trip.imu, trip.speeds), lambda _: 18 - jitter.uniform(0, 0.6))
-    assert "GPS time is 18 s ahead of UTC. Stamp both from one clock." in said(navigator)
+    assert "GPS time is 18 s ahead of UTC." in said(navigator)
+    assert "set wheel.delay to 18" in said(navigator)
     assert navigator.status.aids["wheel_speed"].used == 0
 
 

@@ -1,17 +1,17 @@
-"""The supervisor's table of modes, and that nothing else changes them."""
+"""The table of modes, and that nothing else changes them."""
 
 import re
 from pathlib import Path
 
 from ins_node.aids.control_status import MODES
-from ins_node.navigator.supervisor import modes
+from ins_node.fusion import modes
 
-SUPERVISOR = Path(modes.__file__).parent
+PACKAGE = Path(modes.__file__).parents[1]
 ARROWS = {(one, after) for before, _, after in modes.TRANSITIONS for one in before.split()}
 
 
 def test_the_manual_draws_every_transition_and_no_other():
-    page = (SUPERVISOR.parents[2] / "docs/architecture.md").read_text()
+    page = (PACKAGE.parent / "docs/architecture.md").read_text()
     assert set(re.findall(r"^ +(\w+) --> (\w+):", page, re.MULTILINE)) == ARROWS
 
 
@@ -19,8 +19,10 @@ def test_no_mode_is_a_dead_end():
     assert {before for before, _ in ARROWS} == set(MODES)
 
 
-def test_only_the_supervisor_changes_a_mode():
+def test_only_fusion_and_the_bank_change_a_mode():
     writing = re.compile(r'modes\.happen|\["(heading|motion|mode)"\] = |control\["position"\] = ')
-    for path in SUPERVISOR.parents[1].rglob("*.py"):
-        if path.parent != SUPERVISOR and "control[" in (text := path.read_text()):
+    for path in PACKAGE.rglob("*.py"):
+        if path.parent.name not in ("fusion", "hypotheses") and "control[" in (
+            text := path.read_text()
+        ):
             assert not writing.search(text), path

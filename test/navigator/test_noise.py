@@ -75,4 +75,4 @@ def test_fixes_that_turn_noisy_on_the_way_are_not_chased():
         fixes = clean.fixes[:at_s] + noisy.fixes[at_s:]
         _, rows = run([*(replace(f, sigma_enu_m=(0.3, 0.3, 0.6)) for f in fixes), clean.imu], {})
         astray += horizontal_error(rows[seconds(rows) > at_s], clean.truth).max() > 20
-    assert astray <= 6  # ten times the stated noise still wins a few disputes
+    assert astray <= 1

@@ -156,10 +156,10 @@ def test_fixes_that_were_believed_and_then_proved_false_are_left_out(outage_s, f
 
 
 @pytest.mark.parametrize("gap_s", [0.8, 6.0])
-def test_it_goes_on_after_a_gap_from_the_first_sample(gap_s):
+def test_it_goes_on_after_a_gap_in_all_data_from_the_first_sample(gap_s):
     sim = drive(70)
     imu = pick(sim.imu, ~((seconds(sim.imu) >= 35) & (seconds(sim.imu) < 35 + gap_s)))
-    forward, smoothed = both([*sim.fixes, imu])
+    forward, smoothed = both([*without(sim.fixes, 35, 35 + gap_s), imu])
     assert (np.diff(seconds(forward)).max() > gap_s + 0.5) == (gap_s > 2)  # it aligned again
     assert np.array_equal(smoothed["stamp_ns"], imu.stamp_ns)
     assert abs(attitude_error(smoothed, sim.truth)[:, 2]).max() < 3

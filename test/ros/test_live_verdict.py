@@ -1,4 +1,4 @@
-"""/diagnostics and the log repeat the supervisor's verdict."""
+"""/diagnostics and the log repeat the navigator's verdict."""
 
 import ros_probe as ros
 

@@ -84,6 +84,27 @@ def test_a_flood_is_thinned_and_counted_as_in_the_replay(probe, ins):
     assert int(status["wheel_speed.thinned"]) == expected.thinned > 0.95 * len(flood)
 
 
+def test_wheels_carry_the_outputs_while_the_imu_is_silent(probe, ins):
+    trip = simulated("drive", "consumer", 30, rate_hz=50, rest_s=4, wheel_rate_hz=20)
+    ins("node", parameters=PARAMETERS)
+    odometry, samples = (
+        probe.listen("/ins/odometry", Odometry),
+        probe.publisher("/imu/data_raw", Imu),
+    )
+    wheels = sender(probe.publisher("/wheel/odometry", Odometry), "speed", trip.speeds)
+    probe.send(samples, pick(trip.imu, slice(0, 500)), wheels, burst=50)
+    at = 500
+    while not odometry or ros.stamp_ns(odometry[-1]) < trip.imu.stamp_ns[575]:
+        at += 5
+        wheels(trip.imu.stamp_ns[at])
+        probe.spin(0.1)
+    assert ros.xyz(odometry[-1].twist.twist.linear)[0] > 3  # from 1.6 m/s
+    status = probe.send(samples, pick(trip.imu, slice(at, at + 50)), wheels, burst=25)
+    probe.until(lambda: ros.stamp_ns(odometry[-1]) == trip.imu.stamp_ns[at + 49])
+    assert (np.diff([ros.stamp_ns(message) for message in odometry]) > 0).all()
+    assert status["state"] == "navigating"
+
+
 def test_outputs_go_on_and_ctrl_c_is_clean_during_a_flood_that_it_cannot_follow(probe, ins):
     node = ins("node", parameters=PARAMETERS)
     odometry, samples = (

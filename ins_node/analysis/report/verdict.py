@@ -13,7 +13,7 @@ from ins_node.aids.contract import Source
 from ins_node.aids.control_status import BODY_VELOCITY, FROM_MOTION, HEADING_SOURCES, POSE, SENSOR
 from ins_node.analysis.report.recorder import Recorder
 from ins_node.analysis.report.words import counted, duration, fixed, rounded
-from ins_node.navigator.supervisor import health
+from ins_node.navigator import health
 
 _POOR_HEADING_DEG = 10.0  # a metre of error for each six travelled
 _NORTH_GOALS_DEG = (5.0, 2.0, 1.0, 0.5, 0.2, 0.1, 0.05)

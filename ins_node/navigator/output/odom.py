@@ -13,10 +13,10 @@ from ins_node._records import Floats3, Floats4
 from ins_node._types import Array, Quat, Vec3
 from ins_node.aids.control_status import SEARCHING
 from ins_node.filter.estimator import point, q_eb
+from ins_node.fusion.hypothesis import Hypothesis
 from ins_node.geometry.vector import (
     Q_ENU_NED,
     Q_FLU_FRD,
-    ZERO,
     add,
     conjugate,
     multiply,
@@ -29,7 +29,6 @@ from ins_node.geometry.vector import (
     unrotate,
     vec,
 )
-from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.output.solution import Solution
 
 _LEVELLING_S = 2.0  # how slowly a correction of tilt passes from map -> odom on to base_link
@@ -74,7 +73,9 @@ def map_pose(position_e: Vec3, q_e_b: Quat, origin_e: Vec3, q_e_origin: Quat) ->
 def _pose_now(hypothesis: Hypothesis) -> tuple[Vec3, Quat]:
     estimator, control = hypothesis["estimator"], hypothesis["control"]
     origin_e, q_e_origin = vec(control["origin_e"]), quat(control["q_e_origin"])
-    return map_pose(point(estimator, ZERO)[0], q_eb(estimator), origin_e, q_e_origin)
+    return map_pose(
+        point(estimator, vec(control["antenna_error_b"]))[0], q_eb(estimator), origin_e, q_e_origin
+    )
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 
 from ins_node._records import Floats3, Floats4, Ints, dtype_of
 from ins_node._types import Array
-from ins_node.navigator.hypothesis import LENGTHS
+from ins_node.fusion.hypothesis import LENGTHS
 
 
 class Solution(TypedDict):

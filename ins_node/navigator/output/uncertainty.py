@@ -13,24 +13,14 @@ from ins_node._types import Array, Vec3
 from ins_node.aids.contract import Inflation
 from ins_node.aids.control_status import LOST, NO_HEADING, POSITION, ever_held
 from ins_node.filter.estimator import local_axes, point, q_eb
-from ins_node.geometry.vector import (
-    ZERO,
-    axes,
-    cross,
-    dot,
-    rotate,
-    scale,
-    store,
-    sub,
-    vec,
-)
+from ins_node.fusion import hooks
+from ins_node.fusion.hypothesis import Hypothesis
+from ins_node.geometry.vector import ZERO, axes, cross, dot, norm, rotate, scale, store, sub, vec
+from ins_node.hypotheses import mixture
+from ins_node.hypotheses.bank import Bank
 from ins_node.inertial import mechanization, states
 from ins_node.inertial.linalg import copy_matrix, corner, product, transposed
 from ins_node.inertial.states import ATTITUDE, GYRO_DELAY, MOVING, VELOCITY, add_along, add_skew
-from ins_node.navigator import hooks
-from ins_node.navigator.hypothesis import Hypothesis
-from ins_node.navigator.supervisor import separation
-from ins_node.navigator.supervisor.bank import Bank
 
 UNKNOWN_HEADING_SIGMA_RAD = math.pi / math.sqrt(3.0)  # of a heading that could be any
 LEAST_VARIANCE = 1e-18  # keeps every published covariance positive definite
@@ -56,11 +46,11 @@ def along(covariance: Array, at: int, a: Vec3, b: Vec3) -> float:
 
 @kernel
 def gather(more: Inflation, bank: Bank, hypotheses: Records[Hypothesis]) -> float:
-    """The doubts of the aids and the supervisor. Returns the sigma to add to the velocity's."""
+    """What the aids and the bank add. Returns the sigma to add to the velocity's."""
     store(more["position_ned_m2"], ZERO)
     more["lag_s2"] = more["tilt_rad2"] = more["heading_rad2"] = 0.0
     hooks.inflate(hypotheses[0], more)
-    return separation.add(bank, hypotheses, more)
+    return mixture.add(bank, hypotheses, more)
 
 
 @kernel
@@ -98,6 +88,8 @@ def combine(
         # With no sensor of position, the whole track could lie in any direction from the origin.
         if control["georeferenced"] and not ever_held(control, POSITION):
             swing_e, drift_e = sub(r_e, vec(control["origin_e"])), v_e
+    # base_link lies on a circle about the sensor of position, as far as the heading is unknown.
+    circle_m2 = norm(vec(control["sensor_b"])) ** 2 * (1.0 - math.exp(-0.5 * heading_variance))
     add_along(covariance, 3, down, heading_variance + more["heading_rad2"])
     add_along(covariance, 0, v_e, more["lag_s2"])
     rate_e = rotate(q_ep, vec(estimator["rate_p"]))
@@ -107,7 +99,7 @@ def combine(
     for i in range(3):
         axis_e = north_east_down[i]
         level = 1.0 if i < 2 else 0.0
-        extra = lost_variance + level * dot(swing_e, swing_e)
+        extra = lost_variance + level * (dot(swing_e, swing_e) + circle_m2)
         add_along(covariance, 0, axis_e, extra + more["position_ned_m2"][i])
         add_along(covariance, 3, axis_e, level * more["tilt_rad2"])
         covariance[6 + i, 6 + i] += lost_speed**2

@@ -10,6 +10,8 @@ from ins_node._records import Floats3, Records
 from ins_node._types import Array, Quat, Vec3
 from ins_node.aids.control_status import AT_REST, NEVER_NS, POSITION, TRACKED, WAITING, in_use
 from ins_node.filter.estimator import Estimator, earth_rate_p, point, q_eb
+from ins_node.fusion.hypothesis import Hypothesis
+from ins_node.fusion.position import limit_m
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     ZERO,
@@ -26,21 +28,14 @@ from ins_node.geometry.vector import (
     unrotate,
     vec,
 )
+from ins_node.hypotheses.bank import Bank
 from ins_node.inertial import mechanization
 from ins_node.inertial.linalg import copy_matrix
-from ins_node.inertial.states import (
-    ACCEL,
-    ATTITUDE,
-    GYRO,
-    VELOCITY,
-)
-from ins_node.navigator.hypothesis import Hypothesis
+from ins_node.inertial.states import ACCEL, ATTITUDE, GYRO, VELOCITY
 from ins_node.navigator.output import odom, uncertainty
 from ins_node.navigator.output.odom import map_pose, swap_ned_enu
 from ins_node.navigator.output.solution import Solution
 from ins_node.navigator.output.uncertainty import LEAST_VARIANCE, UNKNOWN_HEADING_SIGMA_RAD, along
-from ins_node.navigator.supervisor.bank import Bank
-from ins_node.navigator.supervisor.position import limit_m
 
 _PLAY_M = 0.005  # what standstill's corrections move a parked base by
 
@@ -101,7 +96,7 @@ def fill_row(row: Solution, output: Output, hypothesis: Hypothesis) -> None:
         hypothesis["control"],
         output["published"],
     )
-    r_e, v_e, _ = point(estimator, ZERO)
+    r_e, v_e, _ = point(estimator, vec(control["antenna_error_b"]))
     q_ep, q_pb = mechanization.get_ecef(estimator["strapdown"])[2], quat(estimator["q_pb"])
     q_e_b = q_eb(estimator)
     at_rest = control["motion"] == AT_REST

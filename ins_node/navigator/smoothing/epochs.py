@@ -9,16 +9,16 @@ from ins_node._records import Floats3, Floats4, Records, dtype_of
 from ins_node._types import Array
 from ins_node.aids.contract import Inflation
 from ins_node.aids.control_status import ControlStatus
+from ins_node.fusion.hypothesis import HYPOTHESIS, LENGTHS, Hypothesis
 from ins_node.geometry.vector import store, store_quat
+from ins_node.hypotheses.bank import Bank
 from ins_node.inertial import mechanization
 from ins_node.inertial.states import CORE, MOVING
-from ins_node.navigator.hypothesis import HYPOTHESIS, LENGTHS, Hypothesis
 from ins_node.navigator.output import uncertainty
-from ins_node.navigator.supervisor.bank import Bank
 
 if TYPE_CHECKING:
     Conclusions = dict[str, Any]
-else:  # the situation without the standings, which come last and are most of its size
+else:  # the control status without the statuses, which come last and are most of its size
     _FIELDS = list(get_type_hints(ControlStatus, include_extras=True).items())
     _BEFORE = dict(_FIELDS[: list(dict(_FIELDS)).index("statuses")])
     Conclusions = TypedDict("Conclusions", _BEFORE)

@@ -46,7 +46,7 @@ class _Follower:
     def __init__(self, source: int) -> None:
         self.source, self.heard_ns = source, NEVER_NS
         self.tracks: list[Track] = []
-        self._refused: Array | None = None  # the latest row of a dispute that began with a leap
+        self._refused: Array | None = None  # the latest row of a fault that began with a leap
         self._leapt_ns, self._leap_m, self._agreed = 0, 0.0, False
 
     def add(self, rows: Array) -> None:

@@ -12,7 +12,6 @@ import numpy as np
 from ins_node._threads import Behind
 from ins_node._types import Array
 from ins_node.filter.backward import Steps
-from ins_node.inertial.states import CORE, TURNED
 from ins_node.navigator.smoothing.epochs import CONTROL_WORDS, EPOCH, as_words, describe
 from ins_node.navigator.smoothing.spool import Spool, picked
 
@@ -28,14 +27,14 @@ class Lineage(NamedTuple):
 
 
 class Journal:
-    def __init__(self, size: int, aids_move: bool, folder: Path | None) -> None:
-        """It keeps the first `size` error states. Unless `aids_move`, theirs stay as they are."""
-        self._size, self._moving = size, (size, size) if aids_move else (TURNED, CORE)
+    def __init__(self, size: int, folder: Path | None) -> None:
+        """It keeps the first `size` error states."""
+        self._size = size
         rows, columns = self._upper = np.triu_indices(size)
         self._square = np.zeros((size, size), int)  # where each element is in a triangle
         self._square[rows, columns] = self._square[columns, rows] = np.arange(len(rows))
         triangles = [(name, float, len(rows)) for name in ("covariance", "predicted")]
-        layout = [*triangles, ("transition", float, self._moving), ("corrected", float, size)]
+        layout = [*triangles, ("transition", float, (size, size)), ("corrected", float, size)]
         self._epochs, self._algebra = Spool(EPOCH, folder), Spool(np.dtype(layout), folder)
         self._writer, self._count, self.first_ns = Behind(), 0, 0
         self._leader = -1  # its place in the spools, at the latest epoch
@@ -58,14 +57,14 @@ class Journal:
         self.first_ns = self.first_ns if self._count else int(epochs["stamp_ns"][0])
         self._count += len(epochs)
 
-        estimators, (rows, columns) = snapshots["estimator"], self._moving
+        estimators = snapshots["estimator"]
         records = estimators["record"]
         self._writer.call(  # with copies, since the snapshots will be used again
             self._write,
             epochs,
             estimators["covariance"][slots, places, :size, :size],
             records["removed"][slots, places, :size, :size],
-            records["transition"][slots, places, :rows, :columns],
+            records["transition"][slots, places, :size, :size],
             records["corrected"][slots, places, :size],
         )
 

@@ -14,7 +14,7 @@ import numpy as np
 from ins_node._records import Records
 from ins_node._types import Array
 from ins_node.aids.control_status import NEVER_NS
-from ins_node.navigator.hypothesis import HYPOTHESIS
+from ins_node.fusion.hypothesis import HYPOTHESIS
 from ins_node.navigator.output.solution import SOLUTION
 from ins_node.navigator.output.writing import Output
 from ins_node.navigator.smoothing import rows, seams, starts, trials

@@ -8,6 +8,7 @@ from ins_node._compiled import entry, kernel
 from ins_node._records import Records
 from ins_node._types import Array, Quat, Vec3
 from ins_node.filter.estimator import Estimator, corrected_rate, force_for_gyros, locate
+from ins_node.fusion.hypothesis import Hypothesis
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
     add,
@@ -25,7 +26,6 @@ from ins_node.geometry.vector import (
 from ins_node.inertial import increments, mechanization
 from ins_node.inertial.states import ACCEL, CORE, MOVING, VELOCITY
 from ins_node.intake.samples import Sample
-from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.output import odom, uncertainty, writing
 from ins_node.navigator.output.solution import Solution
 from ins_node.navigator.smoothing.epochs import CONTROL_WORDS, Epoch

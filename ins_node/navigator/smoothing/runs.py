@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ins_node.config.parameters import Config
+from ins_node.fusion.hypothesis import Hypothesis
 from ins_node.navigator import loop
-from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.smoothing import starts
 from ins_node.navigator.smoothing.backward_pass import Block, backward_pass
 from ins_node.navigator.smoothing.forward_pass import ForwardPass
@@ -51,7 +51,7 @@ class Runs:
     ) -> Iterator[Block]:
         """From the last block to the first. A `sequel` begins at the last sample."""
         size = int(start["estimator"]["size"])
-        with closing(Journal(size, self.leg.learnt.anchored, self.folder)) as journal:
+        with closing(Journal(size, self.folder)) as journal:
             run = SecondRun(self.config, start, journal)
             run.go(samples, self.leg.events, self.leg.forward_pass, self.progress)
             if sequel is None or run.trouble == loop.RUNNING:

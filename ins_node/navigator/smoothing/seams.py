@@ -1,4 +1,4 @@
-"""Mends what the covariance cannot carry backward: steps in position, and the supervisor's doubts.
+"""Mends what the covariance cannot carry backward: steps in position, and covariance inflation.
 
 The filter takes some errors of position as noise that comes all at once, with the next measured
 position: a receiver's wander, a reset, all that was missed while the position was lost. They

@@ -11,9 +11,9 @@ from ins_node._types import Array
 from ins_node.aids.control_status import EPOCH_NS
 from ins_node.config.parameters import Config
 from ins_node.filter import propagation, transition_record
+from ins_node.fusion.hypothesis import EVENT, Hypothesis
 from ins_node.navigator import loop, steps
 from ins_node.navigator.engine import NO_REWIND_NS, Engine
-from ins_node.navigator.hypothesis import EVENT, Hypothesis
 from ins_node.navigator.output.solution import SOLUTION
 from ins_node.navigator.output.writing import Output
 from ins_node.navigator.smoothing.forward_pass import ForwardPass

@@ -13,11 +13,11 @@ from ins_node._records import new_records
 from ins_node._types import Array
 from ins_node.aids.control_status import AT_REST, NEVER_NS
 from ins_node.config.parameters import Config
+from ins_node.fusion.hypothesis import EVENT
 from ins_node.inertial.states import POSITION, VELOCITY
 from ins_node.intake.samples import SAMPLE
 from ins_node.navigator.core import Navigator
 from ins_node.navigator.engine import Engine
-from ins_node.navigator.hypothesis import EVENT
 from ins_node.navigator.output.writing import Output
 from ins_node.navigator.smoothing import starts
 from ins_node.navigator.smoothing.leg import Smoothing

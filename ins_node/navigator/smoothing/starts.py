@@ -19,6 +19,8 @@ from ins_node.config.parameters import Config
 from ins_node.filter import backward, propagation, relocation
 from ins_node.filter.estimator import down_in_imu, local_axes, locate
 from ins_node.filter.start import Start
+from ins_node.fusion import decide, hooks, position, resets, source_errors
+from ins_node.fusion.hypothesis import Hypothesis, new_hypotheses
 from ins_node.geometry import wgs84
 from ins_node.geometry.arrays import exp_each, multiply_each
 from ins_node.geometry.vector import (
@@ -45,13 +47,11 @@ from ins_node.inertial.states import (
     POSITION,
     VELOCITY,
 )
-from ins_node.navigator import hooks, status
-from ins_node.navigator.hypothesis import Hypothesis, new_hypotheses
+from ins_node.navigator import status
 from ins_node.navigator.output.odom import odom_yaw_rad
 from ins_node.navigator.smoothing.forward_pass import ForwardPass, travel_ned
 from ins_node.navigator.smoothing.spool import Stretch
 from ins_node.navigator.startup.initial import ROUGH_TILT_RAD
-from ins_node.navigator.supervisor import decide, position
 
 _HEADING_RAD = math.radians(10.0), math.radians(25.0)  # wide beside what was found; still linear
 _PLACE_M = 100.0  # wide beside any sensor of position
@@ -68,7 +68,7 @@ class Rest(NamedTuple):
     """How still an alignment found the vehicle."""
 
     sigma_mps: float
-    held: bool  # so still that the supervisor takes it to be at rest
+    held: bool  # so still that the filter takes it to be at rest
 
 
 def copied(hypothesis: Hypothesis) -> Hypothesis:
@@ -78,10 +78,10 @@ def copied(hypothesis: Hypothesis) -> Hypothesis:
 
 
 class Learnt:
-    """What the supervisor and the aids had found out by the end of the first run."""
+    """What the filter and the aids had found out by the end of the first run."""
 
     def __init__(self, last: Hypothesis, config: Config) -> None:
-        estimator, memory = last["estimator"], last["supervisor"]
+        estimator, memory = last["estimator"], last["memory"]
         self._aids = copied(last)["aids"]
         self._estimate = estimator["estimate"].copy()
         self._sigmas = np.sqrt(np.abs(estimator["covariance"].diagonal()))
@@ -94,13 +94,13 @@ class Learnt:
         self.misaligned = bool(self._axes_fault or memory["axes"]["askew"])
         if self.misaligned or memory["axes"]["faults_seen"]:
             self._sigmas[:] = math.inf
-        self.lever_m2 = float(last["control"]["lever_m2"])
-        self.anchored = bool(last["control"]["anchors"].any())
+        self.lever_m2 = norm(vec(last["control"]["sensor_b"])) ** 2
+        self._errors = np.asarray(last["control"]["statuses"])["errors"].copy()
         self.imu_late_s = _imu_late_s(last, config)
 
     def tell(self, start: Hypothesis) -> None:
         """Every error state that will be needed joins now, so that all epochs have the same."""
-        estimator, memory = start["estimator"], start["supervisor"]
+        estimator, memory = start["estimator"], start["memory"]
         estimator["q_pb"][:], estimator["base_p"][:] = self._mounting
         memory["track"]["verdict"][:], memory["axes"]["fault"] = self._verdicts, self._axes_fault
         for number, _, module in registry.entries():
@@ -111,7 +111,14 @@ class Learnt:
                 found, sigma = self._estimate[first + i], self._sigmas[first + i]
                 rare = state.rare_sigma if abs(found) > 2.0 * state.sigma else 0.0
                 if state.name and sigma < _WELL_FOUND * max(state.sigma, rare):
-                    estimator["estimate"][start["aids"][module.name]["at"] + i] = found
+                    at = start["aids"][module.name]["at"] + i
+                    estimator["estimate"][at] = estimator["prior_mean"][at] = found
+        for number, had in enumerate(self._errors):
+            errors = start["control"]["statuses"][number]["errors"]
+            if had["lasting_at"]:
+                errors["lasting_at"] = source_errors.join(estimator, hooks.LASTING_ROWS[number])
+            if had["offset_at"]:
+                errors["offset_at"] = source_errors.join(estimator, 3)
         for module in registry.modules():
             own, last = start["aids"][module.name], self._aids[module.name]
             if module.recall and (turn_rad := module.recall(start["control"], own, last)):
@@ -176,7 +183,7 @@ def mended(
         relocation.turn(estimator, odom_yaw_rad(first) - odom_yaw_rad(facing))
         least_rad, most_rad = _HEADING_RAD
         sigma_rad = min(max(2.0 * math.radians(forward_pass.facing_sigma_deg), least_rad), most_rad)
-        relocation.set_heading_sigma(estimator, sigma_rad)
+        relocation.set_heading_sigma(estimator, sigma_rad, ZERO)
         if placed is not None:  # the place was a sensor's, less its lever at the wrong heading
             _inflate_position(start, 2.0 * (learnt.lever_m2 + norm(vec(estimator["base_p"])) ** 2))
         control["heading_source"] = int(facing["heading_source"])
@@ -192,8 +199,8 @@ def under_way(start: Hypothesis, forward_pass: ForwardPass, sensor: SensorModel)
     estimator, control = start["estimator"], start["control"]
     estimator["estimate"][GYRO:ACCEL] = 0.0  # they hold the rate of turn
     estimator["covariance"][GYRO:ACCEL, GYRO:ACCEL] += sensor.gyro_bias_rad_per_s**2 * np.eye(3)
-    position.inflate(estimator, 0.0, position.UNKNOWN_SPEED_MPS, ROUGH_TILT_RAD, _HEADING_RAD[0])
-    _inflate_position(start, (position.UNKNOWN_SPEED_MPS * forward_pass.unplaced_s) ** 2)
+    resets.inflate(estimator, 0.0, resets.UNKNOWN_SPEED_MPS, ROUGH_TILT_RAD, _HEADING_RAD[0])
+    _inflate_position(start, (resets.UNKNOWN_SPEED_MPS * forward_pass.unplaced_s) ** 2)
     decide.begin(start, int(control["heading_source"]), False)
     return start
 
@@ -245,11 +252,7 @@ def earlier(start: Hypothesis, epoch: Array, samples: Stretch, rest: Rest | None
         copied(start),
         map(samples.stamp_ns, (samples.first, samples.end - 1)),
     )
-    estimator, control, span_s = (
-        early["estimator"],
-        early["control"],
-        (last_ns - first_ns) * 1e-9,
-    )
+    estimator, control, span_s = (early["estimator"], early["control"], (last_ns - first_ns) * 1e-9)
     q_ep = multiply(quat(epoch["q_ep"]), conjugate(_turn_of(samples, epoch["estimate"])))
     q_ep = multiply(exp((0.0, 0.0, float(epoch["earth_rate"]) * span_s)), q_ep)
     v_e = (0.0, 0.0, 0.0) if rest else vec(epoch["velocity_e"])
@@ -262,7 +265,7 @@ def earlier(start: Hypothesis, epoch: Array, samples: Stretch, rest: Rest | None
     variance[ATTITUDE:VELOCITY] = np.minimum(
         variance[ATTITUDE:VELOCITY].max() + _RECKONED_RAD**2, _HEADING_RAD[0] ** 2
     )
-    variance[VELOCITY:POSITION] = (rest.sigma_mps if rest else position.UNKNOWN_SPEED_MPS) ** 2
+    variance[VELOCITY:POSITION] = (rest.sigma_mps if rest else resets.UNKNOWN_SPEED_MPS) ** 2
     far_m = _PLACE_M + 2.0 * norm(vec(epoch["velocity_e"])) * span_s
     variance[POSITION:GYRO] = (_IN_HAND_M if control["stays_put"] else far_m) ** 2
     estimator["covariance"][:CORE, :CORE] = np.diag(variance)

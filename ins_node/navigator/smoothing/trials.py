@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ins_node._types import Array
 from ins_node.aids.control_status import BY_THE_GYROS, REJECTED, RESET
 from ins_node.filter import relocation
-from ins_node.navigator.hypothesis import Hypothesis
+from ins_node.fusion.hypothesis import Hypothesis
 from ins_node.navigator.smoothing import starts
 from ins_node.navigator.smoothing.forward_pass import PLACERS
 from ins_node.navigator.smoothing.runs import Leg, Runs
@@ -19,10 +19,8 @@ from ins_node.navigator.smoothing.spool import Stretch
 # A rough start is too far off for a linear filter. A trial that goes on this long once the heading
 # is found gives a better one. By as long after the first position, a false rest has shown.
 _TRIAL_NS = 60_000_000_000
-_LONGEST_TRIAL_NS = 300_000_000_000
 _REFINEMENTS = 2  # the first is still linearised at the rough start
 _OTHER_HEADINGS_RAD = 0.5 * math.pi, -0.5 * math.pi, math.pi
-_CALMER = 0.5  # the other share of vibration that is tried
 _DECISIVE = 10.0  # in log-likelihood
 
 
@@ -56,8 +54,6 @@ def settled(counted: Runs) -> tuple[Hypothesis, starts.Rest | None]:
             cruise = _cruise_taken_for_rest(runs, start, _until(leg, forward_pass.placed))
             if cruise is not None:
                 start, rest = cruise, None
-    if forward_pass.placed is not None and start["estimator"]["vibration_coupling"]:
-        start = _with_vibration_weighed(runs, start)
     return start, rest
 
 
@@ -107,14 +103,3 @@ def _cruise_taken_for_rest(runs: Runs, start: Hypothesis, trial: Stretch) -> Hyp
         return None
     best = _best_heading(runs, rough, trial, moving)
     return best.start if starts.is_cruising(best.start, start) and best.beats(resting) else None
-
-
-def _with_vibration_weighed(runs: Runs, start: Hypothesis) -> Hypothesis:
-    """The grade counts vibration as noise for the worst case. Positions can show it is less."""
-    leg, calmer = runs.leg, starts.copied(start)
-    calmer["estimator"]["vibration_coupling"] *= _CALMER
-    last_ns = leg.samples.stamp_ns(leg.samples.end - 1)
-    trial = leg.samples.between(
-        leg.start_ns - 1, leg.start_ns + min((last_ns - leg.start_ns) // 4, _LONGEST_TRIAL_NS)
-    )
-    return calmer if _fit(runs, calmer, trial).is_likelier_than(_fit(runs, start, trial)) else start

@@ -91,7 +91,7 @@ class Follower:
 def _step(references: References, ahead: Array, heard: Array, rows: Mapping[int, Solution]) -> None:
     frame, row = references.frame, rows.get(int(ahead["stamp_ns"][STEP_BINS]))
     if row is not None:
-        heard = heard[row["test_ratio"][heard["source"]] <= 1.0]  # the supervisor's verdicts
+        heard = heard[row["test_ratio"][heard["source"]] <= 1.0]  # those within the gate
         if not math.isnan(row["latitude_deg"]):
             frame.locate(math.radians(row["latitude_deg"]), float(row["altitude_m"]))
     stamps = ahead["stamp_ns"][: STEP_BINS + 1 + round(LOOK_AHEAD_S / BIN_S)].tolist()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from operator import attrgetter
 
 import numpy as np
 from transforms3d.euler import euler2mat, mat2euler
@@ -22,6 +23,8 @@ from ins_node.aids.control_status import (
 from ins_node.config.parameters import Config, aid_setup, new_rig
 from ins_node.filter import propagation
 from ins_node.filter.start import Start
+from ins_node.fusion import decide, position, resets
+from ins_node.fusion.hypothesis import Hypothesis, new_hypotheses
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import quat, vec
 from ins_node.inertial import alignment, north, quasi_static
@@ -30,11 +33,9 @@ from ins_node.inertial.rest import BIN_S, Span
 from ins_node.inertial.states import ATTITUDE, GYRO, VELOCITY
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notices
-from ins_node.navigator.hypothesis import Hypothesis, new_hypotheses
 from ins_node.navigator.startup import grade
 from ins_node.navigator.startup.aligner import Outcome
 from ins_node.navigator.startup.known import EXACT_RAD, Heading, Known, Place
-from ins_node.navigator.supervisor import decide, position
 
 _NOWHERE_LATITUDE_RAD = math.radians(45.0)  # a local frame borrows the gravity of this latitude
 _ARBITRARY_HEADING_RAD = math.pi / 2  # so that base_link starts with a yaw of zero in map
@@ -235,7 +236,7 @@ class Initializer:
         force_p = span.average("velocity_i") @ quat2mat(span.edges["q_ip"][-1])
         start = self._start(*alignment.level(force_p @ self.c_pb), "the vehicle was moving")
         start.inflate(ATTITUDE, (ROUGH_TILT_RAD, ROUGH_TILT_RAD, 0.0))
-        start.inflate(VELOCITY, (position.UNKNOWN_SPEED_MPS, position.UNKNOWN_SPEED_MPS, 2.0))
+        start.inflate(VELOCITY, (resets.UNKNOWN_SPEED_MPS, resets.UNKNOWN_SPEED_MPS, 2.0))
         return start
 
     def _check_grade(self, rate: float, sigma: float) -> None:
@@ -296,6 +297,12 @@ class Initializer:
                 module.configure(
                     hypothesis["aids"][module.name], aid_setup(config, module, new_rig(config))
                 )
+        for number, source, _ in registry.entries():
+            if source.lasting:
+                times_s = np.array(source.lasting.times_s)
+                if source.lasting.parameter:
+                    times_s *= attrgetter(source.lasting.parameter)(config) / times_s[0]
+                control["statuses"][number]["errors"]["times_s"][: len(times_s)] = times_s
         position.set_origin(control, place.origin_lla or start.lla)
         control["georeferenced"], control["on_earth"] = place.georeferenced, place.on_earth
         control["stays_put"] = config.vehicle == "handheld"

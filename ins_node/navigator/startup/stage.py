@@ -11,12 +11,12 @@ from ins_node._types import Array
 from ins_node.aids import registry
 from ins_node.config.parameters import Config
 from ins_node.config.presets import ALIGNMENT_DURATION_S
+from ins_node.fusion.hypothesis import Hypothesis
 from ins_node.geometry.vector import vec
 from ins_node.inertial import north
 from ins_node.inertial.rest import Span
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notices
-from ins_node.navigator.hypothesis import Hypothesis
 from ins_node.navigator.output.solution import Solution
 from ins_node.navigator.startup.aligner import Aligner, Outcome
 from ins_node.navigator.startup.history import history

@@ -1,0 +1,1 @@
+"""One hypothesis: how it tests, fuses or rejects each measurement, and when it resets."""

@@ -1,0 +1,1 @@
+"""The bank of hypotheses: what spawns, scores and ends one, and their mixture."""

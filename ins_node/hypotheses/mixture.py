@@ -1,0 +1,103 @@
+"""What the other hypotheses and the monitors add to the leader's covariance, to be published."""
+
+from __future__ import annotations
+
+import math
+
+from ins_node._compiled import kernel
+from ins_node._records import Records
+from ins_node._types import Vec3
+from ins_node.aids.contract import Inflation
+from ins_node.aids.control_status import HEIGHT, POSITION, SENSOR, in_use
+from ins_node.filter.estimator import (
+    Estimator,
+    down_in_imu,
+    horizontal_sigma,
+    local_axes,
+    variance_along,
+)
+from ins_node.fusion import source_errors
+from ins_node.fusion.hooks import KINDS
+from ins_node.fusion.hypothesis import Hypothesis
+from ins_node.geometry.vector import dot, norm, sub
+from ins_node.hypotheses.bank import Bank, apart_rad, odds
+from ins_node.inertial import mechanization, states
+from ins_node.monitors import axes_check
+
+_SHARE = 0.1  # of a squared disagreement: the other answer is then within 3.2 sigmas
+_PEER_SHARE = 0.25  # where nothing tells which is right: within two sigmas
+_LARGE_NIS = 7.8  # of three lasting errors: chance gives more 5 % of the time
+# With the IMU's axes in doubt, the heading could be any, and turns feign this much tilt.
+_ANY_HEADING_RAD2, _CONTRADICTED_TILT_RAD2 = math.pi**2 / 3.0, math.radians(3.0) ** 2
+
+
+@kernel
+def _wider(one: Estimator, other: Estimator, at: int, axis_e: Vec3) -> float:
+    """By how much its variance along an axis exceeds the other's, if at all."""
+    return max(variance_along(one, at, axis_e) - variance_along(other, at, axis_e), 0.0)
+
+
+@kernel
+def _add_others(bank: Bank, hypotheses: Records[Hypothesis], inflation: Inflation) -> float:
+    """The spread of the mixture about the leader. That of a search's headings is the bank's."""
+    leader, total, speed2 = hypotheses[0]["estimator"], 1.0, 0.0
+    for i in range(1, bank["count"]):
+        total += odds(hypotheses, i)
+    r_e, v_e, _ = mechanization.get_ecef(leader["strapdown"])
+    for i in range(1, bank["count"]):
+        other, share = hypotheses[i]["estimator"], odds(hypotheses, i) / total
+        other_r_e, other_v_e, _ = mechanization.get_ecef(other["strapdown"])
+        for k, axis_e in enumerate(local_axes(leader)):
+            inflation["position_ned_m2"][k] += share * dot(sub(other_r_e, r_e), axis_e) ** 2
+        inflation["tilt_rad2"] += share * norm(sub(down_in_imu(leader), down_in_imu(other))) ** 2
+        if not bank["searching"]:
+            inflation["heading_rad2"] += share * apart_rad(leader, other) ** 2
+            speed2 += share * norm(sub(other_v_e, v_e)) ** 2
+        if hypotheses[i]["memory"]["weight"]["stepped_ns"] and not bank["searching"]:
+            for k, axis_e in enumerate(local_axes(leader)):
+                wider_m2 = _wider(other, leader, states.POSITION, axis_e)
+                inflation["position_ned_m2"][k] += share * wider_m2
+                wider_rad2 = share * _wider(other, leader, states.ATTITUDE, axis_e)
+                if k < 2:
+                    inflation["tilt_rad2"] += 0.5 * wider_rad2
+                else:
+                    inflation["heading_rad2"] += wider_rad2
+    return math.sqrt(speed2)
+
+
+@kernel
+def add(bank: Bank, hypotheses: Records[Hypothesis], inflation: Inflation) -> float:
+    """Returns the sigma to add to the velocity's."""
+    estimator, position_m2 = hypotheses[0]["estimator"], inflation["position_ned_m2"]
+    if hypotheses[0]["memory"]["axes"]["fault"] != axes_check.SOUND:
+        inflation["heading_rad2"] += _ANY_HEADING_RAD2
+        inflation["tilt_rad2"] += _CONTRADICTED_TILT_RAD2
+    # A tilt that was corrected by far more than the filter thought possible may be acceleration.
+    inflation["tilt_rad2"] += _SHARE * hypotheses[0]["memory"]["imu_noise"]["tilt_excess_rad2"]
+    check, down = hypotheses[0]["memory"]["axes"], local_axes(estimator)[2]
+    if check["askew"]:  # it may face the way it goes after all
+        inflation["heading_rad2"] += (
+            _SHARE * math.atan2(check["travel"][1], check["travel"][0]) ** 2
+        )
+    unsure = hypotheses[0]["memory"]["imu_noise"]["inflation"]
+    if unsure > 0.01:
+        inflation["heading_rad2"] += unsure * variance_along(estimator, states.ATTITUDE, down)
+        inflation["tilt_rad2"] += unsure * 0.5 * horizontal_sigma(estimator, states.ATTITUDE) ** 2
+    for source in in_use(hypotheses[0]["control"]):
+        status = hypotheses[0]["control"]["statuses"][source]
+        level = status["level"]
+        if status["role"] == HEIGHT and KINDS[source] == SENSOR and level["disagreed_s"]:
+            position_m2[2] += _SHARE * status["innovation_size"] ** 2
+        if status["role"] == POSITION:
+            for i, offset_m in enumerate(source_errors.offset(estimator, status)):
+                position_m2[i] += _PEER_SHARE * offset_m**2
+            # An unlikely lasting error may be the solution's own.
+            nis = source_errors.lasting_nis(estimator, status, 0, 3)
+            share = _PEER_SHARE * min(max(nis / _LARGE_NIS - 1.0, 0.0), 1.0)
+            for i, lasting_m in enumerate(source_errors.lasting(estimator, status)):
+                position_m2[i] += share * lasting_m**2
+            # Until a hypothesis includes it
+            pending = level["disagreed_s"] and (bank["count"] == 1 or not level["attempts"])
+            for i in range(2 if pending or check["fault"] else 0):
+                position_m2[i] += _SHARE * status["innovation"][i] ** 2
+    return _add_others(bank, hypotheses, inflation)

@@ -1,0 +1,1 @@
+"""Checks that compare measurements with each other, without the filter's help."""

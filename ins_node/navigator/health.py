@@ -1,0 +1,71 @@
+"""The one verdict, which diagnostics, the log, summary.json and the report all repeat."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ins_node.navigator.findings import GRAVE_CAUSES
+
+OK, WARN, ERROR = "ok", "warn", "error"
+# The endings of the causes that, while they recur, make the solution doubtful
+SERIOUS = (
+    *(
+        "_clock",
+        "_late",
+        "_unit",
+        "_saturated",
+        "_frozen",
+        "imu_silent",
+        "_out_of_range",
+        "_zero",
+        "no_weight",
+    ),
+    *(
+        "_distrusted",
+        "_vertical",
+        "_axes",
+        "_askew",
+        "_clock_offset",
+        "_alternating",
+        "_increments",
+        *GRAVE_CAUSES,
+    ),
+)
+
+
+class Verdict(NamedTuple):
+    level: str
+    message: str
+
+
+def of_faults(faults: Mapping[str, str]) -> Verdict | None:
+    """The gravest of some messages, which are given by cause."""
+    for level, causes in ((ERROR, GRAVE_CAUSES), (WARN, SERIOUS)):
+        for cause, message in faults.items():
+            if cause.endswith(causes):
+                return Verdict(level, message)
+    return None
+
+
+def now(
+    state: str,
+    refusal: str | None,
+    progress: float,
+    faults: Mapping[str, str],
+    position_known: bool,
+    heading_source: str,
+) -> Verdict:
+    if refusal:
+        return Verdict(ERROR, refusal)
+    if verdict := of_faults(faults):
+        return verdict
+    if state == "waiting":
+        return Verdict(WARN, "Waiting for IMU data.")
+    if state == "aligning":
+        return Verdict(WARN, f"Aligning, {progress:.0%}. Keep still.")
+    if not position_known:
+        return Verdict(WARN, "The position is lost (aiding.position_limit); tilt is good.")
+    if heading_source == "none":
+        return Verdict(OK, "Navigating, with an arbitrary heading.")
+    return Verdict(OK, f"Navigating, with the heading from: {heading_source}.")

@@ -1,1 +1,0 @@
-"""The one place that changes modes and resets the filter."""
