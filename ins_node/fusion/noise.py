@@ -6,7 +6,7 @@ import math
 
 from ins_node._compiled import kernel
 from ins_node._types import Array
-from ins_node.aids.control_status import HEADING, USED, SourceStatus, raised_noise
+from ins_node.aids.control_status import HEADING, POSITION, USED, SourceStatus, raised_noise
 from ins_node.filter.estimator import Estimator, seconds_since
 from ins_node.fusion.hooks import LASTING_ROWS, LASTING_SHARES, LEAST_NOISE
 from ins_node.geometry.vector import dot, vec, wrap
@@ -115,8 +115,7 @@ def learn(estimator: Estimator, status: SourceStatus) -> None:
     before, level = vec(change), 0.0
     follows = seconds_since(estimator, status["stamp_ns"]) < _FOLLOWS_S
     noise["pairs"] = noise["pairs"] + 1 if follows else min(noise["pairs"], 0)
-    share = _share(status["counts"][USED])
-    share, most = max(share, noise["outliers"] / _CHANGING_MEMORY), _most(noise["outliers"])
+    share, most = _trust(status)
     for row in range(measured["count"]):
         earlier, change[row] = change[row], measured["residual"][row] - noise["left"][row]
         change[row] = wrap(change[row]) if status["role"] == HEADING else change[row]
@@ -134,7 +133,7 @@ def learn(estimator: Estimator, status: SourceStatus) -> None:
     # The more outliers there have lately been, the less each is one, and the staler the past.
     wild = seen > _OUTLIER * (in_use + measured["jitter_s2"] * speed2)
     noise["outliers"] = min(max(noise["outliers"] + (1.0 if wild else -0.3), 0.0), 5.0)
-    share, most = max(share, noise["outliers"] / _CHANGING_MEMORY), _most(noise["outliers"])
+    share, most = _trust(status)
     showing = speed2 * _USUAL_JITTER_S**2 / in_use
     if showing > 0.1:  # stamps err along the track, so the sensor's own noise shows across it
         x, y = north / math.sqrt(speed2), east / math.sqrt(speed2)
@@ -153,8 +152,14 @@ def learn(estimator: Estimator, status: SourceStatus) -> None:
 
 
 @kernel
-def _most(outliers: float) -> float:
-    return float(_OUTLIER * 4.0 ** max(outliers - 1.0, 0.0))
+def _trust(status: SourceStatus) -> tuple[float, float]:
+    """The share of the latest zigzag in the mean, and how many times the mean it may count as.
+
+    Both are large where little speaks for the noise in use: at first, and after outliers.
+    """
+    used, outliers = status["counts"][USED], float(status["noise"]["outliers"])
+    doubt = max(outliers, 5.0 - used) if status["role"] == POSITION else outliers
+    return max(_share(used), doubt / _CHANGING_MEMORY), _OUTLIER * 4.0 ** max(doubt - 1.0, 0.0)
 
 
 @kernel

@@ -8,7 +8,7 @@ from ins_node._compiled import kernel
 from ins_node._records import Records
 from ins_node._types import Vec3
 from ins_node.aids.contract import Inflation
-from ins_node.aids.control_status import HEIGHT, POSITION, SENSOR, in_use
+from ins_node.aids.control_status import HEIGHT, POSITION, SENSOR, Channel, in_use
 from ins_node.filter.estimator import (
     Estimator,
     down_in_imu,
@@ -17,8 +17,10 @@ from ins_node.filter.estimator import (
     variance_along,
 )
 from ins_node.fusion import source_errors
+from ins_node.fusion.fault_priors import INDEPENDENT_S
 from ins_node.fusion.hooks import KINDS
 from ins_node.fusion.hypothesis import Hypothesis
+from ins_node.fusion.scoring import VERTICAL
 from ins_node.geometry.vector import dot, norm, sub
 from ins_node.hypotheses.bank import Bank, apart_rad, odds
 from ins_node.inertial import mechanization, states
@@ -66,6 +68,19 @@ def _add_others(bank: Bank, hypotheses: Records[Hypothesis], inflation: Inflatio
 
 
 @kernel
+def _pending_share(bank: Bank, channel: Channel, astray: bool) -> float:
+    """Of the squared innovation of a position that disagrees, and that no hypothesis includes.
+
+    A solution that rests on a few measurements of that source is no better than the next one.
+    """
+    if not (channel["evidence"] or astray):
+        return 0.0
+    pending = channel["disagreed_s"] and (bank["count"] == 1 or not channel["attempts"])
+    unproven = _PEER_SHARE * 0.5 ** (channel["confirmed_s"] / INDEPENDENT_S)
+    return float(max(_SHARE if pending or astray else 0.0, unproven))
+
+
+@kernel
 def add(bank: Bank, hypotheses: Records[Hypothesis], inflation: Inflation) -> float:
     """Returns the sigma to add to the velocity's."""
     estimator, position_m2 = hypotheses[0]["estimator"], inflation["position_ned_m2"]
@@ -96,8 +111,8 @@ def add(bank: Bank, hypotheses: Records[Hypothesis], inflation: Inflation) -> fl
             share = _PEER_SHARE * min(max(nis / _LARGE_NIS - 1.0, 0.0), 1.0)
             for i, lasting_m in enumerate(source_errors.lasting(estimator, status)):
                 position_m2[i] += share * lasting_m**2
-            # Until a hypothesis includes it
-            pending = level["disagreed_s"] and (bank["count"] == 1 or not level["attempts"])
-            for i in range(2 if pending or check["fault"] else 0):
-                position_m2[i] += _SHARE * status["innovation"][i] ** 2
+            for i in range(3):
+                channel = level if i < VERTICAL else status["vertical"]
+                share = _pending_share(bank, channel, i < VERTICAL and check["fault"] != 0)
+                position_m2[i] += share * status["innovation"][i] ** 2
     return _add_others(bank, hypotheses, inflation)

@@ -206,10 +206,11 @@ def add_assumed(estimator: Estimator, control: ControlStatus, check: Axes) -> No
     speed_mps, travel = math.hypot(forward, right), check["travel"]
     if control["position"] != TRACKED or control["heading"] != KNOWN or speed_mps < _TRAVELLING_MPS:
         return
-    if forward < 0.0 and speed_mps < _FASTEST_REVERSE_MPS and abs(right) < 0.5 * speed_mps:
-        forward, right = -forward, -right
     for i, part in enumerate((forward / speed_mps, right / speed_mps)):
         travel[i] += (part - travel[i]) * EPOCH_S / _TRAVEL_MEMORY_S
     steady = math.hypot(travel[0], travel[1]) > 0.5
-    check["askew"] = steady and abs(math.atan2(travel[1], travel[0])) > 0.5 * _ALIGNED_RAD
+    # Once it has gone backwards too fast, slowing down is no sign that it is reversing after all.
+    may_reverse = speed_mps < _FASTEST_REVERSE_MPS and not check["askew"]
+    angle_rad = math.atan2(travel[1], abs(travel[0]) if may_reverse else travel[0])
+    check["askew"] = steady and abs(angle_rad) > 0.5 * _ALIGNED_RAD
     check["was_askew"] = check["was_askew"] or check["askew"]
