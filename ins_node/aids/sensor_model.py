@@ -17,6 +17,7 @@ from ins_node.filter.estimator import (
     Estimator,
     local_axes,
     look_back,
+    over_ground,
     point,
     recent_acceleration,
     variance_along,
@@ -201,6 +202,7 @@ def velocity_rows(
     q_axes, unseen_mps, q_eb = quat(estimator["q_en"]), 0.0, _q_eb(estimator)
     if in_body:
         q_axes, _, late_rad = attitude(estimator, places, event)
+        v_e = over_ground(estimator, v_e)
         unseen_mps = math.hypot(_UNKNOWN_LEVER_M * norm(turning_e), late_rad * norm(v_e))
         accel_e = sub(accel_e, cross(turning_e, v_e))
     variance, of_lever = _speed_variance(estimator, v_e), _turning_weight(estimator)
@@ -216,9 +218,11 @@ def velocity_rows(
         residual_mps = predicted_mps - stretch * measured_mps
         jacobian = rows.set_row(estimator, row, residual_mps, sigmas_mps[row])
         rows.add_allowance(estimator, row, unseen_mps)
-        store(jacobian, axis_e, VELOCITY)
-        swing_e = cross(v_imu_e, axis_e) if in_body else cross(axis_e, sub(v_e, v_imu_e))
-        store(jacobian, swing_e, ATTITUDE)
+        if in_body:
+            rows.set_over_ground(estimator, jacobian, axis_e)
+        else:
+            store(jacobian, axis_e, VELOCITY)
+            store(jacobian, cross(axis_e, sub(v_e, v_imu_e)), ATTITUDE)
         slope = dot(axis_e, accel_e)
         # A speed of exactly zero says nothing of time.
         of_delay = _weight(_HORIZON_S * slope, variance) if measured_mps else 0.0

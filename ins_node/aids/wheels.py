@@ -18,9 +18,8 @@ from ins_node.aids.error_states import LEVER_ARM, ErrorState, Lasting
 from ins_node.aids.wheel_formats import WheelSpeed
 from ins_node.config.schema import flag, number
 from ins_node.filter import rows
-from ins_node.filter.estimator import Estimator, seconds_since
+from ins_node.filter.estimator import Estimator, ground_velocity, seconds_since
 from ins_node.geometry.vector import AXES, Q_FLU_FRD, norm, quat, rotate, scale, unrotate, vec
-from ins_node.inertial import mechanization
 from ins_node.intake.frames import Pose
 
 _MOUNT_SIGMA_RAD = math.radians(2.0)  # of an IMU that is screwed to the chassis
@@ -128,7 +127,7 @@ def _needs_constraint(estimator: Estimator, control: ControlStatus, state: State
 @kernel
 def _observe_slip(estimator: Estimator, control: ControlStatus, state: State, speed: Event) -> None:
     """The non-holonomic constraint, or the sideways and vertical speeds that came with a speed."""
-    speed_mps = norm(mechanization.get_ecef(estimator["strapdown"])[1])
+    speed_mps = norm(ground_velocity(estimator))
     sigma_mps = min(state["slip_sigma_mps"], _CRAWL_SIGMA_MPS + _CRAWL_SLIP_SHARE * speed_mps)
     sensor_model.velocity_rows(
         estimator, state["places"], speed, AXES, (math.nan, sigma_mps, sigma_mps), True

@@ -33,6 +33,7 @@ from ins_node.filter.estimator import (
     Estimator,
     corrected_rate,
     earth_rate_p,
+    ground_velocity,
     horizontal_sigma,
     local_axes,
     look_back,
@@ -43,7 +44,6 @@ from ins_node.geometry.vector import (
     add,
     add_scaled,
     axes,
-    cross,
     dot,
     norm,
     scale,
@@ -155,7 +155,7 @@ def _still_braking(estimator: Estimator) -> bool:
 @kernel
 def _has_stopped(estimator: Estimator, control: ControlStatus, state: State) -> bool:
     """Whether velocity agrees with rest. Call it at every epoch: it keeps a memory."""
-    v_e, down = mechanization.get_ecef(estimator["strapdown"])[1], local_axes(estimator)[2]
+    v_e, down = ground_velocity(estimator), local_axes(estimator)[2]
     speed = norm(add_scaled(v_e, down, -dot(v_e, down)))
     sigma = horizontal_sigma(estimator, states.VELOCITY)
     state["top_speed_mps"] = max(speed, state["top_speed_mps"] * (1 - EPOCH_S / _STOP_MEMORY_S))
@@ -241,11 +241,10 @@ def _detect(estimator: Estimator, control: ControlStatus, state: State, _: Event
 def _observe_velocity(estimator: Estimator, control: ControlStatus, state: State, _: Event) -> None:
     if control["position"] == LOST and not control["stays_put"]:
         return  # it may be cruising, and the velocity is no longer known
-    v_e, q_ep = mechanization.get_ecef(estimator["strapdown"])[1:]
+    v_e, q_ep = ground_velocity(estimator), mechanization.get_ecef(estimator["strapdown"])[2]
     for row, axis_e in enumerate(axes(q_ep)):
         jacobian = rows.set_row(estimator, row, dot(axis_e, v_e), _VELOCITY_SIGMA_MPS)
-        store(jacobian, axis_e, states.VELOCITY)
-        store(jacobian, cross(v_e, axis_e), states.ATTITUDE)
+        rows.set_over_ground(estimator, jacobian, axis_e)
     # A gentle start passes the gate at every epoch, but always on the same side.
     creep_e = vec(state["creep_e"])
     creep_e = add_scaled(creep_e, sub(v_e, creep_e), EPOCH_S / _CREEP_MEMORY_S)

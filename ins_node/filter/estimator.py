@@ -89,6 +89,7 @@ class Estimator(TypedDict):
     usual_sigma: Annotated[Array, "states"]
     rare_sigma: Annotated[Array, "states"]
     weight: Annotated[Array, "states"]  # the share of its gain that each gets: its last excitation
+    ground_at: int  # where the states of the ground's velocity are, north and east; or 0
     vibration_coupling: Annotated[Array, 2]  # of the gyros and the accelerometers
     turning_noise: float
     swinging_noise: float
@@ -173,6 +174,27 @@ def point(estimator: Estimator, from_base_b: Vec3) -> tuple[Vec3, Vec3, Vec3]:
     turning_p = sub(vec(estimator["rate_p"]), earth_rate_p(estimator, q_ep))
     lever_e = rotate(q_ep, lever_p)
     return add(r_e, lever_e), add(v_e, rotate(q_ep, cross(turning_p, lever_p))), lever_e
+
+
+@kernel
+def is_carried(estimator: Estimator) -> bool:
+    """Whether the ground under the vehicle is taken to move."""
+    return bool(estimator["ground_at"] and estimator["noise"][estimator["ground_at"]])
+
+
+@kernel
+def over_ground(estimator: Estimator, v_e: Vec3) -> Vec3:
+    at = estimator["ground_at"]
+    if not at:
+        return v_e
+    (north, east, _), estimate = local_axes(estimator), estimator["estimate"]
+    return add_scaled(add_scaled(v_e, north, -estimate[at]), east, -estimate[at + 1])
+
+
+@kernel
+def ground_velocity(estimator: Estimator) -> Vec3:
+    """The IMU's velocity over the ground, in ECEF."""
+    return over_ground(estimator, mechanization.get_ecef(estimator["strapdown"])[1])
 
 
 @kernel

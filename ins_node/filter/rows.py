@@ -6,9 +6,9 @@ import math
 
 from ins_node._compiled import kernel
 from ins_node._types import Array, Vec3
-from ins_node.filter.estimator import Estimator, local_axes
+from ins_node.filter.estimator import Estimator, ground_velocity, local_axes
 from ins_node.geometry.vector import cross, dot, scale, store
-from ins_node.inertial.states import ATTITUDE, POSITION
+from ins_node.inertial.states import ATTITUDE, POSITION, VELOCITY
 
 
 @kernel
@@ -72,3 +72,12 @@ def heading_row(estimator: Estimator, residual_rad: float, sigma_rad: float) -> 
     """Heading, clockwise."""
     up = scale(local_axes(estimator)[2], -1.0)
     store(set_row(estimator, 0, residual_rad, sigma_rad), up, ATTITUDE)
+
+
+@kernel
+def set_over_ground(estimator: Estimator, jacobian: Array, axis_e: Vec3) -> None:
+    """The Jacobian of the IMU's velocity over the ground, along an axis of the vehicle."""
+    store(jacobian, axis_e, VELOCITY)
+    store(jacobian, cross(ground_velocity(estimator), axis_e), ATTITUDE)
+    for i in range(2 if estimator["ground_at"] else 0):
+        jacobian[estimator["ground_at"] + i] = -dot(axis_e, local_axes(estimator)[i])

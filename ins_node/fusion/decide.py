@@ -43,6 +43,7 @@ from ins_node.filter.propagation import add_foreshortening, add_requested_noise
 from ins_node.fusion import (
     faults,
     gains,
+    ground,
     heading,
     height,
     hooks,
@@ -223,6 +224,7 @@ def review(hypothesis: Hypothesis) -> None:
     aided = aided and (gains.is_tied(estimator, control) or control["position"] == TRACKED)
     vibration.learn(estimator, hypothesis["memory"]["vibration"], aided)
     priors.restore_implausible(estimator)
+    ground.review(hypothesis)
     # Wrong axes must not be explained as a sensor's calibration.
     at = (
         0

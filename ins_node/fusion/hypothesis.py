@@ -15,7 +15,8 @@ from ins_node.fusion.records import Memory
 from ins_node.inertial.states import CORE
 
 SOURCES = len(registry.entries())
-STATES = CORE + sum(len(module.error_states) for module in registry.modules())
+STATES = CORE + 2  # with the velocity of the ground
+STATES += sum(len(module.error_states) for module in registry.modules())
 STATES += sum(len(e.source.lasting.times_s) for e in registry.entries() if e.source.lasting)
 STATES += 3 * sum(len(registry.having(role, SENSOR)) for role in (POSITION, POSE))  # offsets
 LENGTHS = {

@@ -28,7 +28,14 @@ from ins_node.aids.control_status import (
     in_use,
 )
 from ins_node.filter import propagation, relocation, rows, update
-from ins_node.filter.estimator import Estimator, horizontal_sigma, local_axes, point, seconds_since
+from ins_node.filter.estimator import (
+    Estimator,
+    horizontal_sigma,
+    is_carried,
+    local_axes,
+    point,
+    seconds_since,
+)
 from ins_node.fusion import (
     fault_priors,
     faults,
@@ -192,6 +199,7 @@ def believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
     # The heading is suspect where the vehicle has travelled, or seems to have been put elsewhere.
     own_mps = norm(mechanization.get_ecef(estimator["strapdown"])[1])
     suspect = own_mps > _ASTRAY_MPS or level["suddenness"] > _GRADUAL
+    suspect = suspect and not is_carried(estimator)
     if not suspect or control["heading_source"] in (FROM_GYROCOMPASS, NO_HEADING):
         heading_rad = 0.0
     _observe_afresh(hypothesis, source, event)
@@ -205,7 +213,7 @@ def believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
             explains = along and own_mps > residual_m and level["suddenness"] < 0.5 and not turning
         else:
             explains = estimator["rows"]["excitation"][at] > 0.5
-        if explains:
+        if explains and not is_carried(estimator):
             resets.reopen(hypothesis, at)
     resets.inflate(estimator, 0.0, speed_mps, tilt_rad, heading_rad)
     if FOLLOWERS[source] >= 0 and control["statuses"][FOLLOWERS[source]]["level"]["evidence"]:

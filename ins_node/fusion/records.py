@@ -54,6 +54,7 @@ class Memory(TypedDict):
     considered: Annotated[Ints, "states"]  # 1 for each error state that needs a reference
     slots: Annotated[Ints, "states"]  # what each stands for, as bits: see aids/error_states.py
     adopts: int  # a source of heading whose next measurement resets the solution, plus 1
+    ground_moved_ns: int  # when that last showed
     rivals_given: bool  # its heading is a rival of one that the user gave
     given_rad: float  # the filter's sum of turns when it parted from that
     stale_rad: float  # and by how much the given one proved wrong

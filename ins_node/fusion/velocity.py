@@ -21,7 +21,7 @@ from ins_node.aids.control_status import (
     ever_held,
 )
 from ins_node.filter import update
-from ins_node.filter.estimator import Estimator, local_axes, q_eb, seconds_since
+from ins_node.filter.estimator import Estimator, is_carried, local_axes, q_eb, seconds_since
 from ins_node.fusion import faults, gains, hooks, innovations, modes, resets, source_errors
 from ins_node.fusion.hooks import FOLLOWERS, FRAMED, GATES, KINDS, LASTING_ROWS, PARTNERS, ROLES
 from ins_node.fusion.hypothesis import Hypothesis
@@ -97,7 +97,8 @@ def believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
         resets.SUSPECT_TILT_RAD,
     )
     heading_rad = 0.0
-    if ROLES[source] == VELOCITY and control["heading_source"] != FROM_GYROCOMPASS:
+    sure = control["heading_source"] == FROM_GYROCOMPASS or is_carried(estimator)
+    if ROLES[source] == VELOCITY and not sure:
         speed_mps = max(norm(mechanization.get_ecef(estimator["strapdown"])[1]), 1e-9)
         heading_rad = min(status["innovation_size"] / speed_mps, resets.SUSPECT_HEADING_RAD)
     resets.inflate(estimator, 0.0, 0.0, tilt_rad, heading_rad)

@@ -13,16 +13,15 @@ import numpy as np
 from ins_node._compiled import kernel
 from ins_node._records import Records
 from ins_node._types import Array
-from ins_node.aids.control_status import NO_HEADING, RESET, Channel, in_use
-from ins_node.filter.estimator import Estimator, local_axes, q_eb, seconds_since
+from ins_node.aids.control_status import BODY_VELOCITY, NO_HEADING, RESET, Channel, in_use
+from ins_node.filter.estimator import Estimator, is_carried, local_axes, q_eb, seconds_since
 from ins_node.fusion import innovations, source_errors
-from ins_node.fusion.fault_priors import ONSET, RECOVERS, SWITCH
+from ins_node.fusion.fault_priors import ONSET, RECOVERS, SWITCH, TRIAL_S
 from ins_node.fusion.hypothesis import Hypothesis, copy_words
 from ins_node.geometry.vector import conjugate, dot, multiply, scale, sub, wrap
 from ins_node.inertial import mechanization, states
 
 SIZE = 10  # the headings of a search, and two more
-TRIAL_S = 15.0  # long enough for a bias to show in positions
 _SAME_RAD = math.radians(5.0)  # two headings this close will converge
 
 
@@ -111,7 +110,8 @@ def score(bank: Bank, hypotheses: Records[Hypothesis], source: int) -> None:
     settled = status["noise"]["outliers"] <= 1.0 and not source_errors.is_new(status)
     count, bits = bank["count"], np.zeros(SIZE, np.int64)
     for i in range(count):
-        bits[i] = exclusions(hypotheses[i])
+        uninformed = status["role"] == BODY_VELOCITY and is_carried(hypotheses[i]["estimator"])
+        bits[i] = 2 * exclusions(hypotheses[i]) + uninformed
     for vertical in (False, True):
         for i in range(count):
             channel = channel_of(hypotheses[i], source, vertical)
@@ -170,6 +170,8 @@ def _are_alike(bank: Bank, one: Hypothesis, other: Hypothesis) -> bool:
     if bank["searching"] and abs(apart_rad(one["estimator"], other["estimator"])) > _SAME_RAD:
         return False
     if is_on_trial(one) != is_on_trial(other):
+        return False
+    if is_carried(one["estimator"]) != is_carried(other["estimator"]):
         return False
     for source in in_use(one["control"]):
         if not RECOVERS[one["control"]["statuses"][source]["role"]]:

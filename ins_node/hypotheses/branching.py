@@ -23,15 +23,24 @@ from ins_node.aids.control_status import (
     VELOCITY,
     held,
 )
-from ins_node.filter.estimator import seconds_since
-from ins_node.fusion import faults, heading, innovations, position, relative, resets, velocity
-from ins_node.fusion.fault_priors import BIAS_STEP, ONSET, SUDDEN_FILTER, SWITCH
+from ins_node.filter.estimator import ground_velocity, is_carried, seconds_since
+from ins_node.fusion import (
+    faults,
+    gains,
+    ground,
+    heading,
+    innovations,
+    position,
+    relative,
+    resets,
+    velocity,
+)
+from ins_node.fusion.fault_priors import BIAS_STEP, CARRIED, ONSET, SUDDEN_FILTER, SWITCH, TRIAL_S
 from ins_node.fusion.hooks import FOLLOWERS, FRAMED, PARTNERS
 from ins_node.fusion.hypothesis import Hypothesis
 from ins_node.geometry.vector import norm
 from ins_node.hypotheses.bank import (
     SIZE,
-    TRIAL_S,
     Bank,
     behind,
     channel_of,
@@ -43,6 +52,7 @@ from ins_node.inertial import mechanization
 
 _STEPPED_NIS = 9.0  # of the corrections of one bias: three sigmas
 _AGAIN_S = 40.0  # a second reset this soon shows that the first mended nothing
+_PARKED_MPS = 2.0  # the constraints let a parked vehicle follow its ground up to about this speed
 _TRAVELLING_MPS = 0.3  # slower, a wrong heading cannot have been the cause
 
 
@@ -126,6 +136,8 @@ def consider(
             included = not channel_of(hypotheses[i], source, vertical)["faulty"]
             weight = hypotheses[i]["memory"]["weight"]
             agrees = not channel_of(hypotheses[i], source, vertical)["evidence"]
+            if is_carried(hypotheses[i]["estimator"]) != is_carried(leader["estimator"]):
+                continue
             if alone and agrees and weight["reset_to"] == source + 1 and not weight["stepped_ns"]:
                 weight["cost"] -= max(behind(hypotheses, i) - cost, 0.0)
             running = running or (included and behind(hypotheses, i) < cost + 2.0 * SWITCH)
@@ -143,6 +155,24 @@ def consider(
                 _note_concession(copy, leader, bank["searching"], channel["attempts"])
         if role in (POSITION, VELOCITY) or FRAMED[source] or vertical:  # wheels slip more often
             _try_bias_step(bank, hypotheses, words, at)
+        if not vertical and _may_be_carried(bank, hypotheses, source):
+            copy = hypotheses[spawn(bank, hypotheses, words, 0, cost + CARRIED)]
+            ground.set_moving(copy)
+            _believe(copy, source, event, 1.0)
+            copy["memory"]["weight"]["reset_to"] = source + 1
+
+
+@kernel
+def _may_be_carried(bank: Bank, hypotheses: Records[Hypothesis], source: int) -> bool:
+    """Whether a source on the Earth has left a vehicle that is parked, or creeps, on its ground."""
+    estimator, control = hypotheses[0]["estimator"], hypotheses[0]["control"]
+    if FRAMED[source] or control["statuses"][source]["role"] not in (POSITION, VELOCITY):
+        return False
+    for i in range(bank["count"]):
+        if is_carried(hypotheses[i]["estimator"]):
+            return False
+    held_to_it = control["motion"] == AT_REST or gains.is_tied(estimator, control)
+    return held_to_it and not bank["searching"] and norm(ground_velocity(estimator)) < _PARKED_MPS
 
 
 @kernel

@@ -17,6 +17,7 @@ from ins_node.aids.control_status import EPOCH_S, KNOWN, TRACKED, ControlStatus
 from ins_node.filter.estimator import (
     Estimator,
     earth_rate_p,
+    ground_velocity,
     horizontal_sigma,
     q_eb,
     seconds_since,
@@ -200,7 +201,7 @@ def _compare_changes(
 @kernel
 def add_assumed(estimator: Estimator, control: ControlStatus, check: Axes) -> None:
     """Where the vehicle is assumed to go the way it faces, see which way positions say it goes."""
-    forward, right, _ = unrotate(q_eb(estimator), mechanization.get_ecef(estimator["strapdown"])[1])
+    forward, right, _ = unrotate(q_eb(estimator), ground_velocity(estimator))
     if seconds_since(estimator, check["stamp_ns"]) < _WINDOW_S and check["sideways"]:
         return  # its wheels say that it does not
     speed_mps, travel = math.hypot(forward, right), check["travel"]

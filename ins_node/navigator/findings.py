@@ -25,6 +25,7 @@ from ins_node.aids.control_status import (
     raised_noise,
 )
 from ins_node.config.parameters import Config
+from ins_node.filter.estimator import is_carried
 from ins_node.fusion import source_errors
 from ins_node.fusion.faults import PERSISTENT_S
 from ins_node.fusion.hypothesis import Hypothesis
@@ -86,6 +87,12 @@ def findings(
         )
         yield Finding("initial_heading", message, active=False)
     estimator = hypothesis["estimator"]
+    if estimator["ground_at"]:
+        message = (
+            "The vehicle seems to be carried: GNSS shows it moving while it stands on its ground, "
+            "as on a ferry or a trailer. That is allowed for. If it is not, the fixes drift."
+        )
+        yield Finding("moving_ground", message, is_carried(estimator))
     scales = estimator["estimate"][GYRO_SCALE : GYRO_SCALE + 3]
     sigmas = estimator["covariance"].diagonal()[GYRO_SCALE : GYRO_SCALE + 3].clip(1e-18) ** 0.5
     axis = int(abs(scales / sigmas).argmax())

@@ -9,7 +9,7 @@ from ins_node._compiled import kernel
 from ins_node._records import Floats3, Records
 from ins_node._types import Array, Quat, Vec3
 from ins_node.aids.control_status import AT_REST, NEVER_NS, POSITION, TRACKED, WAITING, in_use
-from ins_node.filter.estimator import Estimator, earth_rate_p, point, q_eb
+from ins_node.filter.estimator import Estimator, earth_rate_p, is_carried, point, q_eb
 from ins_node.fusion.hypothesis import Hypothesis
 from ins_node.fusion.position import limit_m
 from ins_node.geometry import wgs84
@@ -99,7 +99,7 @@ def fill_row(row: Solution, output: Output, hypothesis: Hypothesis) -> None:
     r_e, v_e, _ = point(estimator, vec(control["antenna_error_b"]))
     q_ep, q_pb = mechanization.get_ecef(estimator["strapdown"])[2], quat(estimator["q_pb"])
     q_e_b = q_eb(estimator)
-    at_rest = control["motion"] == AT_REST
+    at_rest = control["motion"] == AT_REST and not is_carried(estimator)
     shown_e = _steadied(output, r_e, at_rest)
     (lat, lon, height), q_en = wgs84.locate(shown_e)
     origin_e, q_e_origin = vec(control["origin_e"]), quat(control["q_e_origin"])
