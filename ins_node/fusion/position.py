@@ -170,7 +170,7 @@ def end_rest(hypothesis: Hypothesis, source: int) -> None:
     estimator, control = hypothesis["estimator"], hypothesis["control"]
     if control["motion"] == AT_REST and not held(estimator, control, BODY_VELOCITY, 1.0):
         resets.suspect(hypothesis, REST, 0.0)
-        control["left_rest_ns"] = estimator["stamp_ns"]
+        control["left_rest_ns"] = hypothesis["memory"]["pulled_ns"] = estimator["stamp_ns"]
         modes.happen(control, modes.MOVED)
         status = control["statuses"][source]
         apart_m = norm(add(vec(status["innovation"]), source_errors.lasting(estimator, status)))

@@ -114,6 +114,10 @@ def consider(
 ) -> None:
     """After a measurement: spawn an inclusion filter, unless one about as likely is running."""
     leader = hypotheses[0]
+    status, now_ns = leader["control"]["statuses"][source], leader["estimator"]["stamp_ns"]
+    pulled = status["stamp_ns"] == now_ns == leader["memory"]["pulled_ns"]
+    if pulled and leader["control"]["rolls"] and _may_be_carried(bank, hypotheses, source):
+        ground.set_moving(hypotheses[spawn(bank, hypotheses, words, 0, CARRIED)])
     for vertical in (False, True):
         channel = channel_of(leader, source, vertical)
         if not channel["faulty"]:
@@ -155,7 +159,10 @@ def consider(
                 _note_concession(copy, leader, bank["searching"], channel["attempts"])
         if role in (POSITION, VELOCITY) or FRAMED[source] or vertical:  # wheels slip more often
             _try_bias_step(bank, hypotheses, words, at)
-        if not vertical and _may_be_carried(bank, hypotheses, source):
+        held_to_ground = leader["control"]["motion"] == AT_REST or gains.is_tied(
+            leader["estimator"], leader["control"]
+        )
+        if held_to_ground and not vertical and _may_be_carried(bank, hypotheses, source):
             copy = hypotheses[spawn(bank, hypotheses, words, 0, cost + CARRIED)]
             ground.set_moving(copy)
             _believe(copy, source, event, 1.0)
@@ -171,8 +178,7 @@ def _may_be_carried(bank: Bank, hypotheses: Records[Hypothesis], source: int) ->
     for i in range(bank["count"]):
         if is_carried(hypotheses[i]["estimator"]):
             return False
-    held_to_it = control["motion"] == AT_REST or gains.is_tied(estimator, control)
-    return held_to_it and not bank["searching"] and norm(ground_velocity(estimator)) < _PARKED_MPS
+    return not bank["searching"] and norm(ground_velocity(estimator)) < _PARKED_MPS
 
 
 @kernel

@@ -16,10 +16,13 @@ from ins_node.aids.control_status import (
     AT_REST,
     FROM_MOTION,
     FROM_USER,
+    HEADING,
+    HEIGHT,
     LOST,
     NO_HEADING,
     SEARCHING,
     TRACKED,
+    in_use,
 )
 from ins_node.filter import relocation, update
 from ins_node.filter.estimator import horizontal_sigma, local_axes, q_eb, variance_along
@@ -83,9 +86,17 @@ def _begin(bank: Bank, hypotheses: Records[Hypothesis], words: Array, given: boo
     for i in range(_HEADINGS - 1, -1, -1):
         hypothesis = hypotheses[spawn(bank, hypotheses, words, 0, cost) if i or given else 0]
         hypothesis["memory"]["weight"]["handicap"] = _SLACK + (ONSET if given else 0.0)
-        hypothesis["memory"]["rivals_given"] = given
+        hypothesis["memory"]["rivals_given"], hypothesis["memory"]["misfit"] = given, False
         hypothesis["memory"]["given_rad"] = estimator["turned_rad"]
         _face(hypothesis, first_rad + i * _SPACING_RAD, from_earth)
+
+
+@kernel
+def _note_misfit(hypothesis: Hypothesis) -> None:
+    for source in in_use(hypothesis["control"]):
+        status = hypothesis["control"]["statuses"][source]
+        if status["level"]["faulty"] and status["role"] != HEADING and status["role"] != HEIGHT:
+            hypothesis["memory"]["misfit"] = True
 
 
 @kernel
@@ -123,6 +134,8 @@ def tick(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
     untested = untested and control["position"] == TRACKED and control["motion"] != AT_REST
     if not bank["searching"] and (untested or control["heading"] == SEARCHING):
         _begin(bank, hypotheses, words, untested)
+    for i in range(bank["count"] if control["heading"] == SEARCHING else 0):
+        _note_misfit(hypotheses[i])
     weights, squares = 1.0, 0.0
     for i in range(1, bank["count"] if bank["searching"] else 0):
         weights += odds(hypotheses, i)

@@ -8,20 +8,32 @@ from ins_node._compiled import kernel
 from ins_node._records import Records
 from ins_node._types import Vec3
 from ins_node.aids.contract import Inflation
-from ins_node.aids.control_status import HEIGHT, POSITION, SENSOR, Channel, in_use
+from ins_node.aids.control_status import (
+    FROM_MOTION,
+    HEIGHT,
+    NO_HEADING,
+    POSITION,
+    SENSOR,
+    USED,
+    Channel,
+    SourceStatus,
+    in_use,
+    raised_noise,
+)
 from ins_node.filter.estimator import (
     Estimator,
     down_in_imu,
     horizontal_sigma,
     local_axes,
+    seconds_since,
     variance_along,
 )
 from ins_node.fusion import source_errors
-from ins_node.fusion.fault_priors import INDEPENDENT_S
+from ins_node.fusion.fault_priors import INDEPENDENT_S, PROVEN_S
 from ins_node.fusion.hooks import KINDS
 from ins_node.fusion.hypothesis import Hypothesis
 from ins_node.fusion.scoring import VERTICAL
-from ins_node.geometry.vector import dot, norm, sub
+from ins_node.geometry.vector import dot, norm, sub, vec
 from ins_node.hypotheses.bank import Bank, apart_rad, odds
 from ins_node.inertial import mechanization, states
 from ins_node.monitors import axes_check
@@ -68,6 +80,16 @@ def _add_others(bank: Bank, hypotheses: Records[Hypothesis], inflation: Inflatio
 
 
 @kernel
+def _unlikely_share(status: SourceStatus, error_m: Vec3) -> float:
+    nis = 0.0
+    for row in range(3):
+        sigma_m = status["level"]["sigma"] if row < VERTICAL else status["vertical"]["sigma"]
+        variance = max(sigma_m**2 * raised_noise(status, row), status["errors"]["variance"][row])
+        nis += error_m[row] ** 2 / variance if variance else 0.0
+    return _PEER_SHARE * min(max(nis / _LARGE_NIS - 1.0, 0.0), 1.0)
+
+
+@kernel
 def _pending_share(bank: Bank, channel: Channel, astray: bool) -> float:
     """Of the squared innovation of a position that disagrees, and that no hypothesis includes.
 
@@ -94,6 +116,12 @@ def add(bank: Bank, hypotheses: Records[Hypothesis], inflation: Inflation) -> fl
         inflation["heading_rad2"] += (
             _SHARE * math.atan2(check["travel"][1], check["travel"][0]) ** 2
         )
+    control = hypotheses[0]["control"]
+    if hypotheses[0]["memory"]["misfit"] and control["heading_source"] in (NO_HEADING, FROM_MOTION):
+        # Even the best heading needed a fault to fit, so the cause may be a wrong mounting.
+        unproven = 1.0 - seconds_since(estimator, control["sought_ns"]) / PROVEN_S
+        searched = control["heading_source"] == FROM_MOTION or bank["spread_rad"] > 0.0
+        inflation["heading_rad2"] += _ANY_HEADING_RAD2 * max(unproven, 0.0) * searched
     unsure = hypotheses[0]["memory"]["imu_noise"]["inflation"]
     if unsure > 0.01:
         inflation["heading_rad2"] += unsure * variance_along(estimator, states.ATTITUDE, down)
@@ -106,11 +134,13 @@ def add(bank: Bank, hypotheses: Records[Hypothesis], inflation: Inflation) -> fl
         if status["role"] == POSITION:
             for i, offset_m in enumerate(source_errors.offset(estimator, status)):
                 position_m2[i] += _PEER_SHARE * offset_m**2
-            # An unlikely lasting error may be the solution's own.
-            nis = source_errors.lasting_nis(estimator, status, 0, 3)
-            share = _PEER_SHARE * min(max(nis / _LARGE_NIS - 1.0, 0.0), 1.0)
-            for i, lasting_m in enumerate(source_errors.lasting(estimator, status)):
-                position_m2[i] += share * lasting_m**2
+            # An unlikely error of a position that is believed may be the solution's own.
+            apart_m = source_errors.lasting(estimator, status)
+            if status["outcome"] == USED:
+                apart_m = sub(apart_m, vec(status["noise"]["left"]))
+            share = _unlikely_share(status, apart_m)
+            for i in range(3):
+                position_m2[i] += share * apart_m[i] ** 2
             for i in range(3):
                 channel = level if i < VERTICAL else status["vertical"]
                 share = _pending_share(bank, channel, i < VERTICAL and check["fault"] != 0)
