@@ -19,6 +19,7 @@ from ins_node.aids.control_status import (
     VELOCITY,
     ControlStatus,
     ever_held,
+    held,
 )
 from ins_node.filter import update
 from ins_node.filter.estimator import Estimator, is_carried, local_axes, q_eb, seconds_since
@@ -150,6 +151,10 @@ def take_rest(hypothesis: Hypothesis, source: int) -> bool:
 def leave_rest(estimator: Estimator, control: ControlStatus) -> None:
     if control["motion"] == AT_REST and not control["stays_put"]:
         control["left_rest_ns"] = estimator["stamp_ns"]
+    if control["motion"] == AT_REST and not (
+        control["stays_put"]
+        or (held(estimator, control, BODY_VELOCITY, 0.5) and control["body_speed_mps"] == 0.0)
+    ):
         covariance, tilt = estimator["covariance"], estimator["noise"][states.ATTITUDE] * _MISSED_S
         for axis_e in local_axes(estimator)[:2]:
             states.add_along(covariance, states.VELOCITY, axis_e, _MISSED_MPS**2)

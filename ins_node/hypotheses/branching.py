@@ -20,6 +20,7 @@ from ins_node.aids.control_status import (
     LOST,
     POSITION,
     REST,
+    TRACKED,
     VELOCITY,
     held,
 )
@@ -162,7 +163,11 @@ def consider(
         held_to_ground = leader["control"]["motion"] == AT_REST or gains.is_tied(
             leader["estimator"], leader["control"]
         )
-        if held_to_ground and not vertical and _may_be_carried(bank, hypotheses, source):
+        if (
+            (held_to_ground or role == BODY_VELOCITY)
+            and not vertical
+            and _may_be_carried(bank, hypotheses, source)
+        ):
             copy = hypotheses[spawn(bank, hypotheses, words, 0, cost + CARRIED)]
             ground.set_moving(copy)
             _believe(copy, source, event, 1.0)
@@ -173,7 +178,13 @@ def consider(
 def _may_be_carried(bank: Bank, hypotheses: Records[Hypothesis], source: int) -> bool:
     """Whether a source on the Earth has left a vehicle that is parked, or creeps, on its ground."""
     estimator, control = hypotheses[0]["estimator"], hypotheses[0]["control"]
-    if FRAMED[source] or control["statuses"][source]["role"] not in (POSITION, VELOCITY):
+    role = control["statuses"][source]["role"]
+    parked = (
+        role == BODY_VELOCITY
+        and control["body_speed_mps"] == 0.0
+        and control["position"] == TRACKED
+    )
+    if FRAMED[source] or not (role in (POSITION, VELOCITY) or parked):
         return False
     for i in range(bank["count"]):
         if is_carried(hypotheses[i]["estimator"]):
