@@ -13,6 +13,7 @@ from ins_node.intake.repeats import Repeats
 # How often assumptions act and the covariance moves on: short beside any manoeuvre
 EPOCH_NS = 100_000_000
 EPOCH_S = EPOCH_NS * 1e-9
+FRESH_S = 0.5  # a few intervals of a sensor of speed
 NEVER_NS = -(2**62)
 
 # The kinds of source. An order is the user's word, and is never tested.

@@ -20,6 +20,7 @@ from ins_node.aids.control_status import (
     AT_REST,
     BODY_VELOCITY,
     EPOCH_S,
+    FRESH_S,
     LOST,
     POSITION,
     REST,
@@ -32,11 +33,13 @@ from ins_node.filter import rows
 from ins_node.filter.estimator import (
     Estimator,
     corrected_rate,
+    down_in_imu,
     earth_rate_p,
     ground_velocity,
     horizontal_sigma,
     local_axes,
     look_back,
+    seconds_since,
     variance_along,
 )
 from ins_node.geometry.vector import (
@@ -49,7 +52,6 @@ from ins_node.geometry.vector import (
     scale,
     store,
     sub,
-    unrotate,
     vec,
 )
 from ins_node.geometry.wgs84 import STANDARD_GRAVITY
@@ -64,17 +66,17 @@ _CREEP_RAD_PER_S = math.radians(0.015)  # a parked base turns this much
 _VELOCITY_SIGMA_MPS = 0.01  # and rocks this much on its springs
 _CREEP_MPS, _CREEP_MEMORY_S = 0.004, 0.3  # three epochs of 0.04 m/s^2, which the limits let pass
 _WARY_S = 5.0  # after rest has ended: by then a gentle start has gained a clear speed
-_GATE = 4.0  # sigmas
+_GATE, _SPEED_SIGMAS = 4.0, 2.5  # for rest to go on, and to begin
 _SURELY_STILL_MPS = 0.1  # slower than vehicles cruise
 _FASTEST_STOP_MPS = 1.5  # a solution that errs by more cannot tell a stop from slowing down
 _STOP_MEMORY_S = 8.0  # how long braking takes
-_SLOW_FOR_S = 5.0  # for a sensor of position to confirm a low speed
+_BRAKED_SHARE = 0.25  # of its recent speed: a vehicle that slows to less than this means to stop
 _STOPPED_MPS = 0.005  # a measured speed below one tick of an encoder
-_PIVOT_RAD, _PIVOT_SIGMAS = math.radians(45.0), 2.5  # a recent turn, and the speed it may feign
+_PIVOT_RAD = math.radians(45.0)  # a recent turn on the spot
 # A base that floats rocks on and on, by more than passengers rock a parked one. In its lulls it
 # would pass for rest.
 _ROCKING_RAD_PER_S, _ROCKING_MEMORY_S = math.radians(0.1), 15.0
-_FRESH_S, _TRACKED_S = 0.5, 3.0  # a few intervals of a sensor of speed, and of position
+_TRACKED_S = 3.0  # a few intervals of a sensor of position
 
 
 @dataclass(frozen=True)
@@ -90,9 +92,6 @@ class State(AidState):
     epochs: int
     rate_scatter: float
     top_speed_mps: float  # lately
-    slow_s: float
-    left_rest_ns: int
-    wary_s: float
     creep_e: Floats3  # the velocity that keeps being corrected away, smoothed
     turned_rad: float  # lately, and since it was last at rest
     quiet_epochs: int
@@ -153,43 +152,44 @@ def _still_braking(estimator: Estimator) -> bool:
 
 
 @kernel
-def _has_stopped(estimator: Estimator, control: ControlStatus, state: State) -> bool:
-    """Whether velocity agrees with rest. Call it at every epoch: it keeps a memory."""
-    v_e, down = ground_velocity(estimator), local_axes(estimator)[2]
-    speed = norm(add_scaled(v_e, down, -dot(v_e, down)))
-    sigma = horizontal_sigma(estimator, states.VELOCITY)
+def _speed_limit(estimator: Estimator, control: ControlStatus, state: State, speed: float) -> float:
+    """Below which it cannot be cruising. Call it at every epoch: it keeps a memory."""
     state["top_speed_mps"] = max(speed, state["top_speed_mps"] * (1 - EPOCH_S / _STOP_MEMORY_S))
-    tracked = held(estimator, control, POSITION, _TRACKED_S)
-    state["slow_s"] = state["slow_s"] + EPOCH_S if tracked and speed < _SURELY_STILL_MPS else 0.0
-    if state["left_rest_ns"] != control["left_rest_ns"]:
-        state["left_rest_ns"], state["wary_s"] = control["left_rest_ns"], _WARY_S
-    state["wary_s"] = max(0.0, state["wary_s"] - EPOCH_S)
     if control["motion"] == AT_REST or not control["pivots"]:
         state["turned_rad"] = 0.0
     else:
-        q_ep = mechanization.get_ecef(estimator["strapdown"])[2]
-        rate = dot(vec(estimator["smooth_rate_p"]), unrotate(q_ep, down))
+        rate = dot(vec(estimator["smooth_rate_p"]), down_in_imu(estimator))
         state["turned_rad"] += (rate - state["turned_rad"] / _STOP_MEMORY_S) * EPOCH_S
+    if abs(state["turned_rad"]) > _PIVOT_RAD:  # which turns the biases into a speed
+        return _FASTEST_STOP_MPS
+    since_rest_s = seconds_since(estimator, control["left_rest_ns"])
+    if since_rest_s < _WARY_S:  # a gentle start must not be caught again and again
+        return 2 * _VELOCITY_SIGMA_MPS if since_rest_s > _WINDOW * EPOCH_S else 0.0
+    return float(max(_SURELY_STILL_MPS, _BRAKED_SHARE * state["top_speed_mps"]))
+
+
+@kernel
+def _has_stopped(estimator: Estimator, control: ControlStatus, state: State) -> bool:
+    """Whether velocity agrees with rest, and not with a cruise: see docs/theory.md, "Rest"."""
+    v_e, down = ground_velocity(estimator), local_axes(estimator)[2]
+    speed = norm(add_scaled(v_e, down, -dot(v_e, down)))
+    sigma = horizontal_sigma(estimator, states.VELOCITY)
+    limit = _speed_limit(estimator, control, state, speed)
+    crawls = control["body_speed_mps"] >= _STOPPED_MPS
     if control["position"] == ACQUIRING:
         return False
-    crawls = control["body_speed_mps"] >= _STOPPED_MPS
     if crawls and held(estimator, control, BODY_VELOCITY, _TRACKED_S):
         return False  # also between the measurements of a slow sensor
-    if held(estimator, control, BODY_VELOCITY, _FRESH_S):
-        return speed < 3.0 * sigma + _SURELY_STILL_MPS
+    if held(estimator, control, BODY_VELOCITY, FRESH_S):
+        return speed < _SPEED_SIGMAS * sigma + _SURELY_STILL_MPS
     if control["motion"] == AT_REST or control["position"] == LOST or control["stays_put"]:
         return True
-    pivoted = abs(state["turned_rad"]) > _PIVOT_RAD  # which turns the biases into a speed
-    if pivoted and speed < min(_PIVOT_SIGMAS * sigma, _FASTEST_STOP_MPS):
-        return True
-    if state["wary_s"] > 0.0:  # a gentle start must not be caught again and again
-        return state["wary_s"] < _WARY_S - _WINDOW * EPOCH_S and speed < 2 * _VELOCITY_SIGMA_MPS
-    if speed + sigma < _SURELY_STILL_MPS or state["slow_s"] > _SLOW_FOR_S:
-        return True
-    top_mps = state["top_speed_mps"]
-    braked = speed < 0.25 * top_mps and top_mps > sigma  # more than drift could feign
-    braked = braked and not _still_braking(estimator)
-    return braked and speed < min(2.0 * sigma + 3 * _VELOCITY_SIGMA_MPS, _FASTEST_STOP_MPS)
+    # Drift may feign a low speed, unless positions confirm it or the IMU has felt the stop.
+    confirmed = limit != _SURELY_STILL_MPS or held(estimator, control, POSITION, _TRACKED_S)
+    if sigma > max(limit, _SURELY_STILL_MPS) / (_BRAKED_SHARE if confirmed else 1.0):
+        return False
+    agrees = speed < _SPEED_SIGMAS * sigma + 3 * _VELOCITY_SIGMA_MPS
+    return agrees and speed < min(limit, _FASTEST_STOP_MPS) and not _still_braking(estimator)
 
 
 @kernel
@@ -229,7 +229,7 @@ def _detect(estimator: Estimator, control: ControlStatus, state: State, _: Event
     if rate_stray > rate_limit or force_stray > force_limit:
         return False
     turning_p, up_p = _turning_p(estimator, rate_p), scale(force_p, 1.0 / max(norm(force_p), 1e-9))
-    witnessed = control["stays_put"] or held(estimator, control, BODY_VELOCITY, _FRESH_S)
+    witnessed = control["stays_put"] or held(estimator, control, BODY_VELOCITY, FRESH_S)
     if not witnessed and _rocks(state, rate_p, up_p):
         return False
     bias_sigma = math.sqrt(variance_along(estimator, states.GYRO, up_p))
@@ -249,7 +249,7 @@ def _observe_velocity(estimator: Estimator, control: ControlStatus, state: State
     creep_e = vec(state["creep_e"])
     creep_e = add_scaled(creep_e, sub(v_e, creep_e), EPOCH_S / _CREEP_MEMORY_S)
     store(state["creep_e"], creep_e)
-    sure = control["stays_put"] or held(estimator, control, BODY_VELOCITY, _FRESH_S)
+    sure = control["stays_put"] or held(estimator, control, BODY_VELOCITY, FRESH_S)
     along_e = scale(creep_e, 1.0 / max(norm(creep_e), 1e-12))  # an unsure heading adds only across
     sigma_mps = math.sqrt(variance_along(estimator, states.VELOCITY, along_e))
     if norm(creep_e) > _CREEP_MPS + 2.0 * sigma_mps and not sure:

@@ -15,6 +15,7 @@ from ins_node.aids.control_status import (
     AT_REST,
     BODY_VELOCITY,
     EPOCH_S,
+    FRESH_S,
     HEADING,
     HEIGHT,
     LOST,
@@ -67,7 +68,6 @@ from ins_node.inertial import mechanization, states
 from ins_node.monitors import axes_check, frozen, track_check
 
 _SILENT_S = 5.0  # several intervals of the slowest sensor
-_FRESH_S = 0.5  # and of a sensor of speed
 _FACING = tuple(entry.number for entry in registry.having(BODY_VELOCITY, ASSUMPTION))
 _TRACKED = registry.having(POSITION, SENSOR)[0].number  # the receiver that gives the velocity
 
@@ -90,6 +90,7 @@ def begin(hypothesis: Hypothesis, heading_source: int, at_rest: bool) -> None:
     control["heard_ns"][:] = control["held_ns"][:] = NEVER_NS
     control["constrained_ns"] = control["climb_ns"] = control["placed_ns"] = NEVER_NS
     control["conceded_ns"] = control["sought_ns"] = control["lost_ns"] = NEVER_NS
+    control["left_rest_ns"] = NEVER_NS
     memory["witnessed_ns"] = NEVER_NS
     memory["vibration"]["stated"] = hypothesis["estimator"]["vibration_coupling"][0]
     for source in range(len(KINDS)):
@@ -143,7 +144,7 @@ def _cross_check(hypothesis: Hypothesis, source: int, event: Event) -> None:
 def coast(hypothesis: Hypothesis, stamp_ns: int) -> None:
     """In place of a sample, while the IMU is blind."""
     estimator, control = hypothesis["estimator"], hypothesis["control"]
-    fresh = held(estimator, control, BODY_VELOCITY, _FRESH_S)
+    fresh = held(estimator, control, BODY_VELOCITY, FRESH_S)
     coasting.step(estimator, stamp_ns, control["body_turn_rad_per_s"] if fresh else math.nan)
     hypothesis["memory"]["axes"]["stamp_ns"] = NEVER_NS
 

@@ -9,7 +9,6 @@ from ins_node._types import Vec3
 from ins_node.aids.contract import Event
 from ins_node.aids.control_status import (
     ACQUIRING,
-    AT_REST,
     BODY_VELOCITY,
     EITHER_FRAME,
     EPOCH_S,
@@ -19,7 +18,6 @@ from ins_node.aids.control_status import (
     NO_HEADING,
     POSITION,
     RESET,
-    REST,
     SENSOR,
     USED,
     ControlStatus,
@@ -49,12 +47,11 @@ from ins_node.fusion import (
 from ins_node.fusion.hooks import FOLLOWERS, FRAMED, KINDS, LASTING_ROWS
 from ins_node.fusion.hypothesis import Hypothesis
 from ins_node.geometry import wgs84
-from ins_node.geometry.vector import ZERO, add, norm, quat, rotate, store, store_quat, sub, vec
+from ins_node.geometry.vector import ZERO, norm, quat, rotate, store, store_quat, sub, vec
 from ins_node.inertial import mechanization, states
 
 _DRIFT_S = 2.0  # about how long it takes an error to grow through the gate
 _ERRING_M = 20.0  # a heading error has had about this far to act
-_CREEP_MPS, _CREEP_RAD = 0.1, 0.005  # the speed that rest may have hidden, and 0.05 m/s^2 as tilt
 _ASTRAY_MPS = 0.3  # a slower velocity does no harm by pointing the wrong way
 _UNSURE_MPS = 5.0  # a velocity this uncertain is better found afresh
 _ACQUIRED_MPS, _ACQUIRING_S = 0.5, 3.0  # good enough to search from; three slow fixes give that
@@ -135,7 +132,6 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
     first = foreign or not ever_held(control, POSITION)
     adrift = first if in_map else foreign or not control["georeferenced"]
     adrift = adrift or velocity_unknown or control["lost_sigma_m"] > 0.0
-    status = control["statuses"][source]
     if first and control["georeferenced"] and not in_map:
         hypothesis["memory"]["first_residual_m"] = _residual_m(estimator, event)
     unplaced = adrift or (first and control["heading_source"] == NO_HEADING)
@@ -146,7 +142,6 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
             resets.forget_heading(hypothesis)
         _jump(hypothesis, source, event, velocity_unknown)
         return
-    biased = status["test_ratio"] > faults.AGREEING
     if gains.try_fuse(hypothesis, source):
         modes.happen(control, modes.MEASURED)
         if not in_map:
@@ -156,25 +151,6 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
         return
     if _is_offset(hypothesis, source):
         _take_offset(hypothesis, source, event)
-        return
-    # Rest is only assumed, so it yields to positions that pull away from it without a leap.
-    biased = biased and faults.AGREEING < status["test_ratio"] < 2.0
-    apart_m = sub(vec(estimator["rows"]["residual"]), source_errors.lasting(estimator, status))
-    if biased and innovations.is_steady(status, apart_m):
-        end_rest(hypothesis, source)
-
-
-@kernel
-def end_rest(hypothesis: Hypothesis, source: int) -> None:
-    """This source of position has shown that it creeps."""
-    estimator, control = hypothesis["estimator"], hypothesis["control"]
-    if control["motion"] == AT_REST and not held(estimator, control, BODY_VELOCITY, 1.0):
-        resets.suspect(hypothesis, REST, 0.0)
-        control["left_rest_ns"] = hypothesis["memory"]["pulled_ns"] = estimator["stamp_ns"]
-        modes.happen(control, modes.MOVED)
-        status = control["statuses"][source]
-        apart_m = norm(add(vec(status["innovation"]), source_errors.lasting(estimator, status)))
-        resets.inflate(estimator, apart_m, _CREEP_MPS, _CREEP_RAD, 0.0)
 
 
 @kernel

@@ -56,7 +56,6 @@ class Memory(TypedDict):
     adopts: int  # a source of heading whose next measurement resets the solution, plus 1
     ground_moved_ns: int  # when that last showed
     misfit: bool  # it had to exclude a source of motion while its heading was sought
-    pulled_ns: int
     rivals_given: bool  # its heading is a rival of one that the user gave
     given_rad: float  # the filter's sum of turns when it parted from that
     stale_rad: float  # and by how much the given one proved wrong

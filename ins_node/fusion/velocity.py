@@ -10,6 +10,7 @@ from ins_node.aids.control_status import (
     ACQUIRING,
     AT_REST,
     BODY_VELOCITY,
+    FRESH_S,
     FROM_GYROCOMPASS,
     LOST,
     PACE,
@@ -149,12 +150,12 @@ def take_rest(hypothesis: Hypothesis, source: int) -> bool:
 
 @kernel
 def leave_rest(estimator: Estimator, control: ControlStatus) -> None:
-    if control["motion"] == AT_REST and not control["stays_put"]:
+    leaves = control["motion"] == AT_REST and not control["stays_put"]
+    if leaves:
         control["left_rest_ns"] = estimator["stamp_ns"]
-    if control["motion"] == AT_REST and not (
-        control["stays_put"]
-        or (held(estimator, control, BODY_VELOCITY, 0.5) and control["body_speed_mps"] == 0.0)
-    ):
+    # Where a sensor of speed still reads zero, no gentle start has been missed.
+    vouched = held(estimator, control, BODY_VELOCITY, FRESH_S) and not control["body_speed_mps"]
+    if leaves and not vouched:
         covariance, tilt = estimator["covariance"], estimator["noise"][states.ATTITUDE] * _MISSED_S
         for axis_e in local_axes(estimator)[:2]:
             states.add_along(covariance, states.VELOCITY, axis_e, _MISSED_MPS**2)

@@ -115,10 +115,6 @@ def consider(
 ) -> None:
     """After a measurement: spawn an inclusion filter, unless one about as likely is running."""
     leader = hypotheses[0]
-    status, now_ns = leader["control"]["statuses"][source], leader["estimator"]["stamp_ns"]
-    pulled = status["stamp_ns"] == now_ns == leader["memory"]["pulled_ns"]
-    if pulled and leader["control"]["rolls"] and _may_be_carried(bank, hypotheses, source):
-        ground.set_moving(hypotheses[spawn(bank, hypotheses, words, 0, CARRIED)])
     for vertical in (False, True):
         channel = channel_of(leader, source, vertical)
         if not channel["faulty"]:
@@ -160,14 +156,7 @@ def consider(
                 _note_concession(copy, leader, bank["searching"], channel["attempts"])
         if role in (POSITION, VELOCITY) or FRAMED[source] or vertical:  # wheels slip more often
             _try_bias_step(bank, hypotheses, words, at)
-        held_to_ground = leader["control"]["motion"] == AT_REST or gains.is_tied(
-            leader["estimator"], leader["control"]
-        )
-        if (
-            (held_to_ground or role == BODY_VELOCITY)
-            and not vertical
-            and _may_be_carried(bank, hypotheses, source)
-        ):
+        if not vertical and _may_be_carried(bank, hypotheses, source):
             copy = hypotheses[spawn(bank, hypotheses, words, 0, cost + CARRIED)]
             ground.set_moving(copy)
             _believe(copy, source, event, 1.0)
@@ -176,20 +165,19 @@ def consider(
 
 @kernel
 def _may_be_carried(bank: Bank, hypotheses: Records[Hypothesis], source: int) -> bool:
-    """Whether a source on the Earth has left a vehicle that is parked, or creeps, on its ground."""
+    """Whether positions have left a vehicle that seemed parked, or its IMU has left its wheels."""
     estimator, control = hypotheses[0]["estimator"], hypotheses[0]["control"]
     role = control["statuses"][source]["role"]
-    parked = (
-        role == BODY_VELOCITY
-        and control["body_speed_mps"] == 0.0
-        and control["position"] == TRACKED
-    )
-    if FRAMED[source] or not (role in (POSITION, VELOCITY) or parked):
+    if bank["searching"] or FRAMED[source] or role == HEADING:
         return False
     for i in range(bank["count"]):
         if is_carried(hypotheses[i]["estimator"]):
             return False
-    return not bank["searching"] and norm(ground_velocity(estimator)) < _PARKED_MPS
+    if role == BODY_VELOCITY:  # only positions can tell how the ground moves
+        parked = control["body_speed_mps"] == 0.0 and control["position"] == TRACKED
+    else:
+        parked = control["motion"] == AT_REST or gains.is_tied(estimator, control)
+    return parked and norm(ground_velocity(estimator)) < _PARKED_MPS
 
 
 @kernel

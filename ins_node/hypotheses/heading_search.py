@@ -26,7 +26,7 @@ from ins_node.aids.control_status import (
 )
 from ins_node.filter import relocation, update
 from ins_node.filter.estimator import horizontal_sigma, local_axes, q_eb, variance_along
-from ins_node.fusion import gains, modes, position, resets
+from ins_node.fusion import gains, modes, resets
 from ins_node.fusion.fault_priors import BACKWARDS, ONSET
 from ins_node.fusion.hypothesis import Hypothesis
 from ins_node.geometry.vector import axes, dot, vec, wrap
@@ -97,21 +97,6 @@ def _note_misfit(hypothesis: Hypothesis) -> None:
         status = hypothesis["control"]["statuses"][source]
         if status["level"]["faulty"] and status["role"] != HEADING and status["role"] != HEIGHT:
             hypothesis["memory"]["misfit"] = True
-
-
-@kernel
-def count_resting(bank: Bank, hypotheses: Records[Hypothesis]) -> int:
-    resting = 0
-    for i in range(bank["count"] if bank["searching"] else 0):
-        resting += hypotheses[i]["control"]["motion"] == AT_REST
-    return resting
-
-
-@kernel
-def set_off_together(bank: Bank, hypotheses: Records[Hypothesis], source: int) -> None:
-    """Positions end the false rest of the worst heading first. Alone free to move, it would win."""
-    for i in range(bank["count"]):
-        position.end_rest(hypotheses[i], source)
 
 
 @kernel

@@ -8,7 +8,7 @@ from ins_node._compiled import entry, kernel
 from ins_node._records import Records
 from ins_node._types import Array
 from ins_node.aids.contract import Event
-from ins_node.aids.control_status import EPOCH_NS, POSITION
+from ins_node.aids.control_status import EPOCH_NS
 from ins_node.filter import propagation, transition_record
 from ins_node.filter.estimator import Estimator
 from ins_node.fusion import decide, hooks
@@ -85,12 +85,8 @@ def _first_after(rows: Records[Sample] | Records[Event], stamp_ns: int) -> int:
 def _consider(
     bank: Bank, hypotheses: Records[Hypothesis], words: Array, source: int, event: Event
 ) -> None:
-    places = hypotheses[0]["control"]["statuses"][source]["role"] == POSITION
-    resting = heading_search.count_resting(bank, hypotheses) if places else 0
     for i in range(bank["count"]):
         decide.consider(hypotheses[i], source, event)
-    if resting and heading_search.count_resting(bank, hypotheses) < resting:
-        heading_search.set_off_together(bank, hypotheses, source)
     for each in (source, hooks.FOLLOWERS[source]):
         if each >= 0:
             if bank["count"] > 1:
