@@ -116,6 +116,7 @@ class SourceErrors(TypedDict):
     stamp_ns: int  # up to which the lasting errors have been propagated
     times_s: Annotated[Array, "rows"]  # their correlation times
     variance: Annotated[Array, "rows"]  # and their variances, had nothing been measured
+    jitter_s2: float  # of its stamps: the most that its delay has allowed for
     usual_stated: float  # the geometric mean of the stated sigma
 
 
