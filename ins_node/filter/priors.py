@@ -49,6 +49,19 @@ def _log_bayes_factor(estimator: Estimator, at: int) -> float:
 
 
 @kernel
+def rare_spread(estimator: Estimator, at: int) -> float:
+    """The variance that the rare prior adds to a state while the data leave the choice open."""
+    usual = _prior_variance(estimator, at)
+    more, gained = estimator["rare_sigma"][at] ** 2 - usual, usual - estimator["covariance"][at, at]
+    if more <= 0.0 or gained <= 0.0:
+        return 0.0
+    found = estimator["estimate"][at] - estimator["prior_mean"][at]
+    shift = found * more * (usual - gained) / (usual**2 + more * gained)
+    log_odds = min((_log_bayes_factor(estimator, at) - _LOG_ODDS) / 3.0, 0.0)
+    return float(shift**2 / (1.0 + math.exp(-log_odds)))
+
+
+@kernel
 def likeliest_rare(estimator: Estimator, tracked: bool) -> int:
     """The state whose rare prior the data favour most, or 0. Several may explain the same data."""
     best, most = 0, _LOG_ODDS

@@ -170,6 +170,8 @@ def _may_be_carried(bank: Bank, hypotheses: Records[Hypothesis], source: int) ->
     role = control["statuses"][source]["role"]
     if bank["searching"] or FRAMED[source] or role == HEADING:
         return False
+    if hypotheses[0]["memory"]["axes"]["fault"]:  # moving ground would explain that away
+        return False
     for i in range(bank["count"]):
         if is_carried(hypotheses[i]["estimator"]):
             return False

@@ -20,6 +20,7 @@ from ins_node.aids.control_status import (
     in_use,
     raised_noise,
 )
+from ins_node.filter import priors
 from ins_node.filter.estimator import (
     Estimator,
     down_in_imu,
@@ -117,6 +118,7 @@ def add(bank: Bank, hypotheses: Records[Hypothesis], inflation: Inflation) -> fl
             _SHARE * math.atan2(check["travel"][1], check["travel"][0]) ** 2
         )
     control = hypotheses[0]["control"]
+    inflation["lag_s2"] += priors.rare_spread(estimator, control["delay_at"])
     if hypotheses[0]["memory"]["misfit"] and control["heading_source"] in (NO_HEADING, FROM_MOTION):
         # Even the best heading needed a fault to fit, so the cause may be a wrong mounting.
         unproven = 1.0 - seconds_since(estimator, control["sought_ns"]) / PROVEN_S

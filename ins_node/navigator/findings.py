@@ -25,11 +25,11 @@ from ins_node.aids.control_status import (
     raised_noise,
 )
 from ins_node.config.parameters import Config
-from ins_node.filter.estimator import is_carried
+from ins_node.filter.estimator import over_ground
 from ins_node.fusion import source_errors
 from ins_node.fusion.faults import PERSISTENT_S
 from ins_node.fusion.hypothesis import Hypothesis
-from ins_node.geometry.vector import norm
+from ins_node.geometry.vector import ZERO, norm
 from ins_node.inertial.states import GYRO, GYRO_SCALE
 from ins_node.intake.mounting import Mounting
 from ins_node.monitors import axes_check, track_check
@@ -39,6 +39,7 @@ _NOTABLE, _FAULTY = 1.5, 5.0
 _NOTABLE_JITTER_S = 0.05  # more than a scheduler adds
 _ELSEWHERE_M = 1e3  # nobody misjudges where they start by this much
 _STALE_DEG, _NOTABLE_SCALE = 20.0, 0.03
+_CARRIED_MPS = 0.7  # slower, it may as well be creeping
 _SQUARE_DEG = 10.0  # a mounting this near a right angle is one
 _WRONG_AXES = {
     track_check.SWAPPED: "its first two axes are swapped, as in north-east-down",
@@ -87,12 +88,12 @@ def findings(
         )
         yield Finding("initial_heading", message, active=False)
     estimator = hypothesis["estimator"]
-    if estimator["ground_at"]:
+    if norm(over_ground(estimator, ZERO)) > _CARRIED_MPS:
         message = (
             "The vehicle seems to be carried: GNSS shows it moving while it stands on its ground, "
             "as on a ferry or a trailer. That is allowed for. If it is not, the fixes drift."
         )
-        yield Finding("moving_ground", message, is_carried(estimator))
+        yield Finding("moving_ground", message)
     scales = estimator["estimate"][GYRO_SCALE : GYRO_SCALE + 3]
     sigmas = estimator["covariance"].diagonal()[GYRO_SCALE : GYRO_SCALE + 3].clip(1e-18) ** 0.5
     axis = int(abs(scales / sigmas).argmax())
