@@ -105,6 +105,12 @@ class Noise(TypedDict):
     pairs: int
     outliers: float  # of late
     jitter_s2: float
+    # Of a receiver: its latest stamp; and the count, mean, latest and zigzag of the intervals
+    stamp_ns: int
+    intervals: int
+    mean_interval_s: float
+    interval_s: float
+    uneven_s2: float
     jitter_in_use_s2: float  # of late
 
 
@@ -116,7 +122,6 @@ class SourceErrors(TypedDict):
     stamp_ns: int  # up to which the lasting errors have been propagated
     times_s: Annotated[Array, "rows"]  # their correlation times
     variance: Annotated[Array, "rows"]  # and their variances, had nothing been measured
-    jitter_s2: float  # of its stamps: the most that its delay has allowed for
     usual_stated: float  # the geometric mean of the stated sigma
 
 

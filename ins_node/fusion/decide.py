@@ -120,7 +120,6 @@ def _cross_check(hypothesis: Hypothesis, source: int, event: Event) -> None:
     role = status["role"]
     if NOISY[source]:
         source_errors.propagate(hypothesis, source, event)
-        source_errors.allow_for_jitter(hypothesis, source)
         source_errors.add_to_rows(estimator, status, source)
     if FROZEN_AT[source] >= 0:
         place = role == POSITION or FRAMED[source]

@@ -6,7 +6,7 @@ import math
 
 from ins_node._compiled import kernel
 from ins_node._types import Array
-from ins_node.aids.control_status import HEADING, POSITION, USED, SourceStatus, raised_noise
+from ins_node.aids.control_status import HEADING, POSITION, USED, Noise, SourceStatus, raised_noise
 from ins_node.filter.estimator import Estimator, seconds_since
 from ins_node.fusion.hooks import LASTING_ROWS, LASTING_SHARES, LEAST_NOISE
 from ins_node.geometry.vector import dot, vec, wrap
@@ -15,6 +15,8 @@ from ins_node.inertial.linalg import inner
 _LARGEST_FACTOR = 1e6  # on a variance: centimetres stated, and tens of metres true
 _LONGEST_JITTER_S = 0.5  # stamps cannot wander further and stay in order
 _USUAL_JITTER_S = 0.1  # where this much would be lost in the noise, nothing is learnt of it
+NOTABLE_JITTER_S = 0.05  # more than a scheduler adds
+_FEW = 5.0  # measurements
 MEMORY = 30.0  # measurements: the variance is then known to about a third
 _CHANGING_MEMORY = 10.0  # after an outlier; and for jitter, since the speed that shows it changes
 _OUTLIER = 12.0  # one measurement counts as this many times the present variance at most
@@ -33,7 +35,14 @@ def excess(status: SourceStatus, row: int) -> float:
 @kernel
 def _share(count: int) -> float:
     """Of the latest measurement in a running mean, which begins with the weight of five."""
-    return 1.0 / min(count + 5.0, MEMORY)
+    return 1.0 / min(count + _FEW, MEMORY)
+
+
+@kernel
+def stamps_on_arrival(status: SourceStatus) -> bool:
+    """A receiver measures at a steady rate, so stamps that zigzag are probably late."""
+    noise = status["noise"]
+    return bool(noise["intervals"] >= _FEW and noise["uneven_s2"] > NOTABLE_JITTER_S**2)
 
 
 @kernel
@@ -57,10 +66,14 @@ def apply(estimator: Estimator, status: SourceStatus, source: int) -> None:
         if not (LASTING_SHARES[source] and row < LASTING_ROWS[source]):
             factor *= excess(status, row)
         variance[row] = factor * given
-    if noise["jitter_s2"] > 0.0:
+    at, jitter_s2 = measured["delay_at"], noise["jitter_s2"]
+    longest_s = abs(estimator["estimate"][at]) + 2.0 * math.sqrt(estimator["covariance"][at, at])
+    if stamps_on_arrival(status) and longest_s**2 > noise["uneven_s2"]:  # else they are only uneven
+        jitter_s2 = max(jitter_s2, noise["uneven_s2"])
+    if jitter_s2 > 0.0:
         speed2 = max(dot(vec(measured["slope"]), vec(measured["slope"])), 1e-12)
         white = measured["given"][0] * raised_noise(status, 0)
-        measured["jitter_s2"] = max(noise["jitter_s2"] - white / speed2, 0.0)
+        measured["jitter_s2"] = max(jitter_s2 - white / speed2, 0.0)
 
 
 @kernel
@@ -105,6 +118,20 @@ def _zigzag(one: float, other: float) -> float:
 def _learnt(variance: float, seen: float, least: float, share: float, most: float) -> float:
     now = max(variance, least)
     return max(variance + share * (min(max(seen, -now), most * now) - variance), 0.0)
+
+
+@kernel
+def note_stamp(noise: Noise, stamp_ns: int) -> None:
+    """Jitter makes a long interval follow a short one. A missing measurement does not."""
+    interval_s, noise["stamp_ns"] = (stamp_ns - noise["stamp_ns"]) * 1e-9, stamp_ns
+    if interval_s < _FOLLOWS_S:
+        noise["intervals"] += 1
+        share = 1.0 / min(noise["intervals"], 2.0 * MEMORY)
+        noise["mean_interval_s"] += share * (interval_s - noise["mean_interval_s"])
+        mean_s, before_s = noise["mean_interval_s"], noise["interval_s"] or interval_s
+        seen = _zigzag(interval_s - mean_s, before_s - mean_s)
+        noise["uneven_s2"] += share * (seen - noise["uneven_s2"])
+        noise["interval_s"] = interval_s
 
 
 @kernel
@@ -158,7 +185,7 @@ def _trust(status: SourceStatus) -> tuple[float, float]:
     Both are large where little speaks for the noise in use: at first, and after outliers.
     """
     used, outliers = status["counts"][USED], float(status["noise"]["outliers"])
-    doubt = max(outliers, 5.0 - used) if status["role"] == POSITION else outliers
+    doubt = max(outliers, _FEW - used) if status["role"] == POSITION else outliers
     return max(_share(used), doubt / _CHANGING_MEMORY), _OUTLIER * 4.0 ** max(doubt - 1.0, 0.0)
 
 

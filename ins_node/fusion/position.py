@@ -25,7 +25,7 @@ from ins_node.aids.control_status import (
     held,
     in_use,
 )
-from ins_node.filter import propagation, relocation, rows, update
+from ins_node.filter import priors, propagation, relocation, rows, update
 from ins_node.filter.estimator import (
     Estimator,
     horizontal_sigma,
@@ -41,6 +41,7 @@ from ins_node.fusion import (
     hooks,
     innovations,
     modes,
+    noise,
     resets,
     source_errors,
 )
@@ -149,8 +150,21 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
     elif first:  # the position configured was only rough
         _jump(hypothesis, source, event, False)
         return
+    if not in_map:
+        _check_stamp(estimator, control, source, event)
     if _is_offset(hypothesis, source):
         _take_offset(hypothesis, source, event)
+
+
+@kernel
+def _check_stamp(estimator: Estimator, control: ControlStatus, source: int, event: Event) -> None:
+    """A receiver that is stamped on arrival shows it at rest, before a heading is sought by it."""
+    status, at = control["statuses"][source], control["delay_at"]
+    noise.note_stamp(status["noise"], event["stamp_ns"])
+    if estimator["prior_sigma"][at] < estimator["rare_sigma"][at] and noise.stamps_on_arrival(
+        status
+    ):
+        priors.take_rare(estimator, at)
 
 
 @kernel

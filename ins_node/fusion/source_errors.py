@@ -26,7 +26,7 @@ from ins_node.fusion import noise
 from ins_node.fusion.hooks import LASTING_ROWS, LASTING_SHARES, SMOOTHED
 from ins_node.fusion.hypothesis import Hypothesis
 from ins_node.geometry.vector import ZERO, scale, store, vec
-from ins_node.inertial import mechanization, states
+from ins_node.inertial import states
 from ins_node.inertial.linalg import add_square
 
 # A variance that rises or falls by these factors is that of a new error. Estimates of it vary less.
@@ -116,18 +116,6 @@ def propagate(hypothesis: Hypothesis, source: int, event: Event) -> None:
             inflate_position(estimator, hypothesis["control"], step_e, at, math.sqrt(more))
         else:
             propagation.decay(estimator, at, keep, more)
-
-
-@kernel
-def allow_for_jitter(hypothesis: Hypothesis, source: int) -> None:
-    """Jitter that shows only now was there all along, so a long delay has taken it in."""
-    estimator, control = hypothesis["estimator"], hypothesis["control"]
-    status, at = control["statuses"][source], estimator["rows"]["delay_at"]
-    more_s2 = status["noise"]["jitter_s2"] - status["errors"]["jitter_s2"]
-    if more_s2 > 0.0 and estimator["prior_sigma"][at] > estimator["usual_sigma"][at]:
-        status["errors"]["jitter_s2"] += more_s2
-        v_e, sigma_s = mechanization.get_ecef(estimator["strapdown"])[1], math.sqrt(more_s2)
-        inflate_position(estimator, control, scale(v_e, sigma_s), at, -sigma_s)
 
 
 @kernel

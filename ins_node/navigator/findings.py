@@ -29,6 +29,7 @@ from ins_node.filter.estimator import over_ground
 from ins_node.fusion import source_errors
 from ins_node.fusion.faults import PERSISTENT_S
 from ins_node.fusion.hypothesis import Hypothesis
+from ins_node.fusion.noise import NOTABLE_JITTER_S
 from ins_node.geometry.vector import ZERO, norm
 from ins_node.inertial.states import GYRO, GYRO_SCALE
 from ins_node.intake.mounting import Mounting
@@ -36,7 +37,6 @@ from ins_node.monitors import axes_check, track_check
 
 # Factors on a stated sigma. The first is worth reporting, and the second a warning.
 _NOTABLE, _FAULTY = 1.5, 5.0
-_NOTABLE_JITTER_S = 0.05  # more than a scheduler adds
 _ELSEWHERE_M = 1e3  # nobody misjudges where they start by this much
 _STALE_DEG, _NOTABLE_SCALE = 20.0, 0.03
 _CARRIED_MPS = 0.7  # slower, it may as well be creeping
@@ -122,7 +122,7 @@ def learnt(hypothesis: Hypothesis, config: Config) -> dict[str, tuple[float, flo
         status = hypothesis["control"]["statuses"][number]
         if (factor := math.sqrt(raised_noise(status, 0))) > _NOTABLE:
             found[f"{source.name}_sigma"] = factor * status["level"]["sigma"]
-        if (jitter_s := math.sqrt(status["noise"]["jitter_in_use_s2"])) > _NOTABLE_JITTER_S:
+        if (jitter_s := math.sqrt(status["noise"]["jitter_in_use_s2"])) > NOTABLE_JITTER_S:
             found[f"{source.name}_jitter_s"] = jitter_s
     for name, _noun, _unit, at in _BIASES:
         now = hypothesis["estimator"]["noise"][GYRO + at :]
@@ -174,7 +174,7 @@ def _of_source(
             f"Have the driver state a true covariance, or raise {source.noise_parameter}."
         )
         yield Finding(f"{source.name}_noisy", message, active=False)
-    if (jitter_s := math.sqrt(status["noise"]["jitter_in_use_s2"])) > _NOTABLE_JITTER_S:
+    if (jitter_s := math.sqrt(status["noise"]["jitter_in_use_s2"])) > NOTABLE_JITTER_S:
         message = (
             f"The stamps of {source.name} jitter by about {jitter_s:.2f} s, which is allowed for. "
             "Have the driver stamp them with the time of measurement, and not of arrival."
