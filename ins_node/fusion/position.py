@@ -161,9 +161,8 @@ def _check_stamp(estimator: Estimator, control: ControlStatus, source: int, even
     """A receiver that is stamped on arrival shows it at rest, before a heading is sought by it."""
     status, at = control["statuses"][source], control["delay_at"]
     noise.note_stamp(status["noise"], event["stamp_ns"])
-    if estimator["prior_sigma"][at] < estimator["rare_sigma"][at] and noise.stamps_on_arrival(
-        status
-    ):
+    usual = estimator["prior_sigma"][at] < estimator["rare_sigma"][at]
+    if usual and noise.stamps_on_arrival(status):
         priors.take_rare(estimator, at)
 
 

@@ -86,6 +86,7 @@ class Navigator:
         )
         self._aids = AidQueue(config, self._rig, self._notices, self._history_ns)
         self._imu_frame = ""
+        self._advised: set[str] = set()  # the notices that last only while the engine finds them
         self._used = self._pass_number = 0
         self._earlier_counts = np.zeros((SOURCES, len(OUTCOMES)), int)
         self._stage: Startup | Engine | None = None  # None has stopped at a pole
@@ -137,7 +138,7 @@ class Navigator:
 
     @property
     def notices(self) -> Notices:
-        """All that has been found so far, by cause."""
+        """All that has been found so far, by cause, but for advice that has proved wrong."""
         self._take_findings()
         return self._notices
 
@@ -212,7 +213,10 @@ class Navigator:
         if not isinstance(self._stage, Engine):
             return {}
         leader, mounting = self._stage.leader, self._rig.mounting
-        found = list(findings.findings(leader, self.config, mounting, self._aids.setups))
+        found = findings.findings(leader, self.config, mounting, self._aids.setups)
+        for cause in self._advised - {each.cause for each in found}:
+            del self._notices[cause]  # the estimate that it rested on has been given up
+        self._advised = {each.cause for each in found if not each.active}
         self._notices.update({cause: Notice(message, 1, NEVER_NS) for cause, message, _ in found})
         return {cause: message for cause, message, active in found if active}
 
@@ -221,6 +225,7 @@ class Navigator:
         if isinstance(self._stage, Engine):
             self._earlier_counts += _counts(self._stage.leader["control"]["statuses"])
         self._stage = stage
+        self._advised.clear()
         self._search = self._search if isinstance(stage, Engine) else None
 
     def _start_afresh(self) -> None:

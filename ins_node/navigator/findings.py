@@ -29,7 +29,7 @@ from ins_node.filter.estimator import over_ground
 from ins_node.fusion import source_errors
 from ins_node.fusion.faults import PERSISTENT_S
 from ins_node.fusion.hypothesis import Hypothesis
-from ins_node.fusion.noise import NOTABLE_JITTER_S
+from ins_node.fusion.noise import NOTABLE_JITTER_S, stamps_on_arrival
 from ins_node.geometry.vector import ZERO, norm
 from ins_node.inertial.states import GYRO, GYRO_SCALE
 from ins_node.intake.mounting import Mounting
@@ -50,12 +50,34 @@ _WRONG_AXES = {
 _BIASES = (("gyro", "gyros", "deg/h", 0), ("accel", "accelerometers", "mg", 3))
 # With any of these, nothing that is published can be relied on.
 GRAVE_CAUSES = ("imu_turned", "imu_reversed", "gyro_opposed")
+# The endings of causes. Wrong axes feign the first two kinds, and the third kind feigns the second.
+_OF_CALIBRATION = ("_delay", "_lever_arm", "moving_ground")
+_OF_THE_IMU = ("gyro_scale", "_bias_wanders")
+_MISLEADING = (
+    *_OF_CALIBRATION,
+    "_noisy",
+    "_jitter",
+    "_frozen",
+    "_axes",
+    "_askew",
+    "initial_heading",
+)
 
 
 def findings(
     hypothesis: Hypothesis, config: Config, mounting: Mounting, setups: Mapping[str, Setup[Any]]
+) -> list[Finding]:
+    """The gravest come first. What another finding explains is left out."""
+    found = list(_all(hypothesis, config, mounting, setups))
+    wrong_axes = any(each.active and each.cause in GRAVE_CAUSES for each in found)
+    misled = wrong_axes or any(each.cause.endswith(_MISLEADING) for each in found)
+    explained = (_OF_THE_IMU if misled else ()) + (_OF_CALIBRATION if wrong_axes else ())
+    return [each for each in found if not each.cause.endswith(explained)]
+
+
+def _all(
+    hypothesis: Hypothesis, config: Config, mounting: Mounting, setups: Mapping[str, Setup[Any]]
 ) -> Iterator[Finding]:
-    """The gravest come first."""
     yield from _axes(hypothesis, config, mounting)
     yield from _track(hypothesis)
     for module in registry.modules():
@@ -122,7 +144,7 @@ def learnt(hypothesis: Hypothesis, config: Config) -> dict[str, tuple[float, flo
         status = hypothesis["control"]["statuses"][number]
         if (factor := math.sqrt(raised_noise(status, 0))) > _NOTABLE:
             found[f"{source.name}_sigma"] = factor * status["level"]["sigma"]
-        if (jitter_s := math.sqrt(status["noise"]["jitter_in_use_s2"])) > NOTABLE_JITTER_S:
+        if jitter_s := _notable_jitter_s(status):
             found[f"{source.name}_jitter_s"] = jitter_s
     for name, _noun, _unit, at in _BIASES:
         now = hypothesis["estimator"]["noise"][GYRO + at :]
@@ -130,6 +152,13 @@ def learnt(hypothesis: Hypothesis, config: Config) -> dict[str, tuple[float, flo
             figure = f"{name}_bias_instability"
             found[figure] = factor * getattr(config.sensor, figure)
     return {name: (float(value), float(value) / 5) for name, value in found.items()}
+
+
+def _notable_jitter_s(status: SourceStatus) -> float:
+    """Or zero. Noise along the track feigns a little, unless the stamps themselves show it."""
+    jitter_s = math.sqrt(status["noise"]["jitter_in_use_s2"])
+    least_s = NOTABLE_JITTER_S * (1.0 if stamps_on_arrival(status) else 2.0)
+    return jitter_s if jitter_s > least_s else 0.0
 
 
 def _wander_factor(hypothesis: Hypothesis, at: int, noise: Array) -> float:
@@ -174,7 +203,7 @@ def _of_source(
             f"Have the driver state a true covariance, or raise {source.noise_parameter}."
         )
         yield Finding(f"{source.name}_noisy", message, active=False)
-    if (jitter_s := math.sqrt(status["noise"]["jitter_in_use_s2"])) > NOTABLE_JITTER_S:
+    if jitter_s := _notable_jitter_s(status):
         message = (
             f"The stamps of {source.name} jitter by about {jitter_s:.2f} s, which is allowed for. "
             "Have the driver stamp them with the time of measurement, and not of arrival."

@@ -32,7 +32,7 @@ class FaultLog:
                 self._open.add(cause)
                 pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
                 self._pauses[cause] = now_s + pause_s, pause_s
-        self._said = set(notices)
+        self._said |= set(notices)
         for cause in sorted(self._open - faults.keys()):
             self._open.remove(cause)
             source = cause.removesuffix("_distrusted")
