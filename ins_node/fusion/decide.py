@@ -220,18 +220,14 @@ def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
 def review(hypothesis: Hypothesis) -> None:
     """Once an epoch, after the assumptions."""
     estimator, control = hypothesis["estimator"], hypothesis["control"]
-    imu_noise.learn(estimator, hypothesis["memory"]["imu_noise"], gains.is_tied(estimator, control))
-    aided = control["position"] != LOST and control["motion"] != AT_REST
-    aided = aided and (gains.is_tied(estimator, control) or control["position"] == TRACKED)
+    tied, tracked = gains.is_tied(estimator, control), control["position"] == TRACKED
+    imu_noise.learn(estimator, hypothesis["memory"]["imu_noise"], tied, tracked)
+    aided = control["position"] != LOST and control["motion"] != AT_REST and (tied or tracked)
     vibration.learn(estimator, hypothesis["memory"]["vibration"], aided)
     priors.restore_implausible(estimator)
     ground.review(hypothesis)
     # Wrong axes must not be explained as a sensor's calibration.
-    at = (
-        0
-        if hypothesis["memory"]["axes"]["fault"]
-        else priors.likeliest_rare(estimator, control["position"] == TRACKED)
-    )
+    at = 0 if hypothesis["memory"]["axes"]["fault"] else priors.likeliest_rare(estimator, tracked)
     if at:
         turn_e = vec(priors.take_rare(estimator, at), states.ATTITUDE)
         resets.unprove_positions(control)

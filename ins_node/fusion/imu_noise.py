@@ -26,6 +26,7 @@ _DOUBT_MEMORY_S = 60.0  # the manoeuvres of a minute measure the attitude afresh
 _MOST_DOUBT = 8.0  # times the attitude's variance, which triples its sigma
 _HEADING_SHARE = 0.3  # of the noise's growth: the heading follows one of the three gyros
 _LINEAR_RAD = math.radians(20.0)  # a heading that is less sure is not widened: the model would fail
+_FEIGNING_RAD = math.radians(3.0)  # of the heading: beyond it, positions feign biases
 # Variance per second: at most 100 and 30 times the wander of the cheapest parts, which is a fault.
 _WORST = GRADES["consumer"]
 _MOST = tuple(
@@ -80,11 +81,14 @@ def _inflate_heading(estimator: Estimator, variance: float, swings: bool) -> Non
 
 
 @kernel
-def learn(estimator: Estimator, imu_noise: ImuNoise, swings: bool) -> None:
+def learn(estimator: Estimator, imu_noise: ImuNoise, swings: bool, tracked: bool) -> None:
     """Once an epoch. Velocity `swings` with the heading where it is tied to the body."""
+    down = local_axes(estimator)[2]
+    variance = variance_along(estimator, states.ATTITUDE, down)
+    blamed = swings or not tracked or variance < _FEIGNING_RAD**2
     covariance, noise = estimator["covariance"], estimator["noise"]
     keep, turned_e = 1.0 - EPOCH_S / _MEMORY_S, vec(imu_noise["turned_e"])
-    tilted_rad2 = dot(turned_e, turned_e) - dot(turned_e, local_axes(estimator)[2]) ** 2
+    tilted_rad2 = dot(turned_e, turned_e) - dot(turned_e, down) ** 2
     faded_rad2 = imu_noise["tilt_excess_rad2"] * (1.0 - EPOCH_S / _TILT_MEMORY_S)
     imu_noise["tilt_excess_rad2"] = max(tilted_rad2 - 9.0 * imu_noise["turn_expected"], faded_rad2)
     store(imu_noise["turned_e"], scale(turned_e, keep))
@@ -102,7 +106,7 @@ def learn(estimator: Estimator, imu_noise: ImuNoise, swings: bool) -> None:
             fastest = max(fastest, growth)
             if noise[at] < most:
                 noise[at] *= 1.0 + growth
-                imu_noise["most"][i] = max(imu_noise["most"][i], noise[at])
+                imu_noise["most"][i] = max(imu_noise["most"][i], noise[at] if blamed else 0.0)
                 covariance[at, at] += min(growth * covariance[at, at], most * EPOCH_S)
         else:
             noise[at] = max(imu_noise["stated"][i], noise[at] * (1.0 - EPOCH_S / _FADING_S))
@@ -111,8 +115,5 @@ def learn(estimator: Estimator, imu_noise: ImuNoise, swings: bool) -> None:
     # The attitude was found with the biases that are now in doubt.
     faded = imu_noise["inflation"] * (1.0 - EPOCH_S / _DOUBT_MEMORY_S)
     imu_noise["inflation"] = min(faded + fastest, _MOST_DOUBT)
-    if fastest:
-        down = local_axes(estimator)[2]
-        variance = variance_along(estimator, states.ATTITUDE, down)
-        if variance < _LINEAR_RAD**2:
-            _inflate_heading(estimator, _HEADING_SHARE * fastest * variance, swings)
+    if fastest and variance < _LINEAR_RAD**2:
+        _inflate_heading(estimator, _HEADING_SHARE * fastest * variance, swings)

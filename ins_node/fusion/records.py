@@ -14,7 +14,7 @@ class ImuNoise(TypedDict):
     """For each gyro and accelerometer bias: see `imu_noise`."""
 
     stated: Annotated[Array, 6]  # variance per second
-    most: Annotated[Array, 6]  # the greatest that was learnt
+    most: Annotated[Array, 6]  # the greatest that was learnt, and can be put down to the IMU
     corrected: Annotated[Array, 6]  # the sum of recent corrections
     expected: Annotated[Array, 6]  # the variance of that sum, if the filter is right
     turned_e: Floats3  # the same for the attitude, by all sources

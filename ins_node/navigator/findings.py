@@ -147,7 +147,8 @@ def learnt(hypothesis: Hypothesis, config: Config) -> dict[str, tuple[float, flo
         if jitter_s := _notable_jitter_s(status):
             found[f"{source.name}_jitter_s"] = jitter_s
     for name, _noun, _unit, at in _BIASES:
-        now = hypothesis["estimator"]["noise"][GYRO + at :]
+        most = hypothesis["memory"]["imu_noise"]["most"][at : at + 3]
+        now = hypothesis["estimator"]["noise"][GYRO + at : GYRO + at + 3].clip(max=most)
         if (factor := _wander_factor(hypothesis, at, now)) > _FAULTY:  # chance gives 3 at some time
             figure = f"{name}_bias_instability"
             found[figure] = factor * getattr(config.sensor, figure)
