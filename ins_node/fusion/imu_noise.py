@@ -18,7 +18,7 @@ from ins_node.inertial import mechanization, states
 from ins_node.inertial.sensor import GRADES
 
 _MEMORY_S = 10.0  # long enough for a bias to show in positions
-LARGE_NIS = 6.0  # times that variance: chance gives more 1 % of the time
+_LARGE_NIS = 6.0  # times that variance: chance gives more 1 % of the time
 _GROWTH_S = 3.0  # while it is surprised, the noise grows by e in this time, or three times as fast
 _FADING_S = 200.0  # and it returns this slowly to what was stated
 _TILT_MEMORY_S = 30.0  # how long a steady acceleration lasts
@@ -98,7 +98,7 @@ def learn(estimator: Estimator, imu_noise: ImuNoise, swings: bool, tracked: bool
     for i in range(6):
         at, most = states.GYRO + i, _MOST[i // 3]
         # A bias that the measurements hardly see must not be blamed for their errors.
-        allowed = LARGE_NIS * max(expected[i], 0.5 * noise[at] * _MEMORY_S)
+        allowed = _LARGE_NIS * max(expected[i], 0.5 * noise[at] * _MEMORY_S)
         if expected[i]:
             imu_noise["nis"] = max(imu_noise["nis"], corrected[i] ** 2 / expected[i])
         if corrected[i] ** 2 > allowed > 0.0:

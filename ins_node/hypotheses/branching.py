@@ -30,7 +30,6 @@ from ins_node.fusion import (
     gains,
     ground,
     heading,
-    imu_noise,
     innovations,
     position,
     relative,
@@ -52,6 +51,7 @@ from ins_node.hypotheses.bank import (
 )
 from ins_node.inertial import mechanization
 
+_STEPPED_NIS = 9.0  # of the corrections of one bias: three sigmas
 _AGAIN_S = 40.0  # a second reset this soon shows that the first mended nothing
 _PARKED_MPS = 2.0  # the constraints let a parked vehicle follow its ground up to about this speed
 _TRAVELLING_MPS = 0.3  # slower, a wrong heading cannot have been the cause
@@ -221,5 +221,5 @@ def _try_bias_step(bank: Bank, hypotheses: Records[Hypothesis], words: Array, pa
 @kernel
 def review(bank: Bank, hypotheses: Records[Hypothesis], words: Array) -> None:
     """Once an epoch. The biases may step by too little to take any source beyond its gate."""
-    if hypotheses[0]["memory"]["imu_noise"]["nis"] > imu_noise.LARGE_NIS:
+    if hypotheses[0]["memory"]["imu_noise"]["nis"] > _STEPPED_NIS:
         _try_bias_step(bank, hypotheses, words, 0)
