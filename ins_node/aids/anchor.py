@@ -8,7 +8,7 @@ from ins_node._compiled import kernel
 from ins_node._types import Quat, Vec3
 from ins_node.aids import pose_model, sensor_model
 from ins_node.aids.contract import Event
-from ins_node.aids.control_status import BODY_VELOCITY, PACE, ControlStatus
+from ins_node.aids.control_status import AT_REST, BODY_VELOCITY, PACE, ControlStatus
 from ins_node.aids.error_states import SCALE
 from ins_node.aids.pose_model import (
     DRIFT,
@@ -62,7 +62,7 @@ def prepare(estimator: Estimator, control: ControlStatus, state: State, pose: Ev
     state["carried_ns"] = estimator["stamp_ns"]
     state["in_map"] = not is_anchored(control, pose)
     if not state["in_map"]:
-        _carry(estimator, state, pose, elapsed_s)
+        _carry(estimator, state, pose, elapsed_s, control["motion"] == AT_REST)
     else:
         store(state["place_e"], vec(control["origin_e"]))
         store_quat(state["q_em"], multiply(quat(control["q_e_origin"]), Q_ENU_NED))
@@ -70,7 +70,9 @@ def prepare(estimator: Estimator, control: ControlStatus, state: State, pose: Ev
 
 
 @kernel
-def _carry(estimator: Estimator, state: State, pose: Event, elapsed_s: float) -> None:
+def _carry(
+    estimator: Estimator, state: State, pose: Event, elapsed_s: float, at_rest: bool
+) -> None:
     """Move the anchor to where the sensor now is, and fill the rows with that step's errors."""
     at, estimate, up = state["at"], estimator["estimate"], scale(local_axes(estimator)[2], -1.0)
     r_e = sensor_model.place(estimator, state["places"], pose)[0]
@@ -93,7 +95,8 @@ def _carry(estimator: Estimator, state: State, pose: Event, elapsed_s: float) ->
         of_turn = rows.set_row(estimator, 3 + i, 0.0, math.sqrt(state["drift_rad2"] * worn))
         store(of_place, cross(axis_e, swing_e), at + TURN)
         if state["drifts"]:
-            of_place[state["places"][SCALE]] = -step_e[i] * factor
+            # At rest the step is noise, which would pass for information on the scale.
+            of_place[state["places"][SCALE]] = 0.0 if at_rest else -step_e[i] * factor
             of_turn[at + DRIFT] = -up[i] * moving_s
 
 

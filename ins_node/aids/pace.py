@@ -7,7 +7,7 @@ import math
 from ins_node._types import Vec3
 from ins_node.geometry.vector import ZERO, add_scaled, dot, norm, sub
 
-_MEMORY_S = 1.0  # a start shows within a tenth of this, and noise shrinks severalfold
+MEMORY_S = 1.0  # a start shows within a tenth of this, and noise shrinks severalfold
 
 
 class Pace:
@@ -18,7 +18,7 @@ class Pace:
     def add(self, stamp_ns: int, velocity: Vec3) -> tuple[float, float]:
         """The speed of the running mean, and the size of the noise that is left in it."""
         elapsed_s = 0.0 if self._stamp_ns is None else abs(stamp_ns - self._stamp_ns) * 1e-9
-        share, change = min(elapsed_s / _MEMORY_S, 0.5), sub(velocity, self._last)
+        share, change = min(elapsed_s / MEMORY_S, 0.5), sub(velocity, self._last)
         self._stamp_ns, self._last = stamp_ns, velocity
         self._mean = add_scaled(self._mean, sub(velocity, self._mean), share)
         self._variance += share * (0.5 * dot(change, change) - self._variance)

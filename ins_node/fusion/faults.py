@@ -90,6 +90,15 @@ def declare(channel: Channel) -> float:
 
 
 @kernel
+def share_evidence(channel: Channel, other: Channel) -> None:
+    """Where two parts of one measurement disagree at once, they have one fault between them."""
+    if channel["evidence"] and other["evidence"]:
+        channel["evidence"] = max(channel["evidence"], other["evidence"])
+        if other["faulty"] and not channel["faulty"]:
+            declare(channel)
+
+
+@kernel
 def add_outlier(
     channel: Channel, role: int, gate: float, size: float, sudden: float, elapsed_s: float
 ) -> float:

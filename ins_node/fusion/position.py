@@ -143,6 +143,9 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
             resets.forget_heading(hypothesis)
         _jump(hypothesis, source, event, velocity_unknown)
         return
+    if in_map:
+        statuses = control["statuses"]
+        faults.share_evidence(statuses[source]["level"], statuses[FOLLOWERS[source]]["level"])
     if gains.try_fuse(hypothesis, source):
         modes.happen(control, modes.MEASURED)
         if not in_map:

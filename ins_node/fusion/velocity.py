@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ins_node._compiled import kernel
+from ins_node.aids import pace
 from ins_node.aids.contract import Event
 from ins_node.aids.control_status import (
     ACQUIRING,
@@ -48,10 +49,11 @@ def is_witness(hypothesis: Hypothesis, source: int, event: Event) -> bool:
     control, pace_mps = hypothesis["control"], event["value"][PACE]
     status = control["statuses"][source]
     if FRAMED[source] and control["motion"] == AT_REST:  # what it sees may be what moves
-        elapsed_s = (
-            0.0 if status["level"]["evidence"] else seconds_since(estimator, status["stamp_ns"])
-        )
-        pace_mps = max(pace_mps - event["sigma"][PACE_SIGMA], 0.0)
+        # Its pace is a running mean, which a fault takes a while to leave.
+        sound = seconds_since(estimator, status["framed_ns"]) > 4.0 * pace.MEMORY_S
+        sound = sound and not status["level"]["evidence"]
+        elapsed_s = seconds_since(estimator, status["stamp_ns"]) if sound else 0.0
+        pace_mps = max(pace_mps - 2.0 * event["sigma"][PACE_SIGMA], 0.0)
         pace_mps = min(pace_mps, control["body_speed_mps"] + _UNFELT_MPS2 * elapsed_s)
     control["body_speed_mps"] = pace_mps
     control["body_turn_rad_per_s"] = event["value"][3]

@@ -152,7 +152,7 @@ def consider(
         else:
             _believe(copy, source, event, channel["suddenness"] / channel["attempts"])
             copy["memory"]["weight"]["reset_to"] = source + 1
-            if role == POSITION:
+            if role == POSITION and not copy["memory"]["adopts"]:  # else it gives the heading too
                 _note_concession(copy, leader, bank["searching"], channel["attempts"])
         if role in (POSITION, VELOCITY) or FRAMED[source] or vertical:  # wheels slip more often
             _try_bias_step(bank, hypotheses, words, at)

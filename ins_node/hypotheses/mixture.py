@@ -134,15 +134,16 @@ def add(bank: Bank, hypotheses: Records[Hypothesis], inflation: Inflation) -> fl
         if status["role"] == HEIGHT and KINDS[source] == SENSOR and level["disagreed_s"]:
             position_m2[2] += _SHARE * status["innovation_size"] ** 2
         if status["role"] == POSITION:
-            for i, offset_m in enumerate(source_errors.offset(estimator, status)):
-                position_m2[i] += _PEER_SHARE * offset_m**2
+            offset_m = source_errors.offset(estimator, status)
+            for i in range(3 if status["errors"]["offset_at"] else 0):
+                position_m2[i] += _PEER_SHARE * (offset_m[i] ** 2 + status["errors"]["variance"][i])
             # An unlikely error of a position that is believed may be the solution's own.
             apart_m = source_errors.lasting(estimator, status)
             if status["outcome"] == USED:
                 apart_m = sub(apart_m, vec(status["noise"]["left"]))
             share = _unlikely_share(status, apart_m)
             for i in range(3):
-                position_m2[i] += share * apart_m[i] ** 2
+                position_m2[i] += share * (apart_m[i] ** 2 + status["errors"]["variance"][i])
             for i in range(3):
                 channel = level if i < VERTICAL else status["vertical"]
                 share = _pending_share(bank, channel, i < VERTICAL and check["fault"] != 0)
