@@ -33,12 +33,13 @@ def _travel(time_s, changes):
 
 
 @functools.cache
-def straight(duration_s, ahead=(), up=(), **settings):
+def straight(duration_s, ahead=(), up=(), right=(), **settings):
     """A level robot whose speeds change by these (start, duration, step)."""
 
     def motion(time_s, rest_s):
         zero, clock = waves(time_s), Curve(time_s, np.ones_like(time_s), np.zeros_like(time_s))
-        return Course(_travel(time_s, ahead), zero, _travel(time_s, up), clock, zero, (zero, zero))
+        ways = (_travel(time_s, changes) for changes in (ahead, right, up))
+        return Course(*ways, clock, zero, (zero, zero))
 
     with mock.patch.dict(SCENARIOS, straight=Scenario(motion, duration_s)):
         trip = simulated.__wrapped__("straight", "consumer", duration_s, **settings)

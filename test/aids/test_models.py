@@ -18,7 +18,7 @@ from ins_node.aids.error_states import DELAY, MOUNTING, OFFSET, SCALE
 from ins_node.config.parameters import Config, aid_setup, new_rig
 from ins_node.filter import rows
 from ins_node.filter.estimator import SLOT_NS, earth_rate_p, local_axes, point
-from ins_node.fusion import decide, hooks
+from ins_node.fusion import decide, ground, hooks
 from ins_node.fusion.hypothesis import EVENT, HYPOTHESIS, new_hypotheses
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import (
@@ -341,6 +341,13 @@ SCENES = {
 }
 
 
+def on_moving_ground(scene):
+    ground.set_moving(scene.hypothesis)
+    at, scene.size = scene.estimator["ground_at"], int(scene.estimator["size"])
+    scene.estimator["estimate"][at : at + 2] = 0.3, -0.2
+    scene.fits = False
+
+
 def scenes(entry, ideal):
     name = entry.source.name.replace(f"_{entry.module.number}", "")
     assert name in SCENES, f"Give {name} a scene in SCENES."
@@ -348,6 +355,11 @@ def scenes(entry, ideal):
         scene = Scene(entry, ideal)
         arrange(scene)
         yield arrange.__name__, scene
+    if name in ("standstill", "no_slip") and ideal:
+        scene = Scene(entry, ideal)
+        SCENES[name][-1](scene)
+        on_moving_ground(scene)
+        yield "on_moving_ground", scene
 
 
 def each_source(entries):
@@ -385,7 +397,7 @@ def test_each_declared_state_has_a_column_in_some_source(module):
     for entry in (entry for entry in registry.entries() if entry.module is module):
         for _, scene in scenes(entry, ideal=True):
             sizes = np.abs(scene.linearized()[1][:, scene.state["at"] :]).max(axis=0)
-            seen.update(np.flatnonzero(sizes > 0.01).tolist())
+            seen.update(np.flatnonzero(sizes[: len(module.error_states)] > 0.01).tolist())
     assert seen == set(range(len(module.error_states)))
 
 

@@ -196,3 +196,58 @@ def test_a_gyro_that_hides_slow_turns_is_named_and_covered_by_the_sigma():
     out = Outcome(trip, speeds, BLIND)
     assert "dead band" in out.said["wheel_turn_parted"]
     assert out.sigma("heading") > 100 / 4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_ferry_carries_a_parked_robot_whose_wheels_count_again_ashore(seed):
+    ahead, ferry = ((8, 2, 1.0), (28, 2, -1.0), (150, 2, 1.0)), ((40, 30, 3.0), (90, 30, -3.0))
+    fixes = {"gnss_rate_hz": 5, "gnss_sigma_m": 0.02, "gnss_outages_s": ((160, 200),)}
+    trip = straight(200, ahead=ahead, right=ferry, seed=seed, **fixes)
+    out = Outcome(trip, trip.fixes + trip.speeds, WHEELED)
+    assert out.worst("heading", 30) < 3
+    assert out.worst("position", 55, 160) < 0.5  # of the 150 m sailed
+    assert not out.rows["at_rest"][out.during(55, 105)].any()
+    assert out.worst("position", 160) < 2
+    out.assert_honest(20)
+
+
+def test_moving_ground_is_named_while_it_moves():
+    ahead, ferry = ((8, 2, 1.0), (28, 2, -1.0)), ((40, 30, 3.0),)
+    trip = straight(80, ahead=ahead, right=ferry, gnss_rate_hz=5, gnss_sigma_m=0.02)
+    out = Outcome(trip, trip.fixes + trip.speeds, WHEELED)
+    assert "ferry" in out.status.faults["moving_ground"]
+    assert out.status.aids["wheel_speed"].standing == "trusted"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_sigma_covers_a_first_fix_that_is_far_noisier_than_stated(seed):
+    trip = drive(30, seed=seed, gnss_rate_hz=1, gnss_sigma_m=10.0)
+    out = Outcome(trip, [replace(fix, sigma_enu_m=(0.5, 0.5, 1.0)) for fix in trip.fixes], WHEELED)
+    for quantity in ("position", "height"):
+        assert out.worst(quantity, 7, 7.5) < 4 * out.sigma(quantity, 7.5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_fixes_that_are_stamped_on_arrival_show_it_by_their_stamps(seed):
+    trip, rng = drive(seed=seed, gnss_rate_hz=1, gnss_sigma_m=0.02), np.random.default_rng(seed)
+    late_ns = (rng.uniform(0.2, 0.8, len(trip.fixes)) * 1e9).astype(int).tolist()
+    fixes = [replace(fix, stamp_ns=fix.stamp_ns + ns) for fix, ns in zip(trip.fixes, late_ns)]
+    out = Outcome(trip, fixes)
+    assert out.status.estimates["gnss_delay_s"][0] == pytest.approx(0.5, abs=0.2)
+    assert "gnss_position_jitter" in out.said
+    out.assert_honest(10)
+
+
+def test_fixes_that_are_thinned_unevenly_are_not_taken_for_late():
+    trip = drive(gnss_rate_hz=5, gnss_sigma_m=0.02)
+    out = Outcome(trip, [fix for i, fix in enumerate(trip.fixes) if i % 5 in (0, 2)])
+    assert out.worst("position", 40) < 0.3
+    assert not out.said
+
+
+def test_wrong_axes_leave_no_advice_on_delays_or_biases():
+    trip = drive()
+    imu = replace(trip.imu, gyro=trip.imu.gyro * [1, 1, -1])
+    said = Outcome(trip, trip.fixes + with_odometry(trip), WHEELED, imu).said
+    assert "gyro_opposed" in said
+    assert not [cause for cause in said if cause.endswith(("_wanders", "_delay", "_scale"))]
