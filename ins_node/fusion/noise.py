@@ -67,9 +67,10 @@ def apply(estimator: Estimator, status: SourceStatus, source: int) -> None:
             factor *= excess(status, row)
         variance[row] = factor * given
     at, jitter_s2 = measured["delay_at"], noise["jitter_s2"]
-    longest_s = abs(estimator["estimate"][at]) + 2.0 * math.sqrt(estimator["covariance"][at, at])
-    if stamps_on_arrival(status) and longest_s**2 > noise["uneven_s2"]:  # else they are only uneven
-        jitter_s2 = max(jitter_s2, noise["uneven_s2"])
+    if at and stamps_on_arrival(status):
+        sigma_s = math.sqrt(max(estimator["covariance"][at, at], 0.0))
+        if (abs(estimator["estimate"][at]) + 2.0 * sigma_s) ** 2 > noise["uneven_s2"]:
+            jitter_s2 = max(jitter_s2, noise["uneven_s2"])  # a delay this long can vary so much
     if jitter_s2 > 0.0:
         speed2 = max(dot(vec(measured["slope"]), vec(measured["slope"])), 1e-12)
         white = measured["given"][0] * raised_noise(status, 0)

@@ -157,7 +157,9 @@ def consider(
         if role in (POSITION, VELOCITY) or FRAMED[source] or vertical:  # wheels slip more often
             _try_bias_step(bank, hypotheses, words, at)
         if not vertical and _may_be_carried(bank, hypotheses, source):
-            copy = hypotheses[spawn(bank, hypotheses, words, 0, cost + CARRIED)]
+            # The IMU feels the ground set off, so that explains no position that leaps from it.
+            unfelt = ONSET * channel["suddenness"] if role != BODY_VELOCITY else 0.0
+            copy = hypotheses[spawn(bank, hypotheses, words, 0, cost + CARRIED + unfelt)]
             ground.set_moving(copy)
             _believe(copy, source, event, 1.0)
             copy["memory"]["weight"]["reset_to"] = source + 1
@@ -168,10 +170,10 @@ def _may_be_carried(bank: Bank, hypotheses: Records[Hypothesis], source: int) ->
     """Whether positions have left a vehicle that seemed parked, or its IMU has left its wheels."""
     estimator, control = hypotheses[0]["estimator"], hypotheses[0]["control"]
     role = control["statuses"][source]["role"]
-    if bank["searching"] or FRAMED[source] or role == HEADING:
+    if bank["searching"] or FRAMED[source] or role == HEADING or not control["rolls"]:
         return False
-    if hypotheses[0]["memory"]["axes"]["fault"]:  # moving ground would explain that away
-        return False
+    if hypotheses[0]["memory"]["axes"]["fault"] or hypotheses[0]["memory"]["misfit"]:
+        return False  # moving ground would explain a wrong mounting away
     for i in range(bank["count"]):
         if is_carried(hypotheses[i]["estimator"]):
             return False

@@ -104,6 +104,26 @@ def _pending_share(bank: Bank, channel: Channel, astray: bool) -> float:
 
 
 @kernel
+def _add_source(bank: Bank, leader: Hypothesis, status: SourceStatus, inflation: Inflation) -> None:
+    """What seems to be the error of a source of position may be the solution's own."""
+    offset_m = source_errors.offset(leader["estimator"], status)
+    error_m = source_errors.lasting(leader["estimator"], status)
+    if status["outcome"] == USED:
+        error_m = sub(error_m, vec(status["noise"]["left"]))
+    of_error = _unlikely_share(status, error_m)
+    of_offset = _PEER_SHARE if status["errors"]["offset_at"] else 0.0
+    for i in range(3):
+        channel = status["level"] if i < VERTICAL else status["vertical"]
+        astray = i < VERTICAL and leader["memory"]["axes"]["fault"] != axes_check.SOUND
+        variance = status["errors"]["variance"][i]
+        inflation["position_ned_m2"][i] += (
+            of_offset * (offset_m[i] ** 2 + variance)
+            + of_error * (error_m[i] ** 2 + variance)
+            + _pending_share(bank, channel, astray) * status["innovation"][i] ** 2
+        )
+
+
+@kernel
 def add(bank: Bank, hypotheses: Records[Hypothesis], inflation: Inflation) -> float:
     """Returns the sigma to add to the velocity's."""
     estimator, position_m2 = hypotheses[0]["estimator"], inflation["position_ned_m2"]
@@ -134,18 +154,5 @@ def add(bank: Bank, hypotheses: Records[Hypothesis], inflation: Inflation) -> fl
         if status["role"] == HEIGHT and KINDS[source] == SENSOR and level["disagreed_s"]:
             position_m2[2] += _SHARE * status["innovation_size"] ** 2
         if status["role"] == POSITION:
-            offset_m = source_errors.offset(estimator, status)
-            for i in range(3 if status["errors"]["offset_at"] else 0):
-                position_m2[i] += _PEER_SHARE * (offset_m[i] ** 2 + status["errors"]["variance"][i])
-            # An unlikely error of a position that is believed may be the solution's own.
-            apart_m = source_errors.lasting(estimator, status)
-            if status["outcome"] == USED:
-                apart_m = sub(apart_m, vec(status["noise"]["left"]))
-            share = _unlikely_share(status, apart_m)
-            for i in range(3):
-                position_m2[i] += share * (apart_m[i] ** 2 + status["errors"]["variance"][i])
-            for i in range(3):
-                channel = level if i < VERTICAL else status["vertical"]
-                share = _pending_share(bank, channel, i < VERTICAL and check["fault"] != 0)
-                position_m2[i] += share * status["innovation"][i] ** 2
+            _add_source(bank, hypotheses[0], status, inflation)
     return _add_others(bank, hypotheses, inflation)

@@ -108,6 +108,9 @@ def add_position(estimator: Estimator, track: Track, status: SourceStatus, event
             alike = math.sqrt(2.0) * abs(x - y) < max(_CLEAR * sigma_m, _MATCH * math.hypot(x, y))
             if found == SOUND and part == LEVEL and alike:
                 continue  # on this course, swapped axes would look the same
+            apart_m = math.hypot(x - by_positions[0], y - by_positions[1])
+            if found > SOUND and apart_m < _CLEAR * sigma_m:
+                continue  # noise may yet be all that is wrong
             verdict = track["verdict"][part]
             if found == track["suspected"][part] != UNCHECKED or found == SOUND > verdict:
                 track["verdict"][part] = found  # it takes two in a row to overturn one

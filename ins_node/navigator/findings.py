@@ -50,7 +50,7 @@ _WRONG_AXES = {
 _BIASES = (("gyro", "gyros", "deg/h", 0), ("accel", "accelerometers", "mg", 3))
 # With any of these, nothing that is published can be relied on.
 GRAVE_CAUSES = ("imu_turned", "imu_reversed", "gyro_opposed")
-# The endings of causes. Wrong axes feign the first two kinds, and the third kind feigns the second.
+# By the endings of their causes: what wrong axes feign, and what else feigns a fault of the IMU
 _OF_CALIBRATION = ("_delay", "_lever_arm", "moving_ground")
 _OF_THE_IMU = ("gyro_scale", "_bias_wanders")
 _MISLEADING = (
