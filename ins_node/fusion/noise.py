@@ -183,10 +183,12 @@ def learn(estimator: Estimator, status: SourceStatus) -> None:
 def _trust(status: SourceStatus) -> tuple[float, float]:
     """The share of the latest zigzag in the mean, and how many times the mean it may count as.
 
-    Both are large where little speaks for the noise in use: at first, and after outliers.
+    Both are large where little speaks for the noise in use: after outliers, and for the first
+    positions at rest. Under way, those zigzag until the velocity is found.
     """
     used, outliers = status["counts"][USED], float(status["noise"]["outliers"])
-    doubt = max(outliers, _FEW - used) if status["role"] == POSITION else outliers
+    new = status["role"] == POSITION and not status["noise"]["in_motion"]
+    doubt = max(outliers, _FEW - used) if new else outliers
     return max(_share(used), doubt / _CHANGING_MEMORY), _OUTLIER * 4.0 ** max(doubt - 1.0, 0.0)
 
 

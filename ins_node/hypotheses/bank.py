@@ -113,17 +113,21 @@ def score(bank: Bank, hypotheses: Records[Hypothesis], source: int) -> None:
         uninformed = status["role"] == BODY_VELOCITY and is_carried(hypotheses[i]["estimator"])
         bits[i] = 2 * exclusions(hypotheses[i]) + uninformed
     for vertical in (False, True):
+        costs = np.zeros(SIZE)
         for i in range(count):
             channel = channel_of(hypotheses[i], source, vertical)
             if not channel["scored"]:
                 continue
-            least = channel["cost_if_faulty"]
+            # Not the best fit of each measurement, which would charge a group for its number.
+            likeliest, least = i, math.inf
             for k in range(count if settled else 0):
-                other = channel_of(hypotheses[k], source, vertical)
-                if other["scored"] and bits[k] == bits[i]:
-                    least = min(least, other["cost_if_faulty"])
-            hypotheses[i]["memory"]["weight"]["cost"] += channel["cost"] - least
+                alike = channel_of(hypotheses[k], source, vertical)["scored"] and bits[k] == bits[i]
+                if alike and behind(hypotheses, k) < least:
+                    likeliest, least = k, behind(hypotheses, k)
+            fit = channel_of(hypotheses[likeliest], source, vertical)["cost_if_faulty"]
+            costs[i] = channel["cost"] - fit
         for i in range(count):
+            hypotheses[i]["memory"]["weight"]["cost"] += costs[i]
             channel_of(hypotheses[i], source, vertical)["scored"] = False
 
 

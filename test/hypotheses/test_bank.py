@@ -65,6 +65,13 @@ def test_likelihood_decides_between_hypotheses_with_the_same_exclusions(running)
     assert running.scores((1, 1), (3, 3)) == pytest.approx([0, 2])
 
 
+def test_hypotheses_that_fit_better_in_turn_lose_nothing_to_one_that_stands_alone(running):
+    running.spawn(3)
+    running.spawn(1, faulty=True)
+    running.scores((1, 1), (2, 2), None)
+    assert running.scores((2, 2), (1, 1), None) == pytest.approx([0, 3, 1])
+
+
 def test_leaving_a_measurement_out_neither_gains_nor_loses_against_a_good_fit(running):
     running.spawn(0, faulty=True)
     assert running.scores((-5, -5), None) == pytest.approx([0, 0])
