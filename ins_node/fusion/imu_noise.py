@@ -99,8 +99,8 @@ def learn(estimator: Estimator, imu_noise: ImuNoise, swings: bool, tracked: bool
         at, most = states.GYRO + i, _MOST[i // 3]
         # A bias that the measurements hardly see must not be blamed for their errors.
         allowed = _LARGE_NIS * max(expected[i], 0.5 * noise[at] * _MEMORY_S)
-        if expected[i]:
-            imu_noise["nis"] = max(imu_noise["nis"], corrected[i] ** 2 / expected[i])
+        if allowed:
+            imu_noise["nis"] = max(imu_noise["nis"], _LARGE_NIS * corrected[i] ** 2 / allowed)
         if corrected[i] ** 2 > allowed > 0.0:
             growth = EPOCH_S * min(corrected[i] ** 2 / allowed, 3.0) / _GROWTH_S
             fastest = max(fastest, growth)
