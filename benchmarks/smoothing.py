@@ -131,7 +131,7 @@ def misleads(errors: Array, sigmas: Array) -> bool:
     return bool((abs(errors) > 4 * sigmas + _SLACK).mean(axis=0).max() > 0.05)
 
 
-def hard_starts(seeds: range = range(200, 300)) -> None:
+def hard_starts(seeds: range = range(300, 400)) -> None:
     """The tests use other seeds."""
     print(f"Of {len(seeds)} smoothed drives with fixes, those that mislead:")
     for start in STARTS:

@@ -13,7 +13,7 @@ import os
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache, wraps
 from pathlib import Path
@@ -35,6 +35,7 @@ _WAITING = "ins_node is compiling its numerical code. This takes up to two minut
 _undeclared: list[tuple[Any, Any, dict[str, bool]]] = []  # to numba
 _first_call = threading.RLock()  # `_jit` changes a setting of numba's for a moment
 _foreign_files: set[Path] = set()  # of kernels outside this package
+_plugins: dict[str, Callable[[], Iterable[Path]]] = {}  # what lists the files of each
 
 
 @cache
@@ -87,6 +88,11 @@ def running_compiled() -> bool:
     return not _Switch.plain and has_numba()
 
 
+def depend_on(plugin: str, files: Callable[[], Iterable[Path]]) -> None:
+    """Any file of another package may hold a constant that its kernels compile in."""
+    _plugins[plugin] = files
+
+
 @cache
 def code_cache() -> CodeCache:
     """A folder per version of the kernels: numba misses changes in a callee's file."""
@@ -95,6 +101,11 @@ def code_cache() -> CodeCache:
         source = path.read_bytes()
         if any(mark in source for mark in _MARKS):
             digest.update(f"{path} {path.stat().st_mtime_ns}".encode() + source)
+    for plugin, files in _plugins.items():
+        digest.update(plugin.encode())
+        for path in sorted({p for p in files() if "__pycache__" not in p.parts and p.is_file()}):
+            digest.update(f"{path} {path.stat().st_mtime_ns} {path.stat().st_size}".encode())
+            digest.update(path.read_bytes() if path.suffix == ".py" else b"")
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = os.environ.get("NUMBA_CACHE_DIR") or os.path.join(home, "ins_node")
     return CodeCache(Path(root, digest.hexdigest()[:16]))
@@ -103,7 +114,7 @@ def code_cache() -> CodeCache:
 def _twins(in_python: _Function, when_compiled: _Function, **more: bool) -> _Function:
     _undeclared.append((in_python, when_compiled, more))
     file = when_compiled.__code__.co_filename
-    if not file.startswith(str(_PACKAGE)) and os.path.isfile(file):
+    if not file.startswith(f"{_PACKAGE}{os.sep}") and os.path.isfile(file):
         _foreign_files.add(Path(file))
     return in_python
 

@@ -10,6 +10,7 @@ from ins_node.aids.heading_formats import Heading
 from ins_node.aids.initial_pose import PoseReset
 from ins_node.aids.magnetometer import MagneticField
 from ins_node.aids.pose_formats import MapPose, OdometryPose
+from ins_node.aids.ranges import Range
 from ins_node.aids.wheel_formats import WheelSpeed
 from ins_node.intake.measurements import Aid, ImuBlock, Measurement, StaticTransform
 
@@ -27,6 +28,7 @@ __all__ = [
     "OdometryPose",
     "PoseReset",
     "Pressure",
+    "Range",
     "StaticTransform",
     "WheelSpeed",
 ]

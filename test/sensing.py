@@ -5,7 +5,7 @@ from driving import seconds, wrapped
 from scipy.spatial.transform import Rotation
 
 from ins_node.geometry.arrays import to_ned
-from ins_node.measurements import BodyVelocity, Depth, Heading, MapPose, OdometryPose
+from ins_node.measurements import BodyVelocity, Depth, Heading, MapPose, OdometryPose, Range
 
 OPTICAL = Rotation.from_euler("xyz", [-90, 0, -90], degrees=True)
 
@@ -83,6 +83,25 @@ class Senses:
 
     def depths(self, read, **fields):
         return [Depth(*pair, **fields) for pair in zip(self.stamps, read.tolist())]
+
+    def anchors(self):
+        """Six around the track, at several heights."""
+        low, high = self.position.min(0) - (15, 15, 0), self.position.max(0) + 15
+        shares = [(0, 0, 0.2), (1, 0, 1), (1, 1, 0.2), (0, 1, 1), (0.5, 0, 0.6), (0.5, 1, 0.1)]
+        return low + (high - low) * np.array(shares)
+
+    def distances(self, anchors, lever=(0, 0, 0)):
+        tag = self.position + self.attitude.apply(np.array(lever, float))
+        return np.linalg.norm(tag[:, None] - anchors, axis=2) + self.noise(0.1, len(anchors))
+
+    def ranges(self, anchors, read):
+        """All anchors at each stamp, but for those that read NaN."""
+        return [
+            Range(stamp, tuple(anchor), metres, 0.1)
+            for stamp, row in zip(self.stamps, read.tolist())
+            for anchor, metres in zip(anchors.tolist(), row)
+            if metres > 0
+        ]
 
     def during(self, measurements, start_s, end_s=np.inf, keep=True):
         return [m for m in measurements if (start_s <= seconds(m) < end_s) == keep]

@@ -1,4 +1,4 @@
-"""One file per aid, and the registry. Internal.
+"""One file per aid, and the registry. Internal, but for `api`.
 
 An aid measures and decides nothing. It imports no numpy, since `ins --help` reads its flags.
 """

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Annotated, Any, Generic, NamedTuple, TypedDict, TypeVar
 
@@ -12,7 +12,7 @@ from ins_node._types import Array, Quat, Vec3
 from ins_node.aids.control_status import ControlStatus
 from ins_node.aids.error_states import SLOTS, ErrorState, Lasting
 from ins_node.filter.estimator import Estimator
-from ins_node.geometry.vector import ZERO
+from ins_node.geometry.vector import ZERO, add, rotate
 from ins_node.intake.measurements import Aid
 from ins_node.intake.mounting import Rig
 
@@ -55,6 +55,7 @@ class Inflation(TypedDict):
     lag_s2: float  # of time, which errs along the track
     tilt_rad2: float
     heading_rad2: float
+    attitude_share: float  # of the attitude's own variance, which a smoother lessens
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,19 @@ class Setup(Generic[_Parameters]):
     rig: Rig
     frame_ids: dict[type, str]  # the latest of each kind of measurement
     memory: dict[str, Any] = field(default_factory=dict)  # for `screen`, and so for `findings`
+
+    def in_map(self, frame_id: str, point_m: Vec3) -> Vec3 | None:
+        """A point of a frame that /tf_static fixes in map, or of map itself if that is empty."""
+        if not frame_id:
+            return float(point_m[0]), float(point_m[1]), float(point_m[2])
+        pose = self.rig.frames.lookup(self.map_frame or "", frame_id)
+        return pose and add(pose.translation, rotate(pose.q, point_m))
+
+    def lever_b(self, frame_id: str | None, given_m: Vec3 | None) -> Vec3 | None:
+        """For a Reading: a place given in base_link, or else a frame's. None if TF lacks that."""
+        if frame_id and given_m is None and self.rig.in_base(frame_id) is None:
+            return None
+        return self.rig.lever_b(frame_id or "", given_m)
 
 
 class Finding(NamedTuple):
@@ -126,6 +140,10 @@ class Input(Generic[_Measurement, _Parameters]):
     delay_parameter: str = ""  # the one that sets that, for the warning about clocks
     # What a measurement says of later times, if it holds until its source's next one
     held: Callable[[_Measurement], _Measurement | None] | None = None
+    # What a measurement is of, such as an anchor, where several may have one stamp
+    target: Callable[[_Measurement], Hashable] | None = None
+    # Frames that its message names and `ins play` must publish, with their origins in map
+    frames: Callable[[_Measurement], Mapping[str, Vec3]] | None = None
 
     @property
     def readers(self) -> dict[str, Callable[[Any], _Measurement]]:

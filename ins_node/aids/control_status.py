@@ -14,6 +14,7 @@ from ins_node.intake.repeats import Repeats
 EPOCH_NS = 100_000_000
 EPOCH_S = EPOCH_NS * 1e-9
 FRESH_S = 0.5  # a few intervals of a sensor of speed
+LONGEST_SWING_S = 1.5  # of a foot, in a slow step on stairs
 NEVER_NS = -(2**62)
 
 # The kinds of source. An order is the user's word, and is never tested.
@@ -29,9 +30,10 @@ SENSOR, ORDER, ASSUMPTION = range(3)
     TURNING,  # the rate of turn
     REST,  # that the vehicle stands still
     TILT,  # roll and pitch, through staying near one place while the position is lost
-    OTHER,  # anything else: it is tested and fused, and resets nothing
+    OTHER,  # anything else. If it sees the position, the initializer starts and recovers by it
     POSE,  # it acts as a POSITION while its frame is map, and else as a BODY_VELOCITY
-) = ROLES = range(10)
+    STANCE,  # that a foot is on the ground: three rows of velocity, then tilt about north and east
+) = ROLES = range(11)
 # Among the values of those two: a speed that noise does not feign, which has its noise among the
 # sigmas; and, of a source that has a frame, what kind that is.
 PACE, PACE_SIGMA, FRAME = 4, 3, 12
@@ -67,6 +69,7 @@ class Channel(TypedDict):
     suddenness: float
     relapses: float  # faults of late
     paid: float  # the cost of its lasting so long
+    conceded: float  # the size of the last one that the filter gave in to
     attempts: int  # hypotheses that were spawned to include it again
     agreed_ns: int
     calm_ns: int  # when its error was last within its stated sigmas
@@ -139,6 +142,7 @@ class SourceStatus(TypedDict):
     level: Channel
     vertical: Channel
     mean_innovation: Floats3  # the running mean of its level innovation, in test ratios
+    rejected_share: float  # of late, of a source that sees only a part of the position
     disagrees: bool  # with the filter, in its latest measurement
     innovation_size: float  # of the level part of that, with its lasting error
     repeats: Repeats
@@ -179,6 +183,7 @@ class ControlStatus(TypedDict):
     sensor_b: Floats3  # from base_link to the latest sensor of position
     delay_at: int  # and the state of its delay
     placed_ns: int  # when the solution last jumped to a sensor of position
+    unsettled_ns: int  # when it last came to need the initializer
     conceded_ns: int  # when it last did so while travelling, after a fault
     sought_ns: int  # when the heading was last being sought
     heading_tested: bool  # one that the user gave has had rivals

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Collection
 from functools import cache
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from ins_node.aids import plugins
 from ins_node.aids.contract import Input, Module, Source
 from ins_node.aids.control_status import ASSUMPTION, HEADING_SOURCES, POSE, POSITION
-from ins_node.aids.several import numbered
+from ins_node.aids.several import with_further
 from ins_node.errors import InsError
 from ins_node.intake.measurements import Aid
 
 _MODULES: list[Module[Any, Any]] = []
+
+
+class _Loading:
+    plugins = False
 
 
 class Entry(NamedTuple):
@@ -28,12 +34,24 @@ def register(file: str) -> None:
     """Add the aid that an importable file declares as MODULE."""
     if modules.cache_info().currsize:
         raise InsError(f"Register {file} before importing Config or Navigator, which it shapes.")
-    module = import_module(file).MODULE
-    _MODULES.extend([module, *(numbered(module, n) for n in range(2, module.most + 1))])
+    _MODULES.extend(with_further(import_module(file).MODULE))
+
+
+def _register_plugins() -> list[str]:
+    """Returns why some are left out."""
+    _Loading.plugins = True
+    found, problems = plugins.discover(_MODULES)
+    _Loading.plugins = False
+    _MODULES.extend(found)
+    for problem in problems:
+        logging.getLogger("ins_node").warning(problem)
+    return problems
 
 
 @cache
 def modules() -> tuple[Module[Any, Any], ...]:
+    if _Loading.plugins:
+        raise InsError(plugins.TOO_EARLY)
     return tuple(_MODULES)
 
 
@@ -102,9 +120,12 @@ register("ins_node.aids.poses")
 register("ins_node.aids.body_velocity")
 register("ins_node.aids.relative_odometry")
 register("ins_node.aids.depth")
+register("ins_node.aids.ranges")
 register("ins_node.aids.zupt")
 register("ins_node.aids.wheel_turn")
 register("ins_node.aids.steady_height")
 register("ins_node.aids.alike_gyros")
 register("ins_node.aids.gravity")
 register("ins_node.aids.surface")
+register("ins_node.aids.stance")
+PLUGIN_PROBLEMS = _register_plugins()

@@ -10,6 +10,10 @@ from typing import Any
 from ins_node.aids.contract import Finding, Input, Module, Source
 
 
+def with_further(module: Module[Any, Any]) -> list[Module[Any, Any]]:
+    return [module, *(numbered(module, n) for n in range(2, module.most + 1))]
+
+
 def numbered(module: Module[Any, Any], number: int) -> Module[Any, Any]:
     """`poses` gives `poses_2`, with the topic `pose_2` and the flag `--poses-2`."""
     name = f"{module.name}_{number}"

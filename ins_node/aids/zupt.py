@@ -64,6 +64,7 @@ _FORCE_LIMITS = (0.08, 0.3)  # m/s^2
 _RATE_LIMITS = (math.radians(0.5), math.radians(2.0))  # rad/s
 _CREEP_RAD_PER_S = math.radians(0.015)  # a parked base turns this much
 _VELOCITY_SIGMA_MPS = 0.01  # and rocks this much on its springs
+_SWAY_RAD_PER_S = math.radians(0.15)  # the shoe of someone who stands still turns this much
 _CREEP_MPS, _CREEP_MEMORY_S = 0.004, 0.3  # three epochs of 0.04 m/s^2, which the limits let pass
 _WARY_S = 5.0  # after rest has ended: by then a gentle start has gained a clear speed
 _GATE, _SPEED_SIGMAS = 4.0, 2.5  # for rest to go on, and to begin
@@ -86,6 +87,7 @@ class Parameters:
 
 class State(AidState):
     enabled: bool
+    on_foot: bool
     sums: Annotated[Array, 6]  # of raw readings in this epoch
     summed: int
     means: Annotated[Array, _WINDOW, 6]
@@ -101,6 +103,7 @@ class State(AidState):
 
 def _configure(state: State, setup: Setup[Parameters]) -> None:
     state["enabled"] = setup.parameters.enabled and setup.vehicle != "marine"
+    state["on_foot"] = setup.vehicle == "foot"
 
 
 @kernel
@@ -136,9 +139,10 @@ def _turning_p(estimator: Estimator, raw_rate_p: Vec3) -> Vec3:
 
 
 @kernel
-def _rate_sigma(estimator: Estimator, scatter: float, epochs: int) -> float:
+def _rate_sigma(estimator: Estimator, state: State, epochs: int) -> float:
     white = math.sqrt(estimator["noise"][states.ATTITUDE] / EPOCH_S)
-    return math.hypot(max(scatter, white) / math.sqrt(epochs), _CREEP_RAD_PER_S)
+    creep = _SWAY_RAD_PER_S if state["on_foot"] else _CREEP_RAD_PER_S
+    return math.hypot(max(state["rate_scatter"], white) / math.sqrt(epochs), creep)
 
 
 @kernel
@@ -233,7 +237,7 @@ def _detect(estimator: Estimator, control: ControlStatus, state: State, _: Event
     if not witnessed and _rocks(state, rate_p, up_p):
         return False
     bias_sigma = math.sqrt(variance_along(estimator, states.GYRO, up_p))
-    yaw_limit = _GATE * math.hypot(bias_sigma, _rate_sigma(estimator, state["rate_scatter"], count))
+    yaw_limit = _GATE * math.hypot(bias_sigma, _rate_sigma(estimator, state, count))
     return abs(dot(turning_p, up_p)) <= yaw_limit and norm(turning_p) <= rate_limit + yaw_limit
 
 
@@ -258,12 +262,15 @@ def _observe_velocity(estimator: Estimator, control: ControlStatus, state: State
 
 @kernel
 def _observe_turning(estimator: Estimator, control: ControlStatus, state: State, _: Event) -> None:
-    if state["epochs"] < _WINDOW:
+    if 0 < state["epochs"] < _WINDOW:
         return
     # The middle of the window, well clear of any motion that is starting or ending
     middle_p = vec(state["means"][(state["epochs"] + _WINDOW // 2) % _WINDOW])
     turning_p = _turning_p(estimator, middle_p)
-    sigma = _rate_sigma(estimator, state["rate_scatter"], 1)
+    if not state["epochs"]:  # in a fit, which has no window and gives the mean rate
+        q_ep = mechanization.get_ecef(estimator["strapdown"])[2]
+        turning_p = sub(vec(estimator["rate_p"]), earth_rate_p(estimator, q_ep))
+    sigma = _rate_sigma(estimator, state, 1)
     sensor_axes = axes(mechanization.get_ecef(estimator["strapdown"])[2])
     earth_rate = estimator["strapdown"]["earth_rate"]
     for row in range(3):

@@ -143,9 +143,9 @@ class Config:
     mechanization: Mechanization = Mechanization()
     hold_altitude: bool = flag(False, "Pin the vertical channel to the starting height.")
     vehicle: str = choice(
-        ["free", "wheeled", "handheld", "marine"],
+        ["free", "wheeled", "handheld", "marine", "foot"],
         "`free` assumes nothing, `wheeled` does not slip, `handheld` stays near where it is, "
-        "`marine` sways and stays near the surface.",
+        "`marine` sways and stays near the surface, `foot` is still for a moment in each step.",
     )
     aiding: Aiding = Aiding()
     # The aids fill these in. They stand here to keep their released places among the arguments.
@@ -213,6 +213,8 @@ class Config:
     @property
     def position_limits_m(self) -> tuple[float, float]:
         limit_m = self.aiding.position_limit
+        if self.vehicle == "foot":  # it is never without help
+            limit_m = limit_m or POSITION_LIMITS_M[self.imu.grade][1]
         return (limit_m, limit_m) if limit_m else POSITION_LIMITS_M[self.imu.grade]
 
     def _check_together(self) -> None:

@@ -9,6 +9,7 @@ import os
 import platform
 
 from ins_node._compiled import code_cache, why_no_numba
+from ins_node.aids import registry
 from ins_node.doctor.advice import NOTE, OK, PROBLEM, Advice
 from ins_node.environment import extras
 from ins_node.environment.code_cache import describe_damage
@@ -39,6 +40,8 @@ def check_python(advice: Advice) -> bool:
         return False
     numpy = importlib.metadata.version("numpy")
     advice.say(OK, f"Python {platform.python_version()}, with numpy {numpy}.")
+    for problem in registry.PLUGIN_PROBLEMS:
+        advice.say(PROBLEM, problem)
     if why := why_no_numba():
         advice.say(NOTE, f"The node will run as plain Python, because {why}.")
     elif damaged := code_cache().damaged():

@@ -121,7 +121,6 @@ class Estimator(TypedDict):
     pending_swung_e: Floats3  # of the rate crossed with the force
     pending_axes: Annotated[Array, 2, 3, 3]
     pending_variance: Annotated[Array, 6]
-    log_likelihood: float
     turned_rad: float  # all corrections of the heading together, clockwise
     corrected: bool  # the solution has jumped, and the output has not yet seen it
     keeps_record: int  # 0 or 1: a whole word, which a copy reads

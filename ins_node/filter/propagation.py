@@ -53,8 +53,8 @@ from ins_node.inertial.states import (
 )
 
 # While samples are missing, a vehicle may do what it has been seen to do, and at least this:
-_GAP_YAW_ACCEL, _GAP_TILT_ACCEL = 0.1, 0.02  # rad/s^2: a touch of the wheel; a dip in the road
-_GAP_BUMP_MPS2 = 0.1  # however short the gap and smooth the ride so far, it may hide a bump
+GAP_YAW_ACCEL, _GAP_TILT_ACCEL = 0.1, 0.02  # rad/s^2: a touch of the wheel; a dip in the road
+GAP_BUMP_MPS2 = 0.1  # however short the gap and smooth the ride so far, it may hide a bump
 _GAP_JERK = 1.0  # m/s^3: a touch of the brake
 _LEAST_BIAS_WALK = 0.01  # of the finest grade's: it is learnt in proportion, so zero could not grow
 _MANOEUVRE_S = 1.5  # readings this far apart say little of those between
@@ -167,11 +167,11 @@ def _bridge(estimator: Estimator, rate: Vec3, force: Vec3, dt_s: float) -> None:
     # The mean over the gap strays about half as much in variance as one reading does.
     unseen_s2, bend_s2 = 0.5 * dt_s**2 * min(dt_s / _MANOEUVRE_S, 1.0), dt_s**2 / 4.0
     for i in range(3):
-        least = math.hypot(_GAP_TILT_ACCEL, _GAP_YAW_ACCEL * down_p[i]) * bend_s2
+        least = math.hypot(_GAP_TILT_ACCEL, GAP_YAW_ACCEL * down_p[i]) * bend_s2
         pending[i] += least**2 + estimator["rate_activity"][i] * unseen_s2
         pending[i] += ((rate[i] - last_rate[i]) * dt_s) ** 2 / 3.0
         pending[3 + i] += (_GAP_JERK * bend_s2) ** 2 + estimator["accel_activity"] * unseen_s2
-        pending[3 + i] += (_GAP_BUMP_MPS2 * dt_s) ** 2
+        pending[3 + i] += (GAP_BUMP_MPS2 * dt_s) ** 2
         pending[3 + i] += ((force[i] - last_force[i]) * dt_s) ** 2 / 3.0
 
 

@@ -15,7 +15,6 @@ from ins_node.geometry import wgs84
 from ins_node.geometry.vector import quat, vec
 from ins_node.inertial import mechanization
 from ins_node.inertial.matrices import skew, turn_by
-from ins_node.inertial.north_in_motion import Found
 from ins_node.inertial.quasi_static import QuasiStatic
 from ins_node.inertial.rest import Mean
 from ins_node.inertial.sensor import SensorModel
@@ -32,12 +31,22 @@ from ins_node.inertial.states import (
 
 _UNKNOWN_RAD, _UNKNOWN_MPS = 1.0, 20.0  # priors that the alignment's own measurements then replace
 _LEVEL_EARTH_RATE_DEG_PER_H = 10.0  # the level part of the Earth's rate, at middle latitudes
+_GRAVITY_MPS2 = 0.02  # its spread over the latitudes
 _TURNING_S = 300.0  # a vehicle keeps its heading about this long
 _SETTLING_RAD = math.radians(0.01)  # even a still base turns this much
 
 
 def _block(at: int) -> slice:
     return slice(at, at + 3)
+
+
+def with_earth_rate_in_bias(sensor: SensorModel, level_deg_per_h: float) -> SensorModel:
+    """The bias holds this much of the Earth's rate, which changes as the vehicle turns."""
+    return replace(
+        sensor,
+        gyro_bias_instability=max(sensor.gyro_bias_instability, level_deg_per_h),
+        bias_correlation_time=min(sensor.bias_correlation_time, _TURNING_S),
+    )
 
 
 @dataclass
@@ -104,9 +113,8 @@ class Start:
         excess = size + self._force_n[2]
         if abs(excess) > 3 * math.sqrt(self.covariance[ACCEL, ACCEL] + heave**2) + 0.03:
             self.inflate(ACCEL, abs(excess) / 3)
-        elif self.earth_rate == 0.0:  # gravity itself is known only this well
-            up_p = self.c_np[2]
-            self.covariance[_block(ACCEL), _block(ACCEL)] += 0.02**2 * np.outer(up_p, up_p)
+        elif self.earth_rate == 0.0:
+            self.unknown_gravity()
         rows = np.zeros((3, CORE))
         rows[:, _block(ATTITUDE)] = skew(self._force_n)
         rows[:, _block(ACCEL)] = self.c_np
@@ -144,27 +152,15 @@ class Start:
         self.c_np = turn_by(error[_block(ATTITUDE)]) @ self.c_np
         self.velocity_n -= error[_block(VELOCITY)]
 
-    def found_in_motion(self, found: Found, reckoned: bool) -> None:
-        """The level position came from the same filter if it was `reckoned`. The height did not."""
-        kept = np.ones(CORE)
-        kept[_block(POSITION)] = reckoned, reckoned, 0.0
-        self.covariance = found.covariance * np.outer(kept, kept)
-        self.inflate(POSITION, self.position_sigma_m)
-        self.velocity_n, self.velocity_of_imu = found.velocity_n, True
-        self.estimate = found.estimate.copy()
-        self.estimate[_block(ACCEL)] += (found.gravity + self._force_n[2]) * self.c_np[2]
+    def unknown_gravity(self) -> None:
+        """Without a place, the bias must make up for it."""
+        up_p = self.c_np[2]
+        self.covariance[_block(ACCEL), _block(ACCEL)] += _GRAVITY_MPS2**2 * np.outer(up_p, up_p)
 
     def unknown_earth_rate(self) -> None:
         """Without a heading or a latitude, the Earth's rate is one more bias, and turns with us."""
         self.inflate(GYRO, wgs84.OMEGA)
-        self.rough_earth_rate(_LEVEL_EARTH_RATE_DEG_PER_H)
-
-    def rough_earth_rate(self, level_deg_per_h: float) -> None:
-        """The bias holds this much of the Earth's rate, which changes as the vehicle turns."""
-        if level_deg_per_h > self.sensor.gyro_bias_instability:
-            self.sensor = replace(self.sensor, gyro_bias_instability=level_deg_per_h)
-        turning_s = min(self.sensor.bias_correlation_time, _TURNING_S)
-        self.sensor = replace(self.sensor, bias_correlation_time=turning_s)
+        self.sensor = with_earth_rate_in_bias(self.sensor, _LEVEL_EARTH_RATE_DEG_PER_H)
 
     def measured_bias(self, rate_p: Mean, duration_s: float) -> None:
         """What the gyros read at rest, apart from the Earth's rate, is their bias."""

@@ -16,6 +16,7 @@ from ins_node.aids.control_status import (
     BODY_VELOCITY,
     EPOCH_S,
     FRESH_S,
+    FROM_GYROCOMPASS,
     HEADING,
     HEIGHT,
     LOST,
@@ -23,11 +24,13 @@ from ins_node.aids.control_status import (
     NEVER_NS,
     NO_HEADING,
     ORDER,
+    OTHER,
     POSITION,
     REJECTED,
     REST,
     SENSOR,
     SILENT,
+    STANCE,
     TILT,
     TRACKED,
     UNKNOWN,
@@ -53,10 +56,12 @@ from ins_node.fusion import (
     loss,
     modes,
     orders,
+    partial_position,
     position,
     relative,
     resets,
     source_errors,
+    stance,
     velocity,
     vibration,
 )
@@ -68,6 +73,7 @@ from ins_node.inertial import mechanization, states
 from ins_node.monitors import axes_check, frozen, track_check
 
 _SILENT_S = 5.0  # several intervals of the slowest sensor
+_GYROS = 0b111  # among the clipped axes
 _FACING = tuple(entry.number for entry in registry.having(BODY_VELOCITY, ASSUMPTION))
 _TRACKED = registry.having(POSITION, SENSOR)[0].number  # the receiver that gives the velocity
 
@@ -90,7 +96,7 @@ def begin(hypothesis: Hypothesis, heading_source: int, at_rest: bool) -> None:
     control["heard_ns"][:] = control["held_ns"][:] = NEVER_NS
     control["constrained_ns"] = control["climb_ns"] = control["placed_ns"] = NEVER_NS
     control["conceded_ns"] = control["sought_ns"] = control["lost_ns"] = NEVER_NS
-    control["left_rest_ns"] = NEVER_NS
+    control["left_rest_ns"] = control["unsettled_ns"] = NEVER_NS
     memory["witnessed_ns"] = NEVER_NS
     memory["vibration"]["stated"] = hypothesis["estimator"]["vibration_coupling"][0]
     for source in range(len(KINDS)):
@@ -98,6 +104,18 @@ def begin(hypothesis: Hypothesis, heading_source: int, at_rest: bool) -> None:
         status["mode"], status["stamp_ns"] = WAITING, NEVER_NS
         status["role"], status["framed_for"] = ROLES[source], -1
         status["noise"]["mean_square"][:] = 1.0
+
+
+def begin_held(control: ControlStatus, sources: list[int], placed: bool, stamp_ns: int) -> None:
+    """After `begin`, where a fit has dealt with these sources. None is to reset what it found."""
+    for source in sources:
+        if KINDS[source] == SENSOR:
+            role = POSITION if ROLES[source] == OTHER and placed else ROLES[source]
+            control["held_ns"][role] = stamp_ns
+    if placed:
+        blind = control["heading_source"] == NO_HEADING and control["motion"] != AT_REST
+        modes.happen(control, modes.JUMPED_BLIND if blind else modes.MEASURED)
+        control["placed_ns"] = stamp_ns
 
 
 @kernel
@@ -147,6 +165,8 @@ def coast(hypothesis: Hypothesis, stamp_ns: int) -> None:
     fresh = held(estimator, control, BODY_VELOCITY, FRESH_S)
     coasting.step(estimator, stamp_ns, control["body_turn_rad_per_s"] if fresh else math.nan)
     hypothesis["memory"]["axes"]["stamp_ns"] = NEVER_NS
+    if imu_noise.is_beyond_linear(estimator, hypothesis["memory"]["imu_noise"]):
+        control["unsettled_ns"] = stamp_ns
 
 
 @kernel
@@ -159,6 +179,8 @@ def step(
     propagation.step(estimator, stamp_ns, gyro, accel, invented)
     if clipped or estimator["clipped_s"]:
         coasting.add_clipping_noise(estimator, clipped, gyro + accel, dt_s)
+    if clipped & _GYROS and ever_held(hypothesis["control"], STANCE):
+        stance.allow_for_clipping(estimator, gyro, dt_s)
     hooks.watch(hypothesis, gyro, accel)
     if hypothesis["memory"]["axes"]["stamp_ns"] != NEVER_NS:
         axes_check.watch(hypothesis["estimator"], hypothesis["memory"]["axes"], dt_s)
@@ -208,8 +230,12 @@ def consider(hypothesis: Hypothesis, source: int, event: Event) -> None:
             height.take(hypothesis, source)
         elif role in (VELOCITY, BODY_VELOCITY):
             goes_on = velocity.take(hypothesis, source, event)
+        elif role == STANCE:
+            stance.take(hypothesis, source, event)
         elif role == HEADING:
             heading.take(hypothesis, source, event)
+        elif role == OTHER and KINDS[source] == SENSOR and partial_position.is_seen(estimator):
+            partial_position.take(hypothesis, source)
         else:
             gains.try_fuse(hypothesis, source)
         resets.follow_antenna(estimator, control)
@@ -221,7 +247,8 @@ def review(hypothesis: Hypothesis) -> None:
     """Once an epoch, after the assumptions."""
     estimator, control = hypothesis["estimator"], hypothesis["control"]
     tied, tracked = gains.is_tied(estimator, control), control["position"] == TRACKED
-    imu_noise.learn(estimator, hypothesis["memory"]["imu_noise"], tied, tracked)
+    turns = control["motion"] != AT_REST or control["heading_source"] == FROM_GYROCOMPASS
+    imu_noise.learn(estimator, hypothesis["memory"]["imu_noise"], tied, tracked, turns)
     aided = control["position"] != LOST and control["motion"] != AT_REST and (tied or tracked)
     vibration.learn(estimator, hypothesis["memory"]["vibration"], aided)
     priors.restore_implausible(estimator)

@@ -16,6 +16,7 @@ from ins_node.aids.control_status import (
     HEIGHT,
     LOST,
     NO_HEADING,
+    OTHER,
     POSITION,
     REJECTED,
     REST,
@@ -140,6 +141,7 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
         )
     if learns:
         noise.learn(estimator, status)
+    by_motion = role in (POSITION, VELOCITY, OTHER)
     placing = role == POSITION and not ever_held(control, POSITION)
     # Steady braking is as quiet as rest, and its last moment passes the gate.
     braking = role == REST and status["level"]["evidence"] >= ONSET
@@ -168,11 +170,11 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
         gain = pseudo_position.gain(estimator)
     elif role == BODY_VELOCITY and ratio > AGREEING:
         gain *= (AGREEING / ratio) ** 2  # a robust update, since a slip may be setting in
-    _consider(hypothesis, gain, referenced, role in (POSITION, VELOCITY))
+    _consider(hypothesis, gain, referenced, by_motion)
     scale_columns(gain, estimator["weight"], estimator["rows"]["excitation"])
     tied = is_tied(estimator, control)
     # The step to a first position mends where it started, and not which way it went.
-    swings = (tied and not placing) or role not in (POSITION, VELOCITY)
+    swings = (tied and not placing) or not by_motion
     # With no slip alone, a search would turn the speed that positions gave, and might reverse it.
     known = control["heading_source"] != NO_HEADING
     rigid = tied and (known or held(estimator, control, BODY_VELOCITY, _TIED_S))

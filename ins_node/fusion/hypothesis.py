@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, TypedDict
 
+import numpy as np
+
 from ins_node._compiled import kernel_or
 from ins_node._records import Records, dtype_of, new_records
 from ins_node._types import Array
@@ -45,6 +47,12 @@ EVENT, HYPOTHESIS = dtype_of(Event, **LENGTHS), dtype_of(Hypothesis, **LENGTHS)
 
 def new_hypotheses() -> Records[Hypothesis]:
     return new_records(Hypothesis, 1, **LENGTHS)
+
+
+def copied(hypothesis: Hypothesis) -> Hypothesis:
+    copy = new_hypotheses()
+    np.asarray(copy)[0] = hypothesis
+    return copy[0]
 
 
 def _word_of(name: str) -> int:

@@ -71,6 +71,15 @@ def note(
 
 
 @kernel
+def is_beyond_linear(estimator: Estimator, imu_noise: ImuNoise) -> bool:
+    """While the IMU is blind. From such an attitude, the filter will grow too sure too soon."""
+    covariance = estimator["covariance"]
+    share = (covariance[0, 0] + covariance[1, 1] + covariance[2, 2]) / _LINEAR_RAD**2
+    imu_noise["inflation"] = max(imu_noise["inflation"], _MOST_DOUBT * min(share, 1.0))
+    return bool(_MOST_DOUBT * share > 1.0)
+
+
+@kernel
 def _inflate_heading(estimator: Estimator, variance: float, swings: bool) -> None:
     """Velocity that is tied to the body shares that error. Else the tie would seem to reveal it."""
     down, v_e = local_axes(estimator)[2], mechanization.get_ecef(estimator["strapdown"])[1]
@@ -81,8 +90,13 @@ def _inflate_heading(estimator: Estimator, variance: float, swings: bool) -> Non
 
 
 @kernel
-def learn(estimator: Estimator, imu_noise: ImuNoise, swings: bool, tracked: bool) -> None:
-    """Once an epoch. Velocity `swings` with the heading where it is tied to the body."""
+def learn(
+    estimator: Estimator, imu_noise: ImuNoise, swings: bool, tracked: bool, turns: bool
+) -> None:
+    """Once an epoch. Velocity `swings` with the heading where it is tied to the body.
+
+    The heading `turns` with the biases unless rest holds it, and it has come from elsewhere.
+    """
     down = local_axes(estimator)[2]
     variance = variance_along(estimator, states.ATTITUDE, down)
     blamed = swings or not tracked or variance < _FEIGNING_RAD**2
@@ -115,5 +129,5 @@ def learn(estimator: Estimator, imu_noise: ImuNoise, swings: bool, tracked: bool
     # The attitude was found with the biases that are now in doubt.
     faded = imu_noise["inflation"] * (1.0 - EPOCH_S / _DOUBT_MEMORY_S)
     imu_noise["inflation"] = min(faded + fastest, _MOST_DOUBT)
-    if fastest and variance < _LINEAR_RAD**2:
+    if fastest and turns and variance < _LINEAR_RAD**2:
         _inflate_heading(estimator, _HEADING_SHARE * fastest * variance, swings)

@@ -98,23 +98,20 @@ def test(hypothesis: Hypothesis, source: int) -> tuple[Array, float]:
     elapsed_s = elapsed_s if elapsed_s < FORGOTTEN_S else fault_priors.INDEPENDENT_S
     for row in range(measured["count"] if KINDS[source] == ASSUMPTION else 0):
         log_determinant -= math.log(measured["variance"][row])  # which goes by each one's speed
-    if role in (POSITION, VELOCITY, BODY_VELOCITY):
-        if status["noise"]["outliers"] <= 1.0 and not (FRAMED[source] and role == BODY_VELOCITY):
-            estimator["log_likelihood"] -= 0.5 * (min(nis, gate**2) + log_determinant)
-        if measured["count"] == VERTICAL + 1:
-            variance = max(measured["innovation_variance"][VERTICAL], 1e-30)
-            own = measured["variance"][VERTICAL] if KINDS[source] == ASSUMPTION else 1.0
-            up_nis, up_log = residual[2] ** 2 / variance, math.log(variance / own)
-            whole, nis, log_determinant = nis, max(nis - up_nis, 0.0), log_determinant - up_log
-            ratio = math.sqrt(up_nis) / gate
-            size, whole_size = abs(residual[2]), abs(whole_residual[2])
-            if source_errors.lasting_nis(estimator, status, VERTICAL, 3) > gate**2:
-                ratio, size = max(ratio, 1.01), whole_size
-            judge(hypothesis, source, True, ratio, size, whole_size, up_log, elapsed_s, True)
-            if whole > gate**2 or status["vertical"]["faulty"]:
-                measured["count"] = VERTICAL
-                gain, nis, _ = update.weigh(estimator)
-            residual = residual[0], residual[1], 0.0
+    if role in (POSITION, VELOCITY, BODY_VELOCITY) and measured["count"] == VERTICAL + 1:
+        variance = max(measured["innovation_variance"][VERTICAL], 1e-30)
+        own = measured["variance"][VERTICAL] if KINDS[source] == ASSUMPTION else 1.0
+        up_nis, up_log = residual[2] ** 2 / variance, math.log(variance / own)
+        whole, nis, log_determinant = nis, max(nis - up_nis, 0.0), log_determinant - up_log
+        ratio = math.sqrt(up_nis) / gate
+        size, whole_size = abs(residual[2]), abs(whole_residual[2])
+        if source_errors.lasting_nis(estimator, status, VERTICAL, 3) > gate**2:
+            ratio, size = max(ratio, 1.01), whole_size
+        judge(hypothesis, source, True, ratio, size, whole_size, up_log, elapsed_s, True)
+        if whole > gate**2 or status["vertical"]["faulty"]:
+            measured["count"] = VERTICAL
+            gain, nis, _ = update.weigh(estimator)
+        residual = residual[0], residual[1], 0.0
     ratio, steady = min(math.sqrt(nis) / gate, _LARGEST_RATIO), True
     if role == POSITION:
         ratio = _with_mean_innovation(control, status, residual, ratio, elapsed_s)

@@ -11,6 +11,7 @@ from ins_node.aids.control_status import (
     BODY_VELOCITY,
     POSITION,
     RESET,
+    STANCE,
     ControlStatus,
     held,
 )
@@ -29,7 +30,7 @@ _REACH_M = 1.0  # of an arm
 
 @kernel
 def _unbounded(estimator: Estimator, control: ControlStatus) -> bool:
-    for role in (POSITION, BODY_VELOCITY):
+    for role in (POSITION, BODY_VELOCITY, STANCE):
         if held(estimator, control, role, _UNAIDED_S):
             return False
     if control["stays_put"] or control["motion"] == AT_REST:

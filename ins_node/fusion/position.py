@@ -56,7 +56,7 @@ _ERRING_M = 20.0  # a heading error has had about this far to act
 _ASTRAY_MPS = 0.3  # a slower velocity does no harm by pointing the wrong way
 _UNSURE_MPS = 5.0  # a velocity this uncertain is better found afresh
 _ACQUIRED_MPS, _ACQUIRING_S = 0.5, 3.0  # good enough to search from; three slow fixes give that
-_UNHEARD_S = 4.0  # a few intervals of the slowest sensor
+UNHEARD_S = 4.0  # a few intervals of the slowest sensor
 _GRADUAL = 0.1  # a suddenness
 _OFFSET_NIS = 21.0  # of three lasting errors: chance gives more once in ten thousand
 _UNKNOWN_HEIGHT_M = 100.0  # one sigma of the hills that an outage may hide
@@ -83,7 +83,7 @@ def _is_offset(hypothesis: Hypothesis, source: int) -> bool:
     status = control["statuses"][source]
     for other in in_use(control):
         peer = control["statuses"][other]
-        heard = seconds_since(estimator, peer["stamp_ns"]) < _UNHEARD_S
+        heard = seconds_since(estimator, peer["stamp_ns"]) < UNHEARD_S
         if other == source or peer["role"] != POSITION or KINDS[other] != SENSOR or not heard:
             continue
         if (
@@ -141,6 +141,9 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
             resets.inflate_after_loss(estimator)
         if foreign and control["heading_source"] != FROM_GYROCOMPASS:
             resets.forget_heading(hypothesis)
+        late = seconds_since(estimator, estimator["began_ns"]) > UNHEARD_S
+        if first and late and not control["on_earth"]:  # none has shown that it aligned at rest
+            control["unsettled_ns"] = estimator["stamp_ns"]
         _jump(hypothesis, source, event, velocity_unknown)
         return
     if in_map:
@@ -230,7 +233,7 @@ def believe_vertical(hypothesis: Hypothesis, source: int) -> None:
         walked = hypothesis["memory"]["imu_noise"]["stated"][i] * fault_priors.PROVEN_S
         covariance[states.GYRO + i, states.GYRO + i] += walked
     faults.clear(status["vertical"])
-    status["vertical"]["confirmed_s"] = 0.0
+    status["vertical"]["confirmed_s"], status["vertical"]["conceded"] = 0.0, size_m
 
 
 @kernel
@@ -308,10 +311,11 @@ def review(estimator: Estimator, control: ControlStatus) -> bool:
     if control["position"] == LOST and control["lost_ns"] != estimator["stamp_ns"]:
         control["lost_sigma_m"] += control["lost_speed_mps"] * EPOCH_S
     if control["position"] == ACQUIRING:
+        control["unsettled_ns"] = estimator["stamp_ns"]
         relocation.tie_to_delay(estimator, control["delay_at"])
         unsure = horizontal_sigma(estimator, states.VELOCITY) > _ACQUIRED_MPS
         if unsure and seconds_since(estimator, control["placed_ns"]) < _ACQUIRING_S:
             return False
-    if not held(estimator, control, POSITION, _UNHEARD_S):
+    if not held(estimator, control, POSITION, UNHEARD_S):
         modes.happen(control, modes.UNHEARD)
     return True

@@ -44,6 +44,16 @@ def exp_each(rotations_rad: Array) -> Array:
     return np.hstack([np.cos(halves), 0.5 * np.sinc(halves / np.pi) * rotations_rad])
 
 
+def log_each(q: Array) -> Array:
+    """The shortest rotation vector of each quaternion."""
+    halves = np.arctan2(np.linalg.norm(q[:, 1:], axis=1, keepdims=True), np.abs(q[:, :1]))
+    return np.asarray(np.copysign(2.0, q[:, :1]) * q[:, 1:] / np.sinc(halves / np.pi))
+
+
+def conjugate_each(q: Array) -> Array:
+    return np.asarray(q * (1.0, -1.0, -1.0, -1.0))
+
+
 def multiply_each(p: Array, q: Array) -> Array:
     return np.column_stack(multiply(cast(Quat, p.T), cast(Quat, q.T)))
 

@@ -49,6 +49,7 @@ from ins_node.hypotheses.bank import (
     is_on_trial,
     spawn,
 )
+from ins_node.hypotheses.heading_search import misfit
 from ins_node.inertial import mechanization
 
 _STEPPED_NIS = 9.0  # of the corrections of one bias: three sigmas
@@ -172,7 +173,9 @@ def _may_be_carried(bank: Bank, hypotheses: Records[Hypothesis], source: int) ->
     role = control["statuses"][source]["role"]
     if bank["searching"] or FRAMED[source] or role == HEADING or not control["rolls"]:
         return False
-    if hypotheses[0]["memory"]["axes"]["fault"] or hypotheses[0]["memory"]["misfit"]:
+    memory = hypotheses[0]["memory"]
+    askew_all_along = memory["misfit"] and memory["axes"]["askew"]
+    if memory["axes"]["fault"] or askew_all_along or misfit(hypotheses[0]):
         return False  # moving ground would explain a wrong mounting away
     for i in range(bank["count"]):
         if is_carried(hypotheses[i]["estimator"]):

@@ -25,9 +25,15 @@ from ins_node.aids.control_status import (
     in_use,
 )
 from ins_node.filter import relocation, update
-from ins_node.filter.estimator import horizontal_sigma, local_axes, q_eb, variance_along
+from ins_node.filter.estimator import (
+    horizontal_sigma,
+    local_axes,
+    q_eb,
+    seconds_since,
+    variance_along,
+)
 from ins_node.fusion import gains, modes, resets
-from ins_node.fusion.fault_priors import BACKWARDS, ONSET
+from ins_node.fusion.fault_priors import BACKWARDS, ONSET, PROVEN_S
 from ins_node.fusion.hypothesis import Hypothesis
 from ins_node.geometry.vector import axes, dot, vec, wrap
 from ins_node.geometry.wgs84 import STANDARD_GRAVITY as GRAVITY
@@ -97,6 +103,13 @@ def _note_misfit(hypothesis: Hypothesis) -> None:
         status = hypothesis["control"]["statuses"][source]
         if status["level"]["faulty"] and status["role"] != HEADING and status["role"] != HEIGHT:
             hypothesis["memory"]["misfit"] = True
+
+
+@kernel
+def misfit(hypothesis: Hypothesis) -> float:
+    """1 while even its heading needed a fault to fit, as with a wrong mounting. It fades to 0."""
+    since_s = seconds_since(hypothesis["estimator"], hypothesis["control"]["sought_ns"])
+    return max(1.0 - since_s / PROVEN_S, 0.0) if hypothesis["memory"]["misfit"] else 0.0
 
 
 @kernel

@@ -24,9 +24,7 @@ from ins_node.filter import priors
 from ins_node.filter.estimator import (
     Estimator,
     down_in_imu,
-    horizontal_sigma,
     local_axes,
-    seconds_since,
     variance_along,
 )
 from ins_node.fusion import source_errors
@@ -36,6 +34,7 @@ from ins_node.fusion.hypothesis import Hypothesis
 from ins_node.fusion.scoring import VERTICAL
 from ins_node.geometry.vector import dot, norm, sub, vec
 from ins_node.hypotheses.bank import Bank, apart_rad, odds
+from ins_node.hypotheses.heading_search import misfit
 from ins_node.inertial import mechanization, states
 from ins_node.monitors import axes_check
 
@@ -121,6 +120,8 @@ def _add_source(bank: Bank, leader: Hypothesis, status: SourceStatus, inflation:
             + of_error * (error_m[i] ** 2 + variance)
             + _pending_share(bank, channel, astray) * status["innovation"][i] ** 2
         )
+    if status["vertical"]["confirmed_s"] < PROVEN_S:  # it may be the height before that was true
+        inflation["position_ned_m2"][VERTICAL] += _SHARE * status["vertical"]["conceded"] ** 2
 
 
 @kernel
@@ -132,22 +133,17 @@ def add(bank: Bank, hypotheses: Records[Hypothesis], inflation: Inflation) -> fl
         inflation["tilt_rad2"] += _CONTRADICTED_TILT_RAD2
     # A tilt that was corrected by far more than the filter thought possible may be acceleration.
     inflation["tilt_rad2"] += _SHARE * hypotheses[0]["memory"]["imu_noise"]["tilt_excess_rad2"]
-    check, down = hypotheses[0]["memory"]["axes"], local_axes(estimator)[2]
+    check = hypotheses[0]["memory"]["axes"]
     if check["askew"]:  # it may face the way it goes after all
         inflation["heading_rad2"] += (
             _SHARE * math.atan2(check["travel"][1], check["travel"][0]) ** 2
         )
     control = hypotheses[0]["control"]
     inflation["lag_s2"] += priors.rare_spread(estimator, control["delay_at"])
-    if hypotheses[0]["memory"]["misfit"] and control["heading_source"] in (NO_HEADING, FROM_MOTION):
-        # Even the best heading needed a fault to fit, so the cause may be a wrong mounting.
-        unproven = 1.0 - seconds_since(estimator, control["sought_ns"]) / PROVEN_S
+    if control["heading_source"] in (NO_HEADING, FROM_MOTION):
         searched = control["heading_source"] == FROM_MOTION or bank["spread_rad"] > 0.0
-        inflation["heading_rad2"] += _ANY_HEADING_RAD2 * max(unproven, 0.0) * searched
-    unsure = hypotheses[0]["memory"]["imu_noise"]["inflation"]
-    if unsure > 0.01:
-        inflation["heading_rad2"] += unsure * variance_along(estimator, states.ATTITUDE, down)
-        inflation["tilt_rad2"] += unsure * 0.5 * horizontal_sigma(estimator, states.ATTITUDE) ** 2
+        inflation["heading_rad2"] += _ANY_HEADING_RAD2 * misfit(hypotheses[0]) * searched
+    inflation["attitude_share"] = hypotheses[0]["memory"]["imu_noise"]["inflation"]
     for source in in_use(hypotheses[0]["control"]):
         status = hypotheses[0]["control"]["statuses"][source]
         level = status["level"]

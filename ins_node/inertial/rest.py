@@ -10,6 +10,7 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.inertial import increments
+from ins_node.inertial.matrices import matrix_each
 from ins_node.inertial.totals import TOTALS, accumulate, new_totals
 
 BIN_NS = 250_000_000  # averages an engine's vibration away, and still shows a bump
@@ -22,7 +23,6 @@ _LARGEST_BIAS = math.radians(8.0)  # rad/s: beyond any MEMS gyro's bias, so it i
 # On a swaying base: the speed gained over the last bins, against the trend of those before.
 _DRIFT_LIMIT_MPS = 0.25  # more than wind or passengers give a parked vehicle
 DRIFT_BINS, _TREND_BINS = 12, 40  # 3 s against 10 s: each several periods of sway
-_GENERATORS = np.array([np.cross(np.eye(3), axis).ravel() for axis in np.eye(3)])  # of [a x]
 
 
 @dataclass(frozen=True)
@@ -48,9 +48,7 @@ class Span:
     @property
     def c_ip(self) -> Array:
         """The sensor's attitude at each edge, shape (n, 3, 3)."""
-        scalar, vector = self.edges["q_ip"][:, 0, None, None], self.edges["q_ip"][:, 1:]
-        skew = (vector @ _GENERATORS).reshape(-1, 3, 3)
-        return np.asarray(np.eye(3) + 2.0 * (scalar * skew + skew @ skew))
+        return matrix_each(self.edges["q_ip"])
 
     def last(self, seconds: float) -> Span:
         return Span(self.edges[-(max(1, round(seconds / BIN_S)) + 1) :])

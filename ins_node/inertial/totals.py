@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TypedDict
+from typing import Annotated, TypedDict
 
 from ins_node._compiled import entry
 from ins_node._records import Floats3, Floats4, Records, dtype_of, new_records
+from ins_node._types import Array
 from ins_node.geometry.vector import (
     IDENTITY,
     add,
@@ -36,6 +37,7 @@ class Totals(TypedDict):
     rate_squared: float
     force_squared: float
     blind_s: float  # in gaps
+    vibration: Annotated[Array, 2]  # of a gyro and an accelerometer: the variance of its scatter
 
 
 TOTALS = dtype_of(Totals)
@@ -70,5 +72,9 @@ def accumulate(
             total["rate_squared"] += dot(rate, rate) * dt_s
             total["force_squared"] += dot(force, force) * dt_s
             total["blind_s"] += dt_s if sample["invented"] else 0.0
+            readings = history["readings"]
+            for i in range(6 if history["count"] >= 3 else 0):  # as in `propagation`
+                bend = readings[0, i] - 2.0 * readings[1, i] + readings[2, i]
+                total["vibration"][i // 3] += bend * bend * (dt_s / 18.0)
         total["stamp_ns"] = sample["stamp_ns"]
         total["count"] += 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, deque
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -23,6 +24,7 @@ from ins_node.navigator.timeline import Timeline
 MAX_QUEUED = 200_000  # bounds memory, at an hour of the fastest aids
 _MEMORY_NS = 15_000_000_000  # alignment looks this far back
 _OTHER_CLOCK_NS = 86_400_000_000_000  # a day: no queue or latency explains that
+_MOST_TARGETS = 256  # of one stamp: bounds memory where a clock stands still
 _PADDING = (0.0,) * LENGTHS["values"]
 
 
@@ -89,6 +91,7 @@ class AidQueue:
         self._early_orders: dict[int, Reading] = {}
         self._held: deque[tuple[int, int, Reading]] = deque(maxlen=MAX_QUEUED)  # until the start
         self._last_ns: dict[int, int] = {}
+        self._targets: dict[int, set[Hashable]] = {}  # of the measurements with that stamp
         self._caught_up_ns: dict[int, int] = {}  # the first stamp on time after a hold-up
 
     @property
@@ -173,7 +176,7 @@ class AidQueue:
                 self._ignore(source, "late", because)
             elif order and not navigating:
                 self._early_orders[source] = reading
-            elif not order and stamp_ns == self._last_ns.get(source):
+            elif not order and self._repeats(source, stamp_ns, given, measurement):
                 self._ignore(source, "duplicate", "they repeated a stamp.")
             elif self.events.count >= 2 * MAX_QUEUED and self._ahead(now_ns) >= MAX_QUEUED:
                 self._overflow(source)
@@ -195,6 +198,18 @@ class AidQueue:
         self._held.clear()
         while self._early_orders:
             self._insert(start_ns + 1, *self._early_orders.popitem())
+
+    def _repeats(self, source: int, stamp_ns: int, given: Input[Any, Any], aid: Aid) -> bool:
+        """Measurements of different targets may share a stamp."""
+        repeats = stamp_ns == self._last_ns.get(source)
+        if given.target:
+            seen, target = self._targets.setdefault(source, set()), given.target(aid)
+            if not repeats:
+                seen.clear()
+            repeats = target in seen or len(seen) >= _MOST_TARGETS
+            if not repeats:
+                seen.add(target)
+        return repeats
 
     def _too_late(self, source: int, stamp_ns: int, now_ns: int) -> str | None:
         """A source that is on time again was held up, and aiding.window is not to blame."""

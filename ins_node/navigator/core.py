@@ -11,6 +11,7 @@ import numpy as np
 from ins_node._records import Records, new_records
 from ins_node._types import Array
 from ins_node.aids import registry
+from ins_node.aids.contract import Finding
 from ins_node.aids.control_status import (
     BY_THE_GYROS,
     EPOCH_NS,
@@ -28,16 +29,19 @@ from ins_node.intake.imu import PIECE, ImuIntake
 from ins_node.intake.measurements import ImuBlock, Measurement, StaticTransform
 from ins_node.intake.messages import frame_name
 from ins_node.intake.mounting import Mounting
-from ins_node.intake.notices import Notice, Notices
+from ins_node.intake.notices import Notices
 from ins_node.intake.values import Screen
 from ins_node.navigator import findings, gaps, health, loop, status
 from ins_node.navigator.aid_queue import AidQueue
 from ins_node.navigator.engine import NO_REWIND_NS, Engine
+from ins_node.navigator.found import Found
 from ins_node.navigator.output.odom import odom_yaw_rad
 from ins_node.navigator.output.solution import RowStore, Solution
 from ins_node.navigator.output.writing import Output
 from ins_node.navigator.startup import known
-from ins_node.navigator.startup.search import Search
+from ins_node.navigator.startup.north_search import NorthSearch
+from ins_node.navigator.startup.recovery import Recovery
+from ins_node.navigator.startup.search import Search, Successor
 from ins_node.navigator.startup.stage import Started, Startup
 from ins_node.navigator.status import AlignmentResult, Status
 
@@ -86,11 +90,12 @@ class Navigator:
         )
         self._aids = AidQueue(config, self._rig, self._notices, self._history_ns)
         self._imu_frame = ""
-        self._advised: set[str] = set()  # the notices that last only while the engine finds them
+        self._found = Found(self._notices)
         self._used = self._pass_number = 0
         self._earlier_counts = np.zeros((SOURCES, len(OUTCOMES)), int)
         self._stage: Startup | Engine | None = None  # None has stopped at a pole
-        self._search: Search | None = None  # beside an engine, until it has north
+        self._search: Search | None = None  # beside an engine, for a better start
+        self._tuning, self._settled_ns = config, NEVER_NS  # of the engine; when a search last ran
         self._new_north = False  # the engine has been given one, which `alignments` lacks
         self._start_afresh()
 
@@ -139,7 +144,7 @@ class Navigator:
     @property
     def notices(self) -> Notices:
         """All that has been found so far, by cause, but for advice that has proved wrong."""
-        self._take_findings()
+        self._found.take(self._findings())
         return self._notices
 
     @property
@@ -174,7 +179,7 @@ class Navigator:
         counts, aids = self._earlier_counts + _counts(statuses), self._aids
         heading_source = "none" if latest is None else _heading_source(latest)
         placed = latest is not None and bool(latest["position_known"])
-        faults = self._take_findings() | {
+        faults = self._found.take(self._findings()) | {
             cause: notice.message
             for cause, notice in self._notices.items()
             if cause.endswith(health.SERIOUS)
@@ -208,24 +213,16 @@ class Navigator:
             advice=advice,
         )
 
-    def _take_findings(self) -> dict[str, str]:
-        """Add the filter's findings to the notices. Returns those that are going on."""
-        if not isinstance(self._stage, Engine):
-            return {}
-        leader, mounting = self._stage.leader, self._rig.mounting
-        found = findings.findings(leader, self.config, mounting, self._aids.setups)
-        for cause in self._advised - {each.cause for each in found}:
-            del self._notices[cause]  # the estimate that it rested on has been given up
-        self._advised = {each.cause for each in found if not each.active}
-        self._notices.update({cause: Notice(message, 1, NEVER_NS) for cause, message, _ in found})
-        return {cause: message for cause, message, active in found if active}
+    def _findings(self) -> Sequence[Finding]:
+        if not isinstance(engine := self._stage, Engine):
+            return ()
+        return findings.findings(engine.leader, self.config, self._rig.mounting, self._aids.setups)
 
     def _enter(self, stage: Startup | Engine | None) -> None:
-        self._take_findings()
+        self._found.keep(self._findings())
         if isinstance(self._stage, Engine):
             self._earlier_counts += _counts(self._stage.leader["control"]["statuses"])
         self._stage = stage
-        self._advised.clear()
         self._search = self._search if isinstance(stage, Engine) else None
 
     def _start_afresh(self) -> None:
@@ -310,7 +307,7 @@ class Navigator:
     def _carry_until(self, samples: Array) -> bool:
         """Have the aids carry the solution up to these samples, if they can."""
         engine, until_ns = self._stage, int(samples["stamp_ns"][0])
-        if not isinstance(engine, Engine) or self._search:
+        if not isinstance(engine, Engine) or isinstance(self._search, NorthSearch):
             return False
         rewind_ns = self._admit(samples)
         blind = gaps.blind_samples(engine, self._aids.events, until_ns, self.config)
@@ -342,10 +339,24 @@ class Navigator:
                 self._begin(self._stage, started)
                 samples = started.samples[1:]
             elif self._search is None:
-                samples = self._navigate(self._stage, samples, rewind_ns)
+                samples = self._navigate_alone(self._stage, samples, rewind_ns)
             else:
                 samples = self._seek(self._stage, self._search, samples, rewind_ns)
             rewind_ns = NO_REWIND_NS
+
+    def _navigate_alone(self, engine: Engine, samples: Array, rewind_ns: int) -> Array:
+        """Until it needs the initializer. Returns the samples that are left."""
+        engine.settled_ns = self._settled_ns
+        left = self._navigate(engine, samples, rewind_ns)
+        if engine.trouble != loop.UNSETTLED:
+            return left
+        self._recover(engine)
+        return np.asarray(samples[samples["stamp_ns"] > engine.last_sample["stamp_ns"][0]])
+
+    def _recover(self, engine: Engine) -> None:
+        self._search = Recovery(self._tuning, self._rig.mounting, engine)
+        engine.settled_ns = NO_REWIND_NS
+        self._found.doubt(self._findings())
 
     def _seek(self, engine: Engine, search: Search, samples: Array, rewind_ns: int) -> Array:
         """Navigate as far as the search's next look. Returns the samples that are left."""
@@ -355,29 +366,34 @@ class Navigator:
             return samples[min(count, len(samples)) - len(left) :]
         found = search.add(samples[:count], self._aids.events, self._rig.mounting, engine)
         self._search = None if search.over else search
+        if search.over and not search.interrupted:
+            self._settled_ns = int(engine.last_sample["stamp_ns"][0])
         if isinstance(found, Config):
             self._align_again(instead=found)
         elif found:
             self._take_over(found)
         return samples[count:]
 
-    def _take_over(self, started: Started) -> None:
-        engine = Engine(self.config, started.state, self._output, self._history_ns // EPOCH_NS)
-        self._aids.start(int(started.samples["stamp_ns"][0]))
-        engine.catch_up(started.samples, self._aids.events)
+    def _take_over(self, successor: Successor) -> None:
+        engine, started = successor.engine, successor.started
+        self._aids.start(successor.start_ns)
         if engine.trouble == loop.AT_POLE:
             self._stop_at_pole()
         elif engine.trouble == loop.RUNNING:
+            blamed = set() if started else self._found.doubted(self._findings())
             self._enter(engine)
+            for cause in blamed:  # the fit has shown the filter to be at fault
+                del self._notices[cause]
             # What it has caught up on was counted by the engine before it.
             self._earlier_counts -= _counts(engine.leader["control"]["statuses"])
-            self._new_north = engine.has_heading
-            self.alignments[-1] = dataclasses.replace(
-                self.alignments[-1],
-                method=started.method,
-                duration_s=round(started.duration_s, 9),
-                history=started.history,
-            )
+            if started:
+                self._new_north = engine.has_heading
+                self.alignments[-1] = dataclasses.replace(
+                    self.alignments[-1],
+                    method=started.method,
+                    duration_s=round(started.duration_s, 9),
+                    history=started.history,
+                )
 
     def _begin(self, startup: Startup, started: Started) -> None:
         engine = Engine(self.config, started.state, self._output, self._history_ns // EPOCH_NS)
@@ -389,7 +405,8 @@ class Navigator:
         self._enter(engine)
         self._odom_yaw_deg = math.degrees(odom_yaw_rad(rows[0]))
         self.alignments[_MAX_ALIGNMENTS - 1 :] = [started.result(rows[0])]
-        if started.seeks and not (search := Search(startup, started, self._notices)).over:
+        self._tuning, self._settled_ns = startup.config, NEVER_NS
+        if started.seeks and not (search := NorthSearch(startup, started, self._notices)).over:
             self._search = search
 
     def _navigate(self, engine: Engine, samples: Array, rewind_ns: int) -> Array:

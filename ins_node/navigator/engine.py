@@ -50,6 +50,7 @@ class Engine:
         self._samples = Timeline(SAMPLE, memory_ns)
         # Of the last run: what stopped it, how often it lost the position, and how it ended
         self.trouble, self.losses, self.has_heading = loop.RUNNING, 0, False
+        self.settled_ns = NO_REWIND_NS  # it stops for the initializer if that is needed after this
 
     @property
     def leader(self) -> Hypothesis:
@@ -67,6 +68,10 @@ class Engine:
             copy._words[slot, :count] = self._words[slot, :count]
         copy._samples.extend(self._samples.buffer[: self._samples.count])
         return copy
+
+    def successor(self, initial: Hypothesis) -> Engine:
+        """It has to `catch_up`, and then goes on with this one's output."""
+        return Engine(self._config, initial, self._output, self._snapshots)
 
     def set_mounting(self, mounting: Mounting) -> None:
         estimators = self._all["estimator"]
@@ -99,10 +104,13 @@ class Engine:
             events.buffer,
             events.count if self._aiding else 0,
             rewind_ns if self._aiding else NO_REWIND_NS,
+            self.settled_ns,
             self._aiding,
             rows,
         )
         store.keep(written)
+        if self.trouble == loop.UNSETTLED:  # the samples that are left will come again
+            self._samples.forget_after(int(self._banks[0]["stamp_ns"]))
         if written < len(rows):
             rows = rows[:written]
         if written:

@@ -14,7 +14,8 @@ from ins_node.intake.notices import Notices
 from ins_node.navigator import gaps
 from ins_node.navigator.core import Navigator
 from ins_node.navigator.engine import NO_REWIND_NS, Engine
-from ins_node.navigator.startup.initial import Initializer
+from ins_node.navigator.startup.initial import StartBuilder
+from ins_node.navigator.startup.north_search import NorthSearch
 from ins_node.navigator.startup.stage import Startup
 
 _REFIT_GROWTH = 1.1  # of the time at rest: less would hardly change north or its sigma
@@ -40,7 +41,7 @@ class LiveNavigator(Navigator):
         The samples may only be held up, so a fork of the engine gives these, and is then dropped.
         """
         engine, events = self._stage, self._aids.events
-        if not isinstance(engine, Engine) or self._search:
+        if not isinstance(engine, Engine) or isinstance(self._search, NorthSearch):
             return self._store.take()
         if self._fork is None or self._fork[0] is not engine:
             self._fork = engine, engine.fork(), self._rewind_ns
@@ -92,10 +93,10 @@ class LiveNavigator(Navigator):
         return self._north
 
     def _fit(self, stage: Startup, span: Span) -> tuple[float, float] | None:
-        initializer = Initializer(stage.config, stage.known, self.mounting, Notices())
-        initializer.take_place(stage.aligner.first_fix)
-        found = initializer.find_north(span, _QUICK_POINTS)
+        builder = StartBuilder(stage.config, stage.known, self.mounting, Notices())
+        builder.take_place(stage.aligner.first_fix)
+        found = builder.find_north(span, _QUICK_POINTS)
         if found is None or found.fault:
             return None
-        heading_rad = mat2euler(found.quasi_static.c_np @ initializer.c_pb)[2]
+        heading_rad = mat2euler(found.quasi_static.c_np @ builder.c_pb)[2]
         return math.degrees(heading_rad) % 360.0, found.sigma_deg

@@ -8,7 +8,7 @@ from ins_node._compiled import entry, kernel
 from ins_node._records import Records
 from ins_node._types import Array
 from ins_node.aids.contract import Event
-from ins_node.aids.control_status import EPOCH_NS
+from ins_node.aids.control_status import EPOCH_NS, POSITION
 from ins_node.filter import propagation, transition_record
 from ins_node.filter.estimator import Estimator
 from ins_node.fusion import decide, hooks
@@ -24,7 +24,7 @@ from ins_node.navigator import steps
 from ins_node.navigator.output import odom, writing
 from ins_node.navigator.output.solution import Solution
 
-RUNNING, AT_POLE, DIVERGED = range(3)
+RUNNING, AT_POLE, DIVERGED, UNSETTLED = range(4)
 _FASTEST_MPS, _HIGHEST_M = 2e4, 1e6  # beyond any vehicle, and where the Earth model ends
 
 
@@ -122,13 +122,15 @@ def run(
     events: Records[Event],
     event_count: int,
     rewind_ns: int,
+    settled_ns: int,
     aiding: bool,
     rows: Records[Solution],
 ) -> tuple[int, int, int, bool]:
     """Returns rows written, what stopped it, losses of position, and whether it has a heading.
 
     Slot 0 of `banks` and `words` is the present, with `hypotheses` a view of it; the others are
-    snapshots. Samples before `first_new` are integrated again only after a rewind.
+    snapshots. Samples before `first_new` are integrated again only after a rewind. It stops for
+    the initializer at a position, if the leader has come to need that after `settled_ns`.
     """
     bank, output, leader, written = banks[0], outputs[0], hypotheses[0], 0
     blank = events[len(events) - 1]  # a timeline leaves its last row zero
@@ -184,6 +186,11 @@ def run(
                 odom.absorb_corrections(output["odom"], leader)
             writing.write_row(rows[written], output, bank, hypotheses)
             written += 0 if invented else 1
+            control = leader["control"]
+            heard = stamp_ns - control["heard_ns"][POSITION] < EPOCH_NS
+            if control["unsettled_ns"] > settled_ns and heard and not (invented or blind):
+                trouble = UNSETTLED
+                break
     losses = 0
     for k in range(written):
         losses += 0 if output["lost"] or rows[k]["position_known"] else 1

@@ -38,6 +38,9 @@ class Timeline:
         self._bytes[first * self._row_size : self.count * self._row_size] = rows.tobytes()
         return first
 
+    def forget_after(self, stamp_ns: int) -> None:
+        self.count = int(np.searchsorted(self._stamps[: self.count], stamp_ns, "right"))
+
     def insert(self, row: tuple[Any, ...]) -> None:
         """Rows with one stamp are ordered by their second field, whichever came first."""
         self._make_room(1)

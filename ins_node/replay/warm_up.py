@@ -11,7 +11,7 @@ from ins_node.formats import trajectory_csv
 from ins_node.formats.messages.outputs import Outputs
 from ins_node.formats.table import plain_rows
 from ins_node.formats.table.lines import Unsplit
-from ins_node.measurements import ImuBlock
+from ins_node.measurements import GnssFix, ImuBlock
 from ins_node.navigator.core import Navigator
 
 
@@ -29,6 +29,15 @@ def discard_damage() -> str | None:
     return message
 
 
+def _fit(config: Config) -> None:
+    """Starts in motion, with fixes."""
+    navigator, stamps_ns = Navigator(config), np.arange(1, 100) * 100_000_000
+    for stamp_ns in stamps_ns.tolist():
+        navigator.add(GnssFix(stamp_ns, 45.0 + stamp_ns * 1e-13, 0.0, 0.0))
+    accel = np.tile([0.0, 0.0, 9.8], (len(stamps_ns), 1))
+    navigator.add(ImuBlock(stamps_ns, np.tile([0.0, 0.0, 0.2], (len(accel), 1)), accel))
+
+
 def warm_up() -> None:
     if not has_numba():
         return
@@ -36,6 +45,7 @@ def warm_up() -> None:
     accel = np.tile([0.0, 0.0, 9.8], (count, 1))
     block = ImuBlock(np.arange(1, count + 1) * 10_000_000, np.zeros((count, 3)), accel)
     rows = Navigator(config).add(block)
+    _fit(config)
     Outputs(config, lambda key, stamp_ns, message: None).add(rows)
     trajectory_csv.text_of(rows)
     plain_rows.parse(Unsplit("0\n"), np.array([plain_rows.NUMBER]), ",", ".")

@@ -79,7 +79,10 @@ class Input:
             self._subscription = None
             if before[0] != self._type:
                 return  # the executor keeps the old type until it has spun again
-        if self._subscription is None and (self._type in types or not self._on_demand):
+        if self._type in types and not is_installed(self._type):  # that of another package's aid
+            self.unheard = not_installed(self.topic, self._type)
+        due = self._type in types or not self._on_demand
+        if self._subscription is None and due and is_installed(self._type):
             try:
                 self._subscription = self._node.create_subscription(
                     message_class(self._type),

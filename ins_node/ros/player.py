@@ -13,6 +13,7 @@ from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
 from ins_node.aids import registry
+from ins_node.config.outputs import Frames
 from ins_node.errors import InsError
 from ins_node.formats.messages import cdr, imu
 from ins_node.formats.recording.reader import Recording
@@ -21,11 +22,12 @@ from ins_node.intake import messages
 from ins_node.intake.frames import Pose
 from ins_node.measurements import ImuBlock, Measurement, StaticTransform
 from ins_node.ros import qos
-from ins_node.ros.message_types import message_class
+from ins_node.ros.message_types import is_installed, message_class
 from ins_node.ros.spin import ros_node
 
 _LONGEST_PAUSE_NS = 30_000_000_000  # a longer step is a stray stamp, or not worth waiting for
 _SETTLE_S = 0.3  # a subscriber learns of a publisher a little after the publisher learns of it
+_MAP = Frames().map
 _TO_SI = {"deg/s": math.radians(1.0), "g": STANDARD_GRAVITY}
 
 
@@ -43,6 +45,7 @@ class Player:
                 message_class(aid.message_type), aid.topic, qos.sensor(qos.AID_DEPTH, True)
             )
             for name, aid in registry.inputs().items()
+            if is_installed(aid.message_type)
         }
         self._clock = node.create_publisher(Clock, "/clock", qos.LATEST) if clock else None
         self._imu = node.create_publisher(Imu, messages.IMU_TOPIC, qos.sensor(qos.IMU_DEPTH, True))
@@ -63,16 +66,23 @@ class Player:
             if isinstance(measurement, ImuBlock):
                 self._play_imu(measurement)
             elif isinstance(measurement, StaticTransform):
-                edge = measurement.parent, measurement.child
-                self._edges[edge] = Pose(measurement.translation_m, measurement.q_parent_child)
-                self._static.publish(cdr.pack_transforms(cdr.stamp(0), self._edges))
+                pose = Pose(measurement.translation_m, measurement.q_parent_child)
+                self._fix(measurement.parent, measurement.child, pose)
             else:
                 given = registry.entry_of(measurement)[1]
-                publisher = self._aids[given.key]
+                for frame, origin_m in given.frames(measurement).items() if given.frames else ():
+                    if (_MAP, frame) not in self._edges:
+                        self._fix(_MAP, frame, Pose(origin_m))
+                if (publisher := self._aids.get(given.key)) is None:
+                    raise InsError(messages.not_installed(given.topic, given.message_type))
                 publisher.publish(given.to_message(publisher.msg_type(), measurement))
 
     def finish(self) -> None:
         self._imu.wait_for_all_acked(Duration(seconds=10))
+
+    def _fix(self, parent: str, child: str, pose: Pose) -> None:
+        self._edges[parent, child] = pose
+        self._static.publish(cdr.pack_transforms(cdr.stamp(0), self._edges))
 
     def _play_imu(self, block: ImuBlock) -> None:
         if (

@@ -4,6 +4,7 @@ A new source needs a scene in SCENES. The kernels run here as plain Python.
 """
 
 import ast
+import dataclasses
 import functools
 import math
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 import pytest
 
 from ins_node import aids
-from ins_node.aids import magnetometer_input, pose_model, registry, sensor_model
+from ins_node.aids import api, magnetometer_input, pose_model, ranges, registry, sensor_model
 from ins_node.aids.control_status import BODY_VELOCITY, NO_HEADING, ORDER, PACE, SENSOR
 from ins_node.aids.error_states import DELAY, MOUNTING, OFFSET, SCALE
 from ins_node.config.parameters import Config, aid_setup, new_rig
@@ -129,7 +130,8 @@ class Scene:
         rows.clear(estimator)
         if source.prepare:
             source.prepare(*parts, event)
-        taken = estimator["rows"]["jacobian"][: estimator["rows"]["count"], : self.size].copy()
+        count = estimator["rows"]["count"] if source.place_frame else 0
+        taken = estimator["rows"]["jacobian"][:count, : self.size].copy()
         if len(taken):
             rows.clear(estimator)
         source.observe(*parts, event)
@@ -281,6 +283,19 @@ def pose_in_own_frame(scene):
         scene.level_at = state["at"] + pose_model.TURN
 
 
+def range_in_slot(slot):
+    def ranged(scene):
+        r_e, away_m = scene.sensor()[0], np.array([3.0, -4.0, 12.0])
+        q_e_map = multiply(quat(scene.control["q_e_origin"]), Q_ENU_NED)
+        tag_m = unrotate(q_e_map, np.subtract(r_e, scene.control["origin_e"]))
+        error = 0.0 if scene.ideal else ERROR
+        offset_m = error * scene.state["offset_sigma_m"] * (2 if slot >= 0 else 1)
+        scene.reads(*(tag_m + away_m), 13.0 * (1 + error) + offset_m, slot)
+        scene.is_placed()
+
+    return ranged
+
+
 def stretch(scene):
     turn, curvature = scene.control["turn"], scene.estimator["estimate"][scene.state["at"]]
     turn["stamp_ns"], turn["duration_s"], turn["distance_m"] = NOW_NS, 1.0, VELOCITY_B[0]
@@ -317,6 +332,13 @@ def afloat(scene):
     state["first_m"] = height_m - scene.estimator["estimate"][state["at"]]
 
 
+def in_stance(scene):
+    """The foot was still and level a moment ago, and has pushed off since."""
+    state, q_ep = scene.state, mechanization.get_ecef(scene.estimator["strapdown"])[2]
+    state["ago_s"], state["gained_p"], state["still_rate_p"] = 0.06, (1, 0, 0.5), (0.3, -0.5, 0.2)
+    state["still_force_p"], scene.fits = unrotate(q_ep, -9.8 * scene.down), False
+
+
 SCENES = {
     "gnss_position": [fix],
     "gnss_velocity": [velocity_over_earth],
@@ -331,6 +353,7 @@ SCENES = {
     "body_velocity": [velocity_along_beams],
     "odometry": [pose_in_own_frame],
     "depth": [depth],
+    "ranges": [range_in_slot(slot) for slot in range(-1, ranges.SLOTS)],
     "standstill": [as_it_is],
     "no_turning": [quiet_gyros],
     "wheel_turn": [stretch],
@@ -338,6 +361,7 @@ SCENES = {
     "alike_gyros": [small_biases],
     "gravity": [tethered],
     "surface": [afloat],
+    "stance": [in_stance],
 }
 
 
@@ -387,6 +411,29 @@ def test_the_jacobian_is_the_derivative_of_the_residual(entry, ideal):
             for row, at in np.argwhere(~(np.abs(jacobian - expected) <= allowed))
         ]
         assert not wrong, f"{name}: {'; '.join(wrong)}"
+
+
+@pytest.mark.parametrize("part", range(3), ids=["position", "velocity", "turn"])
+def test_the_public_gradients_give_the_jacobian(part):
+    along = np.array([0.48, -0.6, 0.64])
+
+    def observe(*arguments):
+        position, velocity, (_, left, _) = api.sensor_in_map(*arguments)
+        gradients = [ZERO] * 3
+        gradients[part] = tuple(np.cross(left, along) if part == 2 else along)
+        api.set_row(*arguments, 0, along @ (position, velocity, left)[part], 0.1, tuple(gradients))
+
+    entry = next(each for each in registry.entries() if each.source.name == "ranges")
+    source = dataclasses.replace(entry.source, observe=observe, prepare=None)
+    scene = Scene(entry._replace(source=source), ideal=True)
+    moving = slice(0, MOVING)
+    assert scene.linearized()[1][:, moving] == pytest.approx(
+        scene.differences()[:, moving], abs=LEAST
+    )
+    forward = api.sensor_in_map(*scene.parts(scene.hypothesis), scene.event)[2][0]
+    assert (math.atan2(*forward[:2]), math.asin(forward[2])) == pytest.approx(
+        (HEADING_RAD, PITCH_RAD)
+    )
 
 
 @pytest.mark.parametrize(

@@ -5,13 +5,11 @@ import math
 import numpy as np
 import pytest
 from driving import changed, seconds, simulated
-from scipy.spatial.transform import Rotation
 
-from ins_node.geometry.wgs84 import OMEGA, gravity
+from ins_node.geometry.wgs84 import OMEGA
 from ins_node.inertial import quasi_static, sway
-from ins_node.inertial.rest import RestWatch, Span
+from ins_node.inertial.rest import RestWatch
 from ins_node.inertial.sensor import GRADES, SensorModel
-from ins_node.inertial.wander_azimuth import EARTH, VELOCITY, WanderAzimuthFilter
 from ins_node.intake.samples import SAMPLE
 
 LATITUDE = math.radians(47)
@@ -71,21 +69,3 @@ def test_the_size_of_a_sway_is_learnt_and_none_is_invented():
     assert sum(found.any() for found in quiet) <= 4
     found = sway.likeliest(5 * rng.normal(size=(40, 2)), trend, np.eye(40), clues)
     assert np.diag(found).mean() == pytest.approx(24, rel=0.5)
-
-
-@pytest.mark.long
-def test_the_wander_frame_integrates_a_drive():
-    trip = simulated("drive", None, 120, rate_hz=20)
-    span, truth = binned(trip.imu), trip.truth
-    frame = WanderAzimuthFilter(
-        GRADES["navigation"], Span(span.edges[:9]), gravity(math.sin(LATITUDE), 400)
-    )
-    c_nm = Rotation.from_euler("z", 70, degrees=True).as_matrix()
-    angles = [truth.heading_deg[0], truth.pitch_deg[0], truth.roll_deg[0]]
-    frame.c_mi = c_nm.T @ Rotation.from_euler("ZYX", angles, degrees=True).as_matrix() * [1, -1, -1]
-    frame.state[EARTH] = OMEGA * np.array([math.cos(LATITUDE), 0, -math.sin(LATITUDE)]) @ c_nm
-    frame.latitude_rad = LATITUDE
-    for at in range(0, len(span.edges) - 4, 4):
-        frame.advance(Span(span.edges[at : at + 5]))
-    assert np.linalg.norm(truth.velocity_ned_mps[-1]) > 5
-    assert c_nm @ frame.state[VELOCITY] == pytest.approx(truth.velocity_ned_mps[-1], abs=0.02)

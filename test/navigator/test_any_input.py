@@ -41,6 +41,7 @@ sense = st.one_of(
     st.builds(m.OdometryPose, *pose),
     st.builds(m.Heading, stamp, any_number, sigma, frame, quaternion),
     st.builds(m.BodyVelocity, stamp, vector, st.none() | vector, frame),
+    st.builds(m.Range, stamp, vector, any_number, sigma, frame),
     st.builds(m.Depth, stamp, any_number, sigma, frame, st.none() | any_number, sigma),
 )
 row = st.integers(0, len(TRIP.imu.stamp_ns) - 1)

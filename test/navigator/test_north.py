@@ -25,7 +25,7 @@ from ins_node.aids.control_status import FROM_GYROCOMPASS
 from ins_node.inertial.sensor import GRADES
 from ins_node.intake.samples import SAMPLE
 from ins_node.measurements import PoseReset
-from ins_node.navigator.startup import grade, known
+from ins_node.navigator.startup import grade
 from ins_node.navigator.startup.bins import Bins
 from ins_node.navigator.startup.turning import TurnGuide
 
@@ -239,10 +239,10 @@ def test_smooth_manoeuvres_do_not_pass_for_a_bad_gyro(scenario, start_s):
     )
     bins, samples = Bins("mean", 1), np.zeros(len(imu.stamp_ns), SAMPLE)
     samples["stamp_ns"], samples["gyro"], samples["accel"] = imu.stamp_ns, imu.gyro, imu.accel
-    watch = grade.Watch(config, known.from_parameters(config).place, 0)
+    watch = grade.Watch(config.sensor)
     while len(samples) > 5:
         samples = bins.fill(samples)[1]
-        assert not watch.excess(bins, None, None, aided=False)
+        assert not watch.excess(bins.watch.span(0))
     assert "worse_than_grade" not in run([*trip.fixes, imu], NAVIGATION)[0].notices
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from driving import PURE, run, said
+from driving import PURE, both, run, said
 from scipy.spatial.transform import Rotation
 
 from benchmarks import field_trials as trials
@@ -124,6 +124,25 @@ def test_highway_attitude_is_within_its_sigmas():
     errors_deg, sigmas_deg = trials.highway_attitude()
     assert (np.abs(errors_deg) < 3 * sigmas_deg).all()
     assert np.abs(errors_deg[:, :2]).max() < 1
+
+
+def smoothed(folder, parameters, **side_files):
+    return both(trials.read(f"{folder}/imu.csv.gz", **side_files), parameters)[1]
+
+
+@pytest.mark.long
+def test_the_smoothed_highway_has_its_speed_from_the_first_sample():
+    sides = {"gnss": "gnss.csv", "speed": "speed.csv"}
+    first = smoothed("highway", {"vehicle": "wheeled"}, **sides)[0]
+    wheels_mps = trials.read_table("highway/speed.csv")["speed"][0]
+    assert np.linalg.norm(first["velocity_ned_mps"]) == pytest.approx(wheels_mps, abs=0.3)
+
+
+@pytest.mark.long
+def test_the_smoothed_car_knows_its_heading_while_it_is_still_parked():
+    rows = smoothed("car", {}, gnss="gnss.csv")
+    parked, moving = rows["sigma_roll_pitch_heading_deg"][[0, 4000], 2]
+    assert parked < 2 * moving < 2
 
 
 def test_rover_finds_its_heading():

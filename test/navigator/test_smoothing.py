@@ -168,23 +168,23 @@ def test_it_goes_on_after_a_gap_in_all_data_from_the_first_sample(gap_s):
 
 @pytest.mark.long
 @pytest.mark.parametrize("aid", ["", "speed", "heading"])
-def test_after_a_long_gap_in_motion_few_drives_mislead(aid):
+def test_after_a_long_gap_in_motion_no_drive_misleads(aid):
     runs = [hard_start("gap", "wheeled", aid, seed) for seed in range(12)]
     for kind in zip(*runs):  # forward, and smoothed
-        assert sum(misleads(*run) for run in kind) <= 2
+        assert not any(misleads(*run) for run in kind)
 
 
 @pytest.mark.long
 def test_a_cruise_that_passed_for_rest_gets_its_speed():
     runs = [hard_start("in motion, late fix", "wheeled", "", seed)[1] for seed in range(12)]
-    assert sum(np.hypot(*errors[0, 3:5]) > 2 for errors, _ in runs) <= 2
+    assert max(np.hypot(*errors[0, 3:5]) for errors, _ in runs) < 2
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("vehicle", ["free", "wheeled"])
-def test_few_starts_in_motion_mislead_though_the_first_fix_is_late(vehicle):
-    runs = [hard_start("in motion, late fix", vehicle, "", seed)[1] for seed in range(24)]
-    assert sum(misleads(*run) for run in runs) <= 4
+def test_no_start_in_motion_misleads_though_the_first_fix_is_late(vehicle):
+    runs = [hard_start("in motion, late fix", vehicle, "", seed)[1] for seed in range(12)]
+    assert not any(misleads(*run) for run in runs)
 
 
 @pytest.mark.long
@@ -261,6 +261,20 @@ def test_a_precise_velocity_survives_large_corrections_of_heading_and_tilt(seed)
         assert_honest(rows, sim.truth)
         true_mps = sim.truth.velocity_ned_mps[np.searchsorted(sim.truth.stamp_ns, rows["stamp_ns"])]
         assert (abs(rows["velocity_ned_mps"] - true_mps) < 4 * rows["sigma_velocity_ned_mps"]).all()
+
+
+@pytest.mark.long
+def test_smoothing_twice_leaves_out_what_has_proved_false_since():
+    trip = drive(120)
+    fixes, early = moved(trip.fixes, 0, 25, 40.0), seconds(trip.imu) < 24
+    with Smoother(Config.from_parameters(WHEELED)) as smoother:
+        for measurement in [*fixes, pick(trip.imu, early)]:
+            smoother.add(measurement)
+        next(smoother.smoothed())  # and that is left unfinished
+        smoother.add(pick(trip.imu, ~early))
+        smoother.flush()
+        again = np.concatenate(list(smoother.smoothed()))
+    assert_same(again, both([*fixes, trip.imu])[1])
 
 
 def test_without_aids_it_is_the_navigators_own_track():

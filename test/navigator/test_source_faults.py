@@ -62,6 +62,13 @@ def test_a_bad_altitude_does_not_throw_the_fix_away():
     assert "gnss_position_distrusted" not in out.said
 
 
+def test_a_false_altitude_that_is_given_in_to_stays_within_the_sigma():
+    trip = drive(130, gnss_sigma_m=2.5, gnss_rate_hz=5)
+    out = Outcome(trip, during(trip.fixes, 65, 95, lambda fix: moved(fix, up_m=40)))
+    assert out.worst("height", 85, 95) > 30
+    out.assert_honest()
+
+
 @pytest.mark.parametrize("parameters", [{}, WHEELED], ids=["free", "wheeled"])
 def test_a_smooth_cruise_in_an_outage_is_no_standstill(parameters):
     trip = straight(110, ahead=((8, 4, 2.0),), gnss_outages_s=((40, 100),))

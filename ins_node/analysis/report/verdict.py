@@ -130,6 +130,8 @@ def _held_by(summary: dict[str, Any], run: Recorder) -> tuple[str, bool]:
         return f"The position was held by {placers(run)}, {but}.{helped}", False
     if helpers:
         return f"Dead reckoning by IMU and {helpers}, so the error grows with distance.", False
+    if summary["parameters"]["vehicle"] == "foot" and summary["parameters"]["aiding.enabled"]:
+        return "Dead reckoning from step to step, so the error grows with distance.", False
     if summary["parameters"]["vehicle"] == "handheld":
         return "The IMU is assumed to stay near where it is, so its track is no measurement.", False
     return "The position rests on the IMU alone, so its error grows whenever it moves.", False

@@ -17,6 +17,7 @@ from ins_node.measurements import ImuBlock
 
 ENCODINGS = ("cdr", "ros1")
 TF_TYPE = "tf2_msgs/msg/TFMessage"
+_GREW = "sensor_msgs/msg/Range"  # it has had a variance since Iron
 _FEW = 64  # messages: fewer are quicker to decode one by one
 
 ImuKind = tuple[bytes, bool]  # the frame id, and whether the data are marked as absent
@@ -51,7 +52,20 @@ def _typestore(encoding: str) -> Any:
     return new_typestore(encoding, [(TF_TYPE, "geometry_msgs/TransformStamped[] transforms")])
 
 
+def is_standard(channel: Channel) -> bool:
+    return channel.message_type in _typestore(channel.encoding).types
+
+
+@functools.cache
+def _newer_typestore() -> Any:
+    typesys = require("rosbags.typesys")
+    return typesys.get_typestore(typesys.Stores.ROS2_JAZZY)
+
+
 def decode(channel: Channel, payload: bytes) -> Any:
+    if channel.message_type == _GREW and channel.encoding == "cdr":
+        with suppress(DamagedError):
+            return decode_by(_newer_typestore(), channel, payload)
     return decode_by(_typestore(channel.encoding), channel, payload)
 
 

@@ -2,6 +2,7 @@
 
 PX4 changes its fields between releases, so a bag's own definition is used where it has one.
 Otherwise, as in Humble's sqlite3, the length of a message picks one of the released layouts.
+The type of another package's aid is known only by the bag's definition.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from ins_node.formats.bag.storage import Channel, Storage
 
 Layout = tuple[tuple[str, str], ...]  # types, each with its fields as in a .msg file
 _MOST_FIELDS = 500  # in a bag's definition; PX4's longest of these has under 60
-_FIELD = re.compile(r"([A-Za-z][\w/]*(?:\[\d{1,2}\])?)\s+([a-z]\w*)(?:\s+[^=]*)?", re.ASCII)
+_FIELD = re.compile(r"([A-Za-z][\w/]*(?:\[\d{0,2}\])?)\s+([a-z]\w*)(?:\s+[^=]*)?", re.ASCII)
 
 
 def _fields(groups: str) -> str:
@@ -97,10 +98,10 @@ class Decoder:
         self._layouts: dict[str, list[Layout]] = {}
 
     def decode(self, channel: Channel, payload: bytes) -> Any:
-        if not has_own_layout(channel):
+        if not has_own_layout(channel) and decoding.is_standard(channel):
             return decoding.decode(channel, payload)
         if (name := channel.message_type) not in self._layouts:
-            self._layouts[name] = self._in_bag(name) or _RELEASED[name]
+            self._layouts[name] = self._in_bag(name) or _RELEASED.get(name, [])
         for layout in self._layouts[name]:
             if store := _typestore(channel.encoding, layout):
                 with suppress(DamagedError):
@@ -108,7 +109,7 @@ class Decoder:
         raise DamagedError
 
     def _in_bag(self, name: str) -> list[Layout]:
-        if name.startswith("px4_msgs/"):
+        if name.startswith("px4_msgs/") or name not in _RELEASED:
             for storage in self._storages:
                 layout = _parsed(name, storage.definition(name))
                 if layout and _typestore("cdr", layout):
@@ -129,8 +130,8 @@ def _parsed(name: str, text: str) -> Layout:
     """rosbags turns a definition into code, so it gets nothing of one but plain fields."""
     fields: dict[str, list[str]] = {name: []}
     for line in (line.partition("#")[0].strip() for line in text.splitlines()):
-        if inner := re.fullmatch(r"MSG: px4_msgs/(?:msg/)?(\w+)", line, re.ASCII):
-            fields[name := f"px4_msgs/msg/{inner[1]}"] = []
+        if inner := re.fullmatch(r"MSG: (\w+)/(?:msg/)?(\w+)", line, re.ASCII):
+            fields[name := f"{inner[1]}/msg/{inner[2]}"] = []
         elif field := _FIELD.fullmatch(line):
             fields[name].append(f"{field[1]} {field[2]}")
         elif line and "=" not in line:  # neither a constant nor a rule between types

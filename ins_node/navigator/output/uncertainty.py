@@ -12,7 +12,7 @@ from ins_node._records import Floats3, Records
 from ins_node._types import Array, Vec3
 from ins_node.aids.contract import Inflation
 from ins_node.aids.control_status import LOST, NO_HEADING, POSITION, ever_held
-from ins_node.filter.estimator import local_axes, point, q_eb
+from ins_node.filter.estimator import horizontal_sigma, local_axes, point, q_eb, variance_along
 from ins_node.fusion import hooks
 from ins_node.fusion.hypothesis import Hypothesis
 from ins_node.geometry.vector import ZERO, axes, cross, dot, norm, rotate, scale, store, sub, vec
@@ -24,6 +24,7 @@ from ins_node.inertial.states import ATTITUDE, GYRO_DELAY, MOVING, VELOCITY, add
 
 UNKNOWN_HEADING_SIGMA_RAD = math.pi / math.sqrt(3.0)  # of a heading that could be any
 LEAST_VARIANCE = 1e-18  # keeps every published covariance positive definite
+_LINEAR_RAD = math.radians(25.0)  # a search that is less sure may have dropped the true heading
 _ASTRAY_S = 2.0  # how long the leader can go the wrong way before positions correct it
 
 
@@ -88,8 +89,13 @@ def combine(
         # With no sensor of position, the whole track could lie in any direction from the origin.
         if control["georeferenced"] and not ever_held(control, POSITION):
             swing_e, drift_e = sub(r_e, vec(control["origin_e"])), v_e
+    own_variance = variance_along(estimator, ATTITUDE, down)
+    if control["heading_source"] == NO_HEADING and heading_variance + own_variance > _LINEAR_RAD**2:
+        heading_variance = max(heading_variance, UNKNOWN_HEADING_SIGMA_RAD**2)
     # base_link lies on a circle about the sensor of position, as far as the heading is unknown.
     circle_m2 = norm(vec(control["sensor_b"])) ** 2 * (1.0 - math.exp(-0.5 * heading_variance))
+    heading_variance += more["attitude_share"] * own_variance
+    tilt_variance = 0.5 * more["attitude_share"] * horizontal_sigma(estimator, ATTITUDE) ** 2
     add_along(covariance, 3, down, heading_variance + more["heading_rad2"])
     add_along(covariance, 0, v_e, more["lag_s2"])
     rate_e = rotate(q_ep, vec(estimator["rate_p"]))
@@ -101,7 +107,7 @@ def combine(
         level = 1.0 if i < 2 else 0.0
         extra = lost_variance + level * (dot(swing_e, swing_e) + circle_m2)
         add_along(covariance, 0, axis_e, extra + more["position_ned_m2"][i])
-        add_along(covariance, 3, axis_e, level * more["tilt_rad2"])
+        add_along(covariance, 3, axis_e, level * (tilt_variance + more["tilt_rad2"]))
         covariance[6 + i, 6 + i] += lost_speed**2
         variance = along(estimator["covariance"], VELOCITY, axis_e, axis_e) + lost_speed**2
         variance += level * dot(drift_e, drift_e)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ _SETTLING_NS = (
     30_000_000_000  # a heading has this long to become so: later ones say less of the start
 )
 _UNHEARD_NS = 5_000_000_000  # several intervals of the slowest sensor
+_NEW_NS = 20_000_000_000  # by then, positions have shown a start to be wrong
 _EARNED_NS = 45_000_000_000  # a track confirmed for this long is not overturned
 _LEAP_RATIO = 2.0  # of the gate: no drift gets from inside it to here between two positions
 # The IMU alone carries the solution to a position that is due this soon. Beyond, a cheap one's
@@ -37,7 +38,6 @@ class Track:
     from_ns: int
     until_ns: int
     leap_m: float = 0.0  # by which the source then left it, and did not come back
-    false: bool = False
 
 
 class _Follower:
@@ -110,6 +110,7 @@ class ForwardPass:
     def add(self, rows: Array) -> None:
         if not len(rows):
             return
+        vars(self).pop("false_tracks", None)  # later rows may overturn a track
         if self.first is None:
             self.first = rows[0].copy()
         measured = np.flatnonzero(np.isin(rows["position_mode"], (ACQUIRING, TRACKED)))
@@ -133,15 +134,9 @@ class ForwardPass:
             self._measured[-1][1] = int(part[-1])
 
     @property
-    def unplaced_s(self) -> float:
-        if self.first is None or self.placed is None:
-            return math.inf
-        return float(self.placed["stamp_ns"] - self.first["stamp_ns"]) * 1e-9
-
-    @property
-    def is_placed_late(self) -> bool:
-        """Whether no sensor of position witnessed the alignment."""
-        return self.unplaced_s > _UNHEARD_NS * 1e-9
+    def is_new(self) -> bool:
+        """Whether its positions have only just begun, if at all."""
+        return not self._measured or self._measured[-1][1] - self._measured[0][0] < _NEW_NS
 
     @property
     def facing_sigma_deg(self) -> float:
@@ -151,16 +146,16 @@ class ForwardPass:
     @cached_property
     def false_tracks(self) -> list[Track]:
         """Those taken on trust, which their own source then contradicted for longer."""
+        tracks = []
         for follower in self._followers:
             for track, later in zip(follower.tracks, follower.tracks[1:]):
                 lasted_ns = track.until_ns - track.from_ns
-                brief = lasted_ns < min(_EARNED_NS, later.until_ns - later.from_ns)
-                track.false = brief and track.leap_m > 0.0
-                # A measurement is stamped before it is used, and the first came during alignment.
-                if track.false:
+                if lasted_ns < min(_EARNED_NS, later.until_ns - later.from_ns) and track.leap_m:
+                    # It is stamped before it is used, and the first came during alignment.
                     first = track is follower.tracks[0]
-                    track.from_ns = NEVER_NS if first else track.from_ns - _UNHEARD_NS // 10
-        return [track for each in self._followers for track in each.tracks if track.false]
+                    from_ns = NEVER_NS if first else track.from_ns - _UNHEARD_NS // 10
+                    tracks.append(replace(track, from_ns=from_ns))
+        return tracks
 
     def sound(self, events: Array) -> Array:
         """Without the measurements of false tracks."""

@@ -1,7 +1,8 @@
 """Smooths one leg: the samples from where an alignment began until the next one does.
 
-The second run starts where the first did, and the backward pass returns to there. The samples
-before that get a run of their own, whose backward pass begins from what the other has found.
+The second run starts at the first sample if the initializer gives the state there. Else it starts
+where the first run did, and the samples before that get a run of their own, whose backward pass
+begins from what the other has found.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from ins_node.aids.control_status import NEVER_NS
 from ins_node.fusion.hypothesis import HYPOTHESIS
 from ins_node.navigator.output.solution import SOLUTION
 from ins_node.navigator.output.writing import Output
-from ins_node.navigator.smoothing import rows, seams, starts, trials
+from ins_node.navigator.smoothing import first_state, rows, seams, starts
 from ins_node.navigator.smoothing.epochs import EPOCH, as_words
 from ins_node.navigator.smoothing.runs import Runs
 from ins_node.navigator.smoothing.spool import Reader, Spool, joined, picked
@@ -32,7 +33,11 @@ class Smoothing:
     def __init__(self, runs: Runs) -> None:
         """Their `progress` is told of each sample once more, as it is written."""
         self._runs, self._leg = runs, runs.leg
-        self._start, self._rest = trials.settled(runs)
+        leg, start = runs.leg, first_state.fitted(runs)
+        self._start_ns = leg.start_ns if start is None else leg.samples.stamp_ns(leg.samples.first)
+        if start is None:
+            start = starts.mended(leg.start, leg.forward_pass, leg.learnt, runs.config.sensor)
+        self._start = start
 
     def solutions(self, output: Records[Output]) -> Iterator[Array]:
         leg, forward_pass = self._leg, self._leg.forward_pass
@@ -61,22 +66,22 @@ class Smoothing:
         }
         if leg.learnt.misaligned:
             heard["heading_rad2"] = heard["tilt_rad2"] = -NEVER_NS
-        heard = {name: max(ns, leg.start_ns) + _SETTLED_NS for name, ns in heard.items()}
+        heard = {name: max(ns, self._start_ns) + _SETTLED_NS for name, ns in heard.items()}
         return seams.Inflations(heard, forward_pass.false_tracks, leg.learnt.imu_late_s)
 
     def _epochs(self) -> Iterator[Array]:
         """Blocks of them, smoothed, from the last to the first."""
         leg, block = self._leg, None
-        after_start = leg.samples.between(leg.start_ns - 1, -NEVER_NS)
+        after_start = leg.samples.between(self._start_ns - 1, -NEVER_NS)
         for block in self._runs.there_and_back(self._start, after_start):
             yield block.epochs
-        before = leg.samples.between(NEVER_NS, leg.start_ns)
+        before = leg.samples.between(NEVER_NS, self._start_ns)
         if block is None or len(before) < 2:
             return
-        early = starts.earlier(self._start, block.epochs[0], before, self._rest)
+        early = starts.earlier(self._start, block.epochs[0], before, leg.rest)
         for epochs, _ in self._runs.there_and_back(early, before, block):
             epochs["control"]["heading_source"] = self._start["control"]["heading_source"]
-            if count := np.searchsorted(epochs["stamp_ns"], leg.start_ns):
+            if count := np.searchsorted(epochs["stamp_ns"], self._start_ns):
                 yield epochs[:count]
 
     def _written(self, smoothed: Spool, first_ns: int, output: Records[Output]) -> Iterator[Array]:

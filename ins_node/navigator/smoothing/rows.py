@@ -163,6 +163,7 @@ def write(
         store(more["position_ned_m2"], vec(epoch["more"]["position_ned_m2"]))
         more["lag_s2"], more["tilt_rad2"] = epoch["more"]["lag_s2"], epoch["more"]["tilt_rad2"]
         more["heading_rad2"] = epoch["more"]["heading_rad2"]
+        more["attitude_share"] = epoch["more"]["attitude_share"]
         uncertainty.combine(published, hypothesis, epoch["spread_rad"], epoch["apart_mps"])
 
         last = _reckon(estimator, samples, at, following["stamp_ns"], path)

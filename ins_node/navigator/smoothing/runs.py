@@ -1,4 +1,4 @@
-"""A leg as the first run has left it, and the two ways to run through a part of it again."""
+"""A leg as the first run has left it, and the way to run through a part of it again."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from ins_node.navigator.smoothing.forward_pass import ForwardPass
 from ins_node.navigator.smoothing.journal import Journal
 from ins_node.navigator.smoothing.second_run import SecondRun
 from ins_node.navigator.smoothing.spool import Stretch
+from ins_node.navigator.startup.learnt import Learnt
 
 
 @dataclass
@@ -28,8 +29,8 @@ class Leg:
     start: Hypothesis  # of its last engine
     start_ns: int
     rest: starts.Rest | None  # at its first sample
-    learnt: starts.Learnt
-    rough: bool = False  # that start was made in motion
+    learnt: Learnt
+    prior: Hypothesis | None = None  # for the initializer, if the first run needed that at first
     forward_pass: ForwardPass = field(default_factory=ForwardPass)
 
 
@@ -39,12 +40,6 @@ class Runs:
     config: Config
     folder: Path | None
     progress: Callable[[int], None]  # is told of samples as they are run through
-
-    def forward(self, start: Hypothesis, samples: Stretch) -> Hypothesis:
-        """The leader at the last sample."""
-        run = SecondRun(self.config, start, None)
-        run.go(samples, self.leg.events, self.leg.forward_pass, self.progress)
-        return run.leader
 
     def there_and_back(
         self, start: Hypothesis, samples: Stretch, sequel: Block | None = None

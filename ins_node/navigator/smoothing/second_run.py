@@ -29,12 +29,11 @@ _BLANK = np.zeros(1, EVENT)  # the loop wants one after the last event
 class SecondRun(Engine):
     """All measurements are there in time, so its snapshots serve the journal and no rewind."""
 
-    def __init__(self, config: Config, initial: Hypothesis, journal: Journal | None) -> None:
-        """With no journal it is a trial, which only ends in some state."""
+    def __init__(self, config: Config, initial: Hypothesis, journal: Journal) -> None:
         super().__init__(config, initial, new_records(Output), _EPOCHS_AT_ONCE)
         self._journal, self._row = journal, np.zeros(1, SOLUTION)
         self._limits_m = initial["control"]["position_limit_m"].copy()
-        self.leader["estimator"]["keeps_record"] = int(journal is not None)
+        self.leader["estimator"]["keeps_record"] = 1
         transition_record.restart(self.leader["estimator"], 0)
 
     def go(
@@ -64,7 +63,7 @@ class SecondRun(Engine):
                     near = joined(near, forward_pass.sound(reader.until(now_ns + steps.AHEAD_NS)))
                     self._run(part, near, len(part))
             progress(len(block))
-        if self._journal and self.trouble == loop.RUNNING and self._saved_ns != now_ns:
+        if self.trouble == loop.RUNNING and self._saved_ns != now_ns:
             self._banks[0]["count"] = 1
             propagation.propagate(self.leader["estimator"])
             self._journal.add(np.asarray(self._banks), self._all, np.zeros(1, np.int64))
@@ -82,6 +81,7 @@ class SecondRun(Engine):
             joined(events, _BLANK),
             len(events) if self._aiding else 0,
             NO_REWIND_NS,
+            NO_REWIND_NS,
             self._aiding,
             self._row,
         )
@@ -89,7 +89,6 @@ class SecondRun(Engine):
         slots = 1 + np.flatnonzero(banks["count"][1:])  # they fill in order
         slots = slots if self.trouble == loop.RUNNING else slots[:-1]  # the last may be wild
         if len(slots):
-            if self._journal:
-                self._journal.add(banks, self._all, slots)
+            self._journal.add(banks, self._all, slots)
             self._saved_ns = int(banks["stamp_ns"][slots[-1]])
         banks["count"][1:] = 0

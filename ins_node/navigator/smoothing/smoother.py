@@ -23,6 +23,9 @@ from ins_node.navigator.smoothing import starts
 from ins_node.navigator.smoothing.leg import Smoothing
 from ins_node.navigator.smoothing.runs import Leg, Runs
 from ins_node.navigator.smoothing.spool import Spool, Stretch
+from ins_node.navigator.startup.learnt import Learnt
+from ins_node.navigator.startup.recovery import Recovery
+from ins_node.navigator.startup.search import Successor
 from ins_node.navigator.startup.stage import Started, Startup
 
 _Self = TypeVar("_Self", bound="Smoother")
@@ -43,6 +46,7 @@ class Smoother(Navigator):
         self._samples, self._events = Spool(SAMPLE, self._folder), Spool(EVENT, self._folder)
         self._legs: list[Leg] = []
         self._leg: Leg | None = None  # the last of them, while it is being navigated
+        self._recovery: Recovery | None = None  # the latest
         self._first_sample = 0  # of the present leg
         self._pass_events, self._kept_ns = Stretch(self._events, 0, 0), NEVER_NS
         super().__init__(config)
@@ -52,9 +56,6 @@ class Smoother(Navigator):
         self, progress: Callable[[float], None] = lambda fraction: None
     ) -> Iterator[Array]:
         """Blocks of solutions for all the samples so far, in order. Call `flush` first."""
-        events = self._pass_events
-        kept = events.end, self._kept_ns
-        self._keep_events(-NEVER_NS)
         self._note_end()
         work, done = 2 * sum(len(leg.samples) for leg in self._legs), 0
 
@@ -63,14 +64,18 @@ class Smoother(Navigator):
             done += samples
             progress(min(done / work, 1.0))
 
-        output = new_records(Output)
-        for leg in self._legs:
-            if leg.pass_number != output[0]["pass_number"]:
-                output = new_records(Output)
-                output[0]["pass_number"] = leg.pass_number
-            yield from Smoothing(Runs(leg, self.config, self._folder, count)).solutions(output)
-        events.end, self._kept_ns = kept  # late ones may yet come between those
-        self._events.count = events.end
+        events, output = self._pass_events, new_records(Output)
+        kept = events.end, self._kept_ns
+        self._keep_events(-NEVER_NS)
+        try:
+            for leg in self._legs:
+                if leg.pass_number != output[0]["pass_number"]:
+                    output = new_records(Output)
+                    output[0]["pass_number"] = leg.pass_number
+                yield from Smoothing(Runs(leg, self.config, self._folder, count)).solutions(output)
+        finally:
+            events.end, self._kept_ns = kept  # late ones may yet come between those
+            self._events.count = events.end
 
     @property
     def imu_late_s(self) -> float:
@@ -96,7 +101,7 @@ class Smoother(Navigator):
         if self._leg and isinstance(self._stage, Engine):
             so_far = Stretch(self._samples, self._first_sample, self._samples.count)
             self._leg.samples = so_far.between(NEVER_NS, int(self._stage.latest["stamp_ns"]))
-            self._leg.learnt = starts.Learnt(self._stage.leader, self.config)
+            self._leg.learnt = Learnt(self._stage.leader, self.config)
 
     def _process(self, samples: Array, rewind_ns: int) -> None:
         self._samples.add(samples)
@@ -130,21 +135,35 @@ class Smoother(Navigator):
         if started.method != "in_motion" and waited_s < started.duration_s + _FIRST_BIN_S:
             variances = np.diagonal(state["estimator"]["covariance"])[VELOCITY:POSITION]
             rest = starts.Rest(math.sqrt(variances.max()), state["control"]["motion"] == AT_REST)
-        learnt = starts.Learnt(state, self.config)
+        learnt = Learnt(state, self.config)
         self._leg = Leg(
             self._pass_number, samples, self._pass_events, state, start_ns, rest, learnt
         )
-        self._leg.rough = started.method == "in_motion"
         self._leg.forward_pass.add(self._stage.rows)
         self._legs.append(self._leg)
 
-    def _take_over(self, started: Started) -> None:
-        before = self._stage
-        super()._take_over(started)
-        if self._leg and self._stage is not before:
-            self._leg.start, self._leg.start_ns = started.state, int(started.samples["stamp_ns"][0])
-            self._leg.rough = False
-            self._leg.forward_pass.restart()
+    def _recover(self, engine: Engine) -> None:
+        super()._recover(engine)
+        assert isinstance(self._search, Recovery)
+        self._recovery = self._search
+        if (leg := self._leg) and leg.prior is None and leg.forward_pass.is_new:
+            leg.prior = self._search.prior
+
+    def _take_over(self, successor: Successor) -> None:
+        leg, search = self._leg, self._recovery
+        if leg and search and successor.replaces and not leg.forward_pass.is_new:
+            # The second run could not recover by itself, so another leg begins.
+            self._note_end()
+            leg.samples = leg.samples.between(NEVER_NS, search.from_ns - 1)
+            self._first_sample = leg.samples.end
+            state, start_ns, learnt = successor.state, successor.start_ns, leg.learnt
+            leg = Leg(leg.pass_number, leg.samples, leg.events, state, start_ns, None, learnt)
+            self._leg, leg.prior = leg, search.prior
+            self._legs.append(leg)
+        super()._take_over(successor)
+        if leg and self._stage is successor.engine and successor.started:
+            leg.start, leg.start_ns, leg.prior = successor.state, successor.start_ns, None
+            leg.forward_pass.restart()
 
     def _navigate(self, engine: Engine, samples: Array, rewind_ns: int) -> Array:
         leg = self._leg

@@ -12,15 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_node._types import Array, Quat
-from ins_node.aids import registry
-from ins_node.aids.control_status import AT_REST, FROM_USER, NO_HEADING, SENSOR
+from ins_node.aids.control_status import AT_REST, FROM_USER, NO_HEADING
 from ins_node.aids.control_status import POSITION as ROLE_POSITION
-from ins_node.config.parameters import Config
-from ins_node.filter import backward, propagation, relocation
+from ins_node.filter import propagation, relocation
 from ins_node.filter.estimator import down_in_imu, local_axes, locate
 from ins_node.filter.start import Start
-from ins_node.fusion import decide, hooks, position, resets, source_errors
-from ins_node.fusion.hypothesis import Hypothesis, new_hypotheses
+from ins_node.fusion import decide, position, resets
+from ins_node.fusion.hypothesis import Hypothesis, copied
 from ins_node.geometry import wgs84
 from ins_node.geometry.arrays import exp_each, multiply_each
 from ins_node.geometry.vector import (
@@ -43,23 +41,17 @@ from ins_node.inertial.states import (
     CORE,
     GYRO,
     GYRO_SCALE,
-    MOVING,
     POSITION,
     VELOCITY,
 )
-from ins_node.navigator import status
 from ins_node.navigator.output.odom import odom_yaw_rad
 from ins_node.navigator.smoothing.forward_pass import ForwardPass, travel_ned
 from ins_node.navigator.smoothing.spool import Stretch
-from ins_node.navigator.startup.initial import ROUGH_TILT_RAD
+from ins_node.navigator.startup.learnt import Learnt
 
 _HEADING_RAD = math.radians(10.0), math.radians(25.0)  # wide beside what was found; still linear
 _PLACE_M = 100.0  # wide beside any sensor of position
-_WELL_FOUND = 0.3  # of its first sigma: starting from such an estimate adds next to nothing to it
 _RECKONED_RAD = math.radians(1.0)  # wide beside what the gyros lose in an alignment
-_LATEST_IMU_S = 0.25  # no driver holds its samples longer: more is an offset between two clocks
-_CRUISING_MPS = 1.0  # a trial may find this much in the noise of the first positions
-_COUNTED_TWICE = 0.01  # the share of what a trial has found that a refined start keeps
 _WIDER = 10.0  # times a variance
 _IN_HAND_M = 0.3  # a device that stays put takes this sigma for its reach
 
@@ -69,72 +61,6 @@ class Rest(NamedTuple):
 
     sigma_mps: float
     held: bool  # so still that the filter takes it to be at rest
-
-
-def copied(hypothesis: Hypothesis) -> Hypothesis:
-    copy = new_hypotheses()
-    np.asarray(copy)[0] = hypothesis
-    return copy[0]
-
-
-class Learnt:
-    """What the filter and the aids had found out by the end of the first run."""
-
-    def __init__(self, last: Hypothesis, config: Config) -> None:
-        estimator, memory = last["estimator"], last["memory"]
-        self._aids = copied(last)["aids"]
-        self._estimate = estimator["estimate"].copy()
-        self._sigmas = np.sqrt(np.abs(estimator["covariance"].diagonal()))
-        self._mounting = estimator["q_pb"].copy(), estimator["base_p"].copy()
-        self._verdicts, self._axes_fault = (
-            memory["track"]["verdict"].copy(),
-            memory["axes"]["fault"],
-        )
-        # A fault of the mounting was there before it showed, and has bent the estimates.
-        self.misaligned = bool(self._axes_fault or memory["axes"]["askew"])
-        if self.misaligned or memory["axes"]["faults_seen"]:
-            self._sigmas[:] = math.inf
-        self.lever_m2 = norm(vec(last["control"]["sensor_b"])) ** 2
-        self._errors = np.asarray(last["control"]["statuses"])["errors"].copy()
-        self.imu_late_s = _imu_late_s(last, config)
-
-    def tell(self, start: Hypothesis) -> None:
-        """Every error state that will be needed joins now, so that all epochs have the same."""
-        estimator, memory = start["estimator"], start["memory"]
-        estimator["q_pb"][:], estimator["base_p"][:] = self._mounting
-        memory["track"]["verdict"][:], memory["axes"]["fault"] = self._verdicts, self._axes_fault
-        for number, _, module in registry.entries():
-            if not (first := int(self._aids[module.name]["at"])):
-                continue
-            hooks.join(start, number)
-            for i, state in enumerate(module.error_states):
-                found, sigma = self._estimate[first + i], self._sigmas[first + i]
-                rare = state.rare_sigma if abs(found) > 2.0 * state.sigma else 0.0
-                if state.name and sigma < _WELL_FOUND * max(state.sigma, rare):
-                    at = start["aids"][module.name]["at"] + i
-                    estimator["estimate"][at] = estimator["prior_mean"][at] = found
-        for number, had in enumerate(self._errors):
-            errors = start["control"]["statuses"][number]["errors"]
-            if had["lasting_at"]:
-                errors["lasting_at"] = source_errors.join(estimator, hooks.LASTING_ROWS[number])
-            if had["offset_at"]:
-                errors["offset_at"] = source_errors.join(estimator, 3)
-        for module in registry.modules():
-            own, last = start["aids"][module.name], self._aids[module.name]
-            if module.recall and (turn_rad := module.recall(start["control"], own, last)):
-                relocation.turn(estimator, turn_rad)
-
-
-def _imu_late_s(last: Hypothesis, config: Config) -> float:
-    """Nothing is stamped before it happens, so fixes that seem early show that the IMU is late."""
-    estimates = status.estimates(last)
-    for entry in registry.having(ROLE_POSITION, SENSOR):
-        for state in entry.module.error_states:
-            if state.parameter.endswith(".delay") and state.name in estimates:
-                beyond_s, sigma_s = estimates[state.name]
-                delay_s = beyond_s + (config.parameters().get(state.parameter) or 0.0)
-                return -delay_s if 3.0 * sigma_s < -delay_s < _LATEST_IMU_S else 0.0
-    return 0.0
 
 
 def _inflate_position(start: Hypothesis, variance_m2: float) -> None:
@@ -190,46 +116,9 @@ def mended(
     if control["heading_source"] != NO_HEADING and control["georeferenced"]:
         _know_the_earths_rate(start, sensor)
     decide.begin(start, int(control["heading_source"]), control["motion"] == AT_REST)
-    return start
-
-
-def under_way(start: Hypothesis, forward_pass: ForwardPass, sensor: SensorModel) -> Hypothesis:
-    """The same start, had its alignment taken a smooth cruise for rest."""
-    start = copied(start)
-    estimator, control = start["estimator"], start["control"]
-    estimator["estimate"][GYRO:ACCEL] = 0.0  # they hold the rate of turn
-    estimator["covariance"][GYRO:ACCEL, GYRO:ACCEL] += sensor.gyro_bias_rad_per_s**2 * np.eye(3)
-    resets.inflate(estimator, 0.0, resets.UNKNOWN_SPEED_MPS, ROUGH_TILT_RAD, _HEADING_RAD[0])
-    _inflate_position(start, (resets.UNKNOWN_SPEED_MPS * forward_pass.unplaced_s) ** 2)
-    decide.begin(start, int(control["heading_source"]), False)
-    return start
-
-
-def is_cruising(refined_start: Hypothesis, start: Hypothesis) -> bool:
-    found_e, stated_e = (
-        mechanization.get_ecef(each["estimator"]["strapdown"])[1] for each in (refined_start, start)
-    )
-    return norm(sub(found_e, stated_e)) > _CRUISING_MPS
-
-
-def refined(start: Hypothesis, epoch: Array) -> Hypothesis:
-    """For a rough start, once a trial has smoothed its first `epoch`.
-
-    With its rough sigmas, the filter would leave the better values at the first measurement.
-    """
-    start = copied(start)
-    estimator = start["estimator"]
-    r_e = mechanization.get_ecef(estimator["strapdown"])[0]
-    mechanization.set_ecef(
-        estimator["strapdown"], r_e, vec(epoch["velocity_e"]), quat(epoch["q_ep"])
-    )
-    estimator["estimate"][GYRO : GYRO + 3] = epoch["estimate"][GYRO : GYRO + 3]
-    found = np.diag(epoch["variance"])
-    found[:MOVING, :MOVING] = epoch["covariance"]
-    taken, size = np.r_[ATTITUDE:POSITION, GYRO:ACCEL], int(estimator["size"])
-    covariance = estimator["covariance"][:size, :size]
-    noise = found[np.ix_(taken, taken)] / _COUNTED_TWICE
-    covariance[:] = backward.narrowed(covariance, taken, noise)
+    if placed is not None and placed["placer"] < 0:  # by a source that cannot reset the position
+        _inflate_position(start, _WIDER * float(placed["sigma_position_ned_m"].max()) ** 2)
+        control["held_ns"][ROLE_POSITION] = first["stamp_ns"]
     return start
 
 

@@ -8,16 +8,15 @@ from dataclasses import dataclass
 from ins_node._types import Array
 from ins_node.config.parameters import Config
 from ins_node.inertial import quasi_static, rest
-from ins_node.inertial.rest import BIN_NS, BIN_S, Span
+from ins_node.inertial.rest import BIN_NS, Span
 from ins_node.intake.notices import Notices
 from ins_node.navigator.startup import travel, weight
 from ins_node.navigator.startup.bins import Bins
 from ins_node.navigator.timeline import Timeline
 
 _SECOND_NS = 1_000_000_000
-# A search that follows an alignment takes this many bins at a time, and lags by at least as long
-# as a gentle start takes to show.
-STEP_BINS, LOOK_AHEAD_S = 4, 2.0
+# For a search that follows: aiding.window at its longest, and the time that a fit may take
+KEPT_BINS = 60
 _CRUISE_BINS = 48  # fixes may take 12 s to show that it has left
 # Interim outcomes: the first levels well, and each later one rests on this many times as much.
 _FIRST_INTERIM_NS, _INTERIM_GROWTH = 3 * _SECOND_NS, 1.15
@@ -57,10 +56,7 @@ class Aligner:
             _FIRST_INTERIM_NS if self._seeks_north and wants_interims else math.inf
         )
         self._interim_ns = self._first_interim_ns
-        lag_bins = math.ceil(max(config.aiding.window, LOOK_AHEAD_S) / BIN_S) + 2 * STEP_BINS
-        kept_bins = 3 + (
-            max(_CRUISE_BINS, lag_bins) if self._seeks_north else _LEVELLING.discard_bins
-        )
+        kept_bins = KEPT_BINS if self._seeks_north else 3 + _LEVELLING.discard_bins
         self.bins = Bins(config.imu.sampling, kept_bins)
         self._first_ns: int | None = None
         self._weightless: tuple[int, Span] | None = None  # since when, and the latest span

@@ -21,6 +21,11 @@ class Bins:
     def kept(self) -> int:
         return sum(len(part) for each in self._recent for part in each)
 
+    def keeps(self, stamp_ns: int) -> bool:
+        """Whether the samples from then on will still be there when two more bins have closed."""
+        full = len(self._recent) == self._recent.maxlen
+        return not full or self._recent[2][0]["stamp_ns"][0] <= stamp_ns
+
     def unseen(self, samples: Array) -> Array:
         seen = len(samples) and samples["stamp_ns"][0] <= self.now_ns
         return samples[samples["stamp_ns"] > self.now_ns] if seen else samples

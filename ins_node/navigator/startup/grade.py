@@ -7,33 +7,41 @@ import math
 
 import numpy as np
 
+from ins_node.aids.control_status import BY_THE_GYROS, NO_HEADING
 from ins_node.config.parameters import Config
 from ins_node.geometry.wgs84 import STANDARD_GRAVITY
 from ins_node.inertial import north, quasi_static
+from ins_node.inertial.matrices import matrix_each
 from ins_node.inertial.rest import Span
-from ins_node.inertial.sensor import GRADES
-from ins_node.inertial.wander_azimuth import GYRO
-from ins_node.intake.mounting import Mounting
+from ins_node.inertial.sensor import GRADES, SensorModel
+from ins_node.inertial.states import ACCEL, GYRO
+from ins_node.initialize.iteration import Fit
 from ins_node.intake.notices import Notices
-from ins_node.navigator.startup.bins import Bins
-from ins_node.navigator.startup.follower import Follower
-from ins_node.navigator.startup.known import Place
-from ins_node.navigator.timeline import Timeline
+from ins_node.navigator.startup.known import Heading
 
 WORST = GRADES["consumer"]
 # The ages at which to look without a sensor. A manoeuvre can feign a bias for less than the first,
 # and by the last any bias that would matter has shown.
 _FIRST_S, _LAST_S = 50.0, 480.0
-_EXCLUSION_STEPS = (
-    90  # of a second. A bias that has not shown by then, the search itself can follow
-)
-_HEARD_NS = 10_000_000_000  # measurements are not kept much longer
 _HEAVIER, _BANK_MARGIN = 1.01, 3.0  # in squared weight, by an accelerometer's bias; for roll-outs
 _ALIKE = 0.5  # of the rate: how far the two ways of seeing it may differ
 _LATELY_S = 20.0  # as it rolls into the turn, and longer than any wave
 _PURITY = 15.0  # the speed that the bias feigns, over all other changes of speed
 _STRICTER = 10.0  # so that what failed the check cannot pass it again
 _LEVELLING_S = 3.0  # enough for any gyro that cannot find north
+
+
+def say_north(notices: Notices, found: Heading, before: Heading | None) -> None:
+    other = before and before.source not in (NO_HEADING, *BY_THE_GYROS)
+    if before and other and not before.agrees(found.angle_rad, found.sigma_rad):
+        apart_deg = math.degrees(before.apart_rad(found.angle_rad))
+        notices.add(
+            "heading_disagrees",
+            f"The gyrocompass heading is used. It is {apart_deg:.1f} deg "
+            "from the one known before: check initial.heading and imu.mount_rpy.",
+        )
+    for cause in ("no_north", "worse_than_grade"):
+        notices.pop(cause, None)
 
 
 def say_no_north(notices: Notices, reason: str) -> None:
@@ -58,7 +66,7 @@ def stricter(config: Config) -> Config:
     return dataclasses.replace(config, alignment=alignment)
 
 
-def _as_worst(config: Config) -> Config:
+def as_worst(config: Config) -> Config:
     imu = dataclasses.replace(config.imu, grade="consumer", **dataclasses.asdict(WORST))
     brief = dataclasses.replace(config.alignment, method="level", duration=_LEVELLING_S)
     return dataclasses.replace(config, imu=imu, alignment=brief)
@@ -66,41 +74,29 @@ def _as_worst(config: Config) -> Config:
 
 def downgraded(config: Config, rate_rad_per_s: float, notices: Notices) -> Config:
     say_worse(notices, rate_rad_per_s)
-    return _as_worst(config)
+    return as_worst(config)
+
+
+def fitted_excess(found: Fit, sensor: SensorModel) -> float:
+    """A rate that the grade cannot explain, or 0, by a fit that allowed for any gyro."""
+    level, gyro = found.c_en(-1)[:, :2].T @ matrix_each(found.path.q_ep[-1:])[0], slice(GYRO, ACCEL)
+    rate = float(np.linalg.norm(level @ found.path.estimate[-1, gyro]))
+    sigma = math.sqrt(np.trace(level @ found.covariance(-1)[gyro, gyro] @ level.T))
+    return rate if found.explains and north.beyond_grade(rate, sigma, sensor) else 0.0
 
 
 class Watch:
-    """After a start in motion, since a stay shows a bias by itself."""
+    """With no aid, after a start in motion. A stay shows a bias by itself."""
 
-    def __init__(self, config: Config, place: Place, from_ns: int) -> None:
-        self._sensor = config.sensor
-        self._next_s, self._steps = _FIRST_S, 0
-        # It believes the sensors and not the grade, and so can follow any gyro.
-        self._exclusion = Follower(_as_worst(config), place, from_ns)
+    def __init__(self, sensor: SensorModel) -> None:
+        self._sensor, self._next_s = sensor, _FIRST_S
 
-    @property
-    def over(self) -> bool:
-        return self._next_s > _LAST_S or self._sensor.gyro_bias >= WORST.gyro_bias
+    def excess(self, span: Span) -> float:
+        """A rate that the grade cannot explain, or 0.
 
-    def excess(self, bins: Bins, events: Timeline, mounting: Mounting, aided: bool) -> float:
-        """A rate that the grade cannot explain, or 0. `aided` is by a position or a speed."""
-        if not aided:
-            return self._unaided(bins.watch.span(-(2**63)))
-        if self._exclusion.frame is None and bins.now_ns - self._exclusion.done_ns > _HEARD_NS:
-            self._exclusion.done_ns = bins.now_ns  # the sensors came late
-        if not self._exclusion.follow(bins, events, {}, mounting):
-            return 0.0
-        frame, self._steps = self._exclusion.frame, self._steps + 1
-        assert frame is not None
-        self._next_s = math.inf if self._steps > _EXCLUSION_STEPS else self._next_s
-        level = frame.c_mp[:2]
-        rate = float(np.linalg.norm(level @ frame.state[GYRO]))
-        sigma = math.sqrt(np.trace(level @ frame.covariance[GYRO, GYRO] @ level.T))
-        return rate if north.beyond_grade(rate, sigma, self._sensor) else 0.0
-
-    def _unaided(self, span: Span) -> float:
-        """A bias turns gravity steadily in the frame that the gyros keep, and no vehicle does."""
-        if span.duration_s < self._next_s:
+        A bias turns gravity steadily in the frame that the gyros keep, and no vehicle does.
+        """
+        if not self._next_s <= span.duration_s < 1.5 * _LAST_S:
             return 0.0
         self._next_s = 1.5 * span.duration_s
         if len(span.edges) < quasi_static.FEWEST_EDGES:

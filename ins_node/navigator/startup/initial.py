@@ -13,7 +13,6 @@ from transforms3d.quaternions import mat2quat, quat2mat
 from ins_node._types import Array
 from ins_node.aids import registry
 from ins_node.aids.control_status import (
-    BY_THE_GYROS,
     FROM_GYROCOMPASS,
     HEADING,
     NO_HEADING,
@@ -22,13 +21,12 @@ from ins_node.aids.control_status import (
 )
 from ins_node.config.parameters import Config, aid_setup, new_rig
 from ins_node.filter import propagation
-from ins_node.filter.start import Start
+from ins_node.filter.start import Start, with_earth_rate_in_bias
 from ins_node.fusion import decide, position, resets
 from ins_node.fusion.hypothesis import Hypothesis, new_hypotheses
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import quat, vec
 from ins_node.inertial import alignment, north, quasi_static
-from ins_node.inertial.north_in_motion import Found
 from ins_node.inertial.rest import BIN_S, Span
 from ins_node.inertial.states import ATTITUDE, GYRO, VELOCITY
 from ins_node.intake.mounting import Mounting
@@ -47,8 +45,8 @@ _PARKED_MPS = 0.01  # a base that sways more is not held at rest
 LEVELLING_S = 5.0  # a base that sways is level with its recent past only
 
 
-class Initializer:
-    """One use: `given`, `aligned` or `under_way`."""
+class StartBuilder:
+    """One use: `given`, `aligned` or `prior`."""
 
     def __init__(self, config: Config, known: Known, mounting: Mounting, notices: Notices) -> None:
         self._config, self._mounting, self._notices = config, mounting, notices
@@ -104,7 +102,8 @@ class Initializer:
                 f"{outcome.span.duration_s:.1f} s at rest.",
             )
         upright = (start.c_np @ self.c_pb)[2, 2]
-        if upright < 0.5 and self._mounting.source != "parameters":
+        any_way_up = self._mounting.source == "parameters" or self._config.vehicle == "foot"
+        if upright < 0.5 and not any_way_up:
             pose = "upside down" if upright < -0.5 else "on its side"
             self._notices.add(
                 "not_upright",
@@ -112,17 +111,22 @@ class Initializer:
                 "imu.mount_rpy or in /tf_static.",
             )
         sways = self.north is not None and self.north.quasi_static.sway_mps > _PARKED_MPS
-        return self._finish(
-            start, outcome.samples[0], outcome.at_rest and not (outcome.early or sways)
-        )
+        still = outcome.at_rest and not (outcome.early or sways)
+        hypothesis = self._finish(start, outcome.samples[0], still)
+        if outcome.early or not outcome.at_rest:  # a short rest may have been a cruise
+            hypothesis["control"]["unsettled_ns"] = outcome.samples["stamp_ns"][0]
+        return hypothesis
 
-    def under_way(
-        self, found: Found, source: int, reckoned: bool, sample: Array, at_rest: bool
-    ) -> Hypothesis:
-        start = self._facing_north(found.c_np, found.latitude_rad, found.rate_sigma)
-        start.found_in_motion(found, reckoned)
-        self._take_north(start, source)
-        return self._finish(start, sample, at_rest)
+    def prior(self, c_np: Array, sample: Array, earth_turns: bool) -> Hypothesis:
+        """For a fit, which takes only the place, the IMU's errors and the aids from it."""
+        self.heading, place = Heading(0.0, EXACT_RAD, NO_HEADING), self.place
+        earth_rate = wgs84.OMEGA if earth_turns else self._earth_rate
+        start = Start(self._sensor, place.lla, place.sigma_m, earth_rate, c_np)
+        if not earth_rate:
+            start.unknown_earth_rate()
+        if not place.georeferenced:
+            start.unknown_gravity()
+        return self._finish(start, sample, at_rest=False)
 
     def find_north(self, span: Span, points: int = quasi_static.POINTS) -> north.North | None:
         if len(span.edges) < quasi_static.FEWEST_EDGES:
@@ -189,41 +193,25 @@ class Initializer:
             start.inflate(VELOCITY, 1.0)
         return start
 
-    def _facing_north(self, c_np: Array, latitude_rad: float, rate_sigma: float) -> Start:
-        if not self.place.georeferenced:
-            self.place = self.place.at_latitude(latitude_rad)
-        start = Start(self._sensor, self.place.lla, self.place.sigma_m, wgs84.OMEGA, c_np)
-        if not self.place.georeferenced:  # the latitude is only as good as the gyros' view of it
-            start.rough_earth_rate(math.degrees(rate_sigma) * 3600)
-        return start
-
     def _gyrocompassed(self, found: north.North) -> Start:
         rate_sigma = math.hypot(found.quasi_static.rate_sigma, self._sensor.gyro_bias_rad_per_s)
-        start = self._facing_north(found.quasi_static.c_np, found.latitude_rad, rate_sigma)
-        if not self.place.georeferenced:  # and so is the vertical part of the Earth's rate
+        if not self.place.georeferenced:
+            self.place = self.place.at_latitude(found.latitude_rad)
+        place, c_np = self.place, found.quasi_static.c_np
+        start = Start(self._sensor, place.lla, place.sigma_m, wgs84.OMEGA, c_np)
+        if not place.georeferenced:  # the latitude is only as good as the gyros' view of it
+            start.sensor = with_earth_rate_in_bias(start.sensor, math.degrees(rate_sigma) * 3600)
             tangent = max(abs(math.tan(found.latitude_rad)), 0.05)
             start.inflate(GYRO, np.abs(start.c_np[2]) * rate_sigma / tangent)
         start.inflate(ATTITUDE, (0.0, 0.0, 1.0))
         start.fitted(found.quasi_static)
         start.inflate(ATTITUDE, (0.0, 0.0, found.hemisphere_rad))
-        self._take_north(start, FROM_GYROCOMPASS)
-        return start
-
-    def _take_north(self, start: Start, source: int) -> None:
         sigma_rad = math.sqrt(start.covariance[ATTITUDE + 2, ATTITUDE + 2])
         north_part, east_part, _ = (start.c_np @ self.c_pb)[:, 0]
-        angle_rad, before = math.atan2(east_part, north_part), self.heading
-        other = before and before.source not in (NO_HEADING, *BY_THE_GYROS)
-        if before and other and not before.agrees(angle_rad, sigma_rad):
-            apart_deg = math.degrees(before.apart_rad(angle_rad))
-            self._notices.add(
-                "heading_disagrees",
-                f"The gyrocompass heading is used. It is {apart_deg:.1f} deg "
-                "from the one known before: check initial.heading and imu.mount_rpy.",
-            )
-        self.heading, self.found_north = Heading(angle_rad, sigma_rad, source), True
-        for cause in ("no_north", "worse_than_grade"):
-            self._notices.pop(cause, None)
+        heading = Heading(math.atan2(east_part, north_part), sigma_rad, FROM_GYROCOMPASS)
+        grade.say_north(self._notices, heading, self.heading)
+        self.heading, self.found_north = heading, True
+        return start
 
     def _rough(self, span: Span) -> Start:
         unsaid = self._config.seeks_north and self._config.vehicle == "free"

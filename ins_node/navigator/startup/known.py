@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ins_node._types import Array, Vec3
+from ins_node._types import Vec3
 from ins_node.aids.control_status import FROM_MOTION, FROM_USER, NO_HEADING, ControlStatus
 from ins_node.config.parameters import Config
 from ins_node.geometry import wgs84
@@ -28,16 +28,6 @@ class Place:
     origin_lla: Vec3 | None = None  # None puts the origin here
     lever_b: Vec3 = (0.0, 0.0, 0.0)  # from base_link to the point that `lla` describes
     on_earth: bool = False  # by a sensor
-
-    def moved(self, north_east_m: Array) -> Place:
-        """For a few kilometres. `map` stays."""
-        latitude, longitude, height = self.lla
-        local = np.array([*north_east_m[:2], 0.0])
-        r_e = wgs84.to_ecef(*self.lla) + np.array(
-            rotate(wgs84.q_en(latitude, longitude), vec(local))
-        )
-        lla = (*wgs84.to_geodetic(vec(r_e))[:2], height)
-        return dataclasses.replace(self, lla=lla, origin_lla=self.origin_lla or self.lla)
 
     def at_latitude(self, latitude_rad: float) -> Place:
         """A local frame, with its origin moved to where the gyros say that it is."""

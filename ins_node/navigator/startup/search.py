@@ -1,262 +1,200 @@
-"""Goes on seeking north beside the navigator, and gives it a new start when there is a better one.
+"""Runs the initializer beside the navigator, and gives that a new start when it has a better one.
 
-While the vehicle stays where it began, the alignment simply goes on. From then on the wander frame
-follows it. Both work on the samples' stamps alone, and at a cost that does not grow.
+It never writes into the filter. A new engine starts a few seconds back, catches up in slices, and
+takes over.
 """
 
 from __future__ import annotations
 
-import copy
-import dataclasses
-import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 from transforms3d.quaternions import quat2mat
 
 from ins_node._types import Array
-from ins_node.aids import registry
 from ins_node.aids.control_status import (
     BODY_VELOCITY,
-    FROM_GYROCOMPASS,
-    FROM_MOTION,
-    NO_HEADING,
-    ORDER,
-    POSITION,
-    SENSOR,
-    ever_held,
+    NEVER_NS,
+    WAITING,
 )
 from ins_node.config.parameters import Config
-from ins_node.inertial import north, north_in_motion
-from ins_node.inertial.wander_azimuth import WanderAzimuthFilter
+from ins_node.fusion.hooks import FRAMED
+from ins_node.fusion.hypothesis import Hypothesis
+from ins_node.geometry.vector import conjugate, multiply, quat
+from ins_node.inertial.rest import BIN_NS
+from ins_node.initialize.guesses import ANY_RAD, Guess, any_heading
+from ins_node.initialize.handover import Handover
+from ins_node.initialize.iteration import Fit
+from ins_node.initialize.problem import roles_of
+from ins_node.initialize.trajectory import PLACE, SPEED
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notices
+from ins_node.navigator import loop
 from ins_node.navigator.engine import Engine
 from ins_node.navigator.output.solution import Solution
-from ins_node.navigator.startup import grade, known
-from ins_node.navigator.startup.follower import Follower
-from ins_node.navigator.startup.initial import Initializer
-from ins_node.navigator.startup.known import Known
-from ins_node.navigator.startup.stage import Started, Startup
-from ins_node.navigator.startup.turning import TurnGuide
+from ins_node.navigator.startup import known
+from ins_node.navigator.startup.bins import Bins
+from ins_node.navigator.startup.initial import StartBuilder
+from ins_node.navigator.startup.known import Heading, Place
+from ins_node.navigator.startup.rounds import Rounds
+from ins_node.navigator.startup.stage import Started
 from ins_node.navigator.timeline import Timeline
 
-_LINEAR_DEG = 1.0  # what the navigator's model leaves out is then far below any gyro's bias
-_UNPLACED_DEG = 0.2  # without a place it must find the latitude too, which the navigator cannot
-_NEAR_FLOOR = 1.3  # times the sigma that the bias leaves: waiting gains little more
-_BETTER = 3.0  # a new start costs the aids their estimates, so it must be this many times better
-_FAULT_STEPS = 10  # a rate must be wrong for this long to be no accident
-_KEPT_ROWS = 64  # one for each bin: beyond any lag
-_FROM_WHAT = "Seeking north, from any fixes, speeds and stops."
-_PLACERS = [entry.number for kind in (SENSOR, ORDER) for entry in registry.having(POSITION, kind)]
+BETTER = 3.0  # a new start costs the aids their estimates, so it must be this many times better
+_CATCH_UP_NS = 4 * BIN_NS  # for each bin
+_UNHELD_NS = 500_000_000  # longer than a run of outliers
 
 
-class Search:
-    def __init__(self, startup: Startup, started: Started, notices: Notices) -> None:
-        self._startup, self._config, self._notices = startup, startup.config, notices
-        self._bins = startup.aligner.bins
-        self._rows: dict[int, Solution] = {}  # the navigator's, at the latest edges
-        self._guide = TurnGuide()
-        self._faulty_steps = 0
-        self._placed = False  # the navigator's position is better than one reckoned from the start
-        self._take(started)
+@dataclass
+class Successor:
+    """An engine that takes over once it has caught up."""
 
-    def _take(self, started: Started) -> None:
-        self._started = started
-        self._shown_deg = started.sigma_deg  # of the north that the navigator was given
-        self._confirmed = math.isfinite(started.sigma_deg)  # by the gyros, and not by manoeuvres
-        from_ns = int(started.samples["stamp_ns"][0])
-        self._follower = Follower(
-            self._config, started.place, from_ns, started.quasi_static, started.sway_mps
-        )
-        watched = started.settled and not started.quasi_static
-        self._grade = grade.Watch(self._config, started.place, from_ns) if watched else None
-        self._linear = started.settled and started.sigma_deg <= self._goal_deg
-        self.over = not started.seeks or self._is_over(started.sigma_deg)
+    engine: Engine
+    state: Hypothesis  # with which it started
+    start_ns: int
+    started: Started | None  # the alignment that it completes, if any
+    replaces: bool = False  # the position, which the filter could not have found again
+    done_ns: int = 0
+
+    def catch_up(self, samples: Array, events: Timeline, late_ns: int) -> bool:
+        """Returns whether it is done. Until then it keeps clear of measurements that are late."""
+        stamps_ns, until_ns = samples["stamp_ns"], max(self.done_ns, self.start_ns) + _CATCH_UP_NS
+        until_ns = until_ns if until_ns < stamps_ns[-1] - late_ns else int(stamps_ns[-1])
+        part = samples[(stamps_ns > self.done_ns) & (stamps_ns <= until_ns)]
+        if len(part):
+            self.engine.catch_up(part, events)
+        self.done_ns = until_ns
+        return until_ns == stamps_ns[-1] or self.engine.trouble != loop.RUNNING
+
+
+class Search(ABC):
+    over = interrupted = False
+    _blind = False  # the IMU has been, in the open bin
+
+    def __init__(self, config: Config, bins: Bins) -> None:
+        self._config, self._bins = config, bins
+        self._rounds = Rounds(config, bins, bins.now_ns)
+        self._successor: Successor | None = None
+        self._before: Heading | None = None  # as the window begins
+        self._succeeded_ns = NEVER_NS  # the solutions until then were another engine's
+        self._hint: Guess | None = None  # from the last round
+
+    @property
+    def advice(self) -> str:
+        """For the user, who may be able to help."""
+        return ""
 
     def due(self, samples: Array) -> int:
         """How many samples the navigator may take before `add` must have them."""
         return self._bins.due(samples)
 
-    @property
-    def advice(self) -> str:
-        """For the user, who may be able to help."""
-        if not self._started.settled:
-            return "Seeking north: stay here."
-        turning = self._floor_deg > (self._config.alignment.until_heading_sigma or self._goal_deg)
-        turning = turning and self._config.vehicle != "marine"
-        return f"Seeking north. {self._guide.advice}" if turning else _FROM_WHAT
-
     def add(
         self, samples: Array, events: Timeline, mounting: Mounting, engine: Engine
-    ) -> Started | Config | None:
+    ) -> Successor | Config | None:
         """Take what the engine has just had.
 
-        Returns a better start, or the parameters to align again with if the gyros have failed.
+        Returns a better engine, or the parameters to align again with if the gyros have failed.
         """
         if not len(samples := self._bins.unseen(samples)):
             return None
-        if self._bins.due(samples) == len(samples):
-            self._note(engine)
-        if not self._started.settled:
-            return self._quasi_static(samples, events, mounting, engine)
+        self._blind = self._blind or bool(samples["blind"].any())
         if not self._bins.fill(samples)[0]:
             return None
-        self.over = self._is_over(engine.latest["sigma_roll_pitch_heading_deg"][2])
-        result = None
-        try:
-            with np.errstate(all="raise", under="ignore"):
-                result = None if self._linear else self._look(events, mounting, engine)
-        except (ArithmeticError, ValueError):  # input so wild that the filters have no meaning
-            self._grade = None
-            self._begin_again()
-        if self._linear or not self._grade:
-            self._bins.watch.forget_before(
-                self._bins.now_ns if self._linear else self._follower.done_ns
-            )
-        return result
-
-    def _look(
-        self, events: Timeline, mounting: Mounting, engine: Engine
-    ) -> Started | Config | None:
-        if self._grade and not self._grade.over:
-            control = engine.leader["control"]
-            aided = ever_held(control, POSITION) or ever_held(control, BODY_VELOCITY)
-            if rate := self._grade.excess(self._bins, events, mounting, aided):
-                return grade.downgraded(self._config, rate, self._notices)
-        else:
-            self._grade = None
-        stepped = self._follower.follow(self._bins, events, self._rows, mounting)
-        return self._conclude(mounting, engine) if stepped else None
-
-    @property
-    def _floor_deg(self) -> float:
-        """The least sigma of a base that never turns."""
-        frame, latitude_rad = self._follower.frame, self._started.place.lla[0]
-        if frame and not math.isnan(frame.latitude_rad):
-            latitude_rad = frame.latitude_rad
-        return north.heading_sigma_deg(self._config.sensor, 0.0, latitude_rad)
-
-    @property
-    def _goal_deg(self) -> float:
-        """From here on, the navigator does as well by itself."""
-        floor_deg, limit_deg = self._floor_deg, self._config.alignment.max_heading_sigma
-        if floor_deg > limit_deg:
-            return limit_deg / _BETTER
-        frame = self._follower.frame
-        linear_deg = _UNPLACED_DEG if frame and math.isnan(frame.latitude_rad) else _LINEAR_DEG
-        return min(max(linear_deg, _NEAR_FLOOR * floor_deg), limit_deg)
-
-    def _is_over(self, sigma_deg: float) -> bool:
-        """Once the navigator is on its own, all that may be left is to say when to turn."""
-        wanted_deg = self._config.alignment.until_heading_sigma or math.inf
-        return self._linear and bool(sigma_deg <= wanted_deg)
+        if self._blind:  # no increment reaches across that
+            self._successor, self._blind = None, False
+            self._interrupt()
+            return None
+        self._note(engine)
+        if self._successor is None:
+            found = self._look(events, mounting, engine)
+            if not isinstance(found, Successor):
+                return found
+            self._successor = found
+        successor, late_ns = self._successor, round(self._config.aiding.window * 1e9)
+        ahead = self._bins.since(max(successor.start_ns, successor.done_ns))
+        if not successor.catch_up(ahead, events, late_ns):
+            return None
+        self._successor, self.over = None, self._is_over(successor.engine)
+        self._succeeded_ns = self._bins.now_ns
+        return successor
 
     def _note(self, engine: Engine) -> None:
-        row = copy.copy(engine.latest)
-        if self._rows:
-            last = self._rows[next(reversed(self._rows))]
-            elapsed_s = int(row["stamp_ns"] - last["stamp_ns"]) * 1e-9
-            turn_deg = math.degrees(row["rate_b"][2] + last["rate_b"][2]) * elapsed_s / 2
-            self._guide.follow(elapsed_s, turn_deg, bool(row["at_rest"]))
-        self._rows[int(row["stamp_ns"])] = row
-        if len(self._rows) > _KEPT_ROWS:
-            del self._rows[next(iter(self._rows))]
-        statuses = engine.leader["control"]["statuses"]
-        self._placed = self._placed or any(statuses[at]["counts"][1:].any() for at in _PLACERS)
+        self._rounds.note(engine.latest)
 
-    def _as_navigated(self, stamp_ns: int, engine: Engine) -> Known:
-        row = self._rows.get(stamp_ns, engine.latest)
-        return known.as_navigated(row, engine.leader["control"], self._config)
+    @abstractmethod
+    def _look(
+        self, events: Timeline, mounting: Mounting, engine: Engine
+    ) -> Successor | Config | None: ...
 
-    def _quasi_static(
-        self, samples: Array, events: Timeline, mounting: Mounting, engine: Engine
-    ) -> Started | None:
-        def carried(before: Known, stamp_ns: int) -> Known:
-            now = self._as_navigated(stamp_ns, engine)
-            assert now.heading is not None
-            if math.isfinite(self._shown_deg):  # that north must be found anew
-                arbitrary = known.Heading(now.heading.angle_rad, known.EXACT_RAD, NO_HEADING)
-                given = before.heading and before.heading.source != FROM_GYROCOMPASS
-                now = Known(now.place, before.heading if given else arbitrary)
-            return Known(now.place if self._placed else before.place, now.heading)
+    @abstractmethod
+    def _interrupt(self) -> None: ...
 
-        started = self._startup.add(samples, events, mounting, carried)
-        if started is None:
-            return None
-        if started.offered_deg <= _BETTER * self._shown_deg:
-            self._take(started)
-            return started
-        # It may have left unseen. The navigator has gone with it from an earlier and better start.
-        if started.settled:
-            for cause in ("no_north", "started_in_motion"):
-                self._notices.pop(cause, None)
-            self._take(dataclasses.replace(self._started, settled=True))
-            self._grade = None
-            self._begin_again()
-        return None
+    @abstractmethod
+    def _is_over(self, engine: Engine) -> bool: ...
 
-    def _begin_again(self) -> None:
-        self._follower = Follower(self._config, self._started.place, self._bins.now_ns)
-        self._placed, self._faulty_steps = True, 0
+    def _guesses(self, engine: Engine) -> list[Guess]:
+        before, anywhere = self._before, is_unheld(engine.latest)
+        if self._hint and not anywhere:
+            return [self._hint]
+        if before is None or before.sigma_rad >= ANY_RAD:
+            return any_heading(None, anywhere)
+        return any_heading(Guess(before.angle_rad, before.sigma_rad, before.source), anywhere)
 
-    def _conclude(self, mounting: Mounting, engine: Engine) -> Started | Config | None:
-        frame = self._follower.frame
-        assert frame is not None
-        if frame.is_adrift:
-            self._begin_again()
-            return None
-        if abs(math.degrees(frame.latitude_rad)) > north.HIGHEST_LATITUDE_DEG:
-            self.over = True
-            grade.say_no_north(self._notices, north.NEAR_A_POLE)
-            return None
-        if fault := north_in_motion.fault(frame):
-            self._faulty_steps += 1
-            if self._faulty_steps < _FAULT_STEPS:
-                return None
-            grade.say_no_north(self._notices, fault)
-            if rate := north_in_motion.excess_rate(frame, self._config.sensor):
-                return grade.downgraded(self._config, rate, self._notices)
-            self._begin_again()
-            self._config = grade.stricter(self._config)
-            return self._config if math.isfinite(self._shown_deg) else None
-        self._faulty_steps, by_gyros_deg = 0, north_in_motion.gyro_sigma_deg(frame)
-        sigma_deg = math.degrees(north_in_motion.bearing(frame)[1])
-        last = by_gyros_deg <= self._goal_deg
-        limit_deg = self._config.alignment.max_heading_sigma
-        confirmed = by_gyros_deg <= max(limit_deg, 2 * sigma_deg)
-        # These are passed on even where the navigator has as good a heading by other means.
-        due = last or (by_gyros_deg <= limit_deg and not self._confirmed)
-        better = sigma_deg <= min(limit_deg, self._shown_deg / _BETTER)
-        if self._follower.done_ns not in self._rows or not (due or better):
-            return None
-        source = FROM_GYROCOMPASS if confirmed else FROM_MOTION
-        started = self._hand_over(frame, source, due, mounting, engine)
-        if started:
-            self._shown_deg, self._linear, self._confirmed = sigma_deg, last, confirmed
-            self.over = self._is_over(sigma_deg)
-        return started
+    def _row(self, found: Fit) -> Solution | None:
+        """The navigator's at the end of the fit, unless that is too long ago to catch up from."""
+        row = self._rounds.rows.get(int(found.problem.window.span.edges["stamp_ns"][-1]))
+        return row if row is not None and self._bins.keeps(int(row["stamp_ns"])) else None
 
-    def _hand_over(
-        self, frame: WanderAzimuthFilter, source: int, due: bool, mounting: Mounting, engine: Engine
-    ) -> Started | None:
-        now, hint = self._as_navigated(self._follower.done_ns, engine), None
-        other = now.heading
-        assert other is not None and now.place is not None
-        bearing_rad, sigma_rad = north_in_motion.bearing(frame)
-        forward = frame.c_mp @ quat2mat(mounting.q_pb)[:, 0]
-        yaw_rad = math.atan2(forward[1], forward[0])
-        if other.source != FROM_GYROCOMPASS and other.beats(yaw_rad - bearing_rad, sigma_rad):
-            if not due:
-                return None
-            hint = yaw_rad - other.angle_rad, other.sigma_rad
-        found = north_in_motion.turn_to_north(frame, hint)
-        place = now.place
-        if not self._placed:  # the navigator has been reckoning in an arbitrary direction
-            level = self._started.place.moved(found.moved_n + found.c_np @ mounting.base_p)
-            lla, sigma_m = (*level.lla[:2], place.lla[2]), (*level.sigma_m[:2], place.sigma_m[2])
-            place = dataclasses.replace(level, lla=lla, sigma_m=sigma_m)
-        samples = self._bins.since(self._follower.done_ns)
-        initializer = Initializer(self._config, Known(place, other), mounting, self._notices)
-        at_rest = bool(self._rows[self._follower.done_ns]["at_rest"])
-        state = initializer.under_way(found, source, not self._placed, samples[0], at_rest)
-        return dataclasses.replace(self._started, state=state, samples=samples)
+    def _succeed(
+        self, engine: Engine, state: Hypothesis, row: Solution, started: Started | None
+    ) -> Successor:
+        return Successor(engine.successor(state), state, int(row["stamp_ns"]), started)
+
+
+def prior(
+    config: Config, place: Place, mounting: Mounting, engine: Engine, earth_turns: bool = False
+) -> Hypothesis:
+    q_nb = multiply(conjugate(quat(engine.latest["q_en"])), quat(engine.latest["q_eb"]))
+    c_np = quat2mat(multiply(q_nb, conjugate(mounting.q_pb)))
+    builder = StartBuilder(config, known.Known(place, None), mounting, Notices())
+    start = builder.prior(c_np, engine.last_sample[0], earth_turns)
+    roles_of(start)[:] = roles_now(engine)
+    start["control"]["borrowed"] = engine.leader["control"]["borrowed"]
+    return start
+
+
+def roles_now(engine: Engine) -> Array:
+    """Poses count as in map only once the filter has taken them to be."""
+    statuses = np.asarray(engine.leader["control"]["statuses"])
+    unheard = np.array(FRAMED) & (statuses["mode"] == WAITING)
+    return np.asarray(np.where(unheard, BODY_VELOCITY, statuses["role"]))
+
+
+def handed_over(found: Fit, row: Solution, reckoned: bool, least_rad: float) -> Handover:
+    """What the fit knows less well than the navigator comes from that."""
+    handover = Handover(found, -1)
+    handover.inflate_heading(least_rad)
+    base_e = quat2mat(found.path.q_ep[-1]) @ found.problem.start["estimator"]["base_p"]
+    r_e, v_e = row["position_e"] - base_e, quat2mat(row["q_en"]) @ row["velocity_ned_mps"]
+    if found.guess.latitude_rad is not None:
+        r_e = found.in_map(r_e)
+        v_e = handover.c_en @ row["velocity_ned_mps"]
+    sigmas_m, climb_mps = row["sigma_position_ned_m"], row["sigma_velocity_ned_mps"][2]
+    for axis in range(3):
+        unseen = not found.problem.places and (axis == 2 or not reckoned)
+        if unseen or (axis == 2 and not found.problem.has_height):
+            handover.take(PLACE, axis, r_e, sigmas_m[axis])
+    if not found.problem.has_height and handover.variance(SPEED, 2) > climb_mps**2:
+        handover.take(SPEED, 2, v_e, climb_mps)
+    return handover
+
+
+def is_unheld(row: Solution) -> bool:
+    """Whether the navigator hears positions, and believes none."""
+    return bool(row["position_heard_ns"] - _UNHELD_NS > row["position_held_ns"])
+
+
+def is_misplaced(found: Fit, row: Solution) -> bool:
+    """Whether it disagrees with a source that only the fit can place it by."""
+    return found.problem.by_parts and is_unheld(row)

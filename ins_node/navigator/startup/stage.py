@@ -20,8 +20,8 @@ from ins_node.intake.notices import Notices
 from ins_node.navigator.output.solution import Solution
 from ins_node.navigator.startup.aligner import Aligner, Outcome
 from ins_node.navigator.startup.history import history
-from ins_node.navigator.startup.initial import Initializer
-from ins_node.navigator.startup.known import Known, Place
+from ins_node.navigator.startup.initial import StartBuilder
+from ins_node.navigator.startup.known import Heading, Known, Place
 from ins_node.navigator.status import AlignmentResult
 from ins_node.navigator.timeline import Timeline
 
@@ -44,6 +44,7 @@ class Started:
     offered_deg: float = 0.0  # the same even if too much to use; 0 if it refutes earlier starts
     quasi_static: Span | None = None  # in which it went nowhere
     sway_mps: float = 0.0
+    heading: Heading | None = None  # that was known before it began
 
     def result(self, first_solution: Solution) -> AlignmentResult:
         stamp_ns = int(first_solution["stamp_ns"])
@@ -83,8 +84,8 @@ class Startup:
             self.known = self.known.after_gap(gap_s) if self.repeated else self.known
             self.gap_from_ns = None
         if self.config.alignment.method == "given" and not self.repeated:
-            initializer = Initializer(self.config, self.known, mounting, self._notices)
-            return Started(initializer.given(samples[0]), samples, "given", place=initializer.place)
+            builder = StartBuilder(self.config, self.known, mounting, self._notices)
+            return Started(builder.given(samples[0]), samples, "given", place=builder.place)
         while outcome := self.aligner.add(samples, events):
             known = self.known
             turned = self.aligner.restarted or self.config.vehicle == "marine"
@@ -103,9 +104,9 @@ class Startup:
         config, wanted_deg = self.config, self.config.alignment.until_heading_sigma
         if wanted_deg is None:
             return False
-        initializer = Initializer(config, known, mounting, Notices())
-        initializer.take_place(self.aligner.first_fix)
-        if (found := initializer.find_north(outcome.span)) is None:
+        builder = StartBuilder(config, known, mounting, Notices())
+        builder.take_place(self.aligner.first_fix)
+        if (found := builder.find_north(outcome.span)) is None:
             return False
         self.sigma_deg = math.inf if found.fault else found.sigma_deg
         if self.sigma_deg <= min(wanted_deg, config.alignment.max_heading_sigma):
@@ -131,9 +132,9 @@ class Startup:
         if self.aligner.restarted and outcome.at_rest:
             notices.add("restarted", "The vehicle moved, so alignment started again.")
         recent = events.between(end_ns - math.ceil(min(_RECENT_S, span.duration_s) * 1e9), end_ns)
-        initializer = Initializer(self.config, known, mounting, notices)
-        state = initializer.aligned(outcome, self.aligner.first_fix, recent)
-        found, used = initializer.north, initializer.found_north
+        builder = StartBuilder(self.config, known, mounting, notices)
+        state = builder.aligned(outcome, self.aligner.first_fix, recent)
+        found, used = builder.north, builder.found_north
         offered_deg = found.sigma_deg if found and not found.fault else 0.0
         if not (outcome.at_rest or self.aligner.travelling):  # a jolt refutes no earlier north
             offered_deg = math.inf
@@ -142,9 +143,9 @@ class Startup:
             outcome.samples,
             "in_motion" if not outcome.at_rest else "gyrocompass" if used else "level",
             span.duration_s,
-            history(initializer, span) if outcome.at_rest and not outcome.interim else (),
-            place=initializer.place,
-            seeks=outcome.interim or (initializer.may_find_north and self.config.aiding.enabled),
+            history(builder, span) if outcome.at_rest and not outcome.interim else (),
+            place=builder.place,
+            seeks=outcome.interim or (builder.may_find_north and self.config.aiding.enabled),
             settled=not outcome.interim,
             sigma_deg=found.sigma_deg if found and used else math.inf,
             offered_deg=offered_deg,
@@ -152,4 +153,5 @@ class Startup:
             if outcome.at_rest and not outcome.interim
             else None,
             sway_mps=found.quasi_static.sway_mps if found else 0.0,
+            heading=known.heading,
         )

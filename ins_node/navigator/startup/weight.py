@@ -24,7 +24,8 @@ def _sizes(span: Span) -> tuple[float, float]:
 def feels_gravity(span: Span) -> bool:
     force, size = _sizes(span)
     least = (0.7 if span.duration_s >= 1.0 else 0.3) * G  # a jolt can weigh on a short span
-    return max(force, float(np.linalg.norm(span.average("velocity_p")))) > least and size < 3 * G
+    bounded = size < 3 * G or abs(force - G) < _UNIT_TOLERANCE * G  # a runner's foot swings hard
+    return max(force, float(np.linalg.norm(span.average("velocity_p")))) > least and bounded
 
 
 def why_not(span: Span, unit: str, lasted_s: float) -> str | None:
