@@ -69,6 +69,7 @@ class Setup(Generic[_Parameters]):
     rig: Rig
     frame_ids: dict[type, str]  # the latest of each kind of measurement
     memory: dict[str, Any] = field(default_factory=dict)  # for `screen`, and so for `findings`
+    has_datum: bool = False  # the user has fixed map on the Earth
 
     def in_map(self, frame_id: str, point_m: Vec3) -> Vec3 | None:
         """A point of a frame that /tf_static fixes in map, or of map itself if that is empty."""
@@ -127,6 +128,8 @@ class Input(Generic[_Measurement, _Parameters]):
     screen: Callable[[_Measurement, Setup[_Parameters]], Reading | None]  # None is useless
     useless: str  # what those look like, for the warning
     wanted: Callable[[Setup[_Parameters]], bool]
+    # Why the parameters bar a measurement that is not useless, if they do
+    barred: Callable[[_Measurement, Setup[_Parameters]], str | None] | None = None
     values: int = 3  # the most in a Reading
     spacing_ns: int = 0  # closer measurements are left out
     table: Table[_Measurement] | None = None
@@ -220,6 +223,10 @@ class Module(Generic[_State, _Parameters]):
     # For the smoother's second run: gives its first state what the first run's last one knows.
     # Returns how far clockwise that turns the heading with which it starts.
     recall: Callable[[ControlStatus, _State, _State], float] | None = None
+    # For the memory file: calibration that is no error state, as values and sigmas by name; and
+    # what gives that to the first state of a later run
+    save: Callable[[_State], dict[str, tuple[float, float]]] | None = None
+    restore: Callable[[_State, Mapping[str, tuple[float, float]]], None] | None = None
     most: int = 1  # how many of its kind may be used at once: see `several`
     number: int = 1
 

@@ -166,6 +166,7 @@ class ControlStatus(TypedDict):
     georeferenced: bool
     on_earth: bool  # by a sensor, and not only by the user's word
     borrowed: bool  # poses define map, so its north is theirs
+    remembered: bool  # it began at the pose of an earlier run, and may have been moved since
     relocations: int  # how often the solution has been moved or turned at a stroke
     anchors: Annotated[Ints, "frames"]  # the error states of each frame's position; then zeros
     origin_lla: Floats3
@@ -212,6 +213,13 @@ def held(estimator: Estimator, control: ControlStatus, role: int, within_s: floa
 @kernel
 def ever_held(control: ControlStatus, role: int) -> bool:
     return bool(control["held_ns"][role] != NEVER_NS)
+
+
+@kernel
+def awaits_place(control: ControlStatus) -> bool:
+    """Whether it began at a stand-in for its place, such as the datum, and has had no position."""
+    never_lost = control["lost_ns"] == NEVER_NS
+    return bool(control["lost_sigma_m"] > 0.0 and never_lost and not ever_held(control, POSITION))
 
 
 @kernel

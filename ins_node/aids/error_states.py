@@ -29,6 +29,7 @@ class ErrorState(NamedTuple):
     # A cheap IMU would invent its value, so it is a consider state until positions or north come.
     needs_reference: bool = False
     slots: tuple[int, ...] = ()  # what it stands for in `sensor_model`; none for an aid's own
+    saved_as: str = ""  # in the memory file, if it has no name
 
 
 class Lasting(NamedTuple):

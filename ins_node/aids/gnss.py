@@ -26,7 +26,7 @@ from ins_node.aids.contract import (
 from ins_node.aids.control_status import POSITION, SENSOR, VELOCITY, ControlStatus
 from ins_node.aids.error_states import DELAY, LEVER_ARM, MOUNTING, SLOTS, Lasting
 from ins_node.aids.gnss_formats import GnssFix, GnssVelocity
-from ins_node.config.schema import flag, number, vector
+from ins_node.config.schema import flag, integer, number, vector
 from ins_node.filter.estimator import Estimator
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import AXES, Q_FLU_FRD, add, norm, sub, unrotate, vec
@@ -58,6 +58,10 @@ class Parameters:
     least_velocity_sigma: float = number(0.02, 1e-3, 100, "m/s", "Nor does any velocity.")
     delay_is_estimate: bool = flag(False, "`delay` is only a start, as in learnt.yaml: refine it.")
     driver: str = drivers.parameter("gnss", "velocity")
+    max_sigma: float | None = number(
+        None, 1e-3, 1e3, "m", "Fixes that state a larger sigma, east or north, are left out."
+    )
+    min_status: int = integer(0, 0, 2, "So are those of a lower status: 1 is SBAS, 2 GBAS or RTK.")
 
 
 class State(AidState):
@@ -101,6 +105,15 @@ def _screen_fix(fix: GnssFix, setup: Setup[Parameters]) -> Reading | None:
         height, up = math.nan, 0.0
     sigmas = tuple(max(sigma, setup.parameters.least_sigma) for sigma in (north, east, up))
     return Reading((math.radians(lat), math.radians(lon), height), sigmas, _antenna_b(setup))
+
+
+def _barred(fix: GnssFix, setup: Setup[Parameters]) -> str | None:
+    own = setup.parameters
+    if fix.status < own.min_status:
+        return "their status was below gnss.min_status."
+    if own.max_sigma is not None and max(_sigmas_m(fix, setup)[:2]) > own.max_sigma:
+        return "their sigma was over gnss.max_sigma."
+    return None
 
 
 def _screen_velocity(velocity: GnssVelocity, setup: Setup[Parameters]) -> Reading | None:
@@ -185,6 +198,7 @@ _FIXES: Input[GnssFix, Parameters] = Input(
     from_message=gnss_formats.fix_of_message,
     fill_message=gnss_formats.fill_fix,
     screen=_screen_fix,
+    barred=_barred,
     useless="no fix, NaN, latitude and longitude 0, or a sigma over 1 km",
     wanted=lambda setup: setup.parameters.enabled,
     delay_s=lambda setup: setup.parameters.delay or 0.0,

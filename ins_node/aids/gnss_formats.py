@@ -85,7 +85,7 @@ def _fix_of_row(stamp_ns: int, row: columns.Row) -> GnssFix:
         row["longitude"],
         row.get("altitude", math.nan),
         (east, north, up or 2 * max(east, north)) if east and north else None,
-        -1 if row.get("status.status") == -1 else 0,
+        int(status) if (status := row.get("status.status", 0)) in (-1, 1, 2) else 0,
         sigma_vouched=not (east and north) or row.get("position_covariance_type") != _UNKNOWN,
     )
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from ins_node._compiled import kernel
 from ins_node._records import new_records
@@ -72,6 +72,7 @@ _OWN_HEADING = HEADING_SOURCES.index("magnetometer")
 _NOTABLE_RAD = 1e-4  # a smaller revision is not worth an update
 _LEAST_RAD2 = 1e-9  # keeps divisions finite
 _DOWN = (0.0, 0.0, 1.0)
+_SAVED = tuple(f"hard_iron_{axis}" for axis in "xyz")  # in the IMU's axes and the sensor's unit
 
 
 class State(AidState):
@@ -131,6 +132,18 @@ def _recall(control: ControlStatus, state: State, last: State) -> float:
     store(state["basis"]["offset_p"], offset_p)
     aligned = control["heading_source"] == _OWN_HEADING  # on readings with the iron in them
     return basis.turn_rad(last["first_basis"], offset_p) if aligned else 0.0
+
+
+def _save(state: State) -> dict[str, tuple[float, float]]:
+    iron = state["iron"]
+    if not iron["unit"]:
+        return {}
+    return dict(zip(_SAVED, hard_iron.saved(iron)))
+
+
+def _restore(state: State, saved: Mapping[str, tuple[float, float]]) -> None:
+    if saved.keys() >= set(_SAVED):
+        hard_iron.restore(state["first_iron"], [saved[name] for name in _SAVED])
 
 
 def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> Iterator[Finding]:
@@ -359,4 +372,6 @@ MODULE = Module(
     inflate=_inflate,
     findings=_findings,
     recall=_recall,
+    save=_save,
+    restore=_restore,
 )

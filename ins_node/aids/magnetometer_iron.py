@@ -8,6 +8,7 @@ whatever the heading. Fields are in units of the Earth's strength.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, TypedDict
 
 from ins_node._compiled import kernel
@@ -245,6 +246,18 @@ def recall(iron: Iron, first: FirstIron) -> None:
             )
             variance = _RECALLED * _shared(first, axis_p, axis_p) / unit**2
             _fuse(iron, ZERO, axis_p, dot(axis_p, residual_p), variance)
+
+
+def saved(iron: Iron) -> list[tuple[float, float]]:
+    """The estimate and its sigma on each axis, in the sensor's unit."""
+    sigmas = iron["covariance"].diagonal()[_IRON:].clip(0.0) ** 0.5
+    return list(zip(iron["estimate"][_IRON:] * iron["unit"], sigmas * iron["unit"]))
+
+
+def restore(first: FirstIron, parts: Sequence[tuple[float, float]]) -> None:
+    """So that `recall` takes it up. An earlier run's readings do not count twice."""
+    for i, (value, sigma) in enumerate(parts):
+        first["estimate_p"][i], first["covariance"][i, i] = value, sigma**2 / _RECALLED
 
 
 @kernel

@@ -24,7 +24,8 @@ _NAME = re.compile(r"[a-z][a-z0-9]*(_[a-z][a-z0-9]*)*")  # `_2` is for further s
 _OURS = {
     "name": "initial imu alignment mechanization hold_altitude vehicle aiding frames publish "
     "executor raw_messages managed parameters from_parameters sensor alignment_duration_s "
-    "gyro_delay_sigma_s seeks_north turns_for_north position_limits_m use_sim_time qos_overrides",
+    "gyro_delay_sigma_s seeks_north turns_for_north position_limits_m use_sim_time "
+    "qos_overrides datum memory require",
     "input": "imu path topics aids columns config",
     "flag": "--help --columns --config --set --out --overwrite --export --no-report --rate "
     "--smooth --clock --wait --start --end --imu-topic --ros-args",

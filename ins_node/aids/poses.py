@@ -81,13 +81,16 @@ def _screen(pose: MapPose, setup: Setup[Parameters]) -> Reading | None:
     far = math.hypot(*pose.position_m[:2]) > _WIDEST_MAP_M
     first_far = setup.memory.setdefault("far", far)  # a later one is an outlier
     parent = setup.rig.frames.lookup(setup.map_frame or "", pose.parent_frame_id)
+    parent = parent if pose.parent_frame_id != setup.map_frame else None
+    # TF that fixes their frame in a map that has a datum leaves nothing of it to estimate.
+    frame = "map" if own.frame == "auto" and parent and setup.has_datum else own.frame
     return pose_stream.stream_of(setup).reading(
         pose,
         setup,
         sigma_m,
         _sigmas(pose.sigma_angle_rad, *angles_rad),
-        OWN_FRAME if far and first_far else _FRAMES[own.frame],
-        parent if pose.parent_frame_id != setup.map_frame else None,
+        OWN_FRAME if far and first_far else _FRAMES[frame],
+        parent,
     )
 
 

@@ -277,7 +277,8 @@ MODULE = api.Module(
     configure=_configure,
     error_states=[
         *[api.ErrorState("", 1.0)] * SLOTS,
-        api.ErrorState("", 1.0, rare_sigma=10.0),  # an antenna delay that was never calibrated
+        # Rarely, the antenna's delay was never calibrated.
+        api.ErrorState("", 1.0, rare_sigma=10.0, saved_as="ranges_offset"),
         # A radio's error grows as its signal fades; the speed of sound may be a guess.
         api.ErrorState("ranges_scale", 0.002, offset=1.0, rare_sigma=0.05),
     ],

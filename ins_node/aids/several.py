@@ -57,6 +57,10 @@ def _input(first: Input[Any, Any], number: int, renamed: Callable[[str], str]) -
     def marking(make: Callable[..., Any]) -> Callable[..., Any]:
         return lambda *arguments: replace(make(*arguments), number=number)
 
+    def barred(*arguments: Any) -> str | None:
+        because = first.barred(*arguments) if first.barred else None
+        return because and renamed(because)
+
     table = first.table
     return replace(
         first,
@@ -64,6 +68,7 @@ def _input(first: Input[Any, Any], number: int, renamed: Callable[[str], str]) -
         topic=f"{first.topic}_{number}",
         number=number,
         by_name=True,
+        barred=barred,
         from_message=marking(first.from_message),
         other_types=[replace(o, from_message=marking(o.from_message)) for o in first.other_types],
         table=table

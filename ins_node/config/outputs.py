@@ -73,6 +73,9 @@ class Publish:
     odometry_local: Output = Output()
     planar: bool = flag(False, "Publish TF and the poses in map and odom with no z, roll or pitch.")
     markers: MarkersOutput = MarkersOutput()
+    acceleration: Output = Output()
+    predict: float = number(0.0, 0, 1, "s", "Publish TF, pose and odometry this far ahead.")
+    spread: float = number(0.0, 0, 60, "s", "Spread each correction in `map` over this time.")
 
     @property
     def owns_map(self) -> bool:

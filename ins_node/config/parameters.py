@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from ins_node._types import Vec3
 from ins_node.aids import drivers, registry
 from ins_node.aids.contract import Module, Setup
 from ins_node.config import schema
@@ -18,7 +19,7 @@ from ins_node.config.presets import (
     LONGEST_ALIGNMENT_S,
     POSITION_LIMITS_M,
 )
-from ins_node.config.schema import choice, flag, number, vector
+from ins_node.config.schema import choice, flag, number, text, vector
 from ins_node.errors import InsError
 from ins_node.inertial.north import heading_sigma_deg
 from ins_node.inertial.sensor import GRADES, SensorModel
@@ -29,10 +30,26 @@ _MIDDLE_RAD = 0.8  # a latitude, where the true one is not yet known
 
 
 @dataclass(frozen=True)
-class Initial:
-    latitude: float | None = number(None, -90, 90, "deg", "Where base_link starts; `map`'s origin.")
+class Datum:
+    latitude: float | None = number(
+        None, -90, 90, "deg", "The origin of `map`, wherever the vehicle may be."
+    )
     longitude: float | None = number(None, -180, 360, "deg", "Positive east.")
     altitude: float | None = number(None, -12e3, 1e5, "m", "Above the ellipsoid; 0 when unset.")
+
+    @property
+    def lla(self) -> Vec3 | None:
+        """In radians and metres."""
+        if self.latitude is None or self.longitude is None:
+            return None
+        return math.radians(self.latitude), math.radians(self.longitude), self.altitude or 0.0
+
+
+@dataclass(frozen=True)
+class Initial(Datum):
+    latitude: float | None = number(
+        None, -90, 90, "deg", "Where base_link starts. With no datum, also the origin of `map`."
+    )
     roll: float | None = number(None, -180, 180, "deg", "Right side down. For method `given`.")
     pitch: float | None = number(None, -90, 90, "deg", "Nose up. For method `given`.")
     heading: float | None = number(
@@ -120,6 +137,22 @@ class Aiding:
     )
 
 
+@dataclass(frozen=True)
+class Memory:
+    file: str | None = text(None, "Keeps `map`, the pose and the calibration between runs.")
+    period: float = number(2.0, 0.1, 3600, "s", "Between writes while the vehicle moves.")
+
+
+@dataclass(frozen=True)
+class Require:
+    position: float | None = number(
+        None, 1e-3, 1e7, "m", "For ins/ready: the largest 95 % bound of the level position."
+    )
+    heading: float | None = number(
+        None, 1e-3, 180, "deg", "Likewise, of the heading. 180 takes an arbitrary one."
+    )
+
+
 _Class = TypeVar("_Class", bound=type)
 
 
@@ -161,6 +194,10 @@ class Config:
     )
     raw_messages: bool = flag(True, "Code messages as bytes. False uses rclpy's message objects.")
     managed: bool = flag(False, "Wait for a lifecycle manager to configure and activate the node.")
+    # By keyword alone, so that the released arguments keep their places
+    datum: Datum = dataclasses.field(default=Datum(), kw_only=True)
+    memory: Memory = dataclasses.field(default=Memory(), kw_only=True)
+    require: Require = dataclasses.field(default=Require(), kw_only=True)
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any] | None = None) -> Config:
@@ -218,8 +255,11 @@ class Config:
         return (limit_m, limit_m) if limit_m else POSITION_LIMITS_M[self.imu.grade]
 
     def _check_together(self) -> None:
-        if (self.initial.latitude is None) != (self.initial.longitude is None):
-            raise InsError("Set initial.latitude and initial.longitude together, or neither.")
+        for name, place in (("initial", self.initial), ("datum", self.datum)):
+            if (place.latitude is None) != (place.longitude is None):
+                raise InsError(f"Set {name}.latitude and {name}.longitude together, or neither.")
+        if self.datum.altitude is not None and self.datum.lla is None:
+            raise InsError("datum.altitude needs datum.latitude and datum.longitude.")
         if self.imu.stamp_source == "rate" and self.imu.rate is None:
             raise InsError("imu.stamp_source is 'rate', so imu.rate must be set.")
         names = dataclasses.astuple(self.frames)
@@ -228,16 +268,15 @@ class Config:
 
 
 def new_rig(config: Config) -> Rig:
-    initial, lla = config.initial, None
-    if initial.latitude is not None and initial.longitude is not None:
-        lla = math.radians(initial.latitude), math.radians(initial.longitude), initial.altitude or 0
+    lla = config.initial.lla or config.datum.lla
     return Rig(config.frames.base_link, config.imu.mount_rpy, config.imu.mount_xyz, lla)
 
 
 def aid_setup(config: Config, module: Module[Any, Any], rig: Rig) -> Setup[Any]:
     own = getattr(config, module.name) if module.parameters else None
     map_frame = config.frames.map if config.publish.owns_map else None
-    return Setup(own, config.vehicle, config.aiding.enabled, map_frame, rig, {})
+    has_datum = config.datum.lla is not None
+    return Setup(own, config.vehicle, config.aiding.enabled, map_frame, rig, {}, {}, has_datum)
 
 
 def wanted_inputs(config: Config) -> set[str]:

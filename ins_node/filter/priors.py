@@ -14,7 +14,7 @@ from ins_node.filter.estimator import Estimator, seconds_since
 from ins_node.geometry.vector import norm, vec
 from ins_node.inertial.states import CORE, GYRO_DELAY, GYRO_SCALE
 
-_PLAUSIBLE = 5.0  # sigmas of the rare prior. Beyond, it is a fault and no calibration
+PLAUSIBLE = 5.0  # sigmas of the rare prior. Beyond, it is a fault and no calibration
 _TURNING_RAD_PER_S = 0.1  # slower, a gyro's scale cannot be told from its bias
 _LOG_ODDS = 9.0  # twenty to one against, with evidence worth a third, as real errors are correlated
 
@@ -43,7 +43,7 @@ def _log_bayes_factor(estimator: Estimator, at: int) -> float:
         return 0.0
     nis = (estimator["estimate"][at] - estimator["prior_mean"][at]) ** 2 / gained
     ratio = 1.0 + more * gained / usual**2
-    if nis > _PLAUSIBLE**2 * ratio:  # the rare prior does not explain it either
+    if nis > PLAUSIBLE**2 * ratio:  # the rare prior does not explain it either
         return 0.0
     return float(0.5 * (nis * (1.0 - 1.0 / ratio) - math.log(ratio)))
 
@@ -112,8 +112,5 @@ def restore(estimator: Estimator, at: int, rare: bool) -> None:
 def restore_implausible(estimator: Estimator) -> None:
     for at in range(GYRO_SCALE, estimator["size"]):
         rare = estimator["rare_sigma"][at]
-        if (
-            rare
-            and abs(estimator["estimate"][at] - estimator["prior_mean"][at]) > _PLAUSIBLE * rare
-        ):
+        if rare and abs(estimator["estimate"][at] - estimator["prior_mean"][at]) > PLAUSIBLE * rare:
             restore(estimator, at, False)

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ins_node._types import Array
+from ins_node.config.outputs import Output
 from ins_node.config.parameters import Config
 from ins_node.errors import InsError
 from ins_node.formats.bag_writer import write_bag
@@ -19,7 +20,11 @@ class BagExport:
         bag = self._stack.enter_context(write_bag(folder))
         # The bag has no other node's odometry, so it needs the whole tree.
         tf = dataclasses.replace(config.publish.tf, mode="full")
-        config = dataclasses.replace(config, publish=dataclasses.replace(config.publish, tf=tf))
+        # It shows the solution as it is, and nothing steers by it.
+        publish = dataclasses.replace(
+            config.publish, tf=tf, acceleration=Output(enabled=False), predict=0.0, spread=0.0
+        )
+        config = dataclasses.replace(config, publish=publish)
         for key in enabled_outputs(config):
             bag.add_topic(TOPICS[key].name, TOPICS[key].message_type, latched=TOPICS[key].latched)
         self._outputs = Outputs(

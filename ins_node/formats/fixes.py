@@ -143,7 +143,7 @@ class Places:
                 f"If it is no such mark, leave it out, as in --gnss-columns {names.split()[0]}=."
             )
         if no_fix.any():
-            rows["status.status"] = np.where(no_fix, -1.0, 0.0)
+            rows["status.status"] = np.where(no_fix, -1.0, rows.get("status.status", 0.0))
         if (height_m := self._height_m(rows)) is not None:
             unknown = rows.get("sigma_up", np.zeros(1)) < 0
             if "fix_type" in rows and self._stream.no_fix_types:

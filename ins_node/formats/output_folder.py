@@ -16,7 +16,7 @@ _CLAIM = ".names"  # in a scratch folder: the results that its run may write
 
 
 @contextmanager
-def _locked(folder: Path, wait: bool = True) -> Iterator[bool | None]:
+def locked(folder: Path, wait: bool = True) -> Iterator[bool | None]:
     """Yields whether it got the lock, which ends with the process, however that ends.
 
     None where there are no locks, as on Windows and some network drives.
@@ -39,7 +39,7 @@ def _locked(folder: Path, wait: bool = True) -> Iterator[bool | None]:
 def _check_other_runs(folder: Path, names: Sequence[str]) -> None:
     """A run that is still going holds the lock of its scratch folder. The others' are removed."""
     for scratch in folder.glob(f"{_SCRATCH}*"):
-        with _locked(scratch, wait=False) as held, suppress(OSError):  # it may just have ended
+        with locked(scratch, wait=False) as held, suppress(OSError):  # it may just have ended
             if held:
                 shutil.rmtree(scratch, ignore_errors=True)  # it takes no file or link
             elif held is False and set(names) & set((scratch / _CLAIM).read_text().splitlines()):
@@ -74,15 +74,15 @@ def staged(
         raise InsError(f"{folder} is a file. --out takes a folder.")
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
-        with _locked(folder):  # so that no other run starts or ends meanwhile
+        with locked(folder):  # so that no other run starts or ends meanwhile
             _check_other_runs(folder, names)
             _replaceable(targets, overwrite)
             scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=folder))
-            stack.enter_context(_locked(scratch))
+            stack.enter_context(locked(scratch))
             stack.callback(shutil.rmtree, scratch, ignore_errors=True)
             (scratch / _CLAIM).write_text("\n".join(names))
         yield scratch
-        with _locked(folder):
+        with locked(folder):
             # Again, since a run that no lock showed may have ended meanwhile
             for target in reversed(_replaceable(targets, overwrite)):
                 if target.is_dir() and not target.is_symlink():

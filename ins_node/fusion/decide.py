@@ -115,7 +115,7 @@ def begin_held(control: ControlStatus, sources: list[int], placed: bool, stamp_n
     if placed:
         blind = control["heading_source"] == NO_HEADING and control["motion"] != AT_REST
         modes.happen(control, modes.JUMPED_BLIND if blind else modes.MEASURED)
-        control["placed_ns"] = stamp_ns
+        control["placed_ns"], control["lost_sigma_m"] = stamp_ns, 0.0
 
 
 @kernel

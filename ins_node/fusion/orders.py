@@ -32,7 +32,7 @@ def obey(hypothesis: Hypothesis, source: int, event: Event) -> None:
     estimator["rows"]["count"] = 2 if control["georeferenced"] else 3  # it gives no height
     update.reset(estimator, states.POSITION)
     control["heading_source"], control["lost_sigma_m"] = FROM_USER, 0.0
-    control["heading_tested"] = False
+    control["heading_tested"] = control["remembered"] = False
     control["relocations"] += 1
     modes.happen(control, modes.PLACED)
     modes.happen(control, modes.FOUND)

@@ -15,12 +15,14 @@ from ins_node.aids.control_status import (
     FRAME,
     FROM_GYROCOMPASS,
     LOST,
+    NEVER_NS,
     NO_HEADING,
     POSITION,
     RESET,
     SENSOR,
     USED,
     ControlStatus,
+    awaits_place,
     ever_held,
     held,
     in_use,
@@ -154,6 +156,9 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
         if not in_map:
             control["on_earth"] = True
     elif first:  # the position configured was only rough
+        if control["remembered"]:  # whoever moved the vehicle will have turned it too
+            hypothesis["memory"]["was_moved"] = True
+            resets.forget_heading(hypothesis)
         _jump(hypothesis, source, event, False)
         return
     if not in_map:
@@ -252,7 +257,7 @@ def _jump(hypothesis: Hypothesis, source: int, event: Event, velocity_unknown: b
         earth_rate = estimator["strapdown"]["earth_rate"]
     if math.isnan(height):
         height = wgs84.vertical(point(estimator, vec(event["lever_b"]))[0])[1]
-    if not (control["georeferenced"] or in_map):
+    if not in_map and (awaits_place(control) or not control["georeferenced"]):
         rows.clear(estimator)
         relocation.correct_gravity(estimator, (lat, lon, height))
     innovations.note(hypothesis, source, RESET, 0.0)
@@ -289,11 +294,11 @@ def _place_in_map(hypothesis: Hypothesis, source: int, event: Event) -> Vec3:
 
     A pose that defines map turns the solution first, so that velocity and levers turn with it.
     """
-    estimator = hypothesis["estimator"]
+    estimator, control = hypothesis["estimator"], hypothesis["control"]
     update.begin(estimator)
     hooks.observe(hypothesis, FOLLOWERS[source], event)
-    defines = event["value"][FRAME] == EITHER_FRAME
-    defines = defines or hypothesis["control"]["heading_source"] == NO_HEADING
+    defines = event["value"][FRAME] == EITHER_FRAME or control["heading_source"] == NO_HEADING
+    defines = defines or (control["remembered"] and control["placed_ns"] == NEVER_NS)
     if defines and estimator["rows"]["pregate_ratio"] <= 1.0:
         relocation.turn(estimator, -estimator["rows"]["residual"][0])
     update.begin(estimator)

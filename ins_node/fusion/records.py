@@ -59,4 +59,5 @@ class Memory(TypedDict):
     rivals_given: bool  # its heading is a rival of one that the user gave
     given_rad: float  # the filter's sum of turns when it parted from that
     stale_rad: float  # and by how much the given one proved wrong
+    was_moved: bool  # the first position refuted the pose that was remembered
     first_residual_m: float  # of the first position, from the place that was configured

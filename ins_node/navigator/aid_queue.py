@@ -73,9 +73,9 @@ class AidQueue:
         self._window_ns, self._notices = config.aiding.window * 1e9, notices
         self._history_ns = max(history_ns, self._window_ns)
         self.setups = {each.name: aid_setup(config, each, rig) for each in registry.modules()}
-        self._wanted = wanted_inputs(config)
+        self.wanted = wanted_inputs(config)
         self._delays_ns = delays_ns(config)
-        self._clocks = {key: ClockWatch(round(self._window_ns)) for key in self._wanted}
+        self._clocks = {key: ClockWatch(round(self._window_ns)) for key in registry.inputs()}
         self._doubted: set[str] = set()  # the clocks that may be holding measurements
         self._arrived: deque[Stamped] = deque(maxlen=MAX_QUEUED)
         self.received: Counter[int] = Counter()  # by a source's number
@@ -83,6 +83,12 @@ class AidQueue:
         self._thinned: Counter[int] = Counter()
         self._added: dict[str, tuple[int, int]] = {}  # by key: the source and its latest stamp
         self.clear()
+
+    def change(self, config: Config) -> None:
+        """For parameters that are set at run time."""
+        self.wanted = wanted_inputs(config)
+        for name in (module.name for module in registry.modules() if module.parameters):
+            self.setups[name] = replace(self.setups[name], parameters=getattr(config, name))
 
     def clear(self) -> None:
         """Forget the past, but not what has arrived and has yet to be looked at."""
@@ -105,7 +111,7 @@ class AidQueue:
 
     def thins(self, key: str, stamp_ns: int) -> bool:
         """Counts a measurement that `admit` would thin, for a caller that has only its stamp."""
-        if key not in self._added:
+        if key not in self._added or key not in self.wanted:
             return False
         source, last_ns = self._added[key]
         if not _too_close(stamp_ns - self._delays_ns[key], last_ns, registry.inputs()[key]):
@@ -118,7 +124,7 @@ class AidQueue:
         """`arrival_ns` is the IMU's latest stamp when it arrived, where that is known."""
         entry, given = registry.entry_of(measurement)
         source, key = entry.number, given.key
-        if key not in self._wanted:
+        if key not in self.wanted:
             return
         self.received[source] += 1
         stamp_ns = int(measurement.stamp_ns) - self._delays_ns[key]
@@ -165,6 +171,8 @@ class AidQueue:
             reading = given.screen(measurement, setup)
             if reading is None:
                 self._ignore(source, "invalid", f"they were invalid ({given.useless}).")
+            elif given.barred and (because := given.barred(measurement, setup)):
+                self._ignore(source, "barred", because)
             elif abs(stamp_ns - now_ns) > _OTHER_CLOCK_NS:
                 self._ignore(
                     source,

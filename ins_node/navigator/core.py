@@ -15,13 +15,16 @@ from ins_node.aids.contract import Finding
 from ins_node.aids.control_status import (
     BY_THE_GYROS,
     EPOCH_NS,
+    MODES,
     NEVER_NS,
     OUTCOMES,
     POSITION,
     SourceStatus,
+    awaits_place,
 )
 from ins_node.config.parameters import Config, new_rig
 from ins_node.fusion.hypothesis import LENGTHS, SOURCES
+from ins_node.geometry.vector import ZERO
 from ins_node.inertial.mechanization import POLE_MESSAGE
 from ins_node.intake import timing
 from ins_node.intake.gravity import Gravity
@@ -33,8 +36,14 @@ from ins_node.intake.notices import Notices
 from ins_node.intake.values import Screen
 from ins_node.navigator import findings, gaps, health, loop, status
 from ins_node.navigator.aid_queue import AidQueue
+from ins_node.navigator.bounds import ANY_HEADING_DEG, bounds
 from ins_node.navigator.engine import NO_REWIND_NS, Engine
 from ins_node.navigator.found import Found
+from ins_node.navigator.map_watch import MapWatch
+from ins_node.navigator.memory.calibration import Calibration
+from ins_node.navigator.memory.resumption import with_configured_map
+from ins_node.navigator.memory.saved import Saved, in_radians, saved_of
+from ins_node.navigator.output import odom
 from ins_node.navigator.output.odom import odom_yaw_rad
 from ins_node.navigator.output.solution import RowStore, Solution
 from ins_node.navigator.output.writing import Output
@@ -70,6 +79,7 @@ class Navigator:
     """
 
     _history_ns = 0  # how far the filter can go back, where that is more than aiding.window
+    _has_goals = False  # others may be storing some in map as it runs
 
     def __init__(self, config: Config | None = None) -> None:
         self.config = config = config or Config()
@@ -97,7 +107,31 @@ class Navigator:
         self._search: Search | None = None  # beside an engine, for a better start
         self._tuning, self._settled_ns = config, NEVER_NS  # of the engine; when a search last ran
         self._new_north = False  # the engine has been given one, which `alignments` lacks
+        self._map = MapWatch(self._notices, self._has_goals or config.memory.file is not None)
+        self._saved: Saved | None = None  # from which the latest start was made
+        self._calibration, self._remembers = Calibration(), False
         self._start_afresh()
+
+    def resume(self, saved: Saved | None) -> Saved | None:
+        """Before any measurement: take up an earlier run, if any, and keep `map` from here on.
+
+        Returns what the parameters leave of it. Neither this nor `saved` is public.
+        """
+        self._remembers = True
+        if saved:
+            self._calibration = saved.calibration.valid_for(self.config)
+            self._saved = with_configured_map(saved, self.config, self._notices)
+            if saved.map.georeferenced:
+                self._rig.lla = self._rig.lla or in_radians(saved.pose.place)
+            self._start_afresh()
+        return self._saved
+
+    def saved(self) -> Saved | None:
+        """What a later run can resume from, while it navigates."""
+        if not isinstance(engine := self._stage, Engine):
+            return None
+        calibration = self._calibration.updated(engine.leader, self.config)
+        return saved_of(engine.latest, engine.leader, calibration)
 
     def add(self, measurement: Measurement, *, arrival_ns: int | None = None) -> Array:
         """Returns the solutions that this completes: none, unless it is an ImuBlock.
@@ -169,8 +203,10 @@ class Navigator:
         stage, latest = self._stage, None
         fault, state, progress = self._intake.fault, "navigating", 1.0
         statuses = new_records(SourceStatus, SOURCES, **LENGTHS)
+        within, awaits = (math.inf, ANY_HEADING_DEG), False
         if isinstance(stage, Engine):
             statuses, latest = stage.leader["control"]["statuses"], stage.latest
+            within, awaits = bounds(latest, stage.hypotheses), awaits_place(stage.leader["control"])
         elif isinstance(stage, Startup):
             state, progress = "aligning" if stage.begun else "waiting", stage.aligner.progress
             fault = fault or stage.aligner.fault
@@ -179,16 +215,11 @@ class Navigator:
         counts, aids = self._earlier_counts + _counts(statuses), self._aids
         heading_source = "none" if latest is None else _heading_source(latest)
         placed = latest is not None and bool(latest["position_known"])
-        faults = self._found.take(self._findings()) | {
-            cause: notice.message
-            for cause, notice in self._notices.items()
-            if cause.endswith(health.SERIOUS)
-            and abs(self._notices.now_ns - notice.last_ns) < _RECURRING_NS
-        }
+        faults = self._faults()
         advice = self._search.advice if self._search else ""
         if isinstance(stage, Startup) and math.isfinite(stage.sigma_deg):
             advice = f"The heading is good to {min(stage.sigma_deg, 180.0):.2g} deg so far."
-        verdict = health.now(state, fault, progress, faults, placed, heading_source)
+        verdict = health.now(state, fault, progress, faults, placed, heading_source, awaits)
         return Status(
             state="refused" if fault else state,
             fault=fault,
@@ -211,7 +242,19 @@ class Navigator:
             message=f"{verdict.message} {advice}".rstrip(),
             faults=faults,
             advice=advice,
+            position_mode="unknown" if latest is None else MODES[latest["position_mode"]],
+            heading_mode="arbitrary" if latest is None else MODES[latest["heading_mode"]],
+            position_bound_m=within[0],
+            heading_bound_deg=within[1],
         )
+
+    def _faults(self) -> dict[str, str]:
+        return self._found.take(self._findings()) | {
+            cause: notice.message
+            for cause, notice in self._notices.items()
+            if cause.endswith(health.SERIOUS)
+            and abs(self._notices.now_ns - notice.last_ns) < _RECURRING_NS
+        }
 
     def _findings(self) -> Sequence[Finding]:
         if not isinstance(engine := self._stage, Engine):
@@ -226,7 +269,10 @@ class Navigator:
         self._search = self._search if isinstance(stage, Engine) else None
 
     def _start_afresh(self) -> None:
-        self._enter(Startup(self.config, known.from_parameters(self.config), self._notices, False))
+        if self._remembers and (saved := self.saved()):
+            self._saved, self._calibration = saved, saved.calibration
+        given = known.from_parameters(self.config)
+        self._enter(Startup(self.config, given, self._notices, False, self._saved))
         self._now_ns: int | None = None
         self._after_gap, self._rewind_ns = False, NO_REWIND_NS
         self._output = new_records(Output)
@@ -239,7 +285,8 @@ class Navigator:
         stage = self._stage
         if isinstance(stage, Engine):
             position_known = bool(stage.latest["position_known"]) and not diverged
-            if not position_known:
+            if not (position_known or awaits_place(stage.leader["control"])):
+                self._map.restart("the position was lost")
                 self._notices.add(
                     "back_to_origin", "The position was lost, so it starts again from the origin."
                 )
@@ -248,7 +295,7 @@ class Navigator:
                 before = known.Known(before.place, None)
             startup = Startup(instead or self.config, before, self._notices, True)
         elif isinstance(stage, Startup):
-            startup = Startup(stage.config, stage.known, self._notices, stage.repeated)
+            startup = Startup(stage.config, stage.known, self._notices, stage.repeated, stage.saved)
         else:
             return self._start_afresh()
         startup.gap_from_ns = self._now_ns if gap else None
@@ -284,6 +331,8 @@ class Navigator:
             elif follows == timing.STEPPED_BACK:
                 self._notices.add("time_stepped_back", "Time stepped back, so all starts afresh.")
                 self._pass_number += 1
+                if not self._remembers:
+                    self._map.restart("time stepped back")
                 self._aids.clear()
                 self._start_afresh()
         return self._store.take()
@@ -396,13 +445,24 @@ class Navigator:
                 )
 
     def _begin(self, startup: Startup, started: Started) -> None:
+        self._calibration.give(started.state)
+        output, resumption = self._output[0], startup.resumption
+        if resumption and resumption.under_way:
+            self._calibration.give_biases(started.state)
+        if not output["odom"]["started"] and (resumption or started.place.origin_lla):
+            odom.begin_at(
+                output["odom"], started.state, *(resumption.odom() if resumption else (ZERO, 0.0))
+            )
+            output["lost"] = bool(started.place.lost_m)  # which is then no news
         engine = Engine(self.config, started.state, self._output, self._history_ns // EPOCH_NS)
+        engine.calibration = self._calibration
         self._aids.start(int(started.samples["stamp_ns"][0]))
         rows = engine.run(started.samples[:1], self._aids.events, NO_REWIND_NS, self._store)
         if engine.trouble == loop.AT_POLE:
             self._stop_at_pole()
             return
         self._enter(engine)
+        self._map.see(engine.leader["control"])
         self._odom_yaw_deg = math.degrees(odom_yaw_rad(rows[0]))
         self.alignments[_MAX_ALIGNMENTS - 1 :] = [started.result(rows[0])]
         self._tuning, self._settled_ns = startup.config, NEVER_NS
@@ -413,6 +473,7 @@ class Navigator:
         """Returns the samples that are left."""
         rows = engine.run(samples, self._aids.events, rewind_ns, self._store)
         self._notices.add("position_lost", _LOST, engine.losses)
+        self._map.see(engine.leader["control"])
         if engine.has_heading and (self._new_north or self.alignments[-1].heading_source == "none"):
             self._note_heading(rows[np.flatnonzero(rows["heading_source"])[0]])
         if engine.trouble == loop.AT_POLE:

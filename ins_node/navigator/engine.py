@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import mmap
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ins_node.hypotheses.bank import SIZE, Bank
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.samples import SAMPLE
 from ins_node.navigator import loop
+from ins_node.navigator.memory.calibration import Calibration
 from ins_node.navigator.output.solution import RowStore, Solution
 from ins_node.navigator.output.writing import Output
 from ins_node.navigator.timeline import Timeline
@@ -50,11 +52,22 @@ class Engine:
         self._samples = Timeline(SAMPLE, memory_ns)
         # Of the last run: what stopped it, how often it lost the position, and how it ended
         self.trouble, self.losses, self.has_heading = loop.RUNNING, 0, False
+        self.calibration = Calibration()  # of an earlier run, for any new start
         self.settled_ns = NO_REWIND_NS  # it stops for the initializer if that is needed after this
 
     @property
     def leader(self) -> Hypothesis:
         return self._hypotheses[0]
+
+    @property
+    def hypotheses(self) -> Records[Hypothesis]:
+        """Those that are open, the leader first."""
+        return self._hypotheses[: self._banks[0]["count"]]
+
+    def with_snapshots(self) -> Iterator[Array]:
+        """The hypotheses of the present and of each snapshot, to be changed alike."""
+        for slot, count in enumerate(np.asarray(self._banks)["count"]):
+            yield self._all[slot, :count]
 
     @property
     def last_sample(self) -> Array:
@@ -71,7 +84,9 @@ class Engine:
 
     def successor(self, initial: Hypothesis) -> Engine:
         """It has to `catch_up`, and then goes on with this one's output."""
-        return Engine(self._config, initial, self._output, self._snapshots)
+        engine = Engine(self._config, initial, self._output, self._snapshots)
+        engine.calibration = self.calibration
+        return engine
 
     def set_mounting(self, mounting: Mounting) -> None:
         estimators = self._all["estimator"]

@@ -34,10 +34,12 @@ from ins_node.geometry.vector import ZERO, norm
 from ins_node.inertial.states import GYRO, GYRO_SCALE
 from ins_node.intake.mounting import Mounting
 from ins_node.monitors import axes_check, track_check
+from ins_node.navigator.memory.resumption import MOVED
 
 # Factors on a stated sigma. The first is worth reporting, and the second a warning.
 _NOTABLE, _FAULTY = 1.5, 5.0
 _ELSEWHERE_M = 1e3  # nobody misjudges where they start by this much
+_OFF_SITE_M = 5e4  # nor chooses a datum so far away that `map` leans by half a degree
 _STALE_DEG, _NOTABLE_SCALE = 20.0, 0.03
 _CARRIED_MPS = 0.7  # slower, it may as well be creeping
 _SQUARE_DEG = 10.0  # a mounting this near a right angle is one
@@ -95,20 +97,7 @@ def _all(
             yield Finding(f"{name}_frozen", message, bool(status["frozen"]))
         if source.advice:
             yield from _of_source(hypothesis, source, status)
-    if (residual_m := hypothesis["memory"]["first_residual_m"]) > _ELSEWHERE_M:
-        message = (
-            f"The first position lies {residual_m / 1e3:.1f} km from the place where navigation "
-            "began, so `map` is that far away. Check initial.latitude and initial.longitude, and "
-            "that they are not swapped."
-        )
-        yield Finding("initial_place", message, active=False)
-    if abs(stale_deg := math.degrees(hypothesis["memory"]["stale_rad"])) > _STALE_DEG:
-        message = (
-            f"The heading that was given is stale: motion shows one about {abs(stale_deg):.0f} deg "
-            f"{'clockwise' if stale_deg > 0 else 'anticlockwise'} of it, which is used instead. "
-            "Correct initial.heading or initialpose, or leave them out."
-        )
-        yield Finding("initial_heading", message, active=False)
+    yield from _of_the_start(hypothesis, config)
     estimator = hypothesis["estimator"]
     if norm(over_ground(estimator, ZERO)) > _CARRIED_MPS:
         message = (
@@ -135,6 +124,27 @@ def _all(
                 f"({unit}) to have that from the start."
             )
             yield Finding(f"{name}_bias_wanders", message, active=False)
+
+
+def _of_the_start(hypothesis: Hypothesis, config: Config) -> Iterator[Finding]:
+    memory, remembers = hypothesis["memory"], config.memory.file is not None
+    if memory["was_moved"]:
+        yield Finding("memory_moved", MOVED, active=False)
+    group = "initial" if config.initial.lla else "datum" if config.datum.lla else ""
+    if memory["first_residual_m"] > (_OFF_SITE_M if group == "datum" else _ELSEWHERE_M):
+        cure = f"Check {group}.latitude and {group}.longitude, and that they are not swapped."
+        message = (
+            f"The first position lies {memory['first_residual_m'] / 1e3:.1f} km from the place "
+            "where navigation began, so `map` is that far away. "
+        ) + (cure if group else "At a new site, begin with a new memory.file.")
+        yield Finding("initial_place", message, active=False)
+    if abs(stale_deg := math.degrees(memory["stale_rad"])) > _STALE_DEG:
+        message = (
+            f"The heading that was given{' or kept in memory.file' * remembers} is stale: motion "
+            f"shows one about {abs(stale_deg):.0f} deg "
+            f"{'clockwise' if stale_deg > 0 else 'anticlockwise'} of it, which is used instead."
+        ) + " Correct initial.heading or initialpose, or leave them out." * (not remembers)
+        yield Finding("initial_heading", message, active=False)
 
 
 def learnt(hypothesis: Hypothesis, config: Config) -> dict[str, tuple[float, float]]:

@@ -55,6 +55,7 @@ def now(
     faults: Mapping[str, str],
     position_known: bool,
     heading_source: str,
+    awaits_place: bool = False,
 ) -> Verdict:
     if refusal:
         return Verdict(ERROR, refusal)
@@ -64,6 +65,8 @@ def now(
         return Verdict(WARN, "Waiting for IMU data.")
     if state == "aligning":
         return Verdict(WARN, f"Aligning, {progress:.0%}. Keep still.")
+    if not position_known and awaits_place:
+        return Verdict(WARN, "Navigating in odom, and waiting for a first position in map.")
     if not position_known:
         return Verdict(WARN, "The position is lost (aiding.position_limit); tilt is good.")
     if heading_source == "none":

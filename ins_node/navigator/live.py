@@ -8,12 +8,14 @@ from collections.abc import Iterable
 from transforms3d.euler import mat2euler
 
 from ins_node._types import Array, Vec3
+from ins_node.config.parameters import Config
 from ins_node.geometry.vector import vec
 from ins_node.inertial.rest import Span
 from ins_node.intake.notices import Notices
 from ins_node.navigator import gaps
 from ins_node.navigator.core import Navigator
 from ins_node.navigator.engine import NO_REWIND_NS, Engine
+from ins_node.navigator.retuning import Retuning, disabled_sources, source_of
 from ins_node.navigator.startup.initial import StartBuilder
 from ins_node.navigator.startup.north_search import NorthSearch
 from ins_node.navigator.startup.stage import Startup
@@ -26,6 +28,8 @@ class LiveNavigator(Navigator):
     # After a stall, DDS resends each topic by itself, and Fast DDS only at its next heartbeat,
     # 3 s later. So an aid can be overtaken by the IMU for as long as both together.
     _history_ns = 10_000_000_000
+    _has_goals = True
+    _retuning: Retuning | None = None
     _north: tuple[float, float] | None = None
     _fitted = 0, 0.0  # the start and the duration of the rest that gave it
     _fork: tuple[Engine, Engine, int] | None = None  # of an engine, and its rewind that is due
@@ -34,6 +38,50 @@ class LiveNavigator(Navigator):
     @property
     def samples_read(self) -> int:
         return self._intake.read
+
+    @property
+    def wanted(self) -> set[str]:
+        """The keys of the inputs that the parameters in force make use of."""
+        return self._aids.wanted
+
+    @property
+    def now_ns(self) -> int:
+        """The stamp of the latest sample that was used."""
+        return self._now_ns or 0
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether the aids are carrying the solution, as through a frozen IMU."""
+        return isinstance(self._stage, Engine) and self._stage.leader["estimator"]["blind_s"] > 0.0
+
+    @property
+    def is_resuming(self) -> bool:
+        return isinstance(self._stage, Startup) and self._stage.aligner.brief
+
+    def change(self, config: Config) -> None:
+        """Only parameters that can be set at run time may differ."""
+        self._retuning = self._retuning or Retuning(self.config)
+        self._retuning.change(config)
+        self.config = config
+        self._aids.change(config)
+        self._retune()
+
+    def _retune(self) -> None:
+        if self._retuning and isinstance(self._stage, Engine):
+            for hypotheses in self._stage.with_snapshots():
+                self._retuning.apply(hypotheses)
+
+    def _enter(self, stage: Startup | Engine | None) -> None:
+        super()._enter(stage)
+        self._retune()  # a search that was under way has made it with the old parameters
+
+    def _faults(self) -> dict[str, str]:
+        """A disabled source is no fault."""
+        faults = super()._faults()
+        if self._retuning:
+            disabled = disabled_sources(self.config)
+            faults = {c: text for c, text in faults.items() if source_of(c) not in disabled}
+        return faults
 
     def carry_on(self) -> Array:
         """While the IMU is silent: the solutions up to the latest aid that can carry them.

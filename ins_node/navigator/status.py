@@ -26,7 +26,7 @@ class AlignmentResult:
     """
 
     stamp_ns: int
-    method: str  # gyrocompass, level, in_motion or given
+    method: str  # gyrocompass, level, in_motion, given or memory
     duration_s: float
     roll: float
     pitch: float
@@ -76,6 +76,10 @@ class Status:
     message: str = ""  # the reason for that level
     faults: dict[str, str] = field(default_factory=dict)  # those going on now: messages by cause
     advice: str = ""  # while north is sought: how far it has come, or when to turn
+    position_mode: str = "unknown"  # or acquiring, tracked, coasting or lost
+    heading_mode: str = "arbitrary"  # or searching or known
+    position_bound_m: float = math.inf  # 95 % bounds over all hypotheses; this one is level
+    heading_bound_deg: float = 180.0
 
 
 def aid_report(
@@ -91,22 +95,23 @@ def aid_report(
     return AidReport(*released, thinned, outside, uninformative)
 
 
-def _revealed(
-    estimator: Estimator, states: Iterable[tuple[int, ErrorState]]
+def revealed(
+    estimator: Estimator, states: Iterable[tuple[int, ErrorState]], all_of_them: bool = False
 ) -> Iterator[tuple[str, tuple[float, float]]]:
     for at, state in states:
         sigma = math.sqrt(max(estimator["covariance"][at, at], 0.0))
-        if sigma < _REVEALED * estimator["prior_sigma"][at] and state.name:
+        widest = max(estimator["prior_sigma"][at], estimator["usual_sigma"][at])
+        if state.name and (sigma < _REVEALED * widest or all_of_them):
             value = state.offset + state.factor * float(estimator["estimate"][at])
             yield state.name, (value, abs(state.factor) * sigma)
 
 
 def estimates(hypothesis: Hypothesis) -> dict[str, tuple[float, float]]:
     estimator = hypothesis["estimator"]
-    found = dict(_revealed(estimator, [(GYRO_DELAY, GYRO_DELAY_STATE)]))
+    found = dict(revealed(estimator, [(GYRO_DELAY, GYRO_DELAY_STATE)]))
     for module in registry.modules():
         if first := hypothesis["aids"][module.name]["at"]:
-            found.update(_revealed(estimator, enumerate(module.error_states, first)))
+            found.update(revealed(estimator, enumerate(module.error_states, first)))
         if module.estimates:
             found |= module.estimates(
                 estimator, hypothesis["control"], hypothesis["aids"][module.name]

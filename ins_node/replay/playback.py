@@ -17,7 +17,7 @@ from ins_node.errors import InsError
 from ins_node.formats.bag.contents import contents
 from ins_node.formats.bag.storage import Channel
 from ins_node.formats.bag.topics import choose_topics
-from ins_node.formats.messages.outputs import MARKERS_TOPIC, TOPICS
+from ins_node.formats.messages.outputs import MARKERS_TOPIC, READY_TOPIC, TOPICS
 from ins_node.formats.recording.reader import OFF, open_recording
 
 _LAST_MESSAGES_MS = 5000  # the player stays for a heartbeat of Fast DDS, which resends any lost
@@ -106,7 +106,8 @@ def plan(bag: Path, given: Mapping[str, str], parameters: Mapping[str, Any]) -> 
             arguments[argument] = f"unused/{own}"
 
     # The node's outputs in the bag would mix with those of this run.
-    outputs = {resolved(name) for name in (MARKERS_TOPIC, *(t.name for t in TOPICS.values()))}
+    names = MARKERS_TOPIC, READY_TOPIC, *(topic.name for topic in TOPICS.values())
+    outputs = {resolved(name) for name in names}
     clashing = sorted(recorded & outputs - {"/tf", "/tf_static", *arguments.values()})
     remappings = [f"/tf:={given['bag_tf']}", *(f"{topic}:=/recorded{topic}" for topic in clashing)]
     # Humble would play a recorded /clock beside its own, and time would leap between the two.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing
@@ -12,6 +13,7 @@ from ins_node._threads import ahead
 from ins_node._types import Array
 from ins_node.config.parameters import Config
 from ins_node.errors import InsError
+from ins_node.formats.memory_file import MemoryFile
 from ins_node.formats.output_folder import staged
 from ins_node.formats.recording.reader import Recording
 from ins_node.measurements import ImuBlock, Measurement
@@ -64,6 +66,22 @@ def _solutions(
     yield navigator.flush(), 1.0
 
 
+def _resumed(navigator: Navigator) -> Callable[[], None]:
+    """Takes up memory.file, if that is set. Returns what writes it at the end."""
+    if navigator.config.memory.file is None:
+        return lambda: None
+    file = MemoryFile(navigator.config.memory.file, navigator.notices)
+    before = navigator.resume(file.read())
+
+    def remember() -> None:
+        if saved := navigator.saved():
+            datum = before.service_datum if before else None
+            if trouble := file.write(dataclasses.replace(saved, service_datum=datum)):
+                navigator.notices.add("memory_file", trouble)
+
+    return remember
+
+
 def _why_no_result(navigator: Navigator) -> str:
     status, config = navigator.status, navigator.config
     if status.fault:
@@ -102,6 +120,7 @@ def replay(
         with ExitStack() as stack:
             smoother = stack.enter_context(_new_smoother(config, scratch)) if smooth else None
             navigator, last = smoother or Navigator(config), None
+            remember = _resumed(navigator)
             recorder = stack.enter_context(closing(_new_recorder(navigator))) if report else None
             learner, warn = learnt.Learner(navigator), export_warnings.append
             files = writers.open_writers(stack, scratch, config, exports, rate_hz, warn)
@@ -123,6 +142,7 @@ def replay(
                         file.add(rows)
                     if recorder:
                         recorder.add_smoothed(rows)
+        remember()
         summary = summarize(navigator, recording, last)
         summary["smoothed"] = smooth
         if smoother:

@@ -18,6 +18,7 @@ from ins_node.navigator.status import AlignmentResult, Status
 from ins_node.ros import qos
 from ins_node.ros.fault_log import FaultLog
 from ins_node.ros.inputs import Input
+from ins_node.ros.ready import Ready
 from ins_node.ros.silence import why_silent
 
 _FIRST_SILENCE_S, _LATER_SILENCE_S = 3.0, 2.0  # longer than discovery; as long as imu.max_gap
@@ -39,6 +40,10 @@ def _values(status: Status) -> dict[str, object]:
         "alignment_progress": f"{status.alignment_progress:.3f}",
         "heading_source": status.heading_source,
         "advice": status.advice,
+        "position_mode": status.position_mode,
+        "heading_mode": status.heading_mode,
+        "position_bound": f"{status.position_bound_m:.4g}",
+        "heading_bound": f"{status.heading_bound_deg:.4g}",
         "position_known": status.position_known,
         "at_rest": status.at_rest,
         "input_rate": f"{status.input_rate_hz or 0.0:.1f}",
@@ -57,17 +62,15 @@ def _values(status: Status) -> dict[str, object]:
 
 
 class Diagnostics:
-    def __init__(self, node: Any, navigator: LiveNavigator, imu: Input) -> None:
-        self._node, self._navigator, self._imu = node, navigator, imu
-        settings = navigator.config.publish.diagnostics
-        self._period_s = 1.0 / settings.rate if settings.rate else 0.0
+    def __init__(self, node: Any, navigator: LiveNavigator, imu: Input, ready: Ready) -> None:
+        self._node, self._navigator, self._imu, self._ready = node, navigator, imu, ready
         self._publisher = None
-        if settings.enabled:
+        if navigator.config.publish.diagnostics.enabled:
             self._publisher = node.create_publisher(
                 DiagnosticArray, "/diagnostics", qos.DIAGNOSTICS
             )
         self._heard_at = time.monotonic()
-        self._publish_at = 0.0
+        self._published_at = -math.inf
         self._samples_read = self._poses_set = 0
         self._senders: list[str] = []  # the nodes that published the IMU when it was last heard
         self._fault_log = FaultLog(node.get_logger())
@@ -75,11 +78,8 @@ class Diagnostics:
         self._headline_logged, self._looped = "", False
         self._troubles: Mapping[str, str] = {}
 
-    def update(self, troubles: Mapping[str, str]) -> tuple[str, health.Verdict]:
-        """Returns the state and the verdict.
-
-        `troubles` are the faults going on that the navigator cannot see, by cause.
-        """
+    def update(self, status: Status, troubles: Mapping[str, str]) -> health.Verdict:
+        """`troubles` are the faults going on that the navigator cannot see, by cause."""
         notices = self._navigator.notices
         for cause, message in troubles.items():
             if cause not in self._troubles:
@@ -89,7 +89,7 @@ class Diagnostics:
         if "time_stepped_back" in notices and not (self._looped or self._follows_clock()):
             notices.add("loop_without_clock", _LOOP_WITHOUT_CLOCK)
         self._looped = "time_stepped_back" in notices
-        status, now = self._navigator.status, time.monotonic()
+        now = time.monotonic()
         if status.samples_read != self._samples_read:
             self._samples_read, self._heard_at = status.samples_read, now
             self._senders = self._imu.publishers or self._senders
@@ -99,11 +99,13 @@ class Diagnostics:
         silence = why_silent(self._node, self._imu, self._senders) if silent else None
         self._log(status, silence)
         verdict = _verdict(status, silence, troubles)
-        if self._publisher is not None and now >= self._publish_at:
-            self._publish_at = max(self._publish_at + self._period_s, now + self._period_s / 2)
+        rate_hz = self._navigator.config.publish.diagnostics.rate
+        period_s = 1.0 / rate_hz if rate_hz else 0.0
+        if self._publisher is not None and now >= self._published_at + period_s:
+            self._published_at = max(self._published_at + period_s, now - period_s / 2)
             if self._publisher.get_subscription_count():
                 self._publisher.publish(self._message(status, notices, verdict, silent))
-        return status.state, verdict
+        return verdict
 
     def _follows_clock(self) -> bool:
         return bool(
@@ -114,6 +116,7 @@ class Diagnostics:
         self, status: Status, notices: Notices, verdict: health.Verdict, silent: bool
     ) -> Any:
         values = _values(status) | ({"input_rate": "0.0"} if silent else {})
+        values |= {"ready": self._ready.why_not is None, "not_ready": self._ready.why_not or ""}
         for cause, notice in notices.items():
             values |= {f"count.{cause}": notice.count, f"warning.{cause}": notice.message}
         entry = DiagnosticStatus(
@@ -136,7 +139,7 @@ class Diagnostics:
             self._headline_logged = headline
             if silence:
                 logger.warning(silence)
-            elif status.state == "aligning":
+            elif status.state == "aligning" and not self._navigator.is_resuming:
                 duration_s = self._navigator.config.alignment_duration_s
                 logger.info(f"Aligning. Keep the vehicle still for {duration_s:g} s.")
 
@@ -173,5 +176,5 @@ def _verdict(status: Status, silence: str | None, troubles: Mapping[str, str]) -
     if silence and status.level != health.ERROR:
         return health.Verdict(health.WARN, silence)
     if troubles and not (status.fault or health.of_faults(status.faults)):
-        return health.Verdict(health.WARN, next(iter(troubles.values())))
+        return health.Verdict(health.WARN, " ".join(troubles.values()))
     return health.Verdict(status.level, status.message)

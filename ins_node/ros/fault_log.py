@@ -14,7 +14,7 @@ _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 5.0, 600.0  # before a fault that has returne
 class FaultLog:
     def __init__(self, logger: Any) -> None:
         self._logger = logger
-        self._said: set[str] = set()
+        self._said: dict[str, int] = {}  # with the count then
         self._open: set[str] = set()  # logged as going on
         self._pauses: dict[str, tuple[float, float]] = {}  # until when, and how long
 
@@ -22,7 +22,9 @@ class FaultLog:
         for cause, notice in notices.items():
             until_s, pause_s = self._pauses.get(cause, (now_s, _FIRST_PAUSE_S / 2))
             returned = cause in faults and cause not in self._open and now_s >= until_s
-            if returned or cause not in self._said:
+            # Each move of map makes other goals void.
+            again = cause == "map_moved" and notice.count != self._said.get(cause)
+            if returned or again or cause not in self._said:
                 verdict = health.of_faults({cause: notice.message})
                 if verdict and verdict.level == health.ERROR:
                     self._logger.error(notice.message)
@@ -32,7 +34,7 @@ class FaultLog:
                 self._open.add(cause)
                 pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
                 self._pauses[cause] = now_s + pause_s, pause_s
-        self._said |= set(notices)
+        self._said |= {cause: notice.count for cause, notice in notices.items()}
         for cause in sorted(self._open - faults.keys()):
             self._open.remove(cause)
             source = cause.removesuffix("_distrusted")

@@ -12,6 +12,7 @@ from ins_node.formats.messages.outputs import Outputs
 from ins_node.geometry.vector import axes, rotate
 from ins_node.intake import messages
 from ins_node.measurements import PoseReset
+from ins_node.navigator.map_watch import VOID
 
 _NOWHERE = (math.nan, math.nan, math.nan)
 
@@ -58,7 +59,7 @@ class GeoServices:
             node.get_logger().info(
                 "fromLL and toLL will appear once the node has aligned and has a fix, or after a "
                 "call to datum. Send GPS waypoints after that, since Lyrical's Nav2 waits only "
-                "10 s. To have them from the start, set initial.latitude and initial.longitude."
+                "10 s. To have them from the start, set datum.latitude and datum.longitude."
             )
 
     def poll(self) -> None:
@@ -103,7 +104,10 @@ class GeoServices:
             self._refuse("datum", place)
             return response
         now_ns = self._node.get_clock().now().nanoseconds
-        self._outputs.set_datum(EarthMap.at(lla, yaw_rad), now_ns)
+        datum, old = EarthMap.at(lla, yaw_rad), self._outputs.earth_map
+        if old and old != datum:
+            self._node.get_logger().warning(f"The service datum has moved `map`. {VOID}")
+        self._outputs.set_datum(datum, now_ns)
         self._node.get_logger().info(
             f"map now has its origin at {place.latitude:.8f}, {place.longitude:.8f}, and its x "
             f"axis {math.degrees(yaw_rad):.1f} degrees anticlockwise from east."

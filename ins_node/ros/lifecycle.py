@@ -38,6 +38,7 @@ class ManageableNode(LifecycleNodeMixin, Node):  # type: ignore[misc]
 
     def on_cleanup(self, state: Any) -> Any:
         if self.ins is not None:
+            self.ins.close()
             self.ins = None
             for entities, destroy in (
                 (self.subscriptions, self.destroy_subscription),

@@ -11,11 +11,13 @@ from ins_node._compiled import running_compiled
 from ins_node._types import Array
 from ins_node.aids import registry
 from ins_node.aids.drivers.reader import kind_of
-from ins_node.config.parameters import Config, wanted_inputs
+from ins_node.config.parameters import Config
 from ins_node.formats.recording.fixed_edges import frames_of
+from ins_node.geometry.vector import Q_FLU_FRD, unrotate
 from ins_node.intake import messages
 from ins_node.measurements import Aid, PoseReset
 from ins_node.navigator.live import LiveNavigator
+from ins_node.navigator.readiness import SourceWatch
 from ins_node.ros import qos
 from ins_node.ros.aid_feed import AidFeed
 from ins_node.ros.diagnostics import Diagnostics
@@ -23,12 +25,15 @@ from ins_node.ros.geo_services import GeoServices, in_own_map
 from ins_node.ros.imu_feed import ImuFeed
 from ins_node.ros.inbox import Inbox
 from ins_node.ros.inputs import Input
+from ins_node.ros.keeper import Keeper
 from ins_node.ros.publishers import Publishers
+from ins_node.ros.ready import Ready
 from ins_node.ros.silence import SilenceWatch
 from ins_node.ros.tf_watch import LISTEN_S, TfWatch
 from ins_node.ros.view import View
 
 _TF_PATIENCE_S = 1.0  # discovery of a latched topic takes less
+_INACTIVE = "The node is not active."
 
 
 class InsNode:
@@ -39,6 +44,12 @@ class InsNode:
         self._node, self.config = node, config
         self._navigator = LiveNavigator(config)
         self._publishers = Publishers(node, config)
+        self._keeper = None
+        if config.memory.file is not None:
+            self._keeper = Keeper(config.memory.file, self._navigator, self._publishers.outputs)
+            if self._keeper.resumed:
+                node.get_logger().info(f"Resuming from {config.memory.file}.")
+        self._ready, self._sources = Ready(node, self._navigator), SourceWatch()
         self._imu = ImuFeed(node, self._navigator, self._publish)
         self._view = None
         if config.publish.markers.enabled:
@@ -47,26 +58,7 @@ class InsNode:
         self._inbox = inbox = Inbox(after_round)
         self._feeds: dict[str, AidFeed] = {}
         self._silence = SilenceWatch()
-        aids = {key: aid for key, aid in registry.inputs().items() if key in wanted_inputs(config)}
-        topics = {key: node.resolve_topic_name(aid.topic) for key, aid in aids.items()}
-        for key, aid in aids.items():
-            others = [
-                kind_of(k) for k, topic in topics.items() if k != key and topic == topics[key]
-            ]
-            self._feeds[key] = feed = AidFeed(
-                node, key, topics[key], self._navigator, self._now_ns, self._add_aid, others
-            )
-            inbox.inputs[key] = Input(
-                node,
-                aid.topic,
-                feed.callbacks,
-                inbox.on_arrival,
-                depth=qos.AID_DEPTH,
-                raw=config.raw_messages,
-                # Inputs that share a topic could not each know it by their own usual type.
-                on_demand=aid.by_name or bool(others),
-                latched_types=feed.latched_types,
-            )
+        self._subscribe_to_aids()
         node.create_service(Trigger, "ins/realign", self._on_realign)
         self._geo = self._geo_services() if config.publish.owns_map else None
         # Last, so that whoever waits for this subscription finds all else ready.
@@ -79,10 +71,51 @@ class InsNode:
             reliability=config.imu.reliability,
             raw=config.raw_messages,
         )
-        self._diagnostics = Diagnostics(node, self._navigator, inbox.inputs["imu"])
+        self._diagnostics = Diagnostics(node, self._navigator, inbox.inputs["imu"], self._ready)
+
+    def _subscribe_to_aids(self) -> None:
+        """To those that are wanted. One that is disabled later keeps its subscription."""
+        node, inbox, wanted = self._node, self._inbox, self._navigator.wanted
+        aids = {key: aid for key, aid in registry.inputs().items() if key in wanted}
+        topics = {key: node.resolve_topic_name(aid.topic) for key, aid in aids.items()}
+        for key, aid in aids.items():
+            if key in self._feeds:
+                continue
+            others = [
+                kind_of(k) for k, topic in topics.items() if k != key and topic == topics[key]
+            ]
+            self._feeds[key] = feed = AidFeed(
+                node, key, topics[key], self._navigator, self._now_ns, self._add_aid, others
+            )
+            inbox.inputs[key] = Input(
+                node,
+                aid.topic,
+                feed.callbacks,
+                inbox.on_arrival,
+                depth=qos.AID_DEPTH,
+                raw=self.config.raw_messages,
+                # Inputs that share a topic could not each know it by their own usual type.
+                on_demand=aid.by_name or bool(others),
+                latched_types=feed.latched_types,
+            )
+
+    def change(self, config: Config) -> None:
+        """Take parameters that were set at run time. What came before had the old ones."""
+        self._inbox.read_all()
+        self.config = config
+        self._navigator.change(config)
+        self._publishers.outputs.change(config)
+        self._subscribe_to_aids()
+
+    def close(self) -> None:
+        self._ready.stop("The node is stopping.")
+        if self._keeper and (trouble := self._keeper.close()):
+            self._node.get_logger().warning(trouble)
 
     def set_active(self, active: bool) -> None:
         self._publishers.active = active
+        if not active:
+            self._ready.stop(_INACTIVE)
         self._publishers.outputs.send_static(self._node.get_clock().now().nanoseconds)
 
     def _geo_services(self) -> GeoServices | None:
@@ -136,11 +169,9 @@ class InsNode:
         self._imu.release_held(LISTEN_S if self._tf_watch.listening else _TF_PATIENCE_S)
         if self._geo:
             self._geo.poll()
-        troubles = {f"{key}_driver": feed.poll() for key, feed in self._feeds.items()}
-        troubles["imu_driver"] = self._imu.refusal
-        for key, each in self._inbox.inputs.items():
-            each.follow_publishers()
-            troubles[f"{key}_type"] = each.unheard
+        outputs, active = self._publishers.outputs, self._publishers.active
+        outputs.acceleration.imu_b = unrotate(Q_FLU_FRD, self._navigator.mounting.imu.translation)
+        troubles, status = self._input_troubles(), self._navigator.status
         troubles["falling_behind"] = self._falling_behind()
         external, frames = self._publishers.outputs.external_odom, self.config.frames
         if external and external.starved:
@@ -148,10 +179,31 @@ class InsNode:
                 f"publish.tf.mode is map_to_odom, but no {frames.odom} to {frames.base_link} "
                 "comes on /tf with stamps near the IMU's."
             )
+        # With any of these, what TF says is not the solution.
+        unusable = troubles["falling_behind"] or troubles.get("no_odom")
+        unusable = unusable or next(iter(self._tf_watch.clashes.values()), None)
+        self._ready.update(status, outputs.spreader.lagging, unusable if active else _INACTIVE)
+        dead = self._sources.dead(status, self._navigator.wanted, self._navigator.now_ns)
+        for key, name in dead.items():
+            troubles[f"{name}_silent"] = (
+                f"{name} was heard on {self._inbox.inputs[key].topic}, and has fallen silent. Is "
+                "its driver still running?"
+            )
+        if self._keeper:
+            self._keeper.poll(self._ready.imu_silent)
+            troubles["memory_file"] = self._keeper.trouble
         going_on = {cause: text for cause, text in troubles.items() if text}
-        state, verdict = self._diagnostics.update(self._tf_watch.clashes | going_on)
+        verdict = self._diagnostics.update(status, self._tf_watch.clashes | going_on)
         self._publishers.poll()
         if self._view:
-            self._view.set_status(
-                state, verdict, self._publishers.active, bool(self._tf_watch.clashes)
-            )
+            self._view.set_status(status.state, verdict, active, bool(self._tf_watch.clashes))
+
+    def _input_troubles(self) -> dict[str, str | None]:
+        """By cause. A disabled source has none."""
+        wanted = {"imu", *self._navigator.wanted}
+        troubles = {f"{key}_driver": f.poll() for key, f in self._feeds.items() if key in wanted}
+        troubles["imu_driver"] = self._imu.refusal
+        for key, each in self._inbox.inputs.items():
+            each.follow_publishers()
+            troubles[f"{key}_type"] = each.unheard if key in wanted else None
+        return troubles

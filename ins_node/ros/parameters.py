@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    SetParametersResult,
+)
 
-from ins_node.config import own_names, schema
+from ins_node.config import own_names, run_time, schema
 from ins_node.config.parameter_file import ParameterFile, is_ros_parameter, left_to_others
 from ins_node.config.parameters import Config
 from ins_node.errors import InsError
 
 
-def _descriptor(parameter: schema.Parameter) -> Any:
+def _descriptor(parameter: schema.Parameter, settable: bool) -> Any:
     descriptor = ParameterDescriptor(
         description=parameter.description,
         additional_constraints=parameter.allowed,
-        read_only=True,
-        dynamic_typing=parameter.default is None,
+        read_only=not settable,
+        dynamic_typing=settable or parameter.default is None,  # so that 2 serves for 2.0
     )
     if parameter.bounds is not None:
         low, high = parameter.bounds
@@ -70,8 +75,31 @@ def declare(node: Any, from_command_line: Mapping[str, Any], ros_args: Sequence[
         node.undeclare_parameter(name)
     in_force = config.parameters()
     for name, parameter, _ in schema.walk(config):
-        node.declare_parameter(name, in_force[name], _descriptor(parameter), ignore_override=True)
+        descriptor = _descriptor(parameter, run_time.is_settable(name))
+        node.declare_parameter(name, in_force[name], descriptor, ignore_override=True)
     return config
+
+
+class Orders:
+    """Parameters that are set while the node runs. `config` is always the one in force."""
+
+    def __init__(self, node: Any, config: Config, obey: Callable[[Config], None]) -> None:
+        self.config, self._obey, self._logger = config, obey, node.get_logger()
+        node.add_on_set_parameters_callback(self._on_set)
+
+    def _on_set(self, parameters: Sequence[Any]) -> Any:
+        ours = [each for each in parameters if not is_ros_parameter(each.name)]
+        try:
+            for unset in (each for each in ours if each.value is None):
+                raise InsError(f"{unset.name} cannot be deleted. To unset it, give the word null.")
+            values = {each.name: _unset_if_null(each.name, each.value) for each in ours}
+            self.config = run_time.changed(self.config, values)
+        except InsError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        if values:
+            self._obey(self.config)
+            self._logger.info(f"Set {', '.join(f'{n}={v}' for n, v in values.items())}.")
+        return SetParametersResult(successful=True)
 
 
 def describe(config: Config) -> str:

@@ -14,6 +14,7 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
+from ins_node.config.parameters import Config
 from ins_node.errors import InsError
 from ins_node.ros import parameters, resume
 from ins_node.ros.compiler import Compiler
@@ -63,10 +64,14 @@ class _Spinner:
     Some builds of the EventsExecutor also hang in a spin that has no timeout.
     """
 
-    def __init__(self, executor: Any, rate_hz: float) -> None:
+    def __init__(self, executor: Any, config: Config) -> None:
         self._executor = executor
-        self._slice_s = min(max(1.0 / rate_hz, _SHORTEST_TICK_S), _LONGEST_TICK_S)
         self._slice, self._ends_at = rclpy.Future(), math.inf
+        self.change(config)
+
+    def change(self, config: Config) -> None:
+        rate_hz = config.publish.diagnostics.rate or _UNLIMITED_RATE_HZ
+        self._slice_s = min(max(1.0 / rate_hz, _SHORTEST_TICK_S), _LONGEST_TICK_S)
 
     def slices(self, signals: Sequence[int]) -> Iterator[None]:
         """Yields after each, until there is a signal."""
@@ -94,10 +99,17 @@ def run_node(from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> N
         logger.info(parameters.describe(config))
         executor, compiler = new_executor(config.executor), Compiler(logger)
 
-        spinner = _Spinner(executor, config.publish.diagnostics.rate or _UNLIMITED_RATE_HZ)
+        spinner = _Spinner(executor, config)
+
+        def obey(changed: Config) -> None:
+            spinner.change(changed)
+            if node.ins is not None:
+                node.ins.change(changed)
+
+        orders = parameters.Orders(node, config, obey)
         try:
             if config.managed:
-                node.manage(lambda: InsNode(node, config, spinner.end_slice_if_due))
+                node.manage(lambda: InsNode(node, orders.config, spinner.end_slice_if_due))
             else:
                 node.ins = InsNode(node, config, spinner.end_slice_if_due)
                 node.ins.set_active(True)
@@ -114,5 +126,7 @@ def run_node(from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> N
         finally:
             for number in _STOP_SIGNALS:  # or Python would put back the default as it exits
                 signal.signal(number, signal.SIG_IGN)
+            if node.ins is not None:
+                node.ins.close()
             compiler.stop()
             executor.shutdown()

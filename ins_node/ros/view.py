@@ -78,7 +78,7 @@ class View:
         self._navigator, self._outputs = navigator, outputs
         settings = navigator.config.publish.markers
         self._publisher = node.create_publisher(MarkerArray, MARKERS_TOPIC, qos.LATEST)
-        self._size_m, self._period_s = settings.size, 1.0 / (settings.rate or _UNLIMITED_RATE_HZ)
+        self._size_m = settings.size
         self._grid = markers.grid(settings.size)
         self._due_at, self._watched, self._tf_clashes = 0.0, False, False
         self._state, self._verdict = "", health.Verdict(health.WARN, "")
@@ -86,6 +86,10 @@ class View:
         self._fused_ns = dict.fromkeys(_RECEIVERS, NEVER_NS)
         self._fixes: dict[bool, deque[Any]] = {u: deque(maxlen=_FIXES_SHOWN) for u in (True, False)}
         self._trail_number = outputs.trail_number
+
+    @property
+    def _period_s(self) -> float:
+        return 1.0 / (self._navigator.config.publish.markers.rate or _UNLIMITED_RATE_HZ)
 
     def set_status(
         self, state: str, verdict: health.Verdict, active: bool, tf_clashes: bool

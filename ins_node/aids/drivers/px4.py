@@ -54,7 +54,7 @@ def fix(message: Any) -> GnssFix:
         _field(report, longitude=1, longitude_deg=1, lon=1e-7),
         math.nan if report.fix_type == _FIX_2D else height_m or above_sea_m,
         (level_m, level_m, up_m if up_m > 0 else 2 * level_m) if level_m > 0 else None,
-        0 if _has_fix(report) else -1,
+        min(max(report.fix_type - _FIX_2D - 1, 0), 2) if _has_fix(report) else -1,
     )
 
 

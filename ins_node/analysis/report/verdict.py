@@ -20,7 +20,7 @@ _NORTH_GOALS_DEG = (5.0, 2.0, 1.0, 0.5, 0.2, 0.1, 0.05)
 _LEVELS = {health.OK: "good", health.WARN: "caution", health.ERROR: "bad"}
 _HEADING_SOURCES = {
     "gyrocompass": "The gyros found true north from the Earth's rotation",
-    "given": "The heading was given, not measured",
+    "given": "The heading was given or remembered, not measured",
     HEADING_SOURCES[FROM_MOTION]: "The heading came from {placers}, as the vehicle moved",
 } | {each.source.heading_source: each.source.heading_words for each in registry.entries()}
 
@@ -60,6 +60,7 @@ def _alignment(summary: dict[str, Any], run: Recorder) -> Finding:
     how = {
         "gyrocompass": f"Levelled and gyrocompassed in {took} {where}",
         "level": f"Levelled by gravity in {took} {where}",
+        "memory": f"Resumed from memory.file, and levelled in {took}",
         "in_motion": f"Levelled only roughly, from {took} in motion",
         "given": "Started from the state given in the parameters",
     }[first["method"]]

@@ -47,7 +47,8 @@ class Nmea(Stream):
                 day = day if self.clock.period_s else int(values.get(DAY, day))
                 near_s = day * clocks.DAY_S + second
                 time_ns.append(day * clocks.DAY_S * clocks.SECOND_NS + round(second * 1e6) * 1000)
-            yield receiver.as_chunk(time_ns, [values for _, values in chunk], self.units)
+            names = [*self.units, *([] if self._for_headings else ["status.status"])]
+            yield receiver.as_chunk(time_ns, [values for _, values in chunk], names)
 
     def _epochs(self) -> Iterator[tuple[float, Values]]:
         """The sentences that share a time make one measurement."""

@@ -33,6 +33,7 @@ _RANGE_ERRORS_M = {
     4: receiver.RTK_FIXED_M,
     5: receiver.RTK_FLOAT_M,
 }
+_STATUSES = {2: 1, 9: 1, 4: 2, 5: 2}  # NavSatStatus's, by GGA's quality; else 0
 _QUALITIES = {"A": 1, "D": 2, "P": 3, "R": 4, "F": 5, "S": 8}  # GGA's, by the letter of a mode
 _NO_MEASUREMENT = ("E", "M", "N", "V")  # the modes: dead reckoning, typed in, none, not valid
 
@@ -157,7 +158,8 @@ def _fix(message: Any, place: Values, qualities: list[int | None], hdop: str) ->
     if not (errors_m := [_RANGE_ERRORS_M[one] for one in qualities if one in _RANGE_ERRORS_M]):
         return None
     heights = {"altitude_msl": _number(message.altitude), "geoid_height": _number(message.geo_sep)}
-    return place | heights | receiver.from_dilution(_number(hdop), min(errors_m))
+    status = {"status.status": max(_STATUSES.get(one or 0, 0) for one in qualities)}
+    return place | heights | status | receiver.from_dilution(_number(hdop), min(errors_m))
 
 
 def _day(text: str) -> Values:

@@ -10,12 +10,11 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.config.parameters import Config
-from ins_node.formats.messages import cdr, imu, payloads
+from ins_node.formats.messages import cdr, control, imu, payloads
 from ins_node.formats.messages.earth_map import EarthMap
 from ins_node.formats.messages.external_odom import ExternalOdom
 from ins_node.geometry.vector import Q_ENU_NED, Q_FLU_FRD, ZERO, quat, vec
 from ins_node.intake.frames import Pose
-from ins_node.navigator.startup import known
 
 
 class Topic(NamedTuple):
@@ -40,13 +39,20 @@ TOPICS = {
         "ins/odometry_ecef", _ODOMETRY, payloads.ODOMETRY_ECEF, on_earth=True, in_map=True
     ),
     "fix": Topic("ins/fix", "sensor_msgs/msg/NavSatFix", payloads.FIX, on_earth=True),
+    "acceleration": Topic(
+        "ins/acceleration", "geometry_msgs/msg/AccelWithCovarianceStamped", payloads.PLACE
+    ),
     "path": Topic("ins/path", "nav_msgs/msg/Path", payloads.PLACE, latched=True),
     "tf": Topic("/tf", _TF, payloads.TF),
     "tf_static": Topic("/tf_static", _TF, payloads.TF, latched=True),
 }
 MARKERS_TOPIC = "ins/markers"  # the node alone has it, since it also shows what precedes a solution
+READY_TOPIC = "ins/ready"  # likewise
+_PREDICTED = ("pose", "odometry", "odometry_local", "odometry_ned", "odometry_ecef", "tf")
 _TRAIL_PERIOD_NS = 100_000_000  # smooth enough to look at, and spares most samples the check
 _LEAST_RATE_HZ = 1e-6  # once in 12 days; a rate nearer zero could give an infinite period
+
+_Wanted = tuple[str, int, bool, list[cdr.Part] | None]  # key, period, whether on Earth, message
 
 
 def enabled_outputs(config: Config) -> list[str]:
@@ -77,11 +83,6 @@ class Outputs:
         self._config, self._send = config, send
         frames = config.frames
         self._enabled = enabled_outputs(config)
-        self._period_ns = {
-            key: _period_ns(getattr(config.publish, key).rate)
-            for key in self._enabled
-            if key != "tf_static"
-        }
         self._slot = dict.fromkeys(TOPICS, -1)
         self._doubles = np.zeros((payloads.ROWS, payloads.WIDTH))
         self._bytes = [row.data.cast("B") for row in self._doubles]
@@ -121,20 +122,37 @@ class Outputs:
         self._trail: list[tuple[bytes, bytes]] = []
         self._trail_end, self._trail_slot = np.full(3, math.inf), -1
         self._pass_number, self._origin_x = 0, math.nan
-        place = known.from_parameters(config).place
-        self.own_map = EarthMap.at(place.lla) if place else None  # the navigator's
+        origin = config.datum.lla or config.initial.lla
+        self.own_map = EarthMap.at(origin) if origin else None  # the navigator's
         self.datum: EarthMap | None = None  # the user's, which takes its place in all outputs
         self._datum_doubles = np.zeros(0)
-        self.want(self._enabled)
+        self.spreader, self.acceleration = control.Spreader(), control.Acceleration()
+        self._in_base = cdr.Stamped(frames.base_link)
+        self._keys: Collection[str] = self._enabled
+        self.change(config)
+
+    def change(self, config: Config) -> None:
+        """Take the parameters that can be set at run time."""
+        self._period_ns = {
+            key: _period_ns(getattr(config.publish, key).rate)
+            for key in self._enabled
+            if key != "tf_static"
+        }
+        self._ahead_s, self._spread_s = config.publish.predict, config.publish.spread
+        self.spreader = self.spreader if self._spread_s else control.Spreader()
+        self.want(self._keys)
 
     def want(self, keys: Collection[str]) -> None:
         """Build these only."""
-        self._wanted = [
+        self._keys, self._accelerates = keys, "acceleration" in keys
+        wanted = [
             (key, period_ns, TOPICS[key].on_earth, self._parts.get(key))
             for key, period_ns in self._period_ns.items()
             if key in keys
         ]
-        needed = {self._world_payload, *(TOPICS[key].payload for key, *_ in self._wanted)}
+        self._ahead = [each for each in wanted if self._ahead_s and each[0] in _PREDICTED]
+        self._wanted = [each for each in wanted if each not in self._ahead]
+        needed = {self._world_payload, *(TOPICS[key].payload for key, *_ in wanted)}
         self._payloads = sum(1 << payload for payload in needed)
 
     @property
@@ -161,7 +179,12 @@ class Outputs:
         self.send_static(stamp_ns)
 
     def add(self, rows: Array) -> None:
+        rows = rows.copy() if self._spread_s else rows
         for index in range(len(rows)):
+            if self._spread_s:
+                self.spreader.apply(rows[index], self._spread_s)
+            if self._accelerates:
+                self.acceleration.follow(rows[index])
             stamp_ns, pass_number, on_earth, origin_x = payloads.fill(
                 rows, index, self._payloads, self._planar, self._datum_doubles, self._doubles
             )
@@ -178,13 +201,28 @@ class Outputs:
                 self._extend_trail(stamp)
             if self.external_odom:
                 self.external_odom.add_solution(stamp_ns, _pose(self._doubles[payloads.PLACE]))
-            for key, period_ns, needs_earth, parts in self._wanted:
-                slot = stamp_ns // period_ns
-                if slot != self._slot[key] and (on_earth or not needs_earth):
-                    self._slot[key] = slot
-                    message = b"".join(parts) if parts else self._pack(key, stamp, rows, index)
-                    if message is not None:
-                        self._send(key, stamp_ns, message)
+            self._send_due(self._wanted, stamp_ns, on_earth, rows, index)
+            if self._ahead:
+                self._send_ahead(rows[index : index + 1].copy(), on_earth)
+
+    def _send_ahead(self, rows: Array, on_earth: bool) -> None:
+        control.predict(rows[0], self._ahead_s)
+        stamp_ns = payloads.fill(
+            rows, 0, self._payloads, self._planar, self._datum_doubles, self._doubles
+        )[0]
+        self._stamp[:] = cdr.stamp(stamp_ns)
+        self._send_due(self._ahead, stamp_ns, on_earth, rows, 0)
+
+    def _send_due(
+        self, wanted: list[_Wanted], stamp_ns: int, on_earth: bool, rows: Array, index: int
+    ) -> None:
+        for key, period_ns, needs_earth, parts in wanted:
+            slot = stamp_ns // period_ns
+            if slot != self._slot[key] and (on_earth or not needs_earth):
+                self._slot[key] = slot
+                message = b"".join(parts) if parts else self._pack(key, rows, index)
+                if message is not None:
+                    self._send(key, stamp_ns, message)
 
     def finish_path(self) -> None:
         """For a pause in the solutions: the path is latched, and should then be whole."""
@@ -196,7 +234,10 @@ class Outputs:
         self._trail_is_sent = True
         return cdr.pack_path(stamp, self.world, self._trail)
 
-    def _pack(self, key: str, stamp: bytes, rows: Array, index: int) -> bytes | None:
+    def _pack(self, key: str, rows: Array, index: int) -> bytes | None:
+        stamp = bytes(self._stamp)
+        if key == "acceleration":
+            return self._in_base.pack(stamp, self.acceleration.doubles(rows[index]))
         if key == "tf" and self.external_odom:
             map_odom = self.external_odom.map_odom
             return (

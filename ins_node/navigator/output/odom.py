@@ -19,6 +19,7 @@ from ins_node.geometry.vector import (
     Q_FLU_FRD,
     add,
     conjugate,
+    exp,
     multiply,
     norm,
     normalized,
@@ -154,6 +155,15 @@ def write(row: Solution, odom: Odom, position: Vec3, q: Quat, held_back: Vec3) -
     row["odom_drift_m2"] = odom["missed_m2"] + odom["swung_m"] ** 2
     row["odom_drift_rad2"] = odom["missed_rad2"]
     store_quat(row["q_map_odom"], quat(odom["q_map_odom"]))
+
+
+def begin_at(odom: Odom, start: Hypothesis, in_odom: Vec3, yaw_rad: float) -> None:
+    """In place of an odom that is map at first. `yaw_rad` is its own, in map."""
+    position, q = _pose_now(start)
+    odom["map_position"][:], odom["q_map_base"][:], odom["odom_position"][:] = position, q, in_odom
+    odom["q_map_odom"][:], odom["corrected_at"][:] = exp((0.0, 0.0, yaw_rad)), in_odom
+    odom["floor_m"], odom["height_m"], odom["started"] = position[2] - in_odom[2], in_odom[2], True
+    odom["placed_ns"] = start["control"]["placed_ns"]
 
 
 def odom_yaw_rad(row: Solution | Array) -> float:

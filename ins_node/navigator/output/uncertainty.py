@@ -86,9 +86,9 @@ def combine(
     swing_e = scale(drift_e, _ASTRAY_S)
     if control["heading_source"] == NO_HEADING and spread_rad == 0.0:
         heading_variance = UNKNOWN_HEADING_SIGMA_RAD**2
-        # With no sensor of position, the whole track could lie in any direction from the origin.
+        # With no sensor of position, the whole track could lie in any direction from the start.
         if control["georeferenced"] and not ever_held(control, POSITION):
-            swing_e, drift_e = sub(r_e, vec(control["origin_e"])), v_e
+            swing_e, drift_e = sub(sub(r_e, lever_e), vec(control["began_e"])), v_e
     own_variance = variance_along(estimator, ATTITUDE, down)
     if control["heading_source"] == NO_HEADING and heading_variance + own_variance > _LINEAR_RAD**2:
         heading_variance = max(heading_variance, UNKNOWN_HEADING_SIGMA_RAD**2)

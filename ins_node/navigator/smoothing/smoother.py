@@ -132,7 +132,7 @@ class Smoother(Navigator):
         samples = Stretch(self._samples, self._first_sample, self._samples.count)
         start_ns, state, rest = int(started.samples["stamp_ns"][0]), started.state, None
         waited_s = (start_ns - samples.stamp_ns(samples.first)) * 1e-9
-        if started.method != "in_motion" and waited_s < started.duration_s + _FIRST_BIN_S:
+        if started.at_rest and waited_s < started.duration_s + _FIRST_BIN_S:
             variances = np.diagonal(state["estimator"]["covariance"])[VELOCITY:POSITION]
             rest = starts.Rest(math.sqrt(variances.max()), state["control"]["motion"] == AT_REST)
         learnt = Learnt(state, self.config)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_node._types import Array, Quat
-from ins_node.aids.control_status import AT_REST, FROM_USER, NO_HEADING
+from ins_node.aids.control_status import AT_REST, FROM_USER, NO_HEADING, awaits_place
 from ins_node.aids.control_status import POSITION as ROLE_POSITION
 from ins_node.filter import propagation, relocation
 from ins_node.filter.estimator import down_in_imu, local_axes, locate
@@ -92,7 +92,11 @@ def mended(
     learnt.tell(start)
     if first is None:
         return start
-    if (placed := forward_pass.placed) is not None and not control["georeferenced"]:
+    if learnt.was_moved:  # nothing is left of the pose that was remembered
+        control["heading_source"], control["lost_sigma_m"] = NO_HEADING, _PLACE_M
+        control["remembered"] = False
+    unplaced = awaits_place(control) or not control["georeferenced"]
+    if (placed := forward_pass.placed) is not None and unplaced:
         travel = travel_ned(first, placed, placed if facing is None else facing)
         base_e = sub(vec(placed["position_e"]), rotate(quat(placed["q_e_origin"]), travel))
         lla, on_earth = wgs84.to_geodetic(base_e), not math.isnan(placed["latitude_deg"])
@@ -101,7 +105,7 @@ def mended(
         earth_rate = wgs84.OMEGA if on_earth else float(estimator["strapdown"]["earth_rate"])
         relocation.move_to(estimator, lla, earth_rate)
         position.set_origin(control, wgs84.to_geodetic(vec(placed["origin_e"])))
-        control["georeferenced"] = on_earth
+        control["georeferenced"], control["lost_sigma_m"] = on_earth, 0.0
         if on_earth and facing is not None:  # else it jumps to the first position anyway
             _inflate_position(start, (_PLACE_M + norm(travel)) ** 2)
     if facing is not None and control["heading_source"] == NO_HEADING:

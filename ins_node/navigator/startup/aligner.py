@@ -33,6 +33,7 @@ class _Policy:
 # it goes nowhere.
 _LEVELLING = _Policy(least_rest_s=1.0, discard_bins=2, patience_s=3.0)
 _GYROCOMPASSING = _Policy(least_rest_s=20.0, discard_bins=rest.DRIFT_BINS + 4, patience_s=60.0)
+_BRIEF_S = 0.5  # for a start from memory: it shows the tilt, and whether the vehicle moves
 
 
 @dataclass(frozen=True)
@@ -42,21 +43,25 @@ class Outcome:
     early: bool
     samples: Array  # from the end of the span on, that sample included
     interim: bool = False  # the alignment goes on
+    brief: bool = False
 
 
 class Aligner:
-    def __init__(self, config: Config, notices: Notices) -> None:
-        self._config, self._notices = config, notices
-        self._seeks_north, options = config.seeks_north, config.alignment
+    def __init__(
+        self, config: Config, notices: Notices, brief: bool = False, under_way: bool = False
+    ) -> None:
+        """A `brief` one leaves north to others. `under_way`, it does not wait for rest."""
+        self._config, self._notices, self.brief, self._under_way = config, notices, brief, under_way
+        self._seeks_north, options = config.seeks_north and not brief, config.alignment
         self._policy = _GYROCOMPASSING if self._seeks_north else _LEVELLING
         self._hurried = options.publish_early or not self._seeks_north
-        self._duration_ns = round(config.alignment_duration_s * 1e9)
+        self._duration_ns = round((_BRIEF_S if brief else config.alignment_duration_s) * 1e9)
         wants_interims = options.publish_early or options.until_heading_sigma
         self._first_interim_ns = (
             _FIRST_INTERIM_NS if self._seeks_north and wants_interims else math.inf
         )
         self._interim_ns = self._first_interim_ns
-        kept_bins = KEPT_BINS if self._seeks_north else 3 + _LEVELLING.discard_bins
+        kept_bins = KEPT_BINS if config.seeks_north else 3 + _LEVELLING.discard_bins
         self.bins = Bins(config.imu.sampling, kept_bins)
         self._first_ns: int | None = None
         self._weightless: tuple[int, Span] | None = None  # since when, and the latest span
@@ -85,7 +90,7 @@ class Aligner:
             if closed and (verdict := self._close_bin(events)):
                 span, at_rest, early, interim = verdict
                 kept = self.bins.since(int(span.edges["stamp_ns"][-1]), samples)
-                return Outcome(span, at_rest, early, kept, interim)
+                return Outcome(span, at_rest, early, kept, interim, self.brief)
         return None
 
     def _close_bin(self, events: Timeline) -> tuple[Span, bool, bool, bool] | None:
@@ -110,7 +115,7 @@ class Aligner:
             under_way = travel.positions_show(fixes)
             adrift = self._seeks_north and afloat and travel.drifted(self.first_fix, fixes)
             travelling = under_way or adrift or travel.speed_shows(recent_events, now_ns)
-            self.travelling = travelling
+            self.travelling = travelling = travelling or self._under_way
             waited_s, rested_ns = (now_ns - self._first_ns) * 1e-9, now_ns - self._rest_ns
             if not self._plausible(lately):
                 self._first_ns = now_ns
@@ -120,7 +125,7 @@ class Aligner:
                 patience_s = (_LEVELLING if self._hurried else self._policy).patience_s
                 if before := None if adrift else self._rest_before(span, under_way):
                     verdict = before, True, True, False
-                elif waited_s >= (1.0 if travelling else patience_s):
+                elif waited_s >= ((_BRIEF_S if self.brief else 1.0) if travelling else patience_s):
                     verdict = lately, False, False, False
                 else:
                     self.restarted = True

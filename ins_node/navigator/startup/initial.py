@@ -33,7 +33,7 @@ from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notices
 from ins_node.navigator.startup import grade
 from ins_node.navigator.startup.aligner import Outcome
-from ins_node.navigator.startup.known import EXACT_RAD, Heading, Known, Place
+from ins_node.navigator.startup.known import EXACT_M, EXACT_RAD, Heading, Known, Place
 
 _NOWHERE_LATITUDE_RAD = math.radians(45.0)  # a local frame borrows the gravity of this latitude
 _ARBITRARY_HEADING_RAD = math.pi / 2  # so that base_link starts with a yaw of zero in map
@@ -54,7 +54,7 @@ class StartBuilder:
         self._sensor = config.sensor
         self.heading = known.heading
         nowhere = (_NOWHERE_LATITUDE_RAD, 0.0, config.initial.altitude or 0.0)
-        self.place = known.place or Place(nowhere, (1e-3, 1e-3, 1e-3), False)
+        self.place = known.place or Place(nowhere, EXACT_M, False)
         self._earth_rate = wgs84.OMEGA if self.place.georeferenced else 0.0
         self._afloat = config.vehicle == "marine"
         self.north: north.North | None = None  # what the gyros made of a stay
@@ -79,22 +79,25 @@ class StartBuilder:
         return self._finish(start, first_sample, at_rest=False)
 
     def take_place(self, first_fix: Array | None) -> None:
-        if not self.place.georeferenced and first_fix is not None:
+        place = self.place
+        wanted = place.lost_m or not place.georeferenced
+        if wanted and first_fix is not None and not place.remembered:  # the filter tests that one
             lat, lon, height = vec(first_fix["value"][0])
             north_m, east_m, up_m = vec(first_fix["sigma"][0])
             if math.isnan(height):
                 height, up_m = self.place.lla[2], 100.0
             lever_b = vec(first_fix["lever_b"][0])
-            self.place = Place((lat, lon, height), (north_m, east_m, up_m), True, None, lever_b)
+            origin = place.origin_lla if place.georeferenced else None
+            self.place = Place((lat, lon, height), (north_m, east_m, up_m), True, origin, lever_b)
             self._earth_rate = wgs84.OMEGA
-        if first_fix is not None:
+        if first_fix is not None and not place.remembered:
             self.place = dataclasses.replace(self.place, on_earth=True)
 
     def aligned(self, outcome: Outcome, first_fix: Array | None, events: Array) -> Hypothesis:
         """`events` are those of the alignment's last seconds."""
         if outcome.at_rest:
             self.take_place(first_fix)
-        start = self._at_rest(outcome, events) if outcome.at_rest else self._rough(outcome.span)
+        start = self._at_rest(outcome, events) if outcome.at_rest else self._rough(outcome)
         if outcome.early:
             self._notices.add(
                 "finished_early",
@@ -148,7 +151,7 @@ class StartBuilder:
     def _at_rest(self, outcome: Outcome, events: Array) -> Start:
         config, span = self._config, outcome.span
         why_not = f"alignment.method is '{config.alignment.method}'"
-        if config.seeks_north:
+        if config.seeks_north and not outcome.brief:
             self.north = found = self.find_north(span)
             refusal, why_not = self.refusal(found, span), "the gyros did not find north"
             if refusal and not outcome.interim:
@@ -213,13 +216,14 @@ class StartBuilder:
         self.heading, self.found_north = heading, True
         return start
 
-    def _rough(self, span: Span) -> Start:
-        unsaid = self._config.seeks_north and self._config.vehicle == "free"
+    def _rough(self, outcome: Outcome) -> Start:
+        span, unsaid = outcome.span, self._config.seeks_north and self._config.vehicle == "free"
         self._notices.add(
             "started_in_motion",
             "The vehicle did not stand still, so it was levelled roughly in motion, with a large "
             "sigma and an unknown velocity. For a better start, keep it still at first."
             + (" If it floats, set vehicle to marine." if unsaid else ""),
+            count=not outcome.brief,
         )
         force_p = span.average("velocity_i") @ quat2mat(span.edges["q_ip"][-1])
         start = self._start(*alignment.level(force_p @ self.c_pb), "the vehicle was moving")
@@ -262,6 +266,8 @@ class StartBuilder:
         start.inflate(ATTITUDE, (0.0, 0.0, self.heading.sigma_rad))
         if self.heading.source == NO_HEADING or not self._earth_rate:
             start.unknown_earth_rate()
+        if self.place.lost_m:
+            start.unknown_gravity()
         return start
 
     def _finish(self, start: Start, first_sample: Array, at_rest: bool) -> Hypothesis:
@@ -293,6 +299,8 @@ class StartBuilder:
                 control["statuses"][number]["errors"]["times_s"][: len(times_s)] = times_s
         position.set_origin(control, place.origin_lla or start.lla)
         control["georeferenced"], control["on_earth"] = place.georeferenced, place.on_earth
+        control["borrowed"], control["remembered"] = place.borrowed, place.remembered
+        control["lost_sigma_m"] = place.lost_m
         control["stays_put"] = config.vehicle == "handheld"
         control["pivots"] = config.turns_for_north
         control["position_limit_m"][:] = config.position_limits_m

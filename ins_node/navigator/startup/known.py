@@ -9,7 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ins_node._types import Vec3
-from ins_node.aids.control_status import FROM_MOTION, FROM_USER, NO_HEADING, ControlStatus
+from ins_node.aids.control_status import (
+    FROM_MOTION,
+    FROM_USER,
+    NO_HEADING,
+    ControlStatus,
+    awaits_place,
+)
 from ins_node.config.parameters import Config
 from ins_node.geometry import wgs84
 from ins_node.geometry.vector import add, norm, rotate, sub, unrotate, vec
@@ -18,6 +24,9 @@ from ins_node.navigator.output.solution import Solution
 _UNSEEN_SPEED_MPS = 1.0  # the least that a vehicle is assumed to move during a gap
 _AGREEING = 4.0  # sigmas between two headings
 EXACT_RAD = 1e-6  # the sigma of an arbitrary heading, which defines the map
+EXACT_M = (1e-3, 1e-3, 1e-3)  # and of a place that does, or that only stands in for the true one
+WIDEST_M = 10.0  # in the covariance, a wider sigma lets the ZUPTs of a parked vehicle move it
+_SITE_M, FURTHEST_M = 1e3, 1e5  # from the datum, and from where it was last seen
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,9 @@ class Place:
     origin_lla: Vec3 | None = None  # None puts the origin here
     lever_b: Vec3 = (0.0, 0.0, 0.0)  # from base_link to the point that `lla` describes
     on_earth: bool = False  # by a sensor
+    lost_m: float = 0.0  # a further sigma, which is published, and which the first position ends
+    borrowed: bool = False  # these two are as in ControlStatus
+    remembered: bool = False
 
     def at_latitude(self, latitude_rad: float) -> Place:
         """A local frame, with its origin moved to where the gyros say that it is."""
@@ -69,17 +81,21 @@ class Known:
     def after_gap(self, gap_s: float) -> Known:
         if self.place is None:
             return Known(None, None)
-        moved_m = min(max(self.speed_mps, _UNSEEN_SPEED_MPS) * gap_s, 1e5)
-        sigma_m = vec(np.hypot(self.place.sigma_m, moved_m))
+        sigma_m = vec(np.hypot(self.place.sigma_m, unseen_travel_m(self.speed_mps, gap_s)))
         return Known(dataclasses.replace(self.place, sigma_m=sigma_m), None)
 
 
+def unseen_travel_m(speed_mps: float, gap_s: float) -> float:
+    return min(max(speed_mps, _UNSEEN_SPEED_MPS) * gap_s, FURTHEST_M)
+
+
 def from_parameters(config: Config) -> Known:
-    initial, place, heading = config.initial, None, None
-    if initial.latitude is not None and initial.longitude is not None:
-        lla = math.radians(initial.latitude), math.radians(initial.longitude), initial.altitude or 0
+    initial, datum, place, heading = config.initial, config.datum.lla, None, None
+    if initial.lla:
         sigma = initial.position_sigma
-        place = Place(vec(np.array(lla)), (sigma, sigma, sigma), True)
+        place = Place(initial.lla, (sigma, sigma, sigma), True, datum)
+    elif datum:
+        place = Place(datum, EXACT_M, True, datum, lost_m=_SITE_M)
     if initial.heading is not None:
         sigma_rad = math.radians(initial.heading_sigma)
         heading = Heading(math.radians(initial.heading), sigma_rad, FROM_USER)
@@ -90,7 +106,10 @@ def from_solution(last: Solution, control: ControlStatus, position_known: bool) 
     """`map` stays where it is. A lost position starts again from its origin."""
     origin_lla, georeferenced = vec(control["origin_lla"]), bool(control["georeferenced"])
     lla, sigma_m = wgs84.to_geodetic(vec(last["position_e"])), vec(last["sigma_position_ned_m"])
-    if not position_known:
+    lost_m = float(control["lost_sigma_m"]) if awaits_place(control) else 0.0
+    if lost_m:
+        sigma_m = without_lost(last, control)
+    elif not position_known:
         lla = origin_lla
         sigma_m = vec(np.full(3, 2 * max(control["position_limit_m"]) if georeferenced else 1e-3))
     heading = Heading(
@@ -99,8 +118,15 @@ def from_solution(last: Solution, control: ControlStatus, position_known: bool) 
         int(last["heading_source"]),
     )
     speed_mps = norm(vec(last["velocity_ned_mps"])) if position_known else 0.0
-    place = Place(lla, sigma_m, georeferenced, origin_lla, on_earth=bool(control["on_earth"]))
+    on_earth = bool(control["on_earth"])
+    place = Place(lla, sigma_m, georeferenced, origin_lla, on_earth=on_earth, lost_m=lost_m)
     return Known(place, heading if heading.source else None, speed_mps)
+
+
+def without_lost(row: Solution, control: ControlStatus) -> Vec3:
+    """The sigmas of the position, but for the part that a first position will end."""
+    lost_m2 = 0.5 * control["lost_sigma_m"] ** 2 * awaits_place(control)
+    return vec(np.sqrt(np.maximum(row["sigma_position_ned_m"] ** 2 - lost_m2, 0.0)).clip(1e-9))
 
 
 def as_navigated(row: Solution, control: ControlStatus, config: Config) -> Known:

@@ -42,7 +42,7 @@ from ins_node.navigator.startup import grade, known, search
 from ins_node.navigator.startup.known import Heading, Known
 from ins_node.navigator.startup.rounds import Rounds
 from ins_node.navigator.startup.search import BETTER, Search, Successor
-from ins_node.navigator.startup.stage import Started, Startup
+from ins_node.navigator.startup.stage import RESUMED, Started, Startup
 from ins_node.navigator.startup.turning import TurnGuide
 from ins_node.navigator.timeline import Timeline
 
@@ -100,6 +100,8 @@ class NorthSearch(Search):
 
     @property
     def advice(self) -> str:
+        if self._started.method == RESUMED and self._before:  # it only checks the north it has
+            return ""
         if not self._started.settled:
             return "Seeking north: stay here."
         turning = self._floor_deg > (self._config.alignment.until_heading_sigma or self._goal_deg)
@@ -153,6 +155,7 @@ class NorthSearch(Search):
             self._note(engine)
         if (started := self._quasi_static(samples, events, mounting, engine)) is None:
             return None
+        engine.calibration.give(started.state)
         successor = self._succeed(engine, started.state, started.samples[0], started)
         successor.engine.catch_up(started.samples, events)
         return successor

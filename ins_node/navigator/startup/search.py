@@ -159,6 +159,7 @@ def prior(
     c_np = quat2mat(multiply(q_nb, conjugate(mounting.q_pb)))
     builder = StartBuilder(config, known.Known(place, None), mounting, Notices())
     start = builder.prior(c_np, engine.last_sample[0], earth_turns)
+    engine.calibration.give(start)
     roles_of(start)[:] = roles_now(engine)
     start["control"]["borrowed"] = engine.leader["control"]["borrowed"]
     return start
@@ -180,7 +181,8 @@ def handed_over(found: Fit, row: Solution, reckoned: bool, least_rad: float) -> 
     if found.guess.latitude_rad is not None:
         r_e = found.in_map(r_e)
         v_e = handover.c_en @ row["velocity_ned_mps"]
-    sigmas_m, climb_mps = row["sigma_position_ned_m"], row["sigma_velocity_ned_mps"][2]
+    sigmas_m = known.without_lost(row, found.problem.start["control"])
+    climb_mps = row["sigma_velocity_ned_mps"][2]
     for axis in range(3):
         unseen = not found.problem.places and (axis == 2 or not reckoned)
         if unseen or (axis == 2 and not found.problem.has_height):

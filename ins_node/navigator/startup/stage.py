@@ -17,6 +17,8 @@ from ins_node.inertial import north
 from ins_node.inertial.rest import Span
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notices
+from ins_node.navigator.memory.resumption import Resumption
+from ins_node.navigator.memory.saved import Saved
 from ins_node.navigator.output.solution import Solution
 from ins_node.navigator.startup.aligner import Aligner, Outcome
 from ins_node.navigator.startup.history import history
@@ -26,6 +28,7 @@ from ins_node.navigator.status import AlignmentResult
 from ins_node.navigator.timeline import Timeline
 
 _RECENT_S = 5.0  # of measured headings: no longer than the levelling that they rest on
+RESUMED = "memory"  # among the methods
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Started:
     settled: bool = True  # else the vehicle is still there, and the alignment goes on
     sigma_deg: float = math.inf  # of north by the gyros
     offered_deg: float = 0.0  # the same even if too much to use; 0 if it refutes earlier starts
+    at_rest: bool = True
     quasi_static: Span | None = None  # in which it went nowhere
     sway_mps: float = 0.0
     heading: Heading | None = None  # that was known before it began
@@ -61,8 +65,20 @@ class Started:
 
 
 class Startup:
-    def __init__(self, config: Config, known: Known, notices: Notices, repeated: bool) -> None:
-        """A `repeated` alignment cannot be `given`: the parameters describe the start alone."""
+    def __init__(
+        self,
+        config: Config,
+        known: Known,
+        notices: Notices,
+        repeated: bool,
+        saved: Saved | None = None,
+    ) -> None:
+        """A `repeated` alignment cannot be `given`: the parameters describe the start alone.
+
+        What was `saved` takes the place of what is `known`.
+        """
+        self.saved = saved
+        self.resumption: Resumption | None = None
         self.config, self._notices = config, notices
         self.known, self.repeated = known, repeated
         self.aligner = Aligner(config, notices)
@@ -78,16 +94,22 @@ class Startup:
         carried: Callable[[Known, int], Known] | None = None,
     ) -> Started | None:
         """Once it navigates from an interim start, `carried` brings what is known to a stamp."""
+        if self.saved and not self.begun:
+            self.resumption = resumed = Resumption(
+                self.saved, self.config, int(samples["stamp_ns"][0])
+            )
+            brief = resumed.has_heading or resumed.under_way or not self.config.seeks_north
+            self.aligner = Aligner(self.config, self._notices, brief, resumed.under_way)
         self.begun = True
         if self.gap_from_ns is not None:
             gap_s = (int(samples["stamp_ns"][0]) - self.gap_from_ns) * 1e-9
             self.known = self.known.after_gap(gap_s) if self.repeated else self.known
             self.gap_from_ns = None
-        if self.config.alignment.method == "given" and not self.repeated:
+        if self.config.alignment.method == "given" and not (self.repeated or self.saved):
             builder = StartBuilder(self.config, self.known, mounting, self._notices)
             return Started(builder.given(samples[0]), samples, "given", place=builder.place)
         while outcome := self.aligner.add(samples, events):
-            known = self.known
+            known = self.resumption.known(outcome, self._notices) if self.resumption else self.known
             turned = self.aligner.restarted or self.config.vehicle == "marine"
             if turned and self.repeated:  # or may have
                 known = Known(known.place, None)
@@ -138,20 +160,21 @@ class Startup:
         offered_deg = found.sigma_deg if found and not found.fault else 0.0
         if not (outcome.at_rest or self.aligner.travelling):  # a jolt refutes no earlier north
             offered_deg = math.inf
+        method = "in_motion" if not outcome.at_rest else "gyrocompass" if used else "level"
+        whole = outcome.at_rest and not (outcome.interim or outcome.brief)
         return Started(
             state,
             outcome.samples,
-            "in_motion" if not outcome.at_rest else "gyrocompass" if used else "level",
+            RESUMED if outcome.brief else method,
             span.duration_s,
-            history(builder, span) if outcome.at_rest and not outcome.interim else (),
+            history(builder, span) if whole else (),
             place=builder.place,
             seeks=outcome.interim or (builder.may_find_north and self.config.aiding.enabled),
             settled=not outcome.interim,
             sigma_deg=found.sigma_deg if found and used else math.inf,
             offered_deg=offered_deg,
-            quasi_static=Span(span.edges.copy())
-            if outcome.at_rest and not outcome.interim
-            else None,
+            quasi_static=Span(span.edges.copy()) if whole else None,
+            at_rest=outcome.at_rest,
             sway_mps=found.quasi_static.sway_mps if found else 0.0,
             heading=known.heading,
         )
