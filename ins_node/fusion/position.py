@@ -156,9 +156,8 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
         if not in_map:
             control["on_earth"] = True
     elif first:  # the position configured was only rough
-        if control["remembered"]:  # whoever moved the vehicle will have turned it too
-            hypothesis["memory"]["was_moved"] = True
-            resets.forget_heading(hypothesis)
+        if control["remembered"]:
+            resets.forget_remembered(hypothesis)
         _jump(hypothesis, source, event, False)
         return
     if not in_map:

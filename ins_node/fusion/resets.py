@@ -28,6 +28,7 @@ from ins_node.fusion.fault_priors import (
 )
 from ins_node.fusion.hooks import BENDS, FED, GATES, HEADINGS
 from ins_node.fusion.hypothesis import Hypothesis
+from ins_node.geometry import wgs84
 from ins_node.geometry.vector import ZERO, dot, store, vec
 from ins_node.inertial import mechanization, states
 
@@ -148,6 +149,15 @@ def forget_heading(hypothesis: Hypothesis) -> None:
     update.reset_velocity(estimator, v_e, UNKNOWN_SPEED_MPS)
     modes.happen(control, modes.JUMPED_BLIND)
     control["placed_ns"] = estimator["stamp_ns"]
+
+
+@kernel
+def forget_remembered(hypothesis: Hypothesis) -> None:
+    """Whoever moved the vehicle has turned it too, so the Earth's rate passes for a bias."""
+    hypothesis["memory"]["was_moved"] = True
+    forget_heading(hypothesis)
+    for at in range(states.GYRO, states.GYRO + 3):
+        hypothesis["estimator"]["covariance"][at, at] += wgs84.OMEGA**2
 
 
 @kernel

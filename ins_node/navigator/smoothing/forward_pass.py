@@ -11,7 +11,15 @@ import numpy as np
 
 from ins_node._types import Array, Vec3
 from ins_node.aids import registry
-from ins_node.aids.control_status import ACQUIRING, NEVER_NS, NO_HEADING, POSITION, SENSOR, TRACKED
+from ins_node.aids.control_status import (
+    ACQUIRING,
+    FROM_USER,
+    NEVER_NS,
+    NO_HEADING,
+    POSITION,
+    SENSOR,
+    TRACKED,
+)
 from ins_node.geometry.vector import quat, rotate, sub, vec
 from ins_node.navigator.output.odom import swap_ned_enu
 from ins_node.navigator.smoothing.spool import picked
@@ -106,6 +114,12 @@ class ForwardPass:
         self.placed: Array | None = None
         self.facing: Array | None = None
         self.north_ns = NEVER_NS  # when it first had any heading
+        self.stale_heading = self.stale_place = False  # with which it started
+
+    def refute(self, place_too: bool) -> None:
+        """The heading that was given or remembered has proved wrong."""
+        if not self.stale_heading:
+            self.facing, self.stale_heading, self.stale_place = None, True, place_too
 
     def add(self, rows: Array) -> None:
         if not len(rows):
@@ -117,10 +131,12 @@ class ForwardPass:
         if len(measured):
             self.placed = rows[measured[0]].copy() if self.placed is None else self.placed
             self._note_measured(rows["stamp_ns"][measured])
-        if self.facing_sigma_deg > _LINEAR_DEG and (known := rows["heading_source"]).any():
+        stale = FROM_USER if self.stale_heading else NO_HEADING
+        known = (rows["heading_source"] != NO_HEADING) & (rows["heading_source"] != stale)
+        if self.facing_sigma_deg > _LINEAR_DEG and known.any():
             self.north_ns = self.north_ns if self.facing is not None else _first_ns(rows, known)
             sigmas_deg = rows["sigma_roll_pitch_heading_deg"][:, 2]
-            known = (known != NO_HEADING) & (rows["stamp_ns"] < self.north_ns + _SETTLING_NS)
+            known &= rows["stamp_ns"] < self.north_ns + _SETTLING_NS
             sigmas_deg = np.where(known, np.maximum(sigmas_deg, _LINEAR_DEG), np.inf)
             if sigmas_deg.min() < self.facing_sigma_deg:
                 self.facing = rows[sigmas_deg.argmin()].copy()

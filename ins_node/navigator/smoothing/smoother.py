@@ -11,7 +11,7 @@ import numpy as np
 
 from ins_node._records import new_records
 from ins_node._types import Array
-from ins_node.aids.control_status import AT_REST, NEVER_NS
+from ins_node.aids.control_status import AT_REST, FROM_USER, NEVER_NS
 from ins_node.config.parameters import Config
 from ins_node.fusion.hypothesis import EVENT
 from ins_node.inertial.states import POSITION, VELOCITY
@@ -169,5 +169,8 @@ class Smoother(Navigator):
         leg = self._leg
         left = super()._navigate(engine, samples, rewind_ns)
         if leg:
+            memory, given = engine.leader["memory"], leg.start["control"]["heading_source"]
+            if memory["was_moved"] or (memory["stale_rad"] and given == FROM_USER):
+                leg.forward_pass.refute(bool(memory["was_moved"]))
             leg.forward_pass.add(engine.rows)
         return left

@@ -92,9 +92,10 @@ def mended(
     learnt.tell(start)
     if first is None:
         return start
-    if learnt.was_moved:  # nothing is left of the pose that was remembered
-        control["heading_source"], control["lost_sigma_m"] = NO_HEADING, _PLACE_M
-        control["remembered"] = False
+    if forward_pass.stale_heading and control["heading_source"] == FROM_USER:
+        control["heading_source"], control["remembered"] = NO_HEADING, False
+    if forward_pass.stale_place:
+        control["lost_sigma_m"] = _PLACE_M
     unplaced = awaits_place(control) or not control["georeferenced"]
     if (placed := forward_pass.placed) is not None and unplaced:
         travel = travel_ned(first, placed, placed if facing is None else facing)

@@ -38,7 +38,6 @@ class Learnt:
         self.misaligned = bool(self._axes_fault or memory["axes"]["askew"])
         if self.misaligned or memory["axes"]["faults_seen"] or not settled:
             self._sigmas[:] = math.inf
-        self.was_moved = bool(memory["was_moved"])
         self.lever_m2 = norm(vec(last["control"]["sensor_b"])) ** 2
         self._errors = np.asarray(last["control"]["statuses"])["errors"].copy()
         self.imu_late_s = _imu_late_s(last, config)

@@ -75,13 +75,16 @@ class NorthSearch(Search):
         self._take(started)
 
     def _take(self, started: Started) -> None:
+        # The sigma of a remembered north. The fit is to test that, so it is no prior there.
+        kept = started.heading if started.method == RESUMED else None
+        self._kept_deg = math.degrees(kept.sigma_rad) if kept and kept.source else math.inf
         self._started, self._latitude_rad = started, started.place.lla[0]
         self._unplaced = False  # a fit would have to find the latitude too
         self._shown_deg = started.sigma_deg  # of the north that the navigator was given
         self._confirmed = math.isfinite(started.sigma_deg)  # by the gyros, and not by manoeuvres
         self._begin_at(int(started.samples["stamp_ns"][0]), started.quasi_static)
         given = started.heading and started.heading.source not in (NO_HEADING, *BY_THE_GYROS)
-        self._before = started.heading if given else None
+        self._before = started.heading if given and not kept else None
         watched = started.settled and not started.quasi_static
         self._grade = grade.Watch(self._config.sensor) if watched else None
         self._done = started.settled and started.sigma_deg <= self._goal_deg
@@ -100,7 +103,7 @@ class NorthSearch(Search):
 
     @property
     def advice(self) -> str:
-        if self._started.method == RESUMED and self._before:  # it only checks the north it has
+        if self._kept_deg <= _LINEAR_DEG:
             return ""
         if not self._started.settled:
             return "Seeking north: stay here."
@@ -119,7 +122,7 @@ class NorthSearch(Search):
         floor_deg, limit_deg = self._floor_deg, self._config.alignment.max_heading_sigma
         if floor_deg > limit_deg:
             return limit_deg / BETTER
-        linear_deg = _UNPLACED_DEG if self._unplaced else _LINEAR_DEG
+        linear_deg = min(_UNPLACED_DEG if self._unplaced else _LINEAR_DEG, self._kept_deg)
         return min(max(linear_deg, _NEAR_FLOOR * floor_deg), limit_deg)
 
     def _has_enough(self, sigma_deg: float) -> bool:
@@ -274,7 +277,9 @@ class NorthSearch(Search):
         if self._confirmed and self._linear and other.agrees(own.angle_rad, own.sigma_rad):
             self._done = last
             return None
+        due = due and (last or not (beaten and math.isfinite(self._kept_deg)))
         if due or (better and not beaten):
+            self._kept_deg = math.inf
             self._linear = math.degrees(found.heading_sigma_rad(-1)) <= self._goal_deg
             source = FROM_GYROCOMPASS if confirmed else source
             self._shown_deg, self._done, self._confirmed = sigma_deg, last, confirmed

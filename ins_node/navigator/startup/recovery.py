@@ -69,7 +69,6 @@ class Recovery(Search):
         now = known.from_solution(engine.latest, control, True)
         assert now.place is not None
         self.prior, self.from_ns = prior(config, now.place, mounting, engine), bins.now_ns
-        self.prior["memory"]["was_moved"] = engine.leader["memory"]["was_moved"]
         # The north of poses is in the fit with them, or else it is not the Earth's.
         self._before = now.heading if now.heading and now.heading.source not in _POSED else None
         self._shown_rad = now.heading.sigma_rad if now.heading else math.inf  # at its last start
