@@ -1,8 +1,9 @@
 """Runs the commands of a page of the manual, and checks that they print what the page says.
 
 Each `sh` block is run, unless a comment before it says `not run`. With `keeps running`, the next
-blocks run beside it. The lines of a `text` block after it must be printed, in that order. There,
-`...` stands for anything, and figures may differ somewhat, as they do between machines.
+blocks run beside it, until one that `restarts` it. The lines of a `text` block after it must be
+printed, in that order. There, `...` stands for anything, and figures may differ somewhat, as they
+do between machines.
 """
 
 from __future__ import annotations
@@ -26,13 +27,19 @@ _PATIENCE_S = 600  # enough to compile on a busy machine
 class Step(NamedTuple):
     commands: str
     keeps_running: bool
+    restarts: bool
     expected: str
 
 
 def steps(page: Path) -> list[Step]:
     blocks = _BLOCK.findall(page.read_text("utf-8"))
     return [
-        Step(text, remark == "keeps running", after[2] if after[1] == "text" else "")
+        Step(
+            text,
+            remark in ("keeps running", "restarts"),
+            remark == "restarts",
+            after[2] if after[1] == "text" else "",
+        )
         for (remark, kind, text), after in zip(blocks, [*blocks[1:], ("", "", "")])
         if kind == "sh" and not remark.startswith("not run")
     ]
@@ -88,8 +95,12 @@ def run(
 ) -> None:
     """`at_the_end` is called while the steps that keep running still do."""
     with ExitStack() as running:
+        by_commands: dict[str, ExitStack] = {}
         for step in steps(page):
-            with ExitStack() as own:
-                stack = running if step.keeps_running else own
-                stack.enter_context(_started(step, folder, environment))
+            if step.restarts:
+                by_commands[step.commands].close()
+            own = by_commands[step.commands] = running.enter_context(ExitStack())
+            own.enter_context(_started(step, folder, environment))
+            if not step.keeps_running:
+                own.close()
         at_the_end()

@@ -22,9 +22,9 @@ from ins_node.errors import InsError
 
 _COMMANDS = (
     *("node", "replay", "play", "demo", "simulate", "allan", "calibrate", "compare"),
-    *("params", "doctor", "migrate", "extras", "compile"),
+    *("params", "doctor", "wait", "migrate", "extras", "compile"),
 )
-_WITH_ROS = ("node", "play", "doctor")
+_WITH_ROS = ("node", "play", "doctor", "wait")
 # A launch file adds these to whatever it starts, and they change nothing without a node.
 _LAUNCH_WORDS = re.compile(r"--ros-args|-r|--remap|__(node|ns):=.*")
 _ROS_PACKAGES = ("rclpy", "rcl_interfaces", "builtin_interfaces", "std_srvs")

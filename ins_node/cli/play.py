@@ -9,10 +9,12 @@ examples:
 from __future__ import annotations
 
 import argparse
+import math
 
 from ins_node.aids.drivers.table import DRIVERS
 from ins_node.cli import options
 from ins_node.cli.progress import progress_bar
+from ins_node.errors import InsError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +27,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="how long to wait for a subscriber to the IMU (30); 0 plays at once",
     )
+    add = parser.add_argument
+    add("--start", type=float, default=0.0, metavar="S", help="seconds after the first sample")
+    add("--end", type=float, default=math.inf, metavar="S", help="likewise; default: the last")
     options.add_config(parser)
     options.add_recording(parser)
 
@@ -32,6 +37,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from ins_node.ros.player import play_recording
 
+    if not args.start < args.end:
+        raise InsError("--start must be less than --end.")
     recording = options.recording(args, None, options.config(args))
     for note in recording.notes:
         print(note, flush=True)
@@ -42,7 +49,15 @@ def run(args: argparse.Namespace) -> None:
     for warning in said:
         options.warn(warning)
     with progress_bar("Playing") as progress:
-        count = play_recording(recording, args.rate, args.clock, args.wait, args.ros_args, progress)
+        count = play_recording(
+            recording,
+            args.rate,
+            args.clock,
+            args.wait,
+            (args.start, args.end),
+            args.ros_args,
+            progress,
+        )
     for warning in recording.warnings[len(said) :]:
         options.warn(warning)
     print(f"Played {count} IMU samples.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from collections.abc import Mapping
 from typing import Any
@@ -20,6 +21,19 @@ TOPIC_ARGUMENTS = {"imu": ("imu_topic", IMU_TOPIC)} | {
 }
 DEFAULT_PRESET = "mems_robot"
 RESUME_VARIABLE = "INS_NODE_RESUME"  # in which replay.launch.py asks the node to start its bag
+
+MEMORY_ADVICE = (
+    "memory.file keeps map, odom, the pose and the calibration through a restart. Each robot needs "
+    "a file of its own, in a folder that it can write."
+)
+
+
+def usual_memory_file(arguments: Mapping[str, str]) -> str | None:
+    """By the launch arguments. A simulator puts its robot back, so it gets none."""
+    if arguments.get("use_sim_time") == "true":
+        return None
+    words = re.findall(r"\w+", arguments.get("namespace", ""))
+    return f"~/.ros/{'_'.join([*words, 'ins_memory'])}.json"
 
 
 def foreseen_parameters(params_file: str) -> dict[str, Any]:

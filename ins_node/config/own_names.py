@@ -11,7 +11,24 @@ from ins_node.config.parameters import Config
 
 _ALIKE = 0.85  # one wrong letter in seven
 # Each ends one of our names, and is as likely to be the whole name of another node's parameter.
-_COMMON = ("mode", "frame", "map", "odom", "base_link", "method", "window", "delay", "duration")
+_COMMON = (
+    "mode",
+    "frame",
+    "map",
+    "odom",
+    "base_link",
+    "method",
+    "window",
+    "delay",
+    "duration",
+    "predict",
+    "spread",
+    "max_sigma",
+    "min_status",
+)
+# Other nodes use these words too, as navsat_transform_node does the first. Only a near miss of a
+# whole name in them is ours.
+_SHARED_GROUPS = ("datum.", "memory.", "require.")
 
 
 @cache
@@ -26,9 +43,10 @@ def _words(name: str) -> list[str]:
 def is_meant_for_us(name: str) -> bool:
     """True for our names, for any in our groups, and for ours misspelt or wrongly indented."""
     known, words = parameters(), _words(name)
-    if any(ours.partition(".")[0] == name.partition(".")[0] for ours in known):
+    own = [ours for ours in known if not ours.startswith(_SHARED_GROUPS)]
+    if any(ours.partition(".")[0] == name.partition(".")[0] for ours in own):
         return True
-    shortened = [ours for ours in known if ours.endswith("." + name)]
+    shortened = [ours for ours in own if ours.endswith("." + name)]
     if len(shortened) == 1 and name not in _COMMON:
         return True
     for ours in known:

@@ -50,7 +50,7 @@ class Parameter:
             return value
         if self.kind == "text" and isinstance(value, str):
             text = value.strip()
-            if text in self.choices or (text and not self.choices):
+            if text in self.choices or (text and not self.choices and "\0" not in text):
                 return text
         if self.kind == "number":
             return self._number(value)

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 from ins_node._compiled import run_plain
 from ins_node.aids import registry
-from ins_node.config.launch_line import TOPIC_ARGUMENTS
+from ins_node.config.launch_line import MEMORY_ADVICE, TOPIC_ARGUMENTS, usual_memory_file
 from ins_node.config.parameters import Config, wanted_inputs
 from ins_node.doctor import drivers, inputs, senses, sensors, tree
 from ins_node.doctor.advice import NOTE, PROBLEM, Advice
 from ins_node.doctor.heard import Topic
 from ins_node.formats.recording.stretch import on_imu_clock
 from ins_node.measurements import ImuBlock, StaticTransform
+from ins_node.navigator.aid_queue import measured_place
 from ins_node.navigator.core import Navigator
+from ins_node.navigator.memory.saved import in_degrees
 
 _USUAL = ("no_heading", "position_lost", "base_has_parent", "_frame")  # or judged above
 
@@ -46,6 +49,27 @@ def check_robot(topics: Sequence[Topic], advice: Advice) -> None:
     senses.check_senses(topics, chosen, navigator.frames, config.frames.base_link, advice)
     if advice.problems == earlier_problems:
         _try_out(navigator, chosen, advice)
+    _suggest_datum(chosen, config, advice)
+    if file := usual_memory_file(advice.arguments):
+        advice.parameters["memory.file"] = file
+        advice.say(NOTE, MEMORY_ADVICE)
+
+
+def _suggest_datum(chosen: Mapping[str, Topic], config: Config, advice: Advice) -> None:
+    """Not beside poses, whose map has an origin of its own."""
+    if "gnss" not in chosen or "poses" in chosen or not config.publish.owns_map:
+        return
+    fixes = (measured_place(fix) for _, fix in drivers.measurements("gnss", chosen["gnss"], 0))
+    if place := next(filter(None, fixes), None):
+        latitude_deg, longitude_deg, height_m = in_degrees(place)
+        advice.parameters["datum.latitude"] = round(latitude_deg, 7)
+        advice.parameters["datum.longitude"] = round(longitude_deg, 7)
+        advice.parameters["datum.altitude"] = round(0.0 if math.isnan(height_m) else height_m, 2)
+        advice.say(
+            NOTE,
+            "The datum, which is the origin of map, is where the robot stands now. If you have "
+            "goals stored in map already, keep the datum that they were made with.",
+        )
 
 
 def _navigator(config: Config, edges: Sequence[StaticTransform]) -> Navigator:

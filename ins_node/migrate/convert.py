@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ins_node.config import schema
+from ins_node.config.launch_line import MEMORY_ADVICE, usual_memory_file
 from ins_node.config.parameters import Config
 from ins_node.errors import InsError
 from ins_node.migrate import frames, leftovers
@@ -38,6 +39,9 @@ def migrate(paths: Sequence[Path], wanted: Sequence[str] = ()) -> Migration:
         leftovers.settle_the_rest(node, rules)
         migration.lines += node.lines
     migration.lines += old.lines
+    if file := usual_memory_file(migration.arguments):
+        migration.parameters["memory.file"] = file
+        migration.remark(Fate.CHECK, MEMORY_ADVICE)
     migration.remark(
         Fate.CHECK,
         "imu.grade is consumer, since the files do not say what the IMU is. Keep the robot still "

@@ -60,13 +60,13 @@ FILTER_RULES = (
     Rule(
         "transform_time_offset",
         "Transforms bear the IMU's stamps.",
-        "Transforms bear the IMU's stamps, and none is dated ahead. If lookups then fail, raise "
-        "the transform_tolerance of the nodes that make them.",
+        "Transforms bear the IMU's stamps. If lookups then fail, set publish.predict, which moves "
+        "the pose ahead with its stamp.",
     ),
     Rule(
         "publish_acceleration",
         "It is off.",
-        "There is no accel/filtered. ins/imu has the force without its bias, but with gravity.",
+        "accel/filtered is ins/acceleration here.",
     ),
     Rule(
         "disabled_at_startup",

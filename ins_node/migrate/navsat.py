@@ -24,8 +24,6 @@ OWN_KEYS = (
     "broadcast_cartesian_transform",
     "broadcast_cartesian_transform_as_parent_frame",
 )
-# A datum says where `map` is, but `initial` also says that the robot starts there.
-_DATUM_SIGMA_M = 1000.0  # a site's size, and a height above the ellipsoid
 _OF_HEADING = {"yaw_offset": "offset", "magnetic_declination_radians": "declination"}
 _TURNED_RAD = 1e-4  # a centimetre at 100 m
 
@@ -61,17 +59,13 @@ def _carry_datum(node: OldNode, migration: Migration) -> float | None:
     if not datum:
         text = (
             "ins_node does not wait: the first good fix sets the origin. Call its service datum, "
-            "or set initial.latitude and initial.longitude."
+            "or set datum.latitude and datum.longitude."
         )
         node.settle("wait_for_datum", Fate.CHECK, text)
         return None
-    parameters = {
-        "initial.latitude": datum[0],
-        "initial.longitude": datum[1],
-        "initial.position_sigma": _DATUM_SIGMA_M,
-    }
+    parameters = {"datum.latitude": datum[0], "datum.longitude": datum[1]}
     for key in ("wait_for_datum", "datum"):
-        migration.carry(node, key, parameters, "That sigma lets the robot start away from it.")
+        migration.carry(node, key, parameters)
     return datum[2]
 
 
@@ -116,7 +110,7 @@ def _carry_services(node: OldNode, migration: Migration) -> None:
     if migration.parameters["publish.tf.mode"] == "odom_to_base":
         text = "ins_node does not own map here, so it does not offer fromLL, toLL and datum."
         node.remark("", Fate.CHECK, text)
-    elif "initial.latitude" not in migration.parameters:
+    elif "datum.latitude" not in migration.parameters:
         text = (
             "fromLL and toLL appear only once the node has aligned and has a fix, or has been "
             "given a datum. Send GPS waypoints after that: Nav2 waits for fromLL on Jazzy and "

@@ -15,7 +15,6 @@ from ins_node.aids.contract import Finding
 from ins_node.aids.control_status import (
     BY_THE_GYROS,
     EPOCH_NS,
-    MODES,
     NEVER_NS,
     OUTCOMES,
     POSITION,
@@ -23,8 +22,7 @@ from ins_node.aids.control_status import (
     awaits_place,
 )
 from ins_node.config.parameters import Config, new_rig
-from ins_node.fusion.hypothesis import LENGTHS, SOURCES
-from ins_node.geometry.vector import ZERO
+from ins_node.fusion.hypothesis import SOURCES
 from ins_node.inertial.mechanization import POLE_MESSAGE
 from ins_node.intake import timing
 from ins_node.intake.gravity import Gravity
@@ -34,16 +32,14 @@ from ins_node.intake.messages import frame_name
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notices
 from ins_node.intake.values import Screen
-from ins_node.navigator import findings, gaps, health, loop, status
+from ins_node.navigator import describing, findings, gaps, health, loop, status
 from ins_node.navigator.aid_queue import AidQueue
-from ins_node.navigator.bounds import ANY_HEADING_DEG, bounds
 from ins_node.navigator.engine import NO_REWIND_NS, Engine
 from ins_node.navigator.found import Found
 from ins_node.navigator.map_watch import MapWatch
 from ins_node.navigator.memory.calibration import Calibration
 from ins_node.navigator.memory.resumption import with_configured_map
 from ins_node.navigator.memory.saved import Saved, in_radians, saved_of
-from ins_node.navigator.output import odom
 from ins_node.navigator.output.odom import odom_yaw_rad
 from ins_node.navigator.output.solution import RowStore, Solution
 from ins_node.navigator.output.writing import Output
@@ -200,52 +196,15 @@ class Navigator:
 
     @property
     def status(self) -> Status:
-        stage, latest = self._stage, None
-        fault, state, progress = self._intake.fault, "navigating", 1.0
-        statuses = new_records(SourceStatus, SOURCES, **LENGTHS)
-        within, awaits = (math.inf, ANY_HEADING_DEG), False
-        if isinstance(stage, Engine):
-            statuses, latest = stage.leader["control"]["statuses"], stage.latest
-            within, awaits = bounds(latest, stage.hypotheses), awaits_place(stage.leader["control"])
-        elif isinstance(stage, Startup):
-            state, progress = "aligning" if stage.begun else "waiting", stage.aligner.progress
-            fault = fault or stage.aligner.fault
-        else:
-            fault, progress = POLE_MESSAGE, 0.0
-        counts, aids = self._earlier_counts + _counts(statuses), self._aids
-        heading_source = "none" if latest is None else _heading_source(latest)
-        placed = latest is not None and bool(latest["position_known"])
-        faults = self._faults()
-        advice = self._search.advice if self._search else ""
-        if isinstance(stage, Startup) and math.isfinite(stage.sigma_deg):
-            advice = f"The heading is good to {min(stage.sigma_deg, 180.0):.2g} deg so far."
-        verdict = health.now(state, fault, progress, faults, placed, heading_source, awaits)
-        return Status(
-            state="refused" if fault else state,
-            fault=fault,
-            alignment_progress=progress,
-            heading_source=heading_source,
-            position_known=placed,
-            at_rest=latest is not None and bool(latest["at_rest"]),
-            input_rate_hz=self._intake.timing.rate_hz,
-            mounting_source=self._rig.mounting.source,
-            samples_read=self._intake.read,
+        return describing.describe(
+            self._stage,
+            self._intake,
             samples_used=self._used,
-            samples_dropped=self._intake.read - self._used - self._intake.timing.waiting,
-            aids={
-                source.name: status.aid_report(statuses[i], source.rows, counts[i], aids.tally(i))
-                for i, source, _ in registry.entries()
-                if aids.received[i] or counts[i].any()
-            },
+            mounting_source=self._rig.mounting.source,
+            aids=describing.aid_reports(self._stage, self._aids, self._earlier_counts),
             estimates=self.estimates,
-            level=verdict.level,
-            message=f"{verdict.message} {advice}".rstrip(),
-            faults=faults,
-            advice=advice,
-            position_mode="unknown" if latest is None else MODES[latest["position_mode"]],
-            heading_mode="arbitrary" if latest is None else MODES[latest["heading_mode"]],
-            position_bound_m=within[0],
-            heading_bound_deg=within[1],
+            faults=self._faults(),
+            advice=self._search.advice if self._search else "",
         )
 
     def _faults(self) -> dict[str, str]:
@@ -445,15 +404,7 @@ class Navigator:
                 )
 
     def _begin(self, startup: Startup, started: Started) -> None:
-        self._calibration.give(started.state)
-        output, resumption = self._output[0], startup.resumption
-        if resumption and resumption.under_way:
-            self._calibration.give_biases(started.state)
-        if not output["odom"]["started"] and (resumption or started.place.origin_lla):
-            odom.begin_at(
-                output["odom"], started.state, *(resumption.odom() if resumption else (ZERO, 0.0))
-            )
-            output["lost"] = bool(started.place.lost_m)  # which is then no news
+        startup.complete(started, self._calibration, self._output[0])
         engine = Engine(self.config, started.state, self._output, self._history_ns // EPOCH_NS)
         engine.calibration = self._calibration
         self._aids.start(int(started.samples["stamp_ns"][0]))
@@ -462,7 +413,7 @@ class Navigator:
             self._stop_at_pole()
             return
         self._enter(engine)
-        self._map.see(engine.leader["control"])
+        self._map.see(rows)
         self._odom_yaw_deg = math.degrees(odom_yaw_rad(rows[0]))
         self.alignments[_MAX_ALIGNMENTS - 1 :] = [started.result(rows[0])]
         self._tuning, self._settled_ns = startup.config, NEVER_NS
@@ -473,7 +424,7 @@ class Navigator:
         """Returns the samples that are left."""
         rows = engine.run(samples, self._aids.events, rewind_ns, self._store)
         self._notices.add("position_lost", _LOST, engine.losses)
-        self._map.see(engine.leader["control"])
+        self._map.see(rows)
         if engine.has_heading and (self._new_north or self.alignments[-1].heading_source == "none"):
             self._note_heading(rows[np.flatnonzero(rows["heading_source"])[0]])
         if engine.trouble == loop.AT_POLE:

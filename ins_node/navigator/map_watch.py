@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
-from ins_node.aids.control_status import NO_HEADING, ControlStatus
+import numpy as np
+
+from ins_node._types import Array
 from ins_node.intake.notices import Notices
 
 VOID = "Goals that were stored in `map` are void."
@@ -28,10 +31,20 @@ class MapWatch:
         """The vehicle starts from the origin again, for this reason."""
         self._starts, self._why = self._starts + 1, why
 
-    def see(self, control: ControlStatus) -> None:
-        has_north = bool(control["heading_source"] != NO_HEADING)
-        local = None if control["georeferenced"] else (self._starts, has_north)
-        now = _Map(float(control["origin_e"][0]), bool(control["borrowed"]), local)
+    def see(self, rows: Array) -> None:
+        """Only a row that changes what `map` may rest on needs a look."""
+        if len(rows) > 1:
+            fields = rows["origin_e"][:, 0], rows["map_is_of_poses"], rows["heading_source"]
+            changes = np.logical_or.reduce([each[1:] != each[:-1] for each in fields])
+            for at in np.flatnonzero(changes):
+                self._see(rows[at])
+        if len(rows):
+            self._see(rows[-1])
+
+    def _see(self, row: Array) -> None:
+        on_earth = not math.isnan(row["latitude_deg"])
+        local = None if on_earth else (self._starts, bool(row["heading_source"]))
+        now = _Map(float(row["origin_e"][0]), bool(row["map_is_of_poses"]), local)
         old, self._map = self._map, now
         if old is None or old == now:
             self._why = ""
@@ -46,8 +59,6 @@ class MapWatch:
             why = "poses now define it"
         else:
             why = "its north has changed" if local else "a first fix has put it on the Earth"
-        message = (
-            f"`map` has moved or turned, since {why}. {VOID} docs/life.md says how to keep it."
-        )
+        message = f"`map` has moved or turned, since {why}. {VOID} A datum and memory.file keep it."
         self._notices.add("map_moved", message)
         self._notices["map_moved"].message = message

@@ -28,6 +28,10 @@ if TYPE_CHECKING:
 
 _Arrival = tuple[Measurement, int | None]
 _NAMES = [*writers.NAMES, learnt.FILE_NAME, "report.html", "summary.json"]
+_OLDER = (
+    "The recording is older than memory.file, which has been left as it was. The run began from "
+    "the pose in that file, so leave it out unless the vehicle really was there."
+)
 
 
 def _new_recorder(navigator: Navigator) -> Recorder:
@@ -71,13 +75,16 @@ def _resumed(navigator: Navigator) -> Callable[[], None]:
     if navigator.config.memory.file is None:
         return lambda: None
     file = MemoryFile(navigator.config.memory.file, navigator.notices)
-    before = navigator.resume(file.read())
+    resumed = navigator.resume(stored := file.read())
+    datum = resumed.service_datum if resumed else None
 
     def remember() -> None:
-        if saved := navigator.saved():
-            datum = before.service_datum if before else None
-            if trouble := file.write(dataclasses.replace(saved, service_datum=datum)):
-                navigator.notices.add("memory_file", trouble)
+        if (saved := navigator.saved()) is None:
+            return
+        if stored and stored.stamp_ns > saved.stamp_ns:  # it may be the robot's own
+            navigator.notices.add("memory_file", _OLDER)
+        elif trouble := file.write(dataclasses.replace(saved, service_datum=datum)):
+            navigator.notices.add("memory_file", trouble)
 
     return remember
 

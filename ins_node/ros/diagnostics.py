@@ -86,9 +86,6 @@ class Diagnostics:
                 notices.add(cause, message)
             notices[cause].message = message
         self._troubles = troubles
-        if "time_stepped_back" in notices and not (self._looped or self._follows_clock()):
-            notices.add("loop_without_clock", _LOOP_WITHOUT_CLOCK)
-        self._looped = "time_stepped_back" in notices
         now = time.monotonic()
         if status.samples_read != self._samples_read:
             self._samples_read, self._heard_at = status.samples_read, now
@@ -106,6 +103,13 @@ class Diagnostics:
             if self._publisher.get_subscription_count():
                 self._publisher.publish(self._message(status, notices, verdict, silent))
         return verdict
+
+    def check_clock(self) -> None:
+        """Before the status is taken, in which this is a fault."""
+        notices = self._navigator.notices
+        if "time_stepped_back" in notices and not (self._looped or self._follows_clock()):
+            notices.add("loop_without_clock", _LOOP_WITHOUT_CLOCK)
+        self._looped = "time_stepped_back" in notices
 
     def _follows_clock(self) -> bool:
         return bool(

@@ -171,6 +171,7 @@ class InsNode:
             self._geo.poll()
         outputs, active = self._publishers.outputs, self._publishers.active
         outputs.acceleration.imu_b = unrotate(Q_FLU_FRD, self._navigator.mounting.imu.translation)
+        self._diagnostics.check_clock()
         troubles, status = self._input_troubles(), self._navigator.status
         troubles["falling_behind"] = self._falling_behind()
         external, frames = self._publishers.outputs.external_odom, self.config.frames

@@ -33,8 +33,16 @@ _TO_SI = {"deg/s": math.radians(1.0), "g": STANDARD_GRAVITY}
 
 class Player:
     def __init__(
-        self, node: Any, rate: float, clock: bool, units: Mapping[str, str] | None = None
+        self,
+        node: Any,
+        rate: float,
+        clock: bool,
+        units: Mapping[str, str] | None = None,
+        span_s: tuple[float, float] = (0.0, math.inf),
     ) -> None:
+        """It plays the `span_s` after the first sample, and every static transform."""
+        self._span_s, self._within = span_s, span_s[0] <= 0.0
+        self._first_ns: int | None = None
         self._rate, units = rate, units or {}
         self._gyro_to_si = _TO_SI.get(units.get("imu.gyro_unit", ""), 1.0)
         self._accel_to_si = _TO_SI.get(units.get("imu.accel_unit", ""), 1.0)
@@ -68,7 +76,7 @@ class Player:
             elif isinstance(measurement, StaticTransform):
                 pose = Pose(measurement.translation_m, measurement.q_parent_child)
                 self._fix(measurement.parent, measurement.child, pose)
-            else:
+            elif self._within:
                 given = registry.entry_of(measurement)[1]
                 for frame, origin_m in given.frames(measurement).items() if given.frames else ():
                     if (_MAP, frame) not in self._edges:
@@ -95,6 +103,11 @@ class Player:
         doubles = imu.pack_doubles(gyro, accel, block.marked_absent, block.orientation)
         pace_ns = block.stamp_ns if block.receive_ns is None else block.receive_ns
         for stamp_ns, now_ns, row in zip(block.stamp_ns.tolist(), pace_ns.tolist(), doubles):
+            self._first_ns = now_ns if self._first_ns is None else self._first_ns
+            elapsed_s = max((now_ns - self._first_ns) / 1e9, 0.0)
+            self._within = self._span_s[0] <= elapsed_s < self._span_s[1]
+            if not self._within:
+                continue
             self._wait_until(now_ns)
             if self._clock is not None:
                 self._clock.publish(cdr.PREAMBLE + cdr.stamp(now_ns))
@@ -117,12 +130,13 @@ def play_recording(
     rate: float,
     clock: bool,
     wait_s: float,
+    span_s: tuple[float, float],
     ros_args: Sequence[str],
     progress: Callable[[float], None],
 ) -> int:
     """Returns the number of IMU samples."""
     with ros_node("ins_player", ros_args) as node:
-        player = Player(node, rate, clock, recording.units)
+        player = Player(node, rate, clock, recording.units, span_s)
         if wait_s > 0:
             player.wait_for_subscriber(wait_s, lambda: True)
         for measurement in recording.in_arrival_order():

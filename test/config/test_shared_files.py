@@ -20,6 +20,7 @@ def opened(tmp_path, text):
             "imu.anything",
             "intial.latitude",
             "latitude",
+            "datum.latitute",
             "ins_node.imu.grade",
             "planar",
         ),
@@ -34,6 +35,7 @@ def test_a_slip_is_ours(name):
     [
         *("robot_name", "frame_id", "base_frame", "imu_frame", "imu_topic", "publish_tf", "rate"),
         *("publish_rate", "wheel_radius", "use_imu", "enabled", "mode", "map", "serial.port"),
+        *("datum", "memory", "memory.size", "file", "period", "position", "predict"),
     ],
 )
 def test_a_common_name_is_anothers(name):

@@ -486,7 +486,8 @@ def test_fixes(write, beside, name):
         pytest.importorskip(library)
     text, sigmas = FIXES[name]
     recording = beside(write("fixes", *text))
-    fix = next(fix for fix in of_kind(recording, GnssFix) if fix.status == 0)
+    fix = next(fix for fix in of_kind(recording, GnssFix) if fix.status >= 0)
+    assert fix.status == {"NMEA: no date": 2, "NMEA: GNS": 2}.get(name, 0)
     assert fix.stamp_ns == UNIX_S * NS
     assert (fix.latitude_deg, fix.longitude_deg, fix.altitude_m) == pytest.approx(
         (-48.5, -11.25, 547)

@@ -82,8 +82,9 @@ def test_two_filters_and_navsat_become_one_node(command):
     config, arguments, _ = command(ros2(local=LOCAL, world=GLOBAL, navsat_transform=NAVSAT))
     assert (config.publish.tf.mode, config.publish.tf.rate) == ("full", 50.0)
     assert config.publish.odometry.rate == 10.0
-    assert (config.initial.latitude, config.initial.longitude) == (47.0, 8.5)
-    assert config.initial.position_sigma >= 1000  # a datum is not where the robot stands
+    assert (config.datum.latitude, config.datum.longitude) == (47.0, 8.5)
+    assert config.initial.latitude is None  # a datum is not where the robot stands
+    assert config.memory.file
     assert arguments["gnss_topic"] == "gps/fix"
 
 
@@ -301,7 +302,7 @@ def test_a_datum_counts_only_as_it_did_there(files):
     assert said(with_navsat(), "datum", Fate.CHECK) == ""
     assert "90.00 deg" in said(with_navsat(yaw_offset=math.pi / 2), "datum", Fate.CHECK)
     for changes in ({"wait_for_datum": False}, {"datum": [147, 8, 0]}, {"datum": "$(var datum)"}):
-        assert "initial.latitude" not in with_navsat(**changes).parameters
+        assert "datum.latitude" not in with_navsat(**changes).parameters
 
 
 def test_one_robot_of_a_fleet_is_chosen_by_its_namespace(files):

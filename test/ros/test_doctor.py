@@ -77,6 +77,7 @@ def test_a_sound_robot_gets_a_file_and_a_launch_line(probe, ins, tmp_path):
         "vehicle": "wheeled",
         "frames.base_link": "base_footprint",
         "publish.tf.mode": "odom_to_base",
+        "memory.file": "~/.ros/ins_memory.json",
     }
     again = ins("doctor", "--out", file)
     assert (again.wait(60), "--overwrite" in again.output) == (1, True)
@@ -86,7 +87,10 @@ def test_a_namespaced_robot_with_no_stamps_and_degrees(probe, ins):
     driver(probe, "/r1/imu/data_raw", imu((0, 0, 9.8), 0.4), 0.02, clock_s=None)
     edges = [ros.edge("odom", "base_link"), ros.edge("base_link", "imu_link")]
     driver(probe, "/r1/tf", TFMessage(transforms=edges))
+    driver(probe, "/r1/fix", NavSatFix(latitude=47.0, longitude=8.0, altitude=400.0))
     _, _, parameters, arguments = examine(probe, ins)
+    assert parameters["datum"] == {"latitude": 47.0, "longitude": 8.0, "altitude": 400.0}
+    assert parameters["memory"] == {"file": "~/.ros/r1_ins_memory.json"}
     assert parameters["imu"] == {
         "grade": "consumer",
         "gyro_unit": "deg/s",

@@ -1,4 +1,4 @@
-"""The demo's and the replay's launch files, where the real `ros2 launch` is installed."""
+"""The launch files but ins.launch.py, where the real `ros2 launch` is installed."""
 
 import os
 import shutil
@@ -10,6 +10,7 @@ import ros_probe as ros
 
 import pytest
 from nav_msgs.msg import Odometry
+from std_msgs.msg import Bool
 
 from ins_node.cli import main
 
@@ -46,6 +47,19 @@ def test_a_bag_is_heard_from_its_first_sample_and_loops(probe, tmp_path, rosbags
     assert ros.stamp_ns(poses[0]) == min(map(ros.stamp_ns, poses))
     assert "wheel_topic:=" in log.read_text()
     assert "If a bag is looping" not in log.read_text()
+
+
+def test_another_launch_file_starts_only_once_the_robot_is_ready(probe, tmp_path):
+    (then := tmp_path / "mission.launch.yaml").write_text("launch: [log: {message: mowing}]")
+    ready, log = probe.node.create_publisher(Bool, "/r1/ins/ready", ros.LATCHED), tmp_path / "log"
+    ready.publish(Bool(data=False))
+    with launched(log, "when_ready.launch.py", f"then:={then}", "namespace:=r1") as process:
+        probe.until(ready.get_subscription_count)
+        probe.spin(1.0)
+        assert "mowing" not in log.read_text()
+        ready.publish(Bool(data=True))
+        probe.until(lambda: process.poll() is not None)
+    assert "mowing" in log.read_text()
 
 
 @pytest.mark.long

@@ -49,7 +49,8 @@ def test_beside_amcl_nothing_names_map(probe, ins):
     assert np.hypot(*pose_of(local[-1])[:2, 3]) > 5
     topics = {name for name, _ in probe.node.get_publisher_names_and_types_by_node("ins_node", "/")}
     assert {name for name in topics if "/ins/" in name} == {
-        *("/ins/imu", "/ins/fix", "/ins/odometry_local", "/ins/path", "/ins/markers")
+        *("/ins/imu", "/ins/fix", "/ins/odometry_local", "/ins/path", "/ins/markers"),
+        *("/ins/ready", "/ins/acceleration"),
     }
     assert probe.node.count_subscribers("/initialpose") == 0
     paths, views = (

@@ -32,6 +32,7 @@ class Solution(TypedDict):
     position_mode: Annotated[int, "int8"]  # these three index situation.MODES
     heading_mode: Annotated[int, "int8"]
     source_status: Annotated[Array, "int8", "sources"]
+    map_is_of_poses: bool
     pass_number: Annotated[int, "int32"]
     position_e: Floats3
     q_eb: Floats4

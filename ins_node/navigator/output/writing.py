@@ -139,6 +139,7 @@ def fill_row(row: Solution, output: Output, hypothesis: Hypothesis) -> None:
     odom.write(row, output["odom"], position, q_map_base, sub(shown, position))
     statuses, ratios, stamps_ns = control["statuses"], row["test_ratio"], row["aid_stamp_ns"]
     row["position_mode"], row["heading_mode"] = control["position"], control["heading"]
+    row["map_is_of_poses"] = control["borrowed"]
     source_modes = row["source_status"]
     source_modes.fill(WAITING)
     ratios.fill(0.0)

@@ -16,6 +16,7 @@ from ins_node.aids.control_status import (
     BODY_VELOCITY,
     BY_THE_GYROS,
     FROM_GYROCOMPASS,
+    FROM_USER,
     NO_HEADING,
     ORDER,
     OTHER,
@@ -273,11 +274,14 @@ class NorthSearch(Search):
         own = Heading(found.heading_rad(-1), math.radians(sigma_deg), FROM_GYROCOMPASS)
         other = known.as_navigated(row, engine.leader["control"], self._config).heading
         assert other is not None
+        if kept := math.isfinite(self._kept_deg) and other.source == FROM_USER:
+            sigma_rad = math.radians(row["sigma_roll_pitch_heading_deg"][2])
+            other = dataclasses.replace(other, sigma_rad=sigma_rad)
         beaten = other.source != FROM_GYROCOMPASS and other.beats(own.angle_rad, own.sigma_rad)
         if self._confirmed and self._linear and other.agrees(own.angle_rad, own.sigma_rad):
             self._done = last
             return None
-        due = due and (last or not (beaten and math.isfinite(self._kept_deg)))
+        due = due and (last or not (beaten and kept))
         if due or (better and not beaten):
             self._kept_deg = math.inf
             self._linear = math.degrees(found.heading_sigma_rad(-1)) <= self._goal_deg

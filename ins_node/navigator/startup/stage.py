@@ -12,14 +12,17 @@ from ins_node.aids import registry
 from ins_node.config.parameters import Config
 from ins_node.config.presets import ALIGNMENT_DURATION_S
 from ins_node.fusion.hypothesis import Hypothesis
-from ins_node.geometry.vector import vec
+from ins_node.geometry.vector import ZERO, vec
 from ins_node.inertial import north
 from ins_node.inertial.rest import Span
 from ins_node.intake.mounting import Mounting
 from ins_node.intake.notices import Notices
+from ins_node.navigator.memory.calibration import Calibration
 from ins_node.navigator.memory.resumption import Resumption
 from ins_node.navigator.memory.saved import Saved
+from ins_node.navigator.output import odom
 from ins_node.navigator.output.solution import Solution
+from ins_node.navigator.output.writing import Output
 from ins_node.navigator.startup.aligner import Aligner, Outcome
 from ins_node.navigator.startup.history import history
 from ins_node.navigator.startup.initial import StartBuilder
@@ -120,6 +123,17 @@ class Startup:
             if not outcome.interim or self.config.alignment.publish_early:
                 return self._start(outcome, known, events, mounting)
         return None
+
+    def complete(self, started: Started, calibration: Calibration, output: Output) -> None:
+        """Give a start what an earlier run has left, and put odom where it belongs."""
+        resumption = self.resumption
+        calibration.give(started.state)
+        if resumption and resumption.under_way:
+            calibration.give_biases(started.state)
+        if not output["odom"]["started"] and (resumption or started.place.origin_lla):
+            in_odom, yaw_rad = resumption.odom() if resumption else (ZERO, 0.0)
+            odom.begin_at(output["odom"], started.state, in_odom, yaw_rad)
+            output["lost"] = bool(started.place.lost_m)  # which is then no news
 
     def _has_enough(self, outcome: Outcome, known: Known, mounting: Mounting) -> bool:
         """Whether the heading is as good as was asked for, or waiting cannot make it so."""
