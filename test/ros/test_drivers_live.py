@@ -23,6 +23,9 @@ optional_types = pytest.mark.skipif(
     not all(map(is_installed, (pub.COMBINED, pub.GPS_FIX, pub.DVL))),
     reason="px4_msgs, gps_msgs or marine_acoustic_msgs is not installed",
 )
+MEMORY = {
+    "memory.file": "~/.ros/ins_memory.json"
+}  # which the doctor suggests wherever there are fixes
 
 
 def made(stream, row):
@@ -176,7 +179,8 @@ def advised(*topics):
 def test_the_doctor_recognises_drivers_in_the_standard_types():
     streams = pub.imu(), pub.nmea(), pub.ublox(2), pub.water_linked(), pub.lidar(), pub.septentrio()
     advice, text = advised(*map(heard, streams))
-    assert (advice.parameters, advice.arguments) == ({"heading.driver": "nmea_navsat_driver"}, {})
+    expected = {"heading.driver": "nmea_navsat_driver"} | MEMORY
+    assert (advice.parameters, advice.arguments) == (expected, {})
     for words in (
         *("add heading_2_topic:=/navheading", "Set heading_2.driver to ublox_2"),
         *("add body_velocity_topic:=/waterlinked", "add odometry_topic:=/kiss/odometry"),
@@ -188,10 +192,10 @@ def test_the_doctor_recognises_drivers_in_the_standard_types():
 def test_the_doctor_settles_a_doubt_by_the_name_of_the_node():
     imu, nmea, compass = heard(pub.imu()), pub.nmea("gps_link"), heard(pub.mavros())
     advice, text = advised(imu, heard(nmea), compass)
-    assert (advice.parameters, "heading.driver to nmea_navsat_driver" in text) == ({}, True)
+    assert (advice.parameters, "heading.driver to nmea_navsat_driver" in text) == (MEMORY, True)
     assert "_topic:=/mavros/global_position/compass_hdg" in text
     advice, _ = advised(imu, heard(nmea, "nmea_navsat_driver"))
-    assert advice.parameters == {"heading.driver": "nmea_navsat_driver"}
+    assert advice.parameters == {"heading.driver": "nmea_navsat_driver"} | MEMORY
 
 
 @optional_types
