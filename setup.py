@@ -7,7 +7,7 @@ from setuptools import find_packages, setup
 
 EXTRAS = [
     "numba!=0.58.0",  # it declares that numpy 1.21 will do, and then refuses it
-    *("rosbags>=0.11.9", "allantools", "pyulog", "pynmea2", "gpxpy", "pygeomag>=1.1"),
+    *("rosbags>=0.11.9", "allantools", "pyulog", "pynmea2", "gpxpy", "pygeomag>=1.1", "pyproj"),
 ]
 
 setup(

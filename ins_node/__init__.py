@@ -10,14 +10,16 @@ if TYPE_CHECKING:
     from ins_node.errors import InsError
     from ins_node.navigator.core import Navigator
     from ins_node.navigator.smoothing.smoother import Smoother
+    from ins_node.replay.in_memory import navigate
 
 __version__ = "0.1.0"
-__all__ = ["Config", "InsError", "Navigator", "Smoother"]
+__all__ = ["Config", "InsError", "Navigator", "Smoother", "navigate"]
 _HOMES = {
     "Config": "config.parameters",
     "InsError": "errors",
     "Navigator": "navigator.core",
     "Smoother": "navigator.smoothing.smoother",
+    "navigate": "replay.in_memory",
 }
 
 

@@ -96,5 +96,5 @@ def assert_same(rows, expected, metres=0.0, degrees=0.0):
 
 def assert_finite(rows):
     for name in rows.dtype.names:
-        if name not in ("latitude_deg", "longitude_deg"):
+        if name not in ("latitude_deg", "longitude_deg", "heave_m", "sigma_heave_m"):
             assert np.isfinite(rows[name]).all(), name

@@ -1,9 +1,12 @@
 """The manual's Python examples run, and its links lead somewhere."""
 
+import dataclasses
 import re
 from pathlib import Path
 
 import pytest
+
+from ins_node import measurements
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,3 +39,11 @@ def test_the_readme_leads_to_every_page():
     assert [
         page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()
     ] == []
+
+
+def test_the_api_lists_every_measurement_with_its_fields():
+    lines = (ROOT / "docs/api.md").read_text().splitlines()
+    for name in set(measurements.__all__) - {"Aid", "Measurement"}:
+        (line,) = (line for line in lines if line.startswith(f"| `{name}` |"))
+        own = [f.name for f in dataclasses.fields(getattr(measurements, name)) if not f.kw_only]
+        assert re.findall(r"`(\w+)`", line.split("|")[2]) in (own, own[1:])

@@ -3,6 +3,7 @@
 import json
 import os
 
+import numpy as np
 import pytest
 from report_page import Page
 from tutorials import follow
@@ -26,6 +27,21 @@ def test_north(tmp_path):
     assert abs(errors["heading"]["final"]) < 2 * 0.08
     assert errors["heading"]["within_3_sigma"] > 0.99
     assert "Finding north" in Page(tmp_path / "north").text
+
+
+@pytest.mark.long
+def test_camera(tmp_path, rosbags):
+    pyproj = pytest.importorskip("pyproj")
+    follow("camera", tmp_path)
+    names = "camera.csv", "drive/truth.csv"
+    poses, truth = (np.genfromtxt(tmp_path / name, delimiter=",", names=True) for name in names)
+    lon, lat, heading = (
+        np.interp(poses["time"], truth["time"], truth[name])
+        for name in ("longitude", "latitude", "heading")
+    )
+    ahead = pyproj.Geod(ellps="WGS84").fwd(lon, lat, heading, np.full(3, 1.2))
+    east, north = pyproj.Proj("EPSG:32632")(*ahead[:2])
+    assert np.hypot(poses["easting"] - east, poses["northing"] - north).max() < 0.15
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ _OURS = {
     "qos_overrides datum memory require",
     "input": "imu path topics aids columns config",
     "flag": "--help --columns --config --set --out --overwrite --export --no-report --rate "
-    "--smooth --clock --wait --start --end --imu-topic --ros-args",
+    "--smooth --jobs --clock --wait --start --end --imu-topic --ros-args",
     "topic": "imu/data_raw tf tf_static clock diagnostics ins",
 }
 

@@ -21,7 +21,7 @@ from ins_node.environment.interrupts import ending_as_interrupted
 from ins_node.errors import InsError
 
 _COMMANDS = (
-    *("node", "replay", "play", "demo", "simulate", "allan", "calibrate", "compare"),
+    *("node", "replay", "export", "play", "demo", "simulate", "allan", "calibrate", "compare"),
     *("params", "doctor", "wait", "migrate", "extras", "compile"),
 )
 _WITH_ROS = ("node", "play", "doctor", "wait")

@@ -52,6 +52,11 @@ class MarkersOutput(Output):
 
 
 @dataclass(frozen=True)
+class NmeaOutput(Output):
+    enabled: bool = flag(False, "Publish NMEA sentences, for a plotter or a sonar.")
+
+
+@dataclass(frozen=True)
 class TfOutput(Output):
     mode: str = choice(
         ["full", "map_to_odom", "odom_to_base"],
@@ -76,6 +81,8 @@ class Publish:
     acceleration: Output = Output()
     predict: float = number(0.0, 0, 1, "s", "Publish TF, pose and odometry this far ahead.")
     spread: float = number(0.0, 0, 60, "s", "Spread each correction in `map` over this time.")
+    heave: Output = Output()
+    nmea: NmeaOutput = NmeaOutput(rate=10.0)
 
     @property
     def owns_map(self) -> bool:

@@ -104,6 +104,9 @@ class Imu:
         None, -0.02, 0.02, "s", "Gyros' lag behind the accelerometers. Unset, `handheld` learns it."
     )
     driver: str = drivers.parameter("imu")
+    delay: float = number(
+        0.0, -0.5, 0.5, "s", "How late the IMU stamps. Outputs are stamped earlier by it."
+    )
 
 
 @dataclass(frozen=True)

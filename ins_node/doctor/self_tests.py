@@ -107,6 +107,12 @@ def _pygeomag() -> None:
     _expect(0 < field.d < 10, True)  # the declination in Switzerland, in degrees
 
 
+def _pyproj() -> None:
+    import pyproj
+
+    _expect(round(pyproj.Proj("EPSG:32632")(9.0, 0.0)[0]), 500_000)
+
+
 def _transforms3d() -> None:
     from transforms3d.quaternions import quat2mat
 
@@ -117,7 +123,7 @@ _JOBS: dict[str, Callable[[], None]] = {
     job.__name__[1:]: job
     for job in (
         *(_numba, _rosbags, _allantools, _pyarrow, _pyulog),
-        *(_pynmea2, _gpxpy, _pygeomag, _transforms3d),
+        *(_pynmea2, _gpxpy, _pygeomag, _pyproj, _transforms3d),
     )
 }
 

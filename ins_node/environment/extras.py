@@ -18,6 +18,7 @@ PURPOSES = {
     "pyulog": "reading PX4's logs",
     "pynmea2": "reading NMEA",
     "gpxpy": "reading GPX",
+    "pyproj": "`ins export --crs`",
     "pyarrow": "`--export parquet`",
 }
 _PYTHON = f"python{sys.version_info.major}.{sys.version_info.minor}"

@@ -27,7 +27,7 @@ def requirements_beside(numpy_version: str) -> list[str]:
     return [
         "numba!=0.58.0",  # it needs 1.22
         "pyarrow<26" if numpy_version.startswith("1.") else "pyarrow",
-        *("rosbags>=0.11.9", "allantools", "pyulog", "pynmea2", "gpxpy", "pygeomag>=1.1"),
+        *("rosbags>=0.11.9", "allantools", "pyulog", "pynmea2", "gpxpy", "pygeomag>=1.1", "pyproj"),
         "transforms3d>=0.4.2",  # older ones fail to import under a newer numpy
         "coverage>=7.6.1",  # numba 0.61 fails to import beside Ubuntu 24.04's, which colcon brings
     ]

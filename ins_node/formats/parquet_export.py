@@ -9,7 +9,7 @@ import pyarrow
 import pyarrow.parquet
 
 from ins_node._types import Array
-from ins_node.formats.trajectory_csv import FIELDS, VELOCITY
+from ins_node.formats.trajectory_csv import FIELDS, HEAVE_FIELDS, VELOCITY
 
 _FLOATS = {
     **FIELDS,
@@ -17,28 +17,27 @@ _FLOATS = {
     "gyro_bias_rad_per_s": tuple(f"gyro_bias_{axis}" for axis in "xyz"),
     "accel_bias_mps2": tuple(f"accel_bias_{axis}" for axis in "xyz"),
 }
-_SCHEMA = pyarrow.schema(
-    [
-        ("time", pyarrow.float64()),
-        *((name, pyarrow.float64()) for names in _FLOATS.values() for name in names),
-        ("stamp_ns", pyarrow.int64()),
-        ("pass", pyarrow.int32()),
-        ("position_known", pyarrow.bool_()),
-    ]
+_OTHERS = (
+    ("stamp_ns", pyarrow.int64()),
+    ("pass", pyarrow.int32()),
+    ("position_known", pyarrow.bool_()),
 )
 _GROUP_ROWS = 32_768  # 8 MB: it bounds memory, and ten hours still have only hundreds of groups
 
 
 class ParquetExport:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, with_heave: bool = False) -> None:
+        self._fields = _FLOATS | (HEAVE_FIELDS if with_heave else {})
+        floats = "time", *(name for names in self._fields.values() for name in names)
+        self._schema = pyarrow.schema([*((name, pyarrow.float64()) for name in floats), *_OTHERS])
         self._file = path.open("wb")
         # Measured floats seldom repeat, so a dictionary of them would only cost time.
-        self._writer = pyarrow.parquet.ParquetWriter(self._file, _SCHEMA, use_dictionary=False)
+        self._writer = pyarrow.parquet.ParquetWriter(self._file, self._schema, use_dictionary=False)
         self._waiting: list[list[Array]] = []
         self._count = 0
 
     def add(self, rows: Array) -> None:
-        floats = np.column_stack([rows["stamp_ns"] / 1e9, *(rows[field] for field in _FLOATS)])
+        floats = np.column_stack([rows["stamp_ns"] / 1e9, *(rows[field] for field in self._fields)])
         others = rows["stamp_ns"].copy(), rows["pass_number"] + 1, rows["position_known"].copy()
         self._waiting.append([*floats.T, *others])
         self._count += len(rows)
@@ -53,8 +52,8 @@ class ParquetExport:
     def _write(self) -> None:
         waiting, self._waiting, self._count = self._waiting, [], 0
         columns = (np.concatenate(parts) for parts in zip(*waiting))
-        arrays = [_with_nulls(column, kind) for column, kind in zip(columns, _SCHEMA.types)]
-        self._writer.write_table(pyarrow.Table.from_arrays(arrays, schema=_SCHEMA))
+        arrays = [_with_nulls(column, kind) for column, kind in zip(columns, self._schema.types)]
+        self._writer.write_table(pyarrow.Table.from_arrays(arrays, schema=self._schema))
 
 
 def _with_nulls(column: Array, kind: pyarrow.DataType) -> pyarrow.Array:

@@ -18,6 +18,7 @@ ANGLES = ("roll", "pitch", "heading")
 POSITION = ("north", "east", "down")
 SIGMA_POSITION = tuple(f"sigma_{name}" for name in POSITION)
 SIGMA_ANGLES = tuple(f"sigma_{name}" for name in ANGLES)
+QUATERNION, HEAVE = ("qw", "qx", "qy", "qz"), ("heave", "sigma_heave")
 STATE_COLUMNS = ("time", *PLACE, ALTITUDE, *VELOCITY, *ANGLES)  # all that truth.csv has
 
 _GROUPS = (  # field of the solution, columns, format
@@ -30,31 +31,30 @@ _GROUPS = (  # field of the solution, columns, format
     ("sigma_position_ned_m", SIGMA_POSITION, "%.6g"),
     ("sigma_roll_pitch_heading_deg", SIGMA_ANGLES, "%.9f"),
 )
+_AFLOAT = (("heave_m", HEAVE[:1], "%.4f"), ("sigma_heave_m", HEAVE[1:], "%.4f"))
 FIELDS = {field: names for field, names, _ in _GROUPS}
-HEADER = ",".join(["time", *(name for _, names, _ in _GROUPS for name in names)])
-_TEXT = NumberRows([form for _, names, form in _GROUPS for _ in names], ",")
-# Where each column is in a solution, counted in floats: the rows are then read with no copy.
-_COLUMNS = np.array(
-    [
-        SOLUTION.fields[field][1] // 8 + i  # type: ignore[index]
-        for field, names in FIELDS.items()
-        for i in range(len(names))
-    ]
-)
-
-
-def text_of(rows: Array) -> bytes | memoryview:
-    floats = np.ascontiguousarray(rows, SOLUTION).view(float).reshape(len(rows), -1)
-    return _TEXT.text(rows["stamp_ns"], floats, _COLUMNS)
+HEAVE_FIELDS = {field: names for field, names, _ in _AFLOAT}
 
 
 class TrajectoryCsv:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, with_heave: bool = False) -> None:
+        groups = _GROUPS + _AFLOAT * with_heave
+        self._text = NumberRows([form for _, names, form in groups for _ in names], ",")
+        # Where each column is in a solution, counted in floats: the rows are read with no copy.
+        self._columns = np.array(
+            [
+                SOLUTION.fields[field][1] // 8 + i  # type: ignore[index]
+                for field, names, _ in groups
+                for i in range(len(names))
+            ]
+        )
         self._file = path.open("wb")
-        self._file.write(f"{HEADER}\n".encode())
+        header = ",".join(["time", *(name for _, names, _ in groups for name in names)])
+        self._file.write(f"{header}\n".encode())
 
     def add(self, rows: Array) -> None:
-        self._file.write(text_of(rows))
+        floats = np.ascontiguousarray(rows, SOLUTION).view(float).reshape(len(rows), -1)
+        self._file.write(self._text.text(rows["stamp_ns"], floats, self._columns))
 
     def close(self) -> None:
         self._file.close()

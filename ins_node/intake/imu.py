@@ -37,10 +37,11 @@ class ImuIntake:
         max_gap_s: float,
         ignore_covariance: bool,
         gravity: Gravity | None = None,
+        delay_s: float = 0.0,
     ) -> None:
         self._screen, self._notices, self._gravity = screen, notices, gravity
         self._stamp_source, self._rate_hz = stamp_source, rate_hz
-        self._ignore_covariance = ignore_covariance
+        self._ignore_covariance, self._delay_ns = ignore_covariance, round(delay_s * 1e9)
         self._first_ns: int | None = None
         self._fault: str | None = None
         self.timing = Timing(max_gap_s, notices)
@@ -101,8 +102,10 @@ class ImuIntake:
 
     def _in_pieces(self, stamp_ns: Array, gyro: Array, accel: Array) -> Iterator[tuple[Array, int]]:
         for at in range(0, len(gyro), PIECE):
+            stamps_ns = np.ascontiguousarray(stamp_ns[at : at + PIECE], np.int64)
             samples = self._screen.add(
-                np.ascontiguousarray(stamp_ns[at : at + PIECE], np.int64),
+                # A stamp of zero is a driver's mark that it has none.
+                stamps_ns - self._delay_ns * (stamps_ns != 0) if self._delay_ns else stamps_ns,
                 np.ascontiguousarray(gyro[at : at + PIECE], np.float64),
                 np.ascontiguousarray(accel[at : at + PIECE], np.float64),
                 self._notices,
@@ -112,7 +115,7 @@ class ImuIntake:
     def add_sample(self, stamp_ns: int, readings: Sequence[float]) -> Iterator[tuple[Array, int]]:
         """As `add`, for one sample with no time of arrival and no mark, at a third of the cost."""
         _ONE.pack_into(self._one_bytes, 0, stamp_ns, *readings)
-        if self._stamp_source != "header" or self._gravity:
+        if self._stamp_source != "header" or self._gravity or self._delay_ns:
             return self.add(ImuBlock(*self._one))
         self._count, self._fault = self._count + 1, None
         return self.timing.add(self._screen.add(*self._one, self._notices))

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ins_node._records import Records
+from ins_node._types import Array
 from ins_node.aids.control_status import NO_HEADING
 from ins_node.filter.estimator import local_axes, point
 from ins_node.fusion.hypothesis import Hypothesis
@@ -16,8 +17,14 @@ from ins_node.hypotheses.bank import apart_rad, odds
 from ins_node.navigator.output.solution import Solution
 
 _SHARE = 0.95
-_ON_A_LINE, _IN_A_CIRCLE = 1.960, 2.448  # sigmas that hold that share of a Gaussian
+ON_A_LINE, _IN_A_CIRCLE = 1.960, 2.448  # sigmas that hold that share of a Gaussian
 ANY_HEADING_DEG = 180.0
+
+
+def level_bound_m(minor_m2: Array, major_m2: Array) -> Array:
+    """Within 1 % of the exact radius, for an ellipse of any shape."""
+    factor = ON_A_LINE + (_IN_A_CIRCLE - ON_A_LINE) * (minor_m2 / major_m2) ** 1.5
+    return np.asarray(factor * np.sqrt(major_m2))
 
 
 def _reach(apart: Sequence[float], weights: Sequence[float]) -> float:
@@ -36,10 +43,8 @@ def bounds(row: Solution, hypotheses: Records[Hypothesis]) -> tuple[float, float
     north, east, _ = local_axes(leader)
     level = np.array([north, east])
     minor_m2, major_m2 = np.linalg.eigvalsh(level @ row["covariance"][:3, :3] @ level.T).clip(1e-18)
-    # Within 1 % of the exact factor, for an ellipse of any shape
-    factor = _ON_A_LINE + (_IN_A_CIRCLE - _ON_A_LINE) * (minor_m2 / major_m2) ** 1.5
-    position_m = float(factor * math.sqrt(major_m2))
-    heading_deg = _ON_A_LINE * float(row["sigma_roll_pitch_heading_deg"][2])
+    position_m = float(level_bound_m(minor_m2, major_m2))
+    heading_deg = ON_A_LINE * float(row["sigma_roll_pitch_heading_deg"][2])
     if len(hypotheses) > 1:
         others = [hypotheses[i]["estimator"] for i in range(len(hypotheses))]
         weights = [1.0, *(odds(hypotheses, i) for i in range(1, len(hypotheses)))]

@@ -40,6 +40,7 @@ from ins_node.navigator.map_watch import MapWatch
 from ins_node.navigator.memory.calibration import Calibration
 from ins_node.navigator.memory.resumption import with_configured_map
 from ins_node.navigator.memory.saved import Saved, in_radians, saved_of
+from ins_node.navigator.output.heave import Heave
 from ins_node.navigator.output.odom import odom_yaw_rad
 from ins_node.navigator.output.solution import RowStore, Solution
 from ins_node.navigator.output.writing import Output
@@ -76,6 +77,7 @@ class Navigator:
 
     _history_ns = 0  # how far the filter can go back, where that is more than aiding.window
     _has_goals = False  # others may be storing some in map as it runs
+    _smooths = False
 
     def __init__(self, config: Config | None = None) -> None:
         self.config = config = config or Config()
@@ -91,6 +93,7 @@ class Navigator:
             stamp_source=imu.stamp_source,
             rate_hz=imu.rate,
             max_gap_s=imu.max_gap,
+            delay_s=imu.delay,
             ignore_covariance=imu.ignore_covariance,
             gravity=Gravity(imu.gyro_unit, imu.accel_unit) if imu.gravity_removed else None,
         )
@@ -104,6 +107,7 @@ class Navigator:
         self._tuning, self._settled_ns = config, NEVER_NS  # of the engine; when a search last ran
         self._new_north = False  # the engine has been given one, which `alignments` lacks
         self._map = MapWatch(self._notices, self._has_goals or config.memory.file is not None)
+        self._heave = Heave(config.sensor, self._smooths) if config.vehicle == "marine" else None
         self._saved: Saved | None = None  # from which the latest start was made
         self._calibration, self._remembers = Calibration(), False
         self._start_afresh()
@@ -413,7 +417,7 @@ class Navigator:
             self._stop_at_pole()
             return
         self._enter(engine)
-        self._map.see(rows)
+        self._follow(rows)
         self._odom_yaw_deg = math.degrees(odom_yaw_rad(rows[0]))
         self.alignments[_MAX_ALIGNMENTS - 1 :] = [started.result(rows[0])]
         self._tuning, self._settled_ns = startup.config, NEVER_NS
@@ -424,7 +428,7 @@ class Navigator:
         """Returns the samples that are left."""
         rows = engine.run(samples, self._aids.events, rewind_ns, self._store)
         self._notices.add("position_lost", _LOST, engine.losses)
-        self._map.see(rows)
+        self._follow(rows)
         if engine.has_heading and (self._new_north or self.alignments[-1].heading_source == "none"):
             self._note_heading(rows[np.flatnonzero(rows["heading_source"])[0]])
         if engine.trouble == loop.AT_POLE:
@@ -434,6 +438,11 @@ class Navigator:
             self._align_again(diverged=True)
             return samples[samples["stamp_ns"] > engine.leader["estimator"]["stamp_ns"]]
         return _NO_SAMPLES
+
+    def _follow(self, rows: Array) -> None:
+        self._map.see(rows)
+        if self._heave:
+            self._heave.add(rows, self._rig.mounting)
 
     def _stop_at_pole(self) -> None:
         self._notices.add("ned_at_pole", POLE_MESSAGE)

@@ -32,6 +32,7 @@ SERIOUS = (
         *GRAVE_CAUSES,
     ),
 )
+_AWAITS_PLACE = "Navigating in odom, and waiting for a first position in map."
 
 
 class Verdict(NamedTuple):
@@ -46,6 +47,19 @@ def of_faults(faults: Mapping[str, str]) -> Verdict | None:
             if cause.endswith(causes):
                 return Verdict(level, message)
     return None
+
+
+def at_the_end(last: Verdict, state: str, heading_source: str) -> Verdict:
+    """Of a recording that is over, given what `now` last said."""
+    if last.level == OK and heading_source == "none":
+        return Verdict(OK, "Finished, with an arbitrary heading.")
+    if last.level == OK:
+        return Verdict(OK, f"Finished, with the heading from: {heading_source}.")
+    if last.message == _AWAITS_PLACE:
+        return Verdict(WARN, "Finished in odom, and no position in map ever came.")
+    if last.level == WARN and state != "navigating":
+        return Verdict(WARN, "The recording ended during a repeated alignment.")
+    return last
 
 
 def now(
@@ -66,7 +80,7 @@ def now(
     if state == "aligning":
         return Verdict(WARN, f"Aligning, {progress:.0%}. Keep still.")
     if not position_known and awaits_place:
-        return Verdict(WARN, "Navigating in odom, and waiting for a first position in map.")
+        return Verdict(WARN, _AWAITS_PLACE)
     if not position_known:
         return Verdict(WARN, "The position is lost (aiding.position_limit); tilt is good.")
     if heading_source == "none":

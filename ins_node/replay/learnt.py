@@ -20,6 +20,7 @@ from ins_node.errors import InsError
 from ins_node.geometry.vector import exp, multiply
 from ins_node.navigator.core import Navigator
 from ins_node.navigator.findings import GRAVE_CAUSES
+from ins_node.navigator.startup.learnt import imu_late_s
 from ins_node.navigator.status import GYRO_DELAY_STATE
 
 FILE_NAME = "learnt.yaml"
@@ -96,6 +97,14 @@ class Learner:
         for state in itertools.chain([GYRO_DELAY_STATE], *sound):
             if state.parameter and state.name in latest:
                 by_parameter.setdefault(state.parameter, []).append(state)
+        if late_s := imu_late_s(latest, navigator.config):
+            # Every delay was measured against the IMU's stamps, which imu.delay moves.
+            delays = [s.name for p, of in by_parameter.items() if p.endswith(".delay") for s in of]
+            sigma_s = min(latest[name][1] for name in delays)
+            latest |= {name: (latest[name][0] + late_s, latest[name][1]) for name in delays}
+            evidence = f"fixes that seemed to come early: {_shown('imu_late_s', late_s, sigma_s)}"
+            value = _rounded(navigator.config.imu.delay + late_s, sigma_s)
+            yield _Lesson("imu.delay", value, evidence)
         clear = {
             name: states
             for name, states in by_parameter.items()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -103,6 +103,58 @@ def _why_no_result(navigator: Navigator) -> str:
     ).strip()
 
 
+def with_units(parameters: Mapping[str, Any], recording: Recording) -> dict[str, Any]:
+    """The parameters, and the units that the files' headers state."""
+    for name, unit in recording.units.items():
+        if parameters.get(name, unit) != unit:
+            raise InsError(f"The file's header says {unit}, but {name} is {parameters[name]}.")
+    return {**parameters, **recording.units}
+
+
+def run_through(
+    recording: Recording,
+    config: Config,
+    files: Sequence[writers.Writer],
+    scratch: Path,
+    smooth: bool = False,
+    report: bool = True,
+    progress: Callable[[float], None] = lambda fraction: None,
+    step: Callable[[str], None] = lambda label: None,
+) -> tuple[dict[str, Any], Recorder | None]:
+    """Gives the track to `files`. Returns the summary, and what a report needs."""
+    with ExitStack() as stack:
+        smoother = stack.enter_context(_new_smoother(config, scratch)) if smooth else None
+        navigator, last = smoother or Navigator(config), None
+        remember = _resumed(navigator)
+        recorder = stack.enter_context(closing(_new_recorder(navigator))) if report else None
+        learner = learnt.Learner(navigator)
+        takers = [*([] if smoother else files), *([recorder] if recorder else [])]
+        for rows, fraction in _solutions(navigator, recording, recorder):
+            if len(rows):
+                last = rows[-1]
+                learner.look()
+                for taker in takers:
+                    taker.add(rows)
+            progress(fraction)
+        if last is None or "ned_at_pole" in navigator.notices:
+            raise InsError(_why_no_result(navigator))
+        if smoother:
+            step("Smoothing")
+            for rows in smoother.smoothed(progress):
+                last = rows[-1]
+                for file in files:
+                    file.add(rows)
+                if recorder:
+                    recorder.add_smoothed(rows)
+    remember()
+    summary = summarize(navigator, recording, last)
+    summary["smoothed"] = smooth
+    if smoother:
+        summary["imu_late_s"] = smoother.imu_late_s
+    summary["learnt"] = learner.write(scratch / learnt.FILE_NAME, recording.units)
+    return summary, recorder
+
+
 def replay(
     recording: Recording,
     config: Config,
@@ -125,37 +177,12 @@ def replay(
     export_warnings: list[str] = []
     with staged(folder, _NAMES, overwrite, [*recording.paths, *other_inputs]) as scratch:
         with ExitStack() as stack:
-            smoother = stack.enter_context(_new_smoother(config, scratch)) if smooth else None
-            navigator, last = smoother or Navigator(config), None
-            remember = _resumed(navigator)
-            recorder = stack.enter_context(closing(_new_recorder(navigator))) if report else None
-            learner, warn = learnt.Learner(navigator), export_warnings.append
+            warn = export_warnings.append
             files = writers.open_writers(stack, scratch, config, exports, rate_hz, warn)
-            takers = [*([] if smoother else files), *([recorder] if recorder else [])]
-            for rows, fraction in _solutions(navigator, recording, recorder):
-                if len(rows):
-                    last = rows[-1]
-                    learner.look()
-                    for taker in takers:
-                        taker.add(rows)
-                progress(fraction)
-            if last is None or "ned_at_pole" in navigator.notices:
-                raise InsError(_why_no_result(navigator))
-            if smoother:
-                step("Smoothing")
-                for rows in smoother.smoothed(progress):
-                    last = rows[-1]
-                    for file in files:
-                        file.add(rows)
-                    if recorder:
-                        recorder.add_smoothed(rows)
-        remember()
-        summary = summarize(navigator, recording, last)
-        summary["smoothed"] = smooth
-        if smoother:
-            summary["imu_late_s"] = smoother.imu_late_s
+            summary, recorder = run_through(
+                recording, config, files, scratch, smooth, report, progress, step
+            )
         summary["warnings"] += export_warnings
-        summary["learnt"] = learner.write(scratch / learnt.FILE_NAME, recording.units)
         if recorder:
             step("Writing the report")
             from ins_node.analysis.report.page import write_report  # only a report needs it

@@ -48,7 +48,8 @@ def summarize(navigator: Navigator, recording: Recording, last: Array) -> dict[s
     if status.state != "navigating":
         warnings.append("The recording ended during a repeated alignment.")
     gravest = health.of_faults({cause: each.message for cause, each in navigator.notices.items()})
-    level, message = gravest or (status.level, status.message)
+    last_said = health.Verdict(status.level, status.message)
+    level, message = gravest or health.at_the_end(last_said, status.state, status.heading_source)
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,

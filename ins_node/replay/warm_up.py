@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import os
+from contextlib import closing
+from pathlib import Path
+
 import numpy as np
 
 from ins_node._compiled import code_cache, has_numba, running_compiled
@@ -47,7 +51,8 @@ def warm_up() -> None:
     rows = Navigator(config).add(block)
     _fit(config)
     Outputs(config, lambda key, stamp_ns, message: None).add(rows)
-    trajectory_csv.text_of(rows)
+    with closing(trajectory_csv.TrajectoryCsv(Path(os.devnull))) as file:
+        file.add(rows)
     plain_rows.parse(Unsplit("0\n"), np.array([plain_rows.NUMBER]), ",", ".")
     if running_compiled():
         code_cache().mark_complete()

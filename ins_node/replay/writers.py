@@ -30,7 +30,7 @@ class Writer(Protocol):
     def close(self) -> None: ...
 
 
-class _Thinned:
+class Thinned:
     """Passes on the first row of each period, as the node's `rate` parameters do."""
 
     def __init__(self, writer: Writer, rate_hz: float) -> None:
@@ -86,7 +86,7 @@ def open_writers(
         writer = _open(kind, path, config, warn)
         # GeoJSON is thinned by the shape of the track, for which it needs every row.
         if rate_hz and kind != "geojson":
-            writer = _Thinned(writer, rate_hz)
+            writer = Thinned(writer, rate_hz)
         writers.append(stack.enter_context(closing(writer)))
     return writers
 
@@ -108,5 +108,5 @@ def _open(kind: str, path: Path, config: Config, warn: Callable[[str], None]) ->
     if kind == "parquet":
         from ins_node.formats.parquet_export import ParquetExport
 
-        return _Behind(ParquetExport(path))
-    return _Behind(trajectory_csv.TrajectoryCsv(path))
+        return _Behind(ParquetExport(path, config.vehicle == "marine"))
+    return _Behind(trajectory_csv.TrajectoryCsv(path, config.vehicle == "marine"))

@@ -140,9 +140,9 @@ def test_a_position_that_is_rough_at_first_was_not_lost():
     recorder, rows = Recorder([]), np.zeros(10, SOLUTION)
     rows["stamp_ns"], rows["position_known"][2:7] = np.arange(10) * 10**9, True
     recorder.add(rows[:5])
-    assert (recorder.first_known_s, recorder.first_lost_s) == (2, np.inf)
+    assert (recorder.forward.first_known_s, recorder.forward.first_lost_s) == (2, np.inf)
     recorder.add(rows[5:])
-    assert (recorder.first_known_s, recorder.first_lost_s) == (2, 7)
+    assert (recorder.forward.first_known_s, recorder.forward.first_lost_s) == (2, 7)
 
 
 @pytest.mark.parametrize(
@@ -273,7 +273,7 @@ def test_a_single_row(simulated, replayed):
     short = ImuBlock(block.stamp_ns[:count], block.gyro[:count], block.accel[:count])
     folder, _ = replayed([short], PLACE, exports=["geojson", "tum"])
     assert len((folder / "trajectory.csv").read_text().splitlines()) == 2
-    assert "0 s of navigation" in Page(folder).text
+    assert "track lasts 0 s" in Page(folder).text
     (feature,) = json.loads((folder / "trajectory.geojson").read_text())["features"]
     assert feature["geometry"]["type"] == "Point"
     assert feature["geometry"]["coordinates"] == pytest.approx([10, 45, 0], abs=1e-3)
@@ -370,3 +370,27 @@ def test_the_closing_summary_has_no_negative_zero(simulated, replayed):
     summary["alignment"]["roll"] = -1e-5
     assert "0.0 m north and 0.0 m east" in _in_short(summary)
     assert not re.search(r"-0\.0+ ", _in_short(summary))
+
+
+@pytest.mark.long
+def test_the_headline_describes_the_track_that_is_delivered(simulated, replayed):
+    drive = simulated(duration_s=90, gnss_sigma_m=0.02, gnss_outages_s=[(50, 70)])
+    parameters = {"vehicle": "wheeled", "require.position": 0.15}
+    worst_m = []
+    for smooth in (False, True):
+        folder, _ = replayed(drive, parameters, smooth=smooth)
+        page, rows = (
+            Page(folder),
+            np.genfromtxt(folder / "trajectory.csv", delimiter=",", names=True),
+        )
+        assert "Navigating" not in page.text and "from 2023-11-14 at 22:13:2" in page.text
+        level_m = np.hypot(rows["sigma_north"], rows["sigma_east"])
+        worst_m.append(float(re.search(r"typically \S+ m, at worst (\S+) m", page.text)[1]))
+        assert worst_m[-1] == pytest.approx(level_m.max(), rel=0.05)
+        share = float(re.search(r"within 0.15 m for (\S+) %", page.text)[1]) / 100
+        assert np.mean(1.96 * level_m < 0.147) <= share <= np.mean(1.73 * level_m < 0.153) < 1
+        path_m = np.hypot(np.diff(rows["north"][::25]), np.diff(rows["east"][::25])).sum()
+        assert float(re.search(r"covers (\S+) m", page.text)[1]) == pytest.approx(path_m, rel=0.03)
+        darkest = page.labels("Sigma of the track, m north")[-1]
+        assert float(darkest.split()[1]) == pytest.approx(level_m.max(), rel=0.1)
+    assert worst_m[1] < worst_m[0] / 2

@@ -110,9 +110,11 @@ def press(page, text):
 
 
 def test_every_plot_is_drawn_and_nothing_is_fetched(page, report):
+    page.find_element("xpath", '//summary[contains(., "by its sigma")]').click()
+    figure(page, "Sigma of the track")
     marks = page.execute_script(
         """return Array.from(document.querySelectorAll("figure"), (figure) => {
-            const paths = figure.querySelectorAll(".line, .dots, .span, .area");
+            const paths = figure.querySelectorAll(".line, .wide, .dots, .span, .area");
             return Math.max(0, ...Array.from(paths, (path) => path.getBBox().width));
         })"""
     )

@@ -53,10 +53,11 @@ def test_the_summary_and_the_report_repeat_the_status(replayed, yaw_deg, jump_m,
     folder, _ = replayed([*aids, imu], WHEELED | {"imu.grade": "consumer"})
     assert status.level == level
     verdict = json.loads((folder / "summary.json").read_text())["verdict"]
-    assert verdict == {"level": level, "message": status.message}
+    message = status.message.replace("Navigating", "Finished")
+    assert verdict == {"level": level, "message": message}
     page = (folder / "report.html").read_text(encoding="utf-8")
     first = re.search(r'class="finding (\w+)".*?<p>(.*?)</p>', page, re.S)
-    assert (first[1], html.unescape(first[2])) == (style, status.message)
+    assert (first[1], html.unescape(first[2])) == (style, message)
 
 
 def test_the_summary_remembers_a_fault_that_is_over(replayed):

@@ -126,3 +126,19 @@ def test_only_a_wander_of_the_biases_that_lasts_is_kept(replayed, until_s, lasts
         assert true_mg / 2 < summary["learnt"]["imu.accel_bias_instability"] < true_mg * 2
     else:
         assert "imu.accel_bias_instability" not in summary["learnt"]
+
+
+@pytest.mark.long
+def test_a_late_imu_is_learnt_and_the_next_run_is_on_the_receivers_clock(replayed):
+    trip = drive(gnss_sigma_m=0.02)
+    imu = changed(trip.imu, stamp_ns=trip.imu.stamp_ns + 80_000_000)
+    measurements = list(live(imu, trip.fixes, size=250))
+    folder, summary = replayed(measurements, CAR, report=False)
+    assert summary["learnt"] == {"imu.delay": pytest.approx(0.08, abs=0.004)}
+    assert replayed(measurements, loaded(folder), report=False)[1]["learnt"] == {}
+    stated, sound = (
+        run(measurements, CAR | {"imu.delay": 0.08})[1],
+        run([*trip.fixes, trip.imu], CAR)[1],
+    )
+    assert np.array_equal(stated["stamp_ns"], sound["stamp_ns"])
+    assert np.abs(stated["position_ned_m"] - sound["position_ned_m"])[-2000:].mean() < 0.02

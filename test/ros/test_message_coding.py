@@ -22,6 +22,7 @@ from ins_node.intake import messages
 from ins_node.ros.message_types import message_class
 
 FRAMES = ("earth", "map", "map_ned", "odom", "base_link", "base_link_frd")
+EVERY_TOPIC = {"vehicle": "marine", "publish.nmea.enabled": True}
 
 
 @pytest.fixture(scope="module")
@@ -33,10 +34,13 @@ def rows():
 def coded(rows, parameters):
     sent = {}
     outputs = Outputs(
-        Config.from_parameters(PLACE | parameters), lambda key, _, data: sent.update({key: data})
+        Config.from_parameters(PLACE | EVERY_TOPIC | parameters),
+        lambda key, _, data: sent.update({key: data}),
     )
     outputs.send_static(0)
-    outputs.add(rows)
+    afloat = rows.copy()
+    afloat["heave_m"] = -0.25
+    outputs.add(afloat)
     assert set(sent) == set(TOPICS)
     return sent
 

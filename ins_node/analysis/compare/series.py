@@ -23,7 +23,7 @@ from ins_node.formats.trajectory_csv import ALTITUDE, ANGLES, PLACE, POSITION, V
 
 Series = dict[str, Array]  # "time" in nanoseconds, and the columns that hold any number
 
-QUATERNION = ("qw", "qx", "qy", "qz")
+QUATERNION = trajectory_csv.QUATERNION
 _MAP = ("x", "y", "z")  # east, north and up
 _UNITS: dict[str, dict[str, float]] = {
     **dict.fromkeys([*PLACE, *ANGLES, *trajectory_csv.SIGMA_ANGLES], DEGREES),

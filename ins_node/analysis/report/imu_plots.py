@@ -22,6 +22,7 @@ class SampleClock:
 
     def __init__(self, run: Recorder, parameters: Mapping[str, Any]) -> None:
         self._run, self._source = run, parameters["imu.stamp_source"]
+        self._delay_s = parameters["imu.delay"]
         counted = self._source == "rate"
         self._rate_hz = parameters["imu.rate"] if counted else 0.0
         # Stamps further from the solutions than the samples could span are no part of the run.
@@ -44,7 +45,7 @@ class SampleClock:
         parts, passes, least_s = [np.zeros((3, 0))], self._run.passes.values(), -self._reach_s
         for at, (start_ns, start_s, end_s) in enumerate(passes, 1):
             for stretch in stretches:
-                time_s = stretch[0] - start_ns / 1e9 + start_s
+                time_s = stretch[0] - self._delay_s - start_ns / 1e9 + start_s
                 if time_s.min() <= (start_s + end_s) / 2 + 1e-3 and time_s.max() >= start_s - 1e-3:
                     most_s = end_s + (self._reach_s if at == len(passes) else 1e-3)
                     parts.append(np.vstack([time_s, stretch[1:]]))

@@ -71,7 +71,7 @@ def write_report(path: Path, summary: dict[str, Any], run: Recorder) -> None:
 def _verdict(summary: dict[str, Any], run: Recorder) -> Iterator[Html]:
     parameters = summary["parameters"]
     yield note(
-        f"{duration(run.end_s)} of navigation from the stamp "
+        f"Time counts from the stamp "
         f"{seconds_text(run.alignments[0].stamp_ns)[:-6]}. IMU grade {parameters['imu.grade']}, "
         f"vehicle {parameters['vehicle']}. ins_node {summary['version']}."
     )
@@ -96,10 +96,12 @@ def _track(run: Recorder) -> Iterator[Html]:
         text += f" In all plots, orange marks an outage of {placers(run)}:"
         text += " no position came, or none was accepted."
     if run.smoothed:
-        text += " The smoothed solution is the one in trajectory.csv. The verdict and the timeline"
+        text += " The smoothed solution is the one in trajectory.csv. The timeline and the aids"
         text += " describe the forward one, which is what the node would have published."
     yield note(text + " Drag the track to move it, and hold Ctrl and turn the wheel to zoom.")
     yield plots([track_plot.track(run)])
+    if (coloured := track_plot.by_sigma(run)).series:
+        yield tag("details", tag("summary", "The track, coloured by its sigma"), plots([coloured]))
 
 
 def _timeline(summary: dict[str, Any], run: Recorder, start_s: float) -> Iterator[Html]:

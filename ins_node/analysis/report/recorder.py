@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.aids import registry
-from ins_node.aids.control_status import FROM_GYROCOMPASS, NEVER_NS, NO_HEADING
+from ins_node.aids.control_status import FROM_GYROCOMPASS, NEVER_NS
 from ins_node.analysis.report.course import Course
 from ins_node.analysis.report.inputs import Inputs
 from ins_node.analysis.report.outages import Outages
@@ -56,13 +55,10 @@ class Recorder:
         self.local_fixes = Thinned([1, 2])  # north and east of those that have no latitude
         self.fix_innovations = [Thinned([1]) for _ in "ned"]
         self.fix_miss_m = LogHistogram()  # the horizontal size of those
-        self.known_sigma_m = LogHistogram()  # horizontal, while the position is known
         self.leg_starts_s: list[float] = []
         self.pauses_s: list[float] = []  # the ends of all legs but the last
         self.passes: dict[int, Pass] = {}  # by number
-        self.rows = self.lost_rows = self.pass_count = 0
-        self.first_known_s = self.first_lost_s = math.inf  # of the position: lost once known
-        self.first_heading_s = math.inf  # from any source
+        self.pass_count = 0
         self.end_s = 0.0
         self._alignments_seen = 0
         self._pass_number, self._pass = -1, Pass(0, 0.0, 0.0)
@@ -83,9 +79,9 @@ class Recorder:
             self.timeline.add(time_s, part)
             self._add_states(time_s, part)
             self._add_north(time_s, part)
-            self._add_position(time_s, part)
+            self._find_origin(part)
             self._add_aids(time_s, part)
-            self.rows, self.end_s = self.rows + len(part), float(time_s[-1])
+            self.end_s = float(time_s[-1])
             if self.pass_count <= _MOST_STARTS:
                 self.passes[self._pass_number] = self._pass._replace(end_s=self.end_s)
 
@@ -97,12 +93,17 @@ class Recorder:
                 if (later := time_s > self.smoothed.end_s).any():  # than the pass before
                     self.smoothed.add(time_s[later], part if later.all() else part[later])
 
+    @property
+    def delivered(self) -> Course:
+        """The one in trajectory.csv."""
+        return self.smoothed or self.forward
+
     def close(self) -> None:
         self.outages.end(self.end_s)
 
     def _begin_leg(self, row: Array) -> None:
         self.outages.end(self.end_s)
-        if self.rows:
+        if self.forward:
             self.timeline.pause(self.end_s)
             self.pauses_s[_MOST_STARTS:] = [self.end_s]
         stamp_ns = int(row["stamp_ns"])
@@ -110,7 +111,7 @@ class Recorder:
             took_s = (
                 each.duration_s for each in self.alignments[::-1] if each.stamp_ns == stamp_ns
             )
-            start_s = self.end_s + _BETWEEN_PASSES_S + next(took_s, 0.0) if self.rows else 0.0
+            start_s = self.end_s + _BETWEEN_PASSES_S + next(took_s, 0.0) if self.forward else 0.0
             self._pass_number, self._pass = (
                 int(row["pass_number"]),
                 Pass(stamp_ns, start_s, start_s),
@@ -123,9 +124,6 @@ class Recorder:
         self._aid_stamp_ns.fill(NEVER_NS)
 
     def _add_states(self, time_s: Array, rows: Array) -> None:
-        has_heading = rows["heading_source"] != NO_HEADING
-        if has_heading.any():
-            self.first_heading_s = min(self.first_heading_s, float(time_s[has_heading.argmax()]))
         self.gyro_bias.add(time_s, rows["gyro_bias_rad_per_s"])
         self.accel_bias.add(time_s, rows["accel_bias_mps2"])
 
@@ -137,17 +135,11 @@ class Recorder:
         sigma_deg = rows["sigma_roll_pitch_heading_deg"][found, 2]
         self.north.add(time_s[found], corrected_deg[found], sigma_deg)
 
-    def _add_position(self, time_s: Array, rows: Array) -> None:
-        known, placed = rows["position_known"], np.isfinite(rows["latitude_deg"])
+    def _find_origin(self, rows: Array) -> None:
+        placed = np.isfinite(rows["latitude_deg"])
         if self.origin is None and placed.any():
             first = rows[placed.argmax()]
             self.origin = first["origin_e"].copy(), first["q_e_origin"].copy()
-        north, east, _ = rows["sigma_position_ned_m"].T
-        self.known_sigma_m.add(np.hypot(north, east)[known])
-        self.lost_rows += int(np.count_nonzero(~known))
-        self.first_known_s = float(time_s[known].min(initial=self.first_known_s))
-        lost = ~known & (time_s > self.first_known_s)
-        self.first_lost_s = float(time_s[lost].min(initial=self.first_lost_s))
 
     def _add_aids(self, time_s: Array, rows: Array) -> None:
         """A row repeats each aid's latest report, so only those with a new stamp count."""

@@ -9,10 +9,13 @@ from ins_node.analysis.report.course import Course
 from ins_node.analysis.report.plot import Plot, Series
 from ins_node.analysis.report.recorder import Recorder
 from ins_node.analysis.report.time_plots import SMOOTHED, broken
+from ins_node.analysis.report.words import rounded
 from ins_node.geometry import wgs84
 from ins_node.geometry.arrays import to_ecef
 from ins_node.geometry.rotations import quaternion_to_matrix
 from ins_node.geometry.vector import vec
+
+_STEPS = 5  # of colour: page.css has as many
 
 
 def _north_east_m(origin: tuple[Array, Array], points_e: Array) -> Array:
@@ -65,3 +68,19 @@ def track(run: Recorder) -> Plot:
         shown = np.where(flag == 1, east, np.nan)
         series.append(Series("line", SMOOTHED, shown, north, "smoothed", time=time_s))
     return Plot("Track, m north", "m east", series, kind="track")
+
+
+def by_sigma(run: Recorder) -> Plot:
+    """The delivered track, in steps of its horizontal sigma that are even in the logarithm."""
+    time_s, north, east, flag = broken(track_of(run, run.delivered), run)
+    sigma_m = np.interp(time_s, *run.delivered.position_sigma.columns()[:2]).clip(1e-3)
+    series = []
+    if (known := flag == 1).any():
+        edges_m = np.geomspace(sigma_m[known].min(), sigma_m[known].max(), _STEPS + 1)[1:]
+        steps = np.where(known, np.searchsorted(edges_m[:-1], sigma_m), -1)
+        for step in np.unique(steps[known]).tolist():
+            own = steps == step
+            own[1:] |= own[:-1] & known[1:]  # so that the stretches meet
+            label, shown = f"to {rounded(edges_m[step])} m", np.where(own, east, np.nan)
+            series.append(Series("wide", f"step{step}", shown, north, label, time=time_s))
+    return Plot("Sigma of the track, m north", "m east", series, kind="track")

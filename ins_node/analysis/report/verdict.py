@@ -11,12 +11,17 @@ import numpy as np
 from ins_node.aids import registry
 from ins_node.aids.contract import Source
 from ins_node.aids.control_status import BODY_VELOCITY, FROM_MOTION, HEADING_SOURCES, POSE, SENSOR
+from ins_node.analysis.report.course import Course
 from ins_node.analysis.report.recorder import Recorder
 from ins_node.analysis.report.words import counted, duration, fixed, rounded
+from ins_node.analysis.thinning import LogHistogram
+from ins_node.formats.table.clocks import LEAST_UNIX_NS
 from ins_node.navigator import health
 
 _POOR_HEADING_DEG = 10.0  # a metre of error for each six travelled
 _NORTH_GOALS_DEG = (5.0, 2.0, 1.0, 0.5, 0.2, 0.1, 0.05)
+_ROUND_BOUNDS = np.outer(10.0 ** np.arange(-3, 7), (1, 2, 5)).ravel()
+_NO_CALIBRATION = "The recording revealed nothing that differs from the parameters."
 _LEVELS = {health.OK: "good", health.WARN: "caution", health.ERROR: "bad"}
 _HEADING_SOURCES = {
     "gyrocompass": "The gyros found true north from the Earth's rotation",
@@ -27,7 +32,7 @@ _HEADING_SOURCES = {
 
 class Finding(NamedTuple):
     topic: str
-    level: str  # good, caution or bad
+    level: str  # good, caution or bad; or plain, which judges nothing
     sentences: list[str]
 
 
@@ -50,7 +55,49 @@ def findings(summary: dict[str, Any], run: Recorder) -> list[Finding]:
     if level == health.ERROR:  # the IMU itself is in doubt, and so is all that rests on it
         solution = [each._replace(level="bad") for each in solution]
     verdict = Finding("Verdict", _LEVELS[level], [message])
-    return [verdict, _alignment(summary, run), *solution, _input(summary)]
+    rest = _alignment(summary, run), _calibration(summary), _input(summary)
+    return [verdict, _track(summary, run), *solution, *rest]
+
+
+def _within(course: Course, bounds: LogHistogram, asked: float | None, unit: str) -> str:
+    """The bound that was asked for; or else round ones, from the median's to the greatest."""
+    limits = [asked] if asked else []
+    if not asked and bounds.greatest:
+        ends = np.searchsorted(_ROUND_BOUNDS, [bounds.median, bounds.greatest])
+        limits = list(_ROUND_BOUNDS[np.unique(ends.clip(max=len(_ROUND_BOUNDS) - 1))])
+    shares = ((bounds.counts.sum() - bounds.above(limit)[0]) / course.rows for limit in limits)
+    return " and ".join(
+        f"within {limit:g}{unit} for {math.floor(1000 * share) / 10:g} %"
+        for limit, share in zip(limits, shares)
+    )
+
+
+def _track(summary: dict[str, Any], run: Recorder) -> Finding:
+    course, parameters = run.delivered, summary["parameters"]
+    text = f"The {'smoothed' if run.smoothed else 'forward'} track lasts "
+    text += duration(course.end_s - course.start_s)
+    if (start_ns := run.alignments[0].stamp_ns + round(course.start_s * 1e9)) > LEAST_UNIX_NS:
+        moment = np.datetime_as_string(np.datetime64(start_ns, "ns"), "s").replace("T", " at ")
+        text += f" from {moment} UTC"
+    if course.lost_rows < course.rows and parameters["vehicle"] != "handheld":
+        metres = course.distance_m
+        text += (
+            f", and covers {metres / 1e3:.2f} km"
+            if metres >= 1e3
+            else f", and covers {rounded(metres)} m"
+        )
+    bounds = {
+        "position": _within(course, course.bound_m, parameters["require.position"], " m"),
+        "heading": _within(course, course.bound_deg, parameters["require.heading"], "°"),
+    }
+    sentences = [f"By its 95 % bound, the {k} is {v} of the time." for k, v in bounds.items() if v]
+    return Finding("Track", "plain", [text + ".", *sentences])
+
+
+def _calibration(summary: dict[str, Any]) -> Finding:
+    values = ", ".join(f"{name} {value}" for name, value in summary["learnt"].items())
+    text = f"The recording revealed {values}. These are in learnt.yaml, for the next run."
+    return Finding("Calibration", "plain", [text if values else _NO_CALIBRATION])
 
 
 def _alignment(summary: dict[str, Any], run: Recorder) -> Finding:
@@ -86,14 +133,18 @@ def _heading(summary: dict[str, Any], run: Recorder) -> Finding:
         if at_end != "none":
             text += f" That holds until a later alignment. {_heading_words(run, at_end)}."
         return Finding("Heading", "caution", [text])
-    sigma = first["heading_sigma"]
+    heading, sigma = first["heading"], first["heading_sigma"]
+    late_s = min(first["heading_time"] - first["time"], run.delivered.first_heading_s)
+    if run.smoothed:
+        _, headings, sigmas, meant = run.smoothed.states["heading"].columns()
+        heading, sigma = (float(each[meant.argmax()]) for each in (headings, sigmas))
     decimals = 1 if sigma >= 1 else 2 if sigma >= 0.1 else 3
-    value = f"{round(first['heading'], decimals) % 360:.{decimals}f}° ± {rounded(sigma)}°"
+    value = f"{round(heading, decimals) % 360:.{decimals}f}° ± {rounded(sigma)}°"
     sentences = [f"{_heading_words(run, source)}: {value} at the start."]
-    if (late_s := min(first["heading_time"] - first["time"], run.first_heading_s)) > 0:
+    if late_s > 0:
         sentences.append(f"It was found {duration(late_s)} in; earlier headings are arbitrary.")
-    sentences += _north_times(run)
-    end_sigma = float(run.forward.angle_sigma.columns()[2, -1])
+    sentences += [] if run.smoothed else _north_times(run)
+    end_sigma = float(run.delivered.angle_sigma.columns()[2, -1])
     if at_end == "none":
         sentences.append("By the end, north had been lost.")
     else:
@@ -139,25 +190,27 @@ def _held_by(summary: dict[str, Any], run: Recorder) -> tuple[str, bool]:
 
 
 def _position(summary: dict[str, Any], run: Recorder) -> Finding:
-    held_by, bounded = _held_by(summary, run)
-    sentences, end, sigma_m = [held_by], summary["end"], run.known_sigma_m
-    if math.isinf(run.first_known_s):
+    course, (held_by, bounded) = run.delivered, _held_by(summary, run)
+    sentences, end, sigma_m = [held_by], summary["end"], course.known_sigma_m
+    if math.isinf(course.first_known_s):
         sentences.insert(0, "Do not trust it: the position was never known.")
-    elif run.first_known_s > 0:  # as with a first fix that is rougher than the IMU alone may be
-        sentences.append(f"It counted as known from {duration(run.first_known_s)} on.")
-    if was_lost := math.isfinite(run.first_lost_s):
-        share = f"{rounded(100 * run.lost_rows / run.rows)} % of the run"
+    elif course.first_known_s > max(course.start_s, 0.0):  # as with a very rough first fix
+        sentences.append(f"It counted as known from {duration(course.first_known_s)} on.")
+    if was_lost := math.isfinite(course.first_lost_s):
+        share = f"{rounded(100 * course.lost_rows / course.rows)} % of the run"
         advice = "Trust it only in part" if end["position_known"] else "Do not trust it"
         lost = f"{advice}: the position was lost for {share}, first after"
-        sentences.insert(0, f"{lost} {duration(run.first_lost_s)}. Roll and pitch remain usable.")
-    if run.lost_rows < run.rows:
-        whose = "While known, its" if run.lost_rows else "Its"
+        sentences.insert(
+            0, f"{lost} {duration(course.first_lost_s)}. Roll and pitch remain usable."
+        )
+    if course.lost_rows < course.rows:
+        whose = "While known, its" if course.lost_rows else "Its"
         text = f"{whose} horizontal sigma was typically {rounded(sigma_m.median)} m"
         text += f", at worst {rounded(sigma_m.greatest)} m"
         if end["position_known"]:
             text += f", and {rounded(math.hypot(*end['sigma_position_ned'][:2]))} m at the end"
         sentences.append(text + ".")
-    if miss_m := run.fix_miss_m.median:
+    if not run.smoothed and (miss_m := run.fix_miss_m.median):
         sentences.append(
             f"Measured positions lay typically {rounded(miss_m)} m from where they were expected, "
             f"at worst {rounded(run.fix_miss_m.greatest)} m."

@@ -59,6 +59,10 @@ class Stamped:
         return b"".join(self.parts(stamp_bytes, doubles))
 
 
+def pack_string(text: str) -> bytes:
+    return PREAMBLE + _names([text], 0)
+
+
 def pack_fix(stamp_bytes: bytes, frame: str, has_fix: bool, doubles: Part) -> bytes:
     """NavSatFix, from no satellite service, with a full covariance."""
     head = stamp_bytes + _names([frame], 8) + struct.pack("b", 0 if has_fix else -1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ins_node._types import Array
 from ins_node.config.parameters import Config
-from ins_node.formats.messages import cdr, control, imu, payloads
+from ins_node.formats.messages import cdr, control, imu, marine, payloads
 from ins_node.formats.messages.earth_map import EarthMap
 from ins_node.formats.messages.external_odom import ExternalOdom
 from ins_node.geometry.vector import Q_ENU_NED, Q_FLU_FRD, ZERO, quat, vec
@@ -42,6 +42,8 @@ TOPICS = {
     "acceleration": Topic(
         "ins/acceleration", "geometry_msgs/msg/AccelWithCovarianceStamped", payloads.PLACE
     ),
+    "heave": Topic("ins/heave", "std_msgs/msg/Float64", payloads.PLACE),
+    "nmea": Topic("ins/nmea", "std_msgs/msg/String", payloads.PLACE),
     "path": Topic("ins/path", "nav_msgs/msg/Path", payloads.PLACE, latched=True),
     "tf": Topic("/tf", _TF, payloads.TF),
     "tf_static": Topic("/tf_static", _TF, payloads.TF, latched=True),
@@ -64,6 +66,7 @@ def enabled_outputs(config: Config) -> list[str]:
         if getattr(publish, key.removesuffix("_static")).enabled
         and (publish.owns_map or not topic.in_map)
         and (publish.owns_odom or key != "odometry_local")
+        and (config.vehicle == "marine" or key != "heave")
     ]
 
 
@@ -238,6 +241,8 @@ class Outputs:
         stamp = bytes(self._stamp)
         if key == "acceleration":
             return self._in_base.pack(stamp, self.acceleration.doubles(rows[index]))
+        if key in ("heave", "nmea"):
+            return (marine.pack_heave if key == "heave" else marine.pack_nmea)(rows[index])
         if key == "tf" and self.external_odom:
             map_odom = self.external_odom.map_odom
             return (

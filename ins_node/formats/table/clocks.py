@@ -16,7 +16,7 @@ GPS_EPOCH_S = 315_964_800
 # The Unix times at which GPS time drew another second ahead of UTC. It was 12 s ahead in 1998.
 _LEAPS_S = np.array([915148800, 1136073600, 1230768000, 1341100800, 1435708800, 1483228800])
 _LEAD_BEFORE_S = 12
-_LEAST_UNIX_NS = 900_000_000 * SECOND_NS  # 1998
+LEAST_UNIX_NS = 900_000_000 * SECOND_NS  # 1998
 
 
 class Clock(NamedTuple):
@@ -44,7 +44,7 @@ def shift_ns(clock: Clock, first_ns: int, onto: Clock, its_first_ns: int) -> int
     """What brings stamps onto another clock, where just one of the two lacks the day or week."""
     if onto.period_s and not clock.period_s:
         return -shift_ns(onto, its_first_ns, clock, first_ns)
-    if not clock.period_s or its_first_ns < _LEAST_UNIX_NS:
+    if not clock.period_s or its_first_ns < LEAST_UNIX_NS:
         return 0
     start_ns, period_ns = clock.start_ns(its_first_ns), clock.period_s * SECOND_NS
     return start_ns + round((its_first_ns - start_ns - first_ns) / period_ns) * period_ns

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from ins_node._types import Array
 from ins_node.errors import InsError
 from ins_node.formats.table import binding, clocks
-from ins_node.formats.table.header import MAX_PREAMBLE_LINES, Aliases
+from ins_node.formats.table.header import MAX_PREAMBLE_LINES, Aliases, split
 from ins_node.formats.table.layout import Wanted
 from ins_node.formats.table.lines import MAX_LINE_LENGTH, Batch, Lines, line_error
 from ins_node.formats.table.plan import Plan
@@ -84,6 +84,21 @@ class Table(Stream):
                 yield rows
         if is_empty:
             raise self._why_empty()
+
+    def texts(self, titles: Sequence[str]) -> list[str] | None:
+        """The cells of the first column with one of these titles, but for blanks and comments."""
+        own = [title.strip().casefold() for title in self._header.titles]
+        at = next((own.index(title) for title in titles if title in own), None)
+        if at is None:
+            return None
+        lines = (
+            line
+            for first, batch, _ in Lines(self.path, lambda _: None).batches()
+            for line in batch[max(self._header.line + 1 - first, 0) :]
+            if line.strip() and not line.startswith("#")
+        )
+        rows = (split(line, self._header.delimiter) for line in lines)
+        return [row[at] if at < len(row) else "" for row in rows]
 
     def _parsed(self) -> Iterator[dict[str, Array]]:
         parser = RowParser(

@@ -28,11 +28,14 @@ class Solution(TypedDict):
     heading_source: Annotated[int, "int8"]
     position_known: bool
     at_rest: bool
+    heave_m: float  # these two are NaN unless the vehicle is marine
+    sigma_heave_m: float
     # For the messages and the report
     position_mode: Annotated[int, "int8"]  # these three index situation.MODES
     heading_mode: Annotated[int, "int8"]
     source_status: Annotated[Array, "int8", "sources"]
     map_is_of_poses: bool
+    imu_blind: bool
     pass_number: Annotated[int, "int32"]
     position_e: Floats3
     q_eb: Floats4

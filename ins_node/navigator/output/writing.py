@@ -139,7 +139,8 @@ def fill_row(row: Solution, output: Output, hypothesis: Hypothesis) -> None:
     odom.write(row, output["odom"], position, q_map_base, sub(shown, position))
     statuses, ratios, stamps_ns = control["statuses"], row["test_ratio"], row["aid_stamp_ns"]
     row["position_mode"], row["heading_mode"] = control["position"], control["heading"]
-    row["map_is_of_poses"] = control["borrowed"]
+    row["map_is_of_poses"], row["imu_blind"] = control["borrowed"], estimator["blind_s"] > 0.0
+    row["heave_m"] = row["sigma_heave_m"] = math.nan
     source_modes = row["source_status"]
     source_modes.fill(WAITING)
     ratios.fill(0.0)

@@ -18,6 +18,7 @@ from ins_node.inertial.states import POSITION, VELOCITY
 from ins_node.intake.samples import SAMPLE
 from ins_node.navigator.core import Navigator
 from ins_node.navigator.engine import Engine
+from ins_node.navigator.output.heave import SmoothedHeave
 from ins_node.navigator.output.writing import Output
 from ins_node.navigator.smoothing import starts
 from ins_node.navigator.smoothing.leg import Smoothing
@@ -40,6 +41,8 @@ class Smoother(Navigator):
     Its working files are in `folder`, or the system's temporary one, until it is closed. It raises
     InsError where they cannot be written.
     """
+
+    _smooths = True
 
     def __init__(self, config: Config | None = None, folder: Path | str | None = None) -> None:
         self._folder = None if folder is None else Path(folder)
@@ -65,6 +68,7 @@ class Smoother(Navigator):
             progress(min(done / work, 1.0))
 
         events, output = self._pass_events, new_records(Output)
+        heave = SmoothedHeave(self._heave) if self._heave else None
         kept = events.end, self._kept_ns
         self._keep_events(-NEVER_NS)
         try:
@@ -72,7 +76,12 @@ class Smoother(Navigator):
                 if leg.pass_number != output[0]["pass_number"]:
                     output = new_records(Output)
                     output[0]["pass_number"] = leg.pass_number
-                yield from Smoothing(Runs(leg, self.config, self._folder, count)).solutions(output)
+                for rows in Smoothing(Runs(leg, self.config, self._folder, count)).solutions(
+                    output
+                ):
+                    if heave:
+                        heave.fill(rows, leg.learnt.imu_late_s)
+                    yield rows
         finally:
             events.end, self._kept_ns = kept  # late ones may yet come between those
             self._events.count = events.end

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Learnt:
             self._sigmas[:] = math.inf
         self.lever_m2 = norm(vec(last["control"]["sensor_b"])) ** 2
         self._errors = np.asarray(last["control"]["statuses"])["errors"].copy()
-        self.imu_late_s = _imu_late_s(last, config)
+        self.imu_late_s = imu_late_s(status.estimates(last), config)
 
     def tell(self, start: Hypothesis) -> None:
         """Every error state that will be needed joins now, so that all epochs have the same."""
@@ -72,9 +73,8 @@ class Learnt:
                 relocation.turn(estimator, turn_rad)
 
 
-def _imu_late_s(last: Hypothesis, config: Config) -> float:
+def imu_late_s(estimates: Mapping[str, tuple[float, float]], config: Config) -> float:
     """Nothing is stamped before it happens, so fixes that seem early show that the IMU is late."""
-    estimates = status.estimates(last)
     for entry in registry.having(POSITION, SENSOR):
         for state in entry.module.error_states:
             if state.parameter.endswith(".delay") and state.name in estimates:
