@@ -154,7 +154,7 @@ def _simulator(args: argparse.Namespace, parameters: dict[str, Any]) -> Simulato
 
 def _replay_command(folder: Path) -> str:
     words: list[str | Path] = ["ins", "replay"]
-    for option, name in (("", "bag"), ("", "imu.csv"), *_TABLES.items()):
+    for option, name in (("", "bag"), ("", "phone"), ("", "imu.csv"), *_TABLES.items()):
         if (folder / name).exists():
             words += [option, folder / name] if option else [folder / name]
     words += ["--config", folder / "params.yaml", "--out", folder / "result"]

@@ -140,6 +140,14 @@ def test_the_bag_writer_takes_bytes_and_latches(rosbags, tmp_path):
     assert kept == {"/tf_static": "TRANSIENT_LOCAL", "/ins/path": "VOLATILE"}
 
 
+@pytest.mark.parametrize("form", ["csv", "phone"])
+def test_the_command_that_it_suggests_works(tmp_path, capsys, form):
+    words = f"simulate drive --duration 12 --rest 8 --rate 20 --format {form} --out"
+    assert main([*words.split(), str(tmp_path)]) == 0
+    assert main(shlex.split(capsys.readouterr().out.splitlines()[-1])[1:]) == 0
+    assert len(table(tmp_path / "result/trajectory.csv")) > 50
+
+
 def test_ideal_has_only_the_errors_asked_for(tmp_path):
     assert run("rest --duration 20 --grade ideal --set imu.gyro_noise=6", tmp_path) == 0
     imu = table(tmp_path / "imu.csv")
