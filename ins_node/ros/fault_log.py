@@ -15,7 +15,7 @@ class FaultLog:
     def __init__(self, logger: Any) -> None:
         self._logger = logger
         self._said: dict[str, int] = {}  # with the count then
-        self._open: set[str] = set()  # logged as going on
+        self._open: dict[str, str] = {}  # logged as going on, with the first sentence
         self._pauses: dict[str, tuple[float, float]] = {}  # until when, and how long
 
     def update(self, notices: Notices, faults: Mapping[str, str], now_s: float) -> None:
@@ -31,13 +31,13 @@ class FaultLog:
                 else:
                     self._logger.warning(notice.message)
             if returned:
-                self._open.add(cause)
+                self._open[cause] = notice.message.partition(". ")[0].rstrip(".") + "."
                 pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
                 self._pauses[cause] = now_s + pause_s, pause_s
         self._said |= {cause: notice.count for cause, notice in notices.items()}
-        for cause in sorted(self._open - faults.keys()):
-            self._open.remove(cause)
-            source = cause.removesuffix("_distrusted")
-            self._logger.info(
-                f"{cause} is over." if source == cause else f"{source} is no longer distrusted."
-            )
+        for cause in sorted(self._open.keys() - faults.keys()):
+            sentence, source = self._open.pop(cause), cause.removesuffix("_distrusted")
+            if source != cause:
+                self._logger.info(f"{source} is no longer distrusted.")
+            else:
+                self._logger.info(f"This no longer applies: {sentence}")

@@ -53,3 +53,12 @@ def test_a_fault_that_comes_and_goes_does_not_flood_the_log(capfd):
     for second in range(3600, 4300):
         log.update(notices, faults, second)
     assert "".join(capfd.readouterr()).count("The wheels disagree.") == 1
+
+
+def test_the_end_of_a_fault_is_told_in_its_own_words(capfd):
+    log, notices = FaultLog(ros.rclpy.logging.get_logger("faults")), Notices()
+    notices.add("falling_behind", message := "The node is 0.5 s behind. Lower the rates.")
+    log.update(notices, {"falling_behind": message}, 0)
+    log.update(notices, {}, 1)
+    said = "".join(capfd.readouterr())
+    assert said.endswith("This no longer applies: The node is 0.5 s behind.\n")
