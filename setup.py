@@ -6,7 +6,8 @@ from glob import glob
 from setuptools import find_packages, setup
 
 EXTRAS = [
-    "numba!=0.58.0",  # it declares that numpy 1.21 will do, and then refuses it
+    # 0.58.0 declares that numpy 1.21 will do, and then refuses it. _shortcuts.py has the bound.
+    "numba!=0.58.0,<0.69",
     *("rosbags>=0.11.9", "allantools", "pyulog", "pynmea2", "gpxpy", "pygeomag>=1.1", "pyproj"),
 ]
 

@@ -58,6 +58,8 @@ def _numba() -> Any:
         return None
     import numba
 
+    if not _shortcuts.are_tested(numba.__version__):
+        return numba
     if numba.__version__.startswith("0.55."):  # Humble's: it cannot nest records without this
         numba.types.Record.bitwidth = property(lambda record: 8 * record.size)
     # Each compiler pass describes its arguments, and a nested record takes long to describe.
@@ -67,6 +69,10 @@ def _numba() -> Any:
 
 def has_numba() -> bool:
     return _numba() is not None
+
+
+def _takes_shortcuts() -> bool:
+    return _shortcuts.are_tested(_numba().__version__)
 
 
 class _Switch:
@@ -142,8 +148,7 @@ def inlined_or(with_numpy: _Function) -> Callable[[_Function], _Function]:
 def _declare(in_python: Any, when_compiled: Any, more: dict[str, bool]) -> None:
     from numba.extending import overload
 
-    pipeline = _shortcuts.kernel_pipeline()
-    options = {**_OPTIONS, "no_cfunc_wrapper": True, "pipeline_class": pipeline, **more}
+    options = _OPTIONS | more | (_shortcuts.kernel_options() if _takes_shortcuts() else {})
     overload(in_python, jit_options=options, strict=False)(lambda *args: when_compiled)
 
 
@@ -168,14 +173,18 @@ def _dispatcher(function: Callable[..., Any], options: dict[str, Any], folder: P
     return numba.njit(**options)(function)
 
 
-def _jit(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+def _jit(function: Callable[..., Any], makes_arrays: bool) -> Callable[..., Any]:
     name, store = f"{function.__module__}.{function.__qualname__}", code_cache()
     folder = store.unpack(name)
+    options, quick = _OPTIONS | {"nogil": True}, _takes_shortcuts()
+    if quick and not makes_arrays:
+        options |= _shortcuts.uncounted_references()
     dispatcher = _dispatcher(function, options, folder)
-    _shortcuts.save_machine_code_only(dispatcher)
-    _shortcuts.type_records_once(dispatcher)
+    if quick:
+        _shortcuts.save_machine_code_only(dispatcher)
+        _shortcuts.type_records_once(dispatcher)
     # Other people's kernels may call into the parts of numba that this leaves unloaded.
-    if _foreign_files or not _shortcuts.load_directly(dispatcher, _declare_all):
+    if _foreign_files or not (quick and _shortcuts.load_directly(dispatcher, _declare_all)):
         _declare_all()
     misses, kept = dispatcher.stats.cache_misses, 0  # one for each set of types that is compiled
 
@@ -212,15 +221,15 @@ def _explained_if_long() -> Iterator[None]:
 
 def entry(function: _Function) -> _Function:
     """Mark a kernel that Python calls: compiled on first use and kept on disk."""
-    return _entry(function, _OPTIONS | {"nogil": True})
+    return _entry(function, makes_arrays=True)
 
 
 def entry_in_place(function: _Function) -> _Function:
     """An entry that makes no array. References then go uncounted, which can treble its speed."""
-    return _entry(function, _OPTIONS | {"nogil": True, "_nrt": False})
+    return _entry(function, makes_arrays=False)
 
 
-def _entry(function: _Function, options: dict[str, Any]) -> _Function:
+def _entry(function: _Function, makes_arrays: bool) -> _Function:
     compiled, arguments = None, Arguments()
 
     @wraps(function)
@@ -231,7 +240,7 @@ def _entry(function: _Function, options: dict[str, Any]) -> _Function:
                 if compiled:
                     return compiled(*args)
                 with _first_call, _explained_if_long():
-                    compiled = _jit(function, options)
+                    compiled = _jit(function, makes_arrays)
                     return compiled(*args)
             except Exception as error:
                 if not isinstance(error, _numba().core.errors.NumbaError):

@@ -1,6 +1,6 @@
 """Ways round work that numba does and we do not need. They use names that it keeps private.
 
-None changes a result, and a numba that names things otherwise is just slower.
+None changes a result. A numba that they have not been tested with gets none, and is just slower.
 """
 
 # Kernels compile these in.
@@ -8,14 +8,29 @@ None changes a result, and a numba that names things otherwise is just slower.
 from __future__ import annotations
 
 import importlib
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from typing import Any
 
+NEWEST_TESTED = (0, 68)  # setup.py and `ins extras` ask for no newer numba
+
+
+def are_tested(version: str) -> bool:
+    return tuple(map(int, re.findall(r"\d+", version)[:2])) <= NEWEST_TESTED
+
+
+def kernel_options() -> dict[str, Any]:
+    return {"no_cfunc_wrapper": True, "pipeline_class": _kernel_pipeline()}
+
+
+def uncounted_references() -> dict[str, Any]:
+    return {"_nrt": False}
+
 
 @cache
-def kernel_pipeline() -> Any:
+def _kernel_pipeline() -> Any:
     """numba links, optimises and assembles each function together with all that it calls, and so a
     deep kernel many times over. With this, only entries are.
     """

@@ -25,7 +25,7 @@ _SWITCHES = ("INS_NODE_NO_NUMBA", "NUMBA_DISABLE_JIT")  # they would hide a brok
 def requirements_beside(numpy_version: str) -> list[str]:
     """Releases that are known to refuse this numpy, though they declare otherwise, are left out."""
     return [
-        "numba!=0.58.0",  # it needs 1.22
+        "numba!=0.58.0,<0.69",  # 0.58.0 needs 1.22, and _shortcuts.py has the bound
         "pyarrow<26" if numpy_version.startswith("1.") else "pyarrow",
         *("rosbags>=0.11.9", "allantools", "pyulog", "pynmea2", "gpxpy", "pygeomag>=1.1", "pyproj"),
         "transforms3d>=0.4.2",  # older ones fail to import under a newer numpy
