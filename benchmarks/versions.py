@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-RELEASE = "a79a5ad"
+RELEASE = "b2b0f46"
 _ROOT = Path(__file__).resolve().parents[1]
 _WORKER = _ROOT / "benchmarks/version_worker.py"
 # The child reads its own peak: the one that wait4 gives starts at the parent's size.

@@ -45,6 +45,7 @@ def is_pose(transform: StaticTransform) -> bool:
 class StaticFrames:
     def __init__(self) -> None:
         self._edges: dict[str, tuple[str, Pose]] = {}
+        self._found: dict[tuple[str, str], Pose | None] = {}  # every message asks for its frame
 
     def add(self, transform: StaticTransform) -> bool:
         """False where the transform is not a pose, or there is no more room."""
@@ -53,10 +54,18 @@ class StaticFrames:
             return False
         pose = Pose(transform.translation_m, normalized(q))
         self._edges[child] = frame_name(transform.parent), pose
+        self._found.clear()
         return True
 
     def lookup(self, target: str, source: str) -> Pose | None:
         """The pose of `source` in `target`, where the tree joins them."""
+        if (target, source) not in self._found:
+            if len(self._found) >= MAX_FRAMES:
+                self._found.clear()
+            self._found[target, source] = self._search(target, source)
+        return self._found[target, source]
+
+    def _search(self, target: str, source: str) -> Pose | None:
         above_target = self._ancestors(target)
         for frame, pose in self._ancestors(frame_name(source)).items():
             if frame in above_target:

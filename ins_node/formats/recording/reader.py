@@ -160,8 +160,8 @@ class Recording:
         for key, table in self._tables.items():
             stretches = side_file.merged(stretches, table, delays[key], self._warn)
         for item in ordered(stretches):
-            self.fraction_done = self._source.fraction_done
             if isinstance(item, ImuBlock):
+                self.fraction_done = self._source.fraction_done
                 yield item, None
             else:
                 yield item.aid, on_imu_clock(item.imu_ns, config.imu.stamp_source)
