@@ -83,6 +83,12 @@ def test_a_calibration_falls_with_the_parameters_that_it_was_found_with(path):
     assert "gnss_delay_s" in navigator.estimates
 
 
+def test_a_remembered_delay_falls_once_the_imu_is_said_to_be_late(path):
+    woken = part(drive(), woke_s := stop_s(drive()) + 0.5, woke_s + 2, drive().speeds)
+    assert "gnss_delay_s" in shift(shutil.copy(path, f"{path}2"), woken)[0].estimates
+    assert "gnss_delay_s" not in shift(path, woken, WHEELED | {"imu.delay": 0.02})[0].estimates
+
+
 def test_other_wheels_overrule_the_remembered_scale(path):
     trip, woke_s = drive(wheel_scale=0.92), stop_s(drive()) + 1
     navigator, rows = shift(path, part(trip, woke_s, woke_s + 25))

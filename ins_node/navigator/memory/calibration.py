@@ -22,7 +22,7 @@ from ins_node.navigator.status import GYRO_DELAY_STATE, revealed
 IMU = "imu"
 # Shares of a state's usual sigma by which it may have changed, with load, wear and warmth
 _BETWEEN_RUNS, _WITHIN_A_RUN = 0.3, 0.1
-_OF_THE_IMU = [f"imu.{name}" for name in ("grade", "mount_rpy", "mount_xyz", "gyro_delay")]
+_OF_THE_IMU = [f"imu.{name}" for name in ("grade", "mount_rpy", "mount_xyz", "gyro_delay", "delay")]
 
 Estimates = dict[str, tuple[float, float]]  # by name: a value and its sigma
 _States = list[tuple[int, ErrorState]]
