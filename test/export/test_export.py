@@ -85,7 +85,7 @@ def export(result, name, *flags, code=0):
 
 
 def read(path):
-    return np.genfromtxt(path, delimiter=",", names=True, ndmin=1)
+    return np.atleast_1d(np.genfromtxt(path, delimiter=",", names=True))
 
 
 def stacked(rows, *names):
