@@ -82,7 +82,7 @@ def angles_each(q_nb: Array) -> Array:
     roll = np.where(steep, 0.0, np.arctan2(right[:, 2], down[:, 2]))
     east, north = np.where(steep, [-right[:, 0], right[:, 1]], [forward[:, 1], forward[:, 0]])
     angles = np.degrees([roll, np.arctan2(-forward[:, 2], level), np.arctan2(east, north)])
-    angles[2] = angles[2].round(10) % 360.0
+    angles[2] = angles[2].round(10) + 360.0 * (angles[2].round(10) < 0.0)
     return np.asarray(angles.T)
 
 
