@@ -97,9 +97,9 @@ class Learner:
         for state in itertools.chain([GYRO_DELAY_STATE], *sound):
             if state.parameter and state.name in latest:
                 by_parameter.setdefault(state.parameter, []).append(state)
-        if late_s := imu_late_s(latest, navigator.config):
+        delays = [s.name for p, of in by_parameter.items() if p.endswith(".delay") for s in of]
+        if late_s := imu_late_s({name: latest[name] for name in delays}, navigator.config):
             # Every delay was measured against the IMU's stamps, which imu.delay moves.
-            delays = [s.name for p, of in by_parameter.items() if p.endswith(".delay") for s in of]
             sigma_s = min(latest[name][1] for name in delays)
             latest |= {name: (latest[name][0] + late_s, latest[name][1]) for name in delays}
             evidence = f"fixes that seemed to come early: {_shown('imu_late_s', late_s, sigma_s)}"

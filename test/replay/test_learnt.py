@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import yaml
 from driving import attitude_error, changed, horizontal_error, live, mounted, run, simulated
+from faults import during, moved
 from scipy.spatial.transform import Rotation
 
 from ins_node.cli import main
@@ -142,3 +143,14 @@ def test_a_late_imu_is_learnt_and_the_next_run_is_on_the_receivers_clock(replaye
     )
     assert np.array_equal(stated["stamp_ns"], sound["stamp_ns"])
     assert np.abs(stated["position_ned_m"] - sound["position_ned_m"])[-2000:].mean() < 0.02
+
+
+@pytest.mark.long
+def test_fixes_that_were_distrusted_say_nothing_of_the_imus_delay(replayed):
+    trip = drive(gnss_sigma_m=0.02)
+    imu = changed(trip.imu, stamp_ns=trip.imu.stamp_ns + 80_000_000)
+    fixes = during(trip.fixes, 100, 110, lambda fix: moved(fix, north_m=60))
+    _, summary = replayed(list(live(imu, fixes, size=250)), CAR, report=False)
+    assert "gnss_position_distrusted" in summary["counts"]
+    assert summary["estimates"]["gnss_delay_s"]["value"] < -0.05
+    assert "imu.delay" not in summary["learnt"]
