@@ -19,7 +19,7 @@ from ins_node.aids.wheel_formats import WheelSpeed
 from ins_node.config.schema import flag, number
 from ins_node.filter import rows
 from ins_node.filter.estimator import Estimator, ground_velocity, seconds_since
-from ins_node.geometry.vector import AXES, Q_FLU_FRD, ZERO, norm, quat, rotate, scale, unrotate, vec
+from ins_node.geometry.vector import AXES, Q_FLU_FRD, norm, quat, rotate, scale, unrotate, vec
 from ins_node.intake.frames import Pose
 
 _MOUNT_SIGMA_RAD = math.radians(2.0)  # of an IMU that is screwed to the chassis
@@ -39,7 +39,6 @@ _TWIST_FAULTS = {
     odometry.ROUGH: "scatters far more than the steps of its pose, so the pose is used",
     odometry.IN_PARENT: "is in the axes of its frame_id, so it is turned into child_frame_id's",
 }
-_BASE_LINK = Pose()
 _BROUGHT_S = 0.25  # speeds this recent bring the constraint with them
 
 
@@ -80,15 +79,13 @@ def _screen(speed: WheelSpeed, setup: Setup[Parameters]) -> Reading | None:
     )
     if not math.hypot(level.real, level.imag) < _FASTEST_MPS:
         return None
-    (forward, left, up), clockwise, lever_b = (level.real, level.imag, speed.up_mps), -turn, ZERO
-    child = speed.child_frame_id and setup.rig.in_base(speed.child_frame_id)
-    if child and child != _BASE_LINK:
-        forward, left, up = rotate(child.q, (forward, left, up))
-        clockwise = -rotate(child.q, (0.0, 0.0, turn))[2]
-        lever_b = unrotate(Q_FLU_FRD, child.translation)
-    velocity_b = scale((forward, -left, -up), setup.parameters.scale)
+    child = (speed.child_frame_id and setup.rig.in_base(speed.child_frame_id)) or Pose()
+    velocity_b = unrotate(Q_FLU_FRD, rotate(child.q, (level.real, level.imag, speed.up_mps)))
+    velocity_b = scale(velocity_b, setup.parameters.scale)
+    clockwise = -rotate(child.q, (0.0, 0.0, turn))[2]
     # Turning counts as the speed at a radius of a metre.
     pace_mps = norm(velocity_b) + (0.0 if math.isnan(clockwise) else abs(clockwise))
+    lever_b = unrotate(Q_FLU_FRD, child.translation)
     stated_mps = max(sigma_mps, setup.parameters.speed_sigma)
     return Reading((*velocity_b, clockwise, pace_mps), (sigma_mps,), lever_b, stated_mps)
 
