@@ -282,6 +282,12 @@ def aid_setup(config: Config, module: Module[Any, Any], rig: Rig) -> Setup[Any]:
     return Setup(own, config.vehicle, config.aiding.enabled, map_frame, rig, {}, {}, has_datum)
 
 
+def beyond_defaults(config: Config) -> dict[str, Any]:
+    """The parameters that differ from their defaults, by dotted name."""
+    defaults = {name: value for name, _, value in schema.walk(Config())}
+    return {name: value for name, _, value in schema.walk(config) if value != defaults.get(name)}
+
+
 def wanted_inputs(config: Config) -> set[str]:
     """The keys of the inputs that the parameters make use of."""
     return {

@@ -16,7 +16,7 @@ from ins_node._types import Array
 from ins_node.aids import registry
 from ins_node.config import schema
 from ins_node.config.parameter_file import ParameterFile
-from ins_node.config.parameters import Config, wanted_inputs
+from ins_node.config.parameters import Config, beyond_defaults, wanted_inputs
 from ins_node.config.presets import config_file
 from ins_node.errors import InsError
 from ins_node.formats import imu_csv, trajectory_csv
@@ -115,8 +115,7 @@ def _parameters(given: Any, warnings: list[str]) -> dict[str, Any]:
     if isinstance(given, str | os.PathLike):
         return ParameterFile(config_file(os.fspath(given))).values(warnings.append)
     if isinstance(given, Config):
-        defaults = {name: value for name, _, value in schema.walk(Config())}
-        return {name: v for name, _, v in schema.walk(given) if v != defaults.get(name)}
+        return beyond_defaults(given)
     return schema.flatten(given or {})
 
 

@@ -15,7 +15,7 @@ from ins_node.aids import registry
 from ins_node.aids.error_states import ErrorState
 from ins_node.config import schema
 from ins_node.config.parameter_writer import write_parameter_file
-from ins_node.config.parameters import Config
+from ins_node.config.parameters import Config, beyond_defaults
 from ins_node.errors import InsError
 from ins_node.geometry.vector import exp, multiply
 from ins_node.navigator.core import Navigator
@@ -61,12 +61,8 @@ class Learner:
 
     def write(self, path: Path, of_the_files: Collection[str]) -> dict[str, Any]:
         """Returns what was learnt. `of_the_files` are parameters that the files' headers gave."""
-        defaults = {name: value for name, _, value in schema.walk(Config())}
-        kept = {
-            name: value
-            for name, _, value in schema.walk(self._navigator.config)
-            if value != defaults.get(name) and name not in of_the_files
-        }
+        given = beyond_defaults(self._navigator.config)
+        kept = {name: value for name, value in given.items() if name not in of_the_files}
         notes, learnt = [_HEADING], {}
         for name, value, evidence in self._lessons():
             if _is_allowed(name, value):

@@ -17,7 +17,7 @@ from rcl_interfaces.msg import (
 
 from ins_node.config import own_names, run_time, schema
 from ins_node.config.parameter_file import ParameterFile, is_ros_parameter, left_to_others
-from ins_node.config.parameters import Config
+from ins_node.config.parameters import Config, beyond_defaults
 from ins_node.errors import InsError
 
 
@@ -104,9 +104,7 @@ class Orders:
 
 def describe(config: Config) -> str:
     """The parameters in force, those that were set first."""
-    defaults = {name: value for name, _, value in schema.walk(Config())}
-    changed = {name for name, _, value in schema.walk(config) if value != defaults[name]}
-    in_force = config.parameters()
+    changed, in_force = beyond_defaults(config), config.parameters()
     chosen = ", ".join(f"{name}={value}" for name, value in in_force.items() if name in changed)
     rest = ", ".join(
         f"{name}={value}"
