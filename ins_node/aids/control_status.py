@@ -69,7 +69,7 @@ class Channel(TypedDict):
     suddenness: float
     relapses: float  # faults of late
     paid: float  # the cost of its lasting so long
-    conceded: float  # the size of the last one that the filter gave in to
+    conceded: float  # how much of the last one that the filter gave in to may have been a jump
     attempts: int  # hypotheses that were spawned to include it again
     agreed_ns: int
     calm_ns: int  # when its error was last within its stated sigmas
@@ -185,7 +185,6 @@ class ControlStatus(TypedDict):
     delay_at: int  # and the state of its delay
     placed_ns: int  # when the solution last jumped to a sensor of position
     unsettled_ns: int  # when it last came to need the initializer
-    conceded_ns: int  # when it last did so while travelling, after a fault
     sought_ns: int  # when the heading was last being sought
     heading_tested: bool  # one that the user gave has had rivals
     turn: Turn

@@ -179,7 +179,8 @@ def _has_stopped(estimator: Estimator, control: ControlStatus, state: State) -> 
     speed = norm(add_scaled(v_e, down, -dot(v_e, down)))
     sigma = horizontal_sigma(estimator, states.VELOCITY)
     limit = _speed_limit(estimator, control, state, speed)
-    crawls = control["body_speed_mps"] >= _STOPPED_MPS
+    refused_s = (control["heard_ns"][BODY_VELOCITY] - control["held_ns"][BODY_VELOCITY]) * 1e-9
+    crawls = control["body_speed_mps"] >= _STOPPED_MPS and refused_s < FRESH_S
     if control["position"] == ACQUIRING:
         return False
     if crawls and held(estimator, control, BODY_VELOCITY, _TRACKED_S):

@@ -58,7 +58,8 @@ def rare_spread(estimator: Estimator, at: int) -> float:
     found = estimator["estimate"][at] - estimator["prior_mean"][at]
     shift = found * more * (usual - gained) / (usual**2 + more * gained)
     log_odds = min((_log_bayes_factor(estimator, at) - _LOG_ODDS) / 3.0, 0.0)
-    return float(shift**2 / (1.0 + math.exp(-log_odds)))
+    wider = more * (usual - gained) ** 2 / (usual**2 + more * gained)
+    return float((shift**2 + wider) / (1.0 + math.exp(-log_odds)))
 
 
 @kernel

@@ -95,7 +95,7 @@ def begin(hypothesis: Hypothesis, heading_source: int, at_rest: bool) -> None:
         modes.happen(control, modes.STOPPED)
     control["heard_ns"][:] = control["held_ns"][:] = NEVER_NS
     control["constrained_ns"] = control["climb_ns"] = control["placed_ns"] = NEVER_NS
-    control["conceded_ns"] = control["sought_ns"] = control["lost_ns"] = NEVER_NS
+    control["sought_ns"] = control["lost_ns"] = NEVER_NS
     control["left_rest_ns"] = control["unsettled_ns"] = NEVER_NS
     memory["witnessed_ns"] = NEVER_NS
     memory["vibration"]["stated"] = hypothesis["estimator"]["vibration_coupling"][0]

@@ -81,6 +81,12 @@ def proven(channel: Channel) -> float:
 
 
 @kernel
+def recurs(channel: Channel) -> bool:
+    """Whether this fault has followed another before the source had proved itself again."""
+    return bool(channel["relapses"] > 1.0 + 1.0 / math.e)
+
+
+@kernel
 def declare(channel: Channel) -> float:
     """Take it to be faulty. Returns the cost of that, less what its measurements have paid."""
     channel["relapses"] += 0.0 if channel["faulty"] else 1.0

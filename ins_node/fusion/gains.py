@@ -135,10 +135,9 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
     role, bent = status["role"], status["role"] == HEADING and BENDS[source]
     learns = NOISY[source] and estimator["rows"]["pregate_ratio"] <= 1.0
     referenced = ever_held(control, POSITION) or control["heading_source"] == FROM_GYROCOMPASS
+    elapsed_s = min(seconds_since(estimator, status["stamp_ns"]), _TIED_S)
     if role == BODY_VELOCITY and not (referenced or FRAMED[source]):
-        _take_scales_as_given(
-            hypothesis, min(seconds_since(estimator, status["stamp_ns"]), _TIED_S)
-        )
+        _take_scales_as_given(hypothesis, elapsed_s)
     if learns:
         noise.learn(estimator, status)
     by_motion = role in (POSITION, VELOCITY, OTHER)
@@ -200,6 +199,10 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
         update.keep_frames_unswung(estimator, error, lever_e, control["anchors"])
     if not FRAMED[source]:
         allow_for_swing(estimator, control, dot(vec(error), local_axes(estimator)[2]))
+    if role == BODY_VELOCITY and KINDS[source] == SENSOR:
+        corrected = hypothesis["memory"]["slip_corrections"]
+        for i in range(len(corrected)):
+            corrected[i] = (1.0 - elapsed_s / _TIED_S) * corrected[i] + error[i]
     if learns:
         noise.note_fused(estimator, status, error)
     return True

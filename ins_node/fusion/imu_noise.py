@@ -21,7 +21,6 @@ _MEMORY_S = 10.0  # long enough for a bias to show in positions
 _LARGE_NIS = 6.0  # times that variance: chance gives more 1 % of the time
 _GROWTH_S = 3.0  # while it is surprised, the noise grows by e in this time, or three times as fast
 _FADING_S = 200.0  # and it returns this slowly to what was stated
-_TILT_MEMORY_S = 30.0  # how long a steady acceleration lasts
 _DOUBT_MEMORY_S = 60.0  # the manoeuvres of a minute measure the attitude afresh
 _MOST_DOUBT = 8.0  # times the attitude's variance, which triples its sigma
 _HEADING_SHARE = 0.3  # of the noise's growth: the heading follows one of the three gyros
@@ -36,19 +35,14 @@ _MOST = tuple(
 
 
 @kernel
-def variances(estimator: Estimator) -> tuple[Vec3, Vec3, float]:
-    """Of the gyros' and the accelerometers' biases, and of the tilt."""
+def variances(estimator: Estimator) -> tuple[Vec3, Vec3, tuple[float, float]]:
+    """Of the gyros' and the accelerometers' biases, and of the tilt and the heading."""
     p, g, a = estimator["covariance"], states.GYRO, states.ACCEL
-    tilt = (
-        p[0, 0]
-        + p[1, 1]
-        + p[2, 2]
-        - variance_along(estimator, states.ATTITUDE, local_axes(estimator)[2])
-    )
+    heading = variance_along(estimator, states.ATTITUDE, local_axes(estimator)[2])
     return (
         (p[g, g], p[g + 1, g + 1], p[g + 2, g + 2]),
         (p[a, a], p[a + 1, a + 1], p[a + 2, a + 2]),
-        tilt,
+        (p[0, 0] + p[1, 1] + p[2, 2] - heading, heading),
     )
 
 
@@ -56,14 +50,15 @@ def variances(estimator: Estimator) -> tuple[Vec3, Vec3, float]:
 def note(
     estimator: Estimator,
     imu_noise: ImuNoise,
-    before: tuple[Vec3, Vec3, float],
+    before: tuple[Vec3, Vec3, tuple[float, float]],
     error: Array,
     of_biases: bool,
 ) -> None:
     """After a correction, with the `variances` before it."""
     after = variances(estimator)
     store(imu_noise["turned_e"], add(vec(imu_noise["turned_e"]), vec(error, states.ATTITUDE)))
-    imu_noise["turn_expected"] += max(before[2] - after[2], 0.0)
+    for i in range(2):
+        imu_noise["turn_expected"][i] += max(before[2][i] - after[2][i], 0.0)
     if of_biases:
         for i, gained in enumerate(sub(before[0], after[0]) + sub(before[1], after[1])):
             imu_noise["corrected"][i] += error[states.GYRO + i]
@@ -102,11 +97,12 @@ def learn(
     blamed = swings or not tracked or variance < _FEIGNING_RAD**2
     covariance, noise = estimator["covariance"], estimator["noise"]
     keep, turned_e = 1.0 - EPOCH_S / _MEMORY_S, vec(imu_noise["turned_e"])
-    tilted_rad2 = dot(turned_e, turned_e) - dot(turned_e, down) ** 2
-    faded_rad2 = imu_noise["tilt_excess_rad2"] * (1.0 - EPOCH_S / _TILT_MEMORY_S)
-    imu_noise["tilt_excess_rad2"] = max(tilted_rad2 - 9.0 * imu_noise["turn_expected"], faded_rad2)
+    yawed_rad2, fading = dot(turned_e, down) ** 2, 1.0 - EPOCH_S / _DOUBT_MEMORY_S
+    for i, turned_rad2 in enumerate((dot(turned_e, turned_e) - yawed_rad2, yawed_rad2)):
+        excess_rad2 = turned_rad2 - 9.0 * imu_noise["turn_expected"][i]
+        imu_noise["excess_rad2"][i] = max(excess_rad2, fading * imu_noise["excess_rad2"][i])
+        imu_noise["turn_expected"][i] *= keep * keep
     store(imu_noise["turned_e"], scale(turned_e, keep))
-    imu_noise["turn_expected"] *= keep * keep
     corrected, expected, fastest = imu_noise["corrected"], imu_noise["expected"], 0.0
     imu_noise["nis"] = 0.0
     for i in range(6):
@@ -127,7 +123,6 @@ def learn(
         corrected[i] *= keep
         expected[i] *= keep * keep
     # The attitude was found with the biases that are now in doubt.
-    faded = imu_noise["inflation"] * (1.0 - EPOCH_S / _DOUBT_MEMORY_S)
-    imu_noise["inflation"] = min(faded + fastest, _MOST_DOUBT)
+    imu_noise["inflation"] = min(fading * imu_noise["inflation"] + fastest, _MOST_DOUBT)
     if fastest and turns and variance < _LINEAR_RAD**2:
         _inflate_heading(estimator, _HEADING_SHARE * fastest * variance, swings)

@@ -218,6 +218,8 @@ def believe(hypothesis: Hypothesis, source: int, event: Event) -> None:
     if FOLLOWERS[source] >= 0 and control["statuses"][FOLLOWERS[source]]["level"]["evidence"]:
         hypothesis["memory"]["adopts"] = FOLLOWERS[source] + 1  # a pose jumps as a whole
     modes.happen(control, modes.MOVED)
+    # A second jump is probably the way back from the first.
+    level["conceded"] = 0.0 if faults.recurs(level) else residual_m * math.sqrt(level["suddenness"])
     _jump(hypothesis, source, event, False)
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, TypedDict
 
 from ins_node._records import Floats3, Ints
 from ins_node._types import Array
+from ins_node.inertial.states import TURNED
 from ins_node.monitors.axes_check import Axes
 from ins_node.monitors.track_check import Track
 
@@ -18,10 +19,10 @@ class ImuNoise(TypedDict):
     corrected: Annotated[Array, 6]  # the sum of recent corrections
     expected: Annotated[Array, 6]  # the variance of that sum, if the filter is right
     turned_e: Floats3  # the same for the attitude, by all sources
-    turn_expected: float
+    turn_expected: Annotated[Array, 2]  # of the tilt, and of the heading
     nis: float  # the largest of those sums, over its variance
     inflation: float  # how many times the attitude's variance is added to what is published
-    tilt_excess_rad2: float  # how far that sum has lately gone beyond its bounds
+    excess_rad2: Annotated[Array, 2]  # how far those two have lately gone beyond their bounds
 
 
 class Vibration(TypedDict):
@@ -51,6 +52,7 @@ class Memory(TypedDict):
     witness: int  # the sensor of velocity in the body that speaks for them all, and since when
     witnessed_ns: int
     speed_mps: float  # the latest forward speed of that sensor
+    slip_corrections: Annotated[Array, TURNED]  # the sum of the last second's, by all of them
     considered: Annotated[Ints, "states"]  # 1 for each error state that needs a reference
     slots: Annotated[Ints, "states"]  # what each stands for, as bits: see aids/error_states.py
     adopts: int  # a source of heading whose next measurement resets the solution, plus 1

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ins_node._compiled import kernel
+from ins_node._types import Array
 from ins_node.aids import pace
 from ins_node.aids.contract import Event
 from ins_node.aids.control_status import (
@@ -23,7 +24,7 @@ from ins_node.aids.control_status import (
     ever_held,
     held,
 )
-from ins_node.filter import update
+from ins_node.filter import rows, update
 from ins_node.filter.estimator import Estimator, is_carried, local_axes, q_eb, seconds_since
 from ins_node.fusion import faults, gains, hooks, innovations, modes, resets, source_errors
 from ins_node.fusion.hooks import FOLLOWERS, FRAMED, GATES, KINDS, LASTING_ROWS, PARTNERS, ROLES
@@ -78,7 +79,8 @@ def allow_for_step(hypothesis: Hypothesis, source: int, event: Event) -> None:
 def take(hypothesis: Hypothesis, source: int, event: Event) -> bool:
     """Returns whether the assumption that follows it has yet to act."""
     estimator, control = hypothesis["estimator"], hypothesis["control"]
-    if KINDS[source] == SENSOR and ROLES[source] == BODY_VELOCITY:
+    slips = KINDS[source] == SENSOR and ROLES[source] == BODY_VELOCITY
+    if slips:
         unknown = control["position"] in (LOST, ACQUIRING) or not ever_held(control, BODY_VELOCITY)
         if (
             unknown
@@ -88,7 +90,22 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> bool:
             _reset(hypothesis, source, event)
             return False
     gains.try_fuse(hypothesis, source)
+    if slips and control["statuses"][source]["level"]["faulty"]:
+        _take_back_onset(estimator, hypothesis["memory"]["slip_corrections"])
     return True
+
+
+@kernel
+def _take_back_onset(estimator: Estimator, corrections: Array) -> None:
+    """A slip passes the gate as it sets in. Else the exclusion filter would drift after it."""
+    if not corrections[states.VELOCITY]:
+        return
+    update.begin(estimator)
+    rows.set_row(estimator, 0, -1.0, 0.5)  # up to all of them may have been right
+    gain = update.no_gain(estimator)
+    for i in range(len(corrections)):
+        gain[0, i], corrections[i] = corrections[i], 0.0
+    update.apply(estimator, gain)
 
 
 @kernel

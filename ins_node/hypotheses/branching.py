@@ -22,6 +22,7 @@ from ins_node.aids.control_status import (
     REST,
     TRACKED,
     VELOCITY,
+    Channel,
     held,
 )
 from ins_node.filter.estimator import ground_velocity, is_carried, seconds_since
@@ -53,7 +54,6 @@ from ins_node.hypotheses.heading_search import misfit
 from ins_node.inertial import mechanization
 
 _STEPPED_NIS = 9.0  # of the corrections of one bias: three sigmas
-_AGAIN_S = 40.0  # a second reset this soon shows that the first mended nothing
 _PARKED_MPS = 2.0  # the constraints let a parked vehicle follow its ground up to about this speed
 _TRAVELLING_MPS = 0.3  # slower, a wrong heading cannot have been the cause
 
@@ -154,7 +154,8 @@ def consider(
             _believe(copy, source, event, channel["suddenness"] / channel["attempts"])
             copy["memory"]["weight"]["reset_to"] = source + 1
             if role == POSITION and not copy["memory"]["adopts"]:  # else it gives the heading too
-                _note_concession(copy, leader, bank["searching"], channel["attempts"])
+                disproves = bank["searching"] or _blames_heading(leader, channel)
+                copy["memory"]["weight"]["disproves"] = disproves
         if role in (POSITION, VELOCITY) or FRAMED[source] or vertical:  # wheels slip more often
             _try_bias_step(bank, hypotheses, words, at)
         if not vertical and _may_be_carried(bank, hypotheses, source):
@@ -188,14 +189,10 @@ def _may_be_carried(bank: Bank, hypotheses: Records[Hypothesis], source: int) ->
 
 
 @kernel
-def _note_concession(copy: Hypothesis, leader: Hypothesis, searching: bool, attempts: int) -> None:
+def _blames_heading(leader: Hypothesis, channel: Channel) -> bool:
     """A reset to a position that has to be repeated under way shows that the heading is wrong."""
-    estimator, control = copy["estimator"], copy["control"]
     travelling = norm(mechanization.get_ecef(leader["estimator"]["strapdown"])[1]) > _TRAVELLING_MPS
-    again = attempts > 1 or seconds_since(estimator, control["conceded_ns"]) < _AGAIN_S
-    copy["memory"]["weight"]["disproves"] = searching or (travelling and again)
-    if travelling:
-        control["conceded_ns"] = estimator["stamp_ns"]
+    return travelling and (channel["attempts"] > 1 or faults.recurs(channel))
 
 
 @kernel

@@ -115,13 +115,13 @@ def _add_source(bank: Bank, leader: Hypothesis, status: SourceStatus, inflation:
         channel = status["level"] if i < VERTICAL else status["vertical"]
         astray = i < VERTICAL and leader["memory"]["axes"]["fault"] != axes_check.SOUND
         variance = status["errors"]["variance"][i]
+        if channel["confirmed_s"] < PROVEN_S:  # it may be the position before that was true
+            inflation["position_ned_m2"][i] += _SHARE * channel["conceded"] ** 2
         inflation["position_ned_m2"][i] += (
             of_offset * (offset_m[i] ** 2 + variance)
             + of_error * (error_m[i] ** 2 + variance)
             + _pending_share(bank, channel, astray) * status["innovation"][i] ** 2
         )
-    if status["vertical"]["confirmed_s"] < PROVEN_S:  # it may be the height before that was true
-        inflation["position_ned_m2"][VERTICAL] += _SHARE * status["vertical"]["conceded"] ** 2
 
 
 @kernel
@@ -131,8 +131,10 @@ def add(bank: Bank, hypotheses: Records[Hypothesis], inflation: Inflation) -> fl
     if hypotheses[0]["memory"]["axes"]["fault"] != axes_check.SOUND:
         inflation["heading_rad2"] += _ANY_HEADING_RAD2
         inflation["tilt_rad2"] += _CONTRADICTED_TILT_RAD2
-    # A tilt that was corrected by far more than the filter thought possible may be acceleration.
-    inflation["tilt_rad2"] += _SHARE * hypotheses[0]["memory"]["imu_noise"]["tilt_excess_rad2"]
+    # Where the attitude was corrected by far more than the filter allows, the gyros may be right.
+    excess_rad2 = hypotheses[0]["memory"]["imu_noise"]["excess_rad2"]
+    inflation["tilt_rad2"] += _PEER_SHARE * excess_rad2[0]
+    inflation["heading_rad2"] += _PEER_SHARE * excess_rad2[1]
     check = hypotheses[0]["memory"]["axes"]
     if check["askew"]:  # it may face the way it goes after all
         inflation["heading_rad2"] += (

@@ -12,7 +12,6 @@ from ins_node._compiled import kernel
 
 _MEMORY = 64.0  # readings: one blow is not noise
 _NOISY_SHARE = 0.1  # of second differences that change sign: most do with noise
-_LEAST_CHANCE = 0.01  # of a repeat, however few there have been
 
 
 class Repeats(TypedDict):
@@ -21,6 +20,7 @@ class Repeats(TypedDict):
     last_bend: float  # the second difference
     run: int  # repeats in a row
     changing_share: float
+    repeating_share: float
     noisy_share: float
 
 
@@ -37,6 +37,7 @@ def add(repeats: Repeats, reading: float, least_noise: float) -> None:
     kept, share = (1.0 - 1.0 / _MEMORY) ** (1 + repeats["run"]), 1.0 / _MEMORY
     repeats["noisy_share"] = kept * repeats["noisy_share"] + share * turned_back
     repeats["changing_share"] = kept * repeats["changing_share"] + share
+    repeats["repeating_share"] = kept * repeats["repeating_share"] + 1.0 - kept - share
     repeats["run"] = 0
 
 
@@ -50,4 +51,5 @@ def evidence(repeats: Repeats) -> float:
     """That it is frozen: minus the logarithm of the chance of the present run."""
     if not (repeats["run"] and is_noisy(repeats)):
         return 0.0
-    return -repeats["run"] * math.log(max(1.0 - repeats["changing_share"], _LEAST_CHANCE))
+    repeating = repeats["repeating_share"] + 1.0 / _MEMORY  # one more, however few there have been
+    return repeats["run"] * math.log(1.0 + repeats["changing_share"] / repeating)
