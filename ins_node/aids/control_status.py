@@ -165,6 +165,7 @@ class ControlStatus(TypedDict):
     heading_source: int
     georeferenced: bool
     on_earth: bool  # by a sensor, and not only by the user's word
+    by_one_fix: bool  # it began at a fix, whose lasting error the next one shares
     borrowed: bool  # poses define map, so its north is theirs
     remembered: bool  # it began at the pose of an earlier run, and may have been moved since
     relocations: int  # how often the solution has been moved or turned at a stroke

@@ -137,7 +137,9 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> None:
     adrift = adrift or velocity_unknown or control["lost_sigma_m"] > 0.0
     if first and control["georeferenced"] and not in_map:
         hypothesis["memory"]["first_residual_m"] = _residual_m(estimator, event)
-    unplaced = adrift or (first and control["heading_source"] == NO_HEADING)
+    unplaced = adrift or (
+        first and (control["heading_source"] == NO_HEADING or control["by_one_fix"])
+    )
     if unplaced and estimator["rows"]["pregate_ratio"] <= 1.0:
         if velocity_unknown:
             resets.inflate_after_loss(estimator)

@@ -48,7 +48,8 @@ class Axes(TypedDict):
     stamp_ns: int  # of the latest measurement
     began_ns: int  # the window, and what held then
     velocity: Annotated[Array, 2]
-    gained_e: Floats3
+    gained_e: Floats3  # the IMU's, at the latest measurement
+    felt: Annotated[Array, 2]  # its change of velocity in the window, in the axes as that began
     gyro_rad: float  # the gyros' turn since the start, as sampled
     began_gyro_rad: float
     measured_rad: float
@@ -83,14 +84,20 @@ def add(estimator: Estimator, control: ControlStatus, check: Axes, event: Event)
     step_s = (event["stamp_ns"] - check["stamp_ns"]) * 1e-9
     window_s = (event["stamp_ns"] - check["began_ns"]) * 1e-9
     forward, right = float(event["value"][0]), float(event["value"][1])
-    check["sideways"] = abs(right) > 0.1 * abs(forward)
+    check["sideways"], gained_e = abs(right) > 0.1 * abs(forward), vec(estimator["gained_e"])
     if 0.0 <= step_s < 2.0 * _WINDOW_S:
         check["measured_rad"] += event["value"][3] * step_s
         check["distance_m"] += forward * step_s
         check["stamp_ns"] = event["stamp_ns"]
+        gyro_rad, seen = check["gyro_rad"] - check["began_gyro_rad"], check["faults_seen"]
+        # Step by step, since the filter's heading may be corrected by much within a window.
+        u, v, _ = unrotate(q_eb(estimator), sub(gained_e, vec(check["gained_e"])))
+        u, v = _turned(u, v, gyro_rad)
+        check["felt"][0] += u
+        check["felt"][1] += v
+        store(check["gained_e"], gained_e)
         if window_s < _WINDOW_S - 0.5 * step_s:
             return
-        gyro_rad, seen = check["gyro_rad"] - check["began_gyro_rad"], check["faults_seen"]
         if abs(check["measured_rad"]) < math.pi:  # neither NaN nor absurd
             _compare_turns(estimator, control, check, gyro_rad, window_s)
         rate_b = unrotate(quat(estimator["q_pb"]), vec(estimator["smooth_rate_p"]))
@@ -105,12 +112,15 @@ def add(estimator: Estimator, control: ControlStatus, check: Axes, event: Event)
                 control["lost_sigma_m"] += max(abs(check["distance_m"]), own_m)
     check["stamp_ns"] = check["began_ns"] = event["stamp_ns"]
     check["velocity"][0], check["velocity"][1] = forward, right
-    store(check["gained_e"], vec(estimator["gained_e"]))
-    check["began_gyro_rad"], check["measured_rad"], check["distance_m"] = (
-        check["gyro_rad"],
-        0.0,
-        0.0,
-    )
+    store(check["gained_e"], gained_e)
+    check["began_gyro_rad"] = check["gyro_rad"]
+    check["measured_rad"] = check["distance_m"] = check["felt"][0] = check["felt"][1] = 0.0
+
+
+@kernel
+def _turned(forward: float, right: float, clockwise_rad: float) -> tuple[float, float]:
+    cos, sin = math.cos(clockwise_rad), math.sin(clockwise_rad)
+    return cos * forward - sin * right, sin * forward + cos * right
 
 
 @kernel
@@ -164,11 +174,9 @@ def _bias_rad(estimator: Estimator, window_s: float) -> float:
 def _compare_changes(
     estimator: Estimator, check: Axes, forward: float, right: float, gyro_rad: float
 ) -> None:
-    cos, sin = math.cos(gyro_rad), math.sin(gyro_rad)
-    before_forward, before_right = check["velocity"][0], check["velocity"][1]
-    x = forward - (cos * before_forward + sin * before_right)
-    y = right - (cos * before_right - sin * before_forward)
-    u, v, _ = unrotate(q_eb(estimator), sub(vec(estimator["gained_e"]), vec(check["gained_e"])))
+    x, y = _turned(forward, right, gyro_rad)
+    x, y = x - check["velocity"][0], y - check["velocity"][1]
+    u, v = check["felt"][0], check["felt"][1]
     if (
         math.hypot(x, y) < _LEAST_CHANGE_MPS
         or horizontal_sigma(estimator, states.ATTITUDE) > _LEVEL_RAD

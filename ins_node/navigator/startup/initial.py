@@ -88,7 +88,8 @@ class StartBuilder:
                 height, up_m = self.place.lla[2], 100.0
             lever_b = vec(first_fix["lever_b"][0])
             origin = place.origin_lla if place.georeferenced else None
-            self.place = Place((lat, lon, height), (north_m, east_m, up_m), True, origin, lever_b)
+            sigma_m = north_m, east_m, up_m
+            self.place = Place((lat, lon, height), sigma_m, True, origin, lever_b, by_one_fix=True)
             self._earth_rate = wgs84.OMEGA
         if first_fix is not None and not place.remembered:
             self.place = dataclasses.replace(self.place, on_earth=True)
@@ -300,7 +301,7 @@ class StartBuilder:
         position.set_origin(control, place.origin_lla or start.lla)
         control["georeferenced"], control["on_earth"] = place.georeferenced, place.on_earth
         control["borrowed"], control["remembered"] = place.borrowed, place.remembered
-        control["lost_sigma_m"] = place.lost_m
+        control["lost_sigma_m"], control["by_one_fix"] = place.lost_m, place.by_one_fix
         control["stays_put"] = config.vehicle == "handheld"
         control["pivots"] = config.turns_for_north
         control["position_limit_m"][:] = config.position_limits_m

@@ -37,6 +37,7 @@ class Place:
     origin_lla: Vec3 | None = None  # None puts the origin here
     lever_b: Vec3 = (0.0, 0.0, 0.0)  # from base_link to the point that `lla` describes
     on_earth: bool = False  # by a sensor
+    by_one_fix: bool = False
     lost_m: float = 0.0  # a further sigma, which is published, and which the first position ends
     borrowed: bool = False  # these two are as in ControlStatus
     remembered: bool = False
