@@ -33,9 +33,16 @@ class Result:
     latency_ms: tuple[float, float]  # to odometry: the median and the 99th percentile
 
 
+def cpu_s(process_id: int) -> float:
+    """Of all its threads."""
+    tasks = Path("/proc", str(process_id)).glob("task/*/schedstat")
+    return sum(int(task.read_text().split()[0]) for task in tasks) * 1e-9
+
+
 class Load:
     def __init__(self, node: Any, process_id: int, orders: Any) -> None:
         self.process, self._orders = Path("/proc", str(process_id)), orders
+        self._process_id = process_id
         self._heard: dict[str, list[tuple[bytes, float]]] = {key: [] for key in _OUTPUTS}
         for key, heard in self._heard.items():
             node.create_subscription(
@@ -51,14 +58,10 @@ class Load:
     def _spin(self) -> None:
         self._executor.spin_until_future_complete(rclpy.Future(), timeout_sec=0.01)
 
-    def _cpu_s(self) -> float:
-        tasks = self.process.glob("task/*/schedstat")
-        return sum(int(task.read_text().split()[0]) for task in tasks) * 1e-9
-
     def send(self, count: int, stamp_hz: float, wall_hz: float) -> Result:
         for heard in self._heard.values():
             heard.clear()
-        cpu_s = self._cpu_s()
+        before_s = cpu_s(self._process_id)
         self._orders.send((count, stamp_hz, wall_hz))
         while not self._orders.poll():
             self._spin()
@@ -70,7 +73,8 @@ class Load:
         ]
         median, tail = np.percentile(delays_s or [np.nan], [50, 99]) * 1e3
         sent_hz = (count - 1) / (max(sent_at.values()) - min(sent_at.values()))
-        return Result(sent_hz, lost, (self._cpu_s() - cpu_s) / count * 1e6, (median, tail))
+        cpu_us = (cpu_s(self._process_id) - before_s) / count * 1e6
+        return Result(sent_hz, lost, cpu_us, (median, tail))
 
 
 @contextmanager
