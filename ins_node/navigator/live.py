@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from transforms3d.euler import mat2euler
 
@@ -12,6 +12,7 @@ from ins_node.config.parameters import Config
 from ins_node.geometry.vector import vec
 from ins_node.inertial.rest import Span
 from ins_node.intake.notices import Notices
+from ins_node.intake.timing import CONTINUES
 from ins_node.navigator import gaps
 from ins_node.navigator.core import Navigator
 from ins_node.navigator.engine import NO_REWIND_NS, Engine
@@ -19,6 +20,7 @@ from ins_node.navigator.retuning import Retuning, disabled_sources, source_of
 from ins_node.navigator.startup.initial import StartBuilder
 from ins_node.navigator.startup.north_search import NorthSearch
 from ins_node.navigator.startup.stage import Startup
+from ins_node.navigator.thinning import Decimator, ThinningQueue
 
 _REFIT_GROWTH = 1.1  # of the time at rest: less would hardly change north or its sigma
 _QUICK_POINTS = 16  # in a fit that is only shown
@@ -35,9 +37,36 @@ class LiveNavigator(Navigator):
     _fork: tuple[Engine, Engine, int] | None = None  # of an engine, and its rewind that is due
     _carried: tuple[int, int] | None = None  # the pass and the stamp of the fork's last solution
 
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self._aids: ThinningQueue = ThinningQueue(
+            config, self._rig, self._notices, self._history_ns
+        )
+        self._decimator: Decimator | None = None
+
+    @property
+    def thinning(self) -> bool:
+        """Whether it saves work by navigating on fewer samples and measurements."""
+        return self._aids.sparse
+
+    @thinning.setter
+    def thinning(self, on: bool) -> None:
+        self._aids.sparse = on
+        if on and self._decimator is None:
+            self._decimator = Decimator(self.config.imu.sampling)
+
+    @property
+    def noted(self) -> Notices:
+        """`notices` as of the last `status`, which spares looking for findings again."""
+        return self._notices
+
     @property
     def samples_read(self) -> int:
         return self._intake.read
+
+    @property
+    def input_rate_hz(self) -> float | None:
+        return self._intake.timing.rate_hz
 
     @property
     def wanted(self) -> set[str]:
@@ -110,12 +139,28 @@ class LiveNavigator(Navigator):
 
     def _take(self, runs: Iterable[tuple[Array, int]]) -> Array:
         """Stamps never step back, so what `carry_on` has given is not given again."""
+        if self._decimator:
+            runs = self._decimated(runs, self._decimator)
         self._fork, rows = None, super()._take(runs)
         if self._carried is not None and len(rows):
             pass_number, stamp_ns = self._carried
             rows = rows[(rows["pass_number"] != pass_number) | (rows["stamp_ns"] > stamp_ns)]
             self._carried = None if len(rows) else self._carried
         return rows
+
+    def _decimated(
+        self, runs: Iterable[tuple[Array, int]], decimator: Decimator
+    ) -> Iterator[tuple[Array, int]]:
+        """Alignment costs little, and gets every sample."""
+        for samples, follows in runs:
+            if isinstance(self._stage, Engine) or decimator.is_open:
+                goes_on = self.thinning and isinstance(self._stage, Engine)
+                means = decimator.add(samples, final=follows != CONTINUES or not goes_on)
+                self._used += len(samples) - len(means)
+                samples = means
+            yield samples, follows
+            if not (self.thinning or decimator.is_open):
+                self._decimator = None
 
     def thins(self, key: str, stamp_ns: int) -> bool:
         """Whether an input's next measurement is thinned. It is then counted, and is not added."""

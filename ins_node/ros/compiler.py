@@ -19,6 +19,7 @@ class Compiler:
     def __init__(self, logger: Any) -> None:
         self._logger = logger
         self._process: subprocess.Popen[bytes] | None = None
+        self.is_awaited = False  # the node runs as plain Python for want of the compiled code
         if why := why_no_numba():
             logger.warning(f"Running as plain Python, at many times the cost, because {why}.")
         if warm_up.is_quick():
@@ -28,8 +29,9 @@ class Compiler:
             logger.warning(damage)
         logger.info(
             "Compiling the numerical code in the background, once. Until then it runs as plain "
-            "Python, which keeps up with a few hundred samples a second."
+            "Python, and thins its input if it cannot keep up."
         )
+        self.is_awaited = True
         run_plain(True)
         self._process = subprocess.Popen(
             [sys.executable, "-m", "ins_node", "compile"],
@@ -44,6 +46,7 @@ class Compiler:
             return
         self._process = None
         if warm_up.is_quick():
+            self.is_awaited = False
             run_plain(False)
             warm_up.warm_up()
             self._logger.info("Now running the compiled code.")

@@ -8,6 +8,7 @@ its stamp, which costs nothing, while one that comes late sends the filter back.
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 
@@ -19,9 +20,15 @@ _BEHIND_S = 3.0  # with that many waiting: longer than catching up after a stall
 
 
 class Inbox:
-    def __init__(self, after_round: Callable[[], None]) -> None:
+    def __init__(
+        self, on_backlog: Callable[[float], None], after_round: Callable[[], None]
+    ) -> None:
+        """`on_backlog` is told how many samples wait, before they are delivered.
+
+        That is infinite where they are more than a round takes.
+        """
         self.inputs: dict[str, Input] = {}
-        self._after_round = after_round
+        self._on_backlog, self._after_round = on_backlog, after_round
         self._behind_since: float | None = None
 
     @property
@@ -42,10 +49,12 @@ class Inbox:
     def read_all(self) -> None:
         """The samples are taken first, so that each aid that arrived before them is taken too."""
         imu = self.inputs["imu"]
-        if imu.take(_MOST_SAMPLES) < _MOST_SAMPLES:
+        if (count := imu.take(_MOST_SAMPLES)) < _MOST_SAMPLES:
             self._behind_since = None
         elif self._behind_since is None:
             self._behind_since = time.monotonic()
+        if count:
+            self._on_backlog(math.inf if self.has_backlog else count)
         for aid in self.inputs.values():
             if aid is not imu:
                 aid.take(qos.AID_DEPTH)

@@ -18,8 +18,10 @@ from ins_node.intake import messages
 from ins_node.measurements import Aid, PoseReset
 from ins_node.navigator.live import LiveNavigator
 from ins_node.navigator.readiness import SourceWatch
+from ins_node.navigator.thinning import AID_RATE_HZ, SAMPLE_RATE_HZ
 from ins_node.ros import qos
 from ins_node.ros.aid_feed import AidFeed
+from ins_node.ros.compiler import Compiler
 from ins_node.ros.diagnostics import Diagnostics
 from ins_node.ros.geo_services import GeoServices, in_own_map
 from ins_node.ros.imu_feed import ImuFeed
@@ -33,15 +35,24 @@ from ins_node.ros.tf_watch import LISTEN_S, TfWatch
 from ins_node.ros.view import View
 
 _TF_PATIENCE_S = 1.0  # discovery of a latched topic takes less
+_LATE_S = 0.25  # a robot would notice outputs this late
 _INACTIVE = "The node is not active."
+_THINNING = (
+    "Plain Python cannot keep up on this machine, so the input is thinned until the code is "
+    f"compiled. The IMU's samples are averaged to {SAMPLE_RATE_HZ} Hz, which is then the highest "
+    f"rate of the outputs, and aids are thinned to {AID_RATE_HZ} Hz. To avoid this, run `ins "
+    "compile` before the first start."
+)
 
 
 class InsNode:
     """It publishes nothing but diagnostics until `set_active` is called."""
 
-    def __init__(self, node: Any, config: Config, after_round: Callable[[], None]) -> None:
+    def __init__(
+        self, node: Any, config: Config, compiler: Compiler, after_round: Callable[[], None]
+    ) -> None:
         """`after_round` is called whenever messages have been dealt with."""
-        self._node, self.config = node, config
+        self._node, self.config, self._compiler = node, config, compiler
         self._navigator = LiveNavigator(config)
         self._publishers = Publishers(node, config)
         self._keeper = None
@@ -55,7 +66,7 @@ class InsNode:
         if config.publish.markers.enabled:
             self._view = View(node, self._navigator, self._publishers.outputs)
         self._tf_watch = TfWatch(node, self._navigator, self._publishers)
-        self._inbox = inbox = Inbox(after_round)
+        self._inbox = inbox = Inbox(self._on_backlog, after_round)
         self._feeds: dict[str, AidFeed] = {}
         self._silence = SilenceWatch()
         self._subscribe_to_aids()
@@ -133,6 +144,11 @@ class InsNode:
         if self._view and len(rows):
             self._view.add(rows)
 
+    def _on_backlog(self, samples: float) -> None:
+        """Thinning lasts until the code is compiled, which also leaves the compiler some CPU."""
+        if self._compiler.is_awaited and (rate_hz := self._navigator.input_rate_hz):
+            self._navigator.thinning |= samples > _LATE_S * rate_hz
+
     def _falling_behind(self) -> str | None:
         if not self._inbox.falling_behind:
             return None
@@ -162,6 +178,7 @@ class InsNode:
 
     def tick(self) -> None:
         """Housekeeping, a few times a second."""
+        self._navigator.thinning &= self._compiler.is_awaited
         self._inbox.read_all()  # ROS does not say how much is waiting
         self._silence.tick(self._navigator.samples_read)
         self._tf_watch.seek(self._imu.frame)
@@ -174,6 +191,7 @@ class InsNode:
         self._diagnostics.check_clock()
         troubles, status = self._input_troubles(), self._navigator.status
         troubles["falling_behind"] = self._falling_behind()
+        troubles["thinning"] = _THINNING if self._navigator.thinning else None
         external, frames = self._publishers.outputs.external_odom, self.config.frames
         if external and external.starved:
             troubles["no_odom"] = (

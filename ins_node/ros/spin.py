@@ -109,9 +109,11 @@ def run_node(from_command_line: Mapping[str, Any], ros_args: Sequence[str]) -> N
         orders = parameters.Orders(node, config, obey)
         try:
             if config.managed:
-                node.manage(lambda: InsNode(node, orders.config, spinner.end_slice_if_due))
+                node.manage(
+                    lambda: InsNode(node, orders.config, compiler, spinner.end_slice_if_due)
+                )
             else:
-                node.ins = InsNode(node, config, spinner.end_slice_if_due)
+                node.ins = InsNode(node, config, compiler, spinner.end_slice_if_due)
                 node.ins.set_active(True)
             executor.add_node(node)
             gc.freeze()  # or each full collection walks all of numba, and samples wait
