@@ -1,6 +1,7 @@
 """Ways round work that numba does and we do not need. They use names that it keeps private.
 
-None changes a result. A numba that they have not been tested with gets none, and is just slower.
+None changes a result, and each is left out if a name that it needs is missing. A numba that they
+have not been tested with gets none, and is just slower.
 """
 
 # Kernels compile these in.
@@ -8,6 +9,7 @@ None changes a result. A numba that they have not been tested with gets none, an
 from __future__ import annotations
 
 import importlib
+import inspect
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,15 +23,28 @@ def are_tested(version: str) -> bool:
     return tuple(map(int, re.findall(r"\d+", version)[:2])) <= NEWEST_TESTED
 
 
+@cache
 def kernel_options() -> dict[str, Any]:
-    return {"no_cfunc_wrapper": True, "pipeline_class": _kernel_pipeline()}
+    options: dict[str, Any] = {"no_cfunc_wrapper": True}
+    with suppress(ImportError):
+        options["pipeline_class"] = _kernel_pipeline()
+    return _known(options)
 
 
 def uncounted_references() -> dict[str, Any]:
-    return {"_nrt": False}
+    return _known({"_nrt": False})
 
 
-@cache
+def _known(options: dict[str, Any]) -> dict[str, Any]:
+    try:
+        from numba import jit
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    known = {*inspect.signature(jit).parameters, *dir(CPUTargetOptions)}
+    return {name: value for name, value in options.items() if name in known}
+
+
 def _kernel_pipeline() -> Any:
     """numba links, optimises and assembles each function together with all that it calls, and so a
     deep kernel many times over. With this, only entries are.
@@ -38,28 +53,30 @@ def _kernel_pipeline() -> Any:
 
     def start(self: Any, *args: Any, **keywords: Any) -> None:
         Compiler.__init__(self, *args, **keywords)
-        if self.state.library is None:
-            self.state.library = self.state.targetctx.codegen().create_library("kernel")
-            self.state.library._optimize_final_module = lambda: None
-            _leave_unlinked(self.state.library, self.state.targetctx)
+        with suppress(AttributeError, ImportError):
+            if self.state.library is None:
+                self.state.library = self.state.targetctx.codegen().create_library("kernel")
+                self.state.library._optimize_final_module = lambda: None
+                _leave_unlinked(self.state.library, self.state.targetctx)
 
     return type("KernelCompiler", (Compiler,), {"__init__": start})
 
 
 def _leave_unlinked(library: Any, context: Any) -> None:
     """A kernel keeps its own code alone, until something that is no kernel links it in."""
-    needed = "_linking_libraries", "_finalized", "_get_module_for_linking"
-    if not (all(hasattr(library, name) for name in needed) and hasattr(context, "get_executable")):
+    modules = importlib.import_module("llvmlite.binding").ModuleRef
+    clone, link_in = modules.clone, modules.link_in
+    if not all(hasattr(library, name) for name in ("_linking_libraries", "_finalized", "finalize")):
         return
     library.own_module, executable = library._get_module_for_linking, context.get_executable
 
     @cache
     def whole_module() -> Any:
         _, *callees = reversed(_callees_first(library, {}))  # only what is called gets linked
-        module = library.own_module().clone()
+        module = clone(library.own_module())
         for each in callees:
             own = getattr(each, "own_module", each._get_module_for_linking)
-            module.link_in(own(), preserve=True)
+            link_in(module, own(), preserve=True)
         return module
 
     def handle(of: Any, *more: Any) -> Any:

@@ -1,5 +1,6 @@
-"""A numba that is newer than any tested is used through its public interface alone."""
+"""A numba that is newer than any tested, or lacks a private name, is only slower."""
 
+import json
 import os
 import subprocess
 import sys
@@ -34,6 +35,23 @@ def test_it_compiles_and_then_loads_with_every_shortcut_taken_away(tmp_path):
         said = subprocess.check_output(words, cwd=ROOT, env=environment, text=True)
         assert "True 1.000000000,0.50" in said
         assert ("data loaded" in said) == from_the_cache
+
+
+@pytest.mark.skipif(not _compiled.has_numba(), reason="numba is absent or off")
+def test_it_compiles_and_then_loads_with_each_name_taken_away(tmp_path):
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "TMPDIR": str(tmp_path)}
+    for step in ("compile", "load"):
+        words = [sys.executable, Path(__file__).with_name("without_a_name.py"), tmp_path, step]
+        found = json.loads(subprocess.check_output(words, env=environment))
+        assert {"_nrt", "_cache", "_get_module_for_linking", "numba.core.compiler"} < found.keys()
+        sound = {"results": [3.0, 4.0], "is_compiled": True, "had_to_compile": step == "compile"}
+        assert {name: outcome for name, outcome in found.items() if outcome != sound} == {}
+
+
+@pytest.mark.skipif(not _compiled.has_numba(), reason="numba is absent or off")
+def test_the_installed_numba_is_given_every_option():
+    assert _shortcuts.kernel_options().keys() == {"no_cfunc_wrapper", "pipeline_class"}
+    assert _shortcuts.uncounted_references() == {"_nrt": False}
 
 
 def test_no_untested_numba_is_asked_for():
