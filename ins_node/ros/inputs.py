@@ -11,6 +11,11 @@ from ins_node.intake.messages import not_installed, wrong_type
 from ins_node.ros import qos
 from ins_node.ros.message_types import is_installed, message_class
 
+_CANNOT_TAKE = (
+    "This rclpy cannot be asked for the messages that are waiting ({}). The node takes them one at "
+    "a time, so it is slower to catch up after a stall, and cannot tell when it falls behind."
+)
+
 
 class Input:
     """A reliable subscription loses nothing, but hears no best-effort publisher. And DDS lets a
@@ -39,6 +44,7 @@ class Input:
         self._on_demand, self._on_arrival = on_demand, on_arrival
         self._latched_types, self._latched = latched_types, False
         self._in_hand: list[Any] = []
+        self._can_take = True
         self._node, self._name, self._callbacks = node, topic, callbacks
         self._depth, self._reliability, self._raw = depth, reliability, raw
         self.topic: str = node.resolve_topic_name(topic)
@@ -99,15 +105,22 @@ class Input:
         self._on_arrival(self)
 
     def take(self, most: int) -> int:
-        """Take up to `most` messages from DDS, ahead of the executor. Returns how many."""
-        if (subscription := self._subscription) is None:
+        """Take up to `most` messages from DDS, ahead of the executor. Returns how many.
+
+        rclpy has no public way to do that. Without its private one, the executor brings them all.
+        """
+        if (subscription := self._subscription) is None or not self._can_take:
             return 0
-        with subscription.handle:
-            for count in range(most):
-                taken = subscription.handle.take_message(subscription.msg_type, self._raw)
-                if taken is None:
-                    return count
-                self._in_hand.append(taken[0])
+        try:
+            with (handle := subscription.handle):
+                for count in range(most):
+                    if (taken := handle.take_message(subscription.msg_type, self._raw)) is None:
+                        return count
+                    self._in_hand.append(taken[0])
+        except (AttributeError, TypeError) as error:
+            self._can_take = False
+            self._node.get_logger().warning(_CANNOT_TAKE.format(error), once=True)
+            return 0
         return most
 
     def deliver(self) -> None:

@@ -6,6 +6,8 @@ import importlib
 from functools import cache
 from typing import Any
 
+from rclpy.serialization import serialize_message
+
 
 @cache
 def message_class(message_type: str) -> Any:
@@ -18,7 +20,7 @@ def message_class(message_type: str) -> Any:
 def is_installed(message_type: str) -> bool:
     """The drivers' own types are optional."""
     try:
-        message_class(message_type).__import_type_support__()
-    except (ImportError, AttributeError):
+        serialize_message(message_class(message_type)())  # which needs its compiled part too
+    except Exception:  # rosidl's own errors share no base class
         return False
     return True
