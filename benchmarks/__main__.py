@@ -13,7 +13,8 @@ from ins_node.ros.loopback import loopback_environment
 USUAL = ("accuracy", "speed", "recordings", "node_load")
 OTHERS = (
     *("aided_node", "endurance", "file_to_file", "first_start", "node_order", "north"),
-    *("picture", "plain_node", "release", "same_results", "smoothing", "sweep", "ten_hours"),
+    *("number_text", "picture", "plain_node", "release", "same_results"),
+    *("smoothing", "sweep", "ten_hours"),
 )
 
 parser = argparse.ArgumentParser(
