@@ -9,7 +9,7 @@ from typing import Any
 from rclpy.serialization import deserialize_message
 
 from ins_node.aids.drivers.reader import Reader, message_types
-from ins_node.formats.messages import cdr
+from ins_node.formats.messages import cdr, poses
 from ins_node.measurements import Aid
 from ins_node.navigator.live import LiveNavigator
 from ins_node.ros.message_types import message_class
@@ -67,6 +67,6 @@ class AidFeed:
                 # Decoding costs the most, so it is spared where the message would be thinned.
                 if may_thin and self._navigator.thins(self._key, cdr.stamp_ns(message)):
                     continue
-                message = deserialize_message(message, kind)
+                message = poses.unpack(message_type, message) or deserialize_message(message, kind)
             if aid := reader.read(message, now_ns):
                 self._take(aid)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+from types import SimpleNamespace
 
 import ros_probe as ros
 
@@ -16,7 +17,7 @@ from tf2_msgs.msg import TFMessage
 from ins_node import Config
 from ins_node import measurements as m
 from ins_node.aids import registry
-from ins_node.formats.messages import cdr, imu
+from ins_node.formats.messages import cdr, imu, poses
 from ins_node.formats.messages.outputs import TOPICS, Outputs
 from ins_node.intake import messages
 from ins_node.ros.message_types import message_class
@@ -190,3 +191,26 @@ def test_the_covariance_in_odom_grows_with_its_drift(seed):
     local, true = sent["odometry_local"], sent["odometry"]
     drift_m = np.abs(ros.xyz(local.pose.position) - ros.xyz(true.pose.position))[:2].max()
     assert 5 * true.covariance[0] ** 0.5 < drift_m < 3 * local.covariance[0] ** 0.5
+
+
+def fields_of(message):
+    if isinstance(message, SimpleNamespace):
+        return {name: fields_of(value) for name, value in vars(message).items()}
+    if hasattr(message, "get_fields_and_field_types"):
+        return {n: fields_of(getattr(message, n)) for n in message.get_fields_and_field_types()}
+    return message.tolist() if isinstance(message, np.ndarray) else message
+
+
+@pytest.mark.parametrize("key", ["odometry", "pose"])
+def test_poses_are_unpacked_as_rclpy_does(rows, key):
+    kind, message = TOPICS[key].message_type, decoded(key, coded(rows, {})[key])
+    message.pose.covariance[:] = np.arange(36)
+    for parent, child in itertools.product(range(9), repeat=2):
+        message.header.frame_id = "é"[:parent] + "p" * parent
+        if key == "odometry":
+            message.child_frame_id = "c" * child
+        data = serialize_message(message)
+        assert fields_of(poses.unpack(kind, data)) == fields_of(message)
+    assert poses.unpack(kind, b"\0\0" + data[2:]) is None  # big-endian
+    assert poses.unpack("sensor_msgs/msg/Imu", data) is None
+    assert not any(poses.unpack(kind, data[:length]) for length in range(len(data) - 8))
