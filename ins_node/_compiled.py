@@ -235,7 +235,7 @@ def _entry(function: _Function, makes_arrays: bool) -> _Function:
     @wraps(function)
     def call(*args: Any) -> Any:
         nonlocal compiled
-        if running_compiled():
+        if (compiled and not _Switch.plain) or running_compiled():  # the first is quicker
             try:
                 if compiled:
                     return compiled(*args)

@@ -26,14 +26,16 @@ def aid_reports(
     stage: Startup | Engine | None, aids: AidQueue, earlier: Array
 ) -> dict[str, AidReport]:
     """`earlier` are the counts of the engines before this one."""
-    statuses = new_records(SourceStatus, SOURCES, **LENGTHS)
     if isinstance(stage, Engine):
         statuses = stage.leader["control"]["statuses"]
+    else:
+        statuses = new_records(SourceStatus, SOURCES, **LENGTHS)
     counts = earlier + np.asarray(statuses)["counts"]
+    counted = counts.any(axis=1).tolist()
     return {
         source.name: aid_report(statuses[i], source.rows, counts[i], aids.tally(i))
         for i, source, _ in registry.entries()
-        if aids.received[i] or counts[i].any()
+        if aids.received[i] or counted[i]
     }
 
 

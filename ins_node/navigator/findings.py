@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 from transforms3d.euler import quat2euler
 
 from ins_node._types import Array
@@ -86,8 +87,7 @@ def _all(
         if module.findings:
             state = hypothesis["aids"][module.name]
             yield from module.findings(hypothesis["estimator"], state, setups[module.name])
-    for number, source, module in registry.entries():
-        status = hypothesis["control"]["statuses"][number]
+    for (_, source, module), status in _considered(hypothesis):
         if status["was_frozen"]:
             message = (
                 f"The source of {source.name} seems frozen, or has lost track: it repeats one "
@@ -115,15 +115,22 @@ def _all(
         )
         yield Finding("gyro_scale", message, active=False)
     for name, noun, unit, at in _BIASES:
-        stated = getattr(config.sensor, f"{name}_bias_instability")
         most = hypothesis["memory"]["imu_noise"]["most"][at:]
         if (factor := _wander_factor(hypothesis, at, most)) > _FAULTY:
+            stated = getattr(config.sensor, f"{name}_bias_instability")
             message = (
                 f"The biases of the {noun} wander faster than imu.grade says, which is allowed "
                 f"for. Set imu.{name}_bias_instability to {float(f'{factor * stated:.2g}'):g} "
                 f"({unit}) to have that from the start."
             )
             yield Finding(f"{name}_bias_wanders", message, active=False)
+
+
+def _considered(hypothesis: Hypothesis) -> list[tuple[registry.Entry, SourceStatus]]:
+    """The sources that have reached the filter. Most never do, and a record is slow to read."""
+    statuses = hypothesis["control"]["statuses"]
+    numbers = np.flatnonzero(np.asarray(statuses)["counts"].any(axis=1)).tolist()
+    return [(registry.entries()[number], statuses[number]) for number in numbers]
 
 
 def _of_the_start(hypothesis: Hypothesis, config: Config) -> Iterator[Finding]:
@@ -150,8 +157,7 @@ def _of_the_start(hypothesis: Hypothesis, config: Config) -> Iterator[Finding]:
 def learnt(hypothesis: Hypothesis, config: Config) -> dict[str, tuple[float, float]]:
     """The noise figures that differ from those stated. Each is known to about a fifth."""
     found = {}
-    for number, source, _ in registry.entries():
-        status = hypothesis["control"]["statuses"][number]
+    for (_, source, _), status in _considered(hypothesis):
         if (factor := math.sqrt(raised_noise(status, 0))) > _NOTABLE:
             found[f"{source.name}_sigma"] = factor * status["level"]["sigma"]
         if jitter_s := _notable_jitter_s(status):

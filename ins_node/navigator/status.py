@@ -86,8 +86,10 @@ def aid_report(
     status: SourceStatus, rows: int, counts: Array, tally: tuple[int, int, int]
 ) -> AidReport:
     received, ignored, thinned = tally
-    uninformative, used, rejected, resets = (int(count) for count in counts)
-    outside = received - ignored - thinned - int(counts.sum()) if received else 0
+    uninformative, used, rejected, resets = counts.tolist()
+    outside = (
+        received - ignored - thinned - uninformative - used - rejected - resets if received else 0
+    )
     outcome, ratio = OUTCOMES[status["outcome"]], float(status["test_ratio"])
     innovation = tuple(status["innovation"][: max(rows, 3)].tolist())
     mode = MODES[status["mode"]] if status["mode"] else "waiting"
@@ -98,22 +100,22 @@ def aid_report(
 def revealed(
     estimator: Estimator, states: Iterable[tuple[int, ErrorState]], all_of_them: bool = False
 ) -> Iterator[tuple[str, tuple[float, float]]]:
+    variances = estimator["covariance"].diagonal()
+    prior_sigmas, usual_sigmas = estimator["prior_sigma"], estimator["usual_sigma"]
     for at, state in states:
-        sigma = math.sqrt(max(estimator["covariance"][at, at], 0.0))
-        widest = max(estimator["prior_sigma"][at], estimator["usual_sigma"][at])
+        sigma = math.sqrt(max(variances.item(at), 0.0))
+        widest = max(prior_sigmas.item(at), usual_sigmas.item(at))
         if state.name and (sigma < _REVEALED * widest or all_of_them):
             value = state.offset + state.factor * float(estimator["estimate"][at])
             yield state.name, (value, abs(state.factor) * sigma)
 
 
 def estimates(hypothesis: Hypothesis) -> dict[str, tuple[float, float]]:
-    estimator = hypothesis["estimator"]
+    estimator, control, aids = hypothesis["estimator"], hypothesis["control"], hypothesis["aids"]
     found = dict(revealed(estimator, [(GYRO_DELAY, GYRO_DELAY_STATE)]))
     for module in registry.modules():
-        if first := hypothesis["aids"][module.name]["at"]:
+        if first := aids[module.name]["at"]:
             found.update(revealed(estimator, enumerate(module.error_states, first)))
         if module.estimates:
-            found |= module.estimates(
-                estimator, hypothesis["control"], hypothesis["aids"][module.name]
-            )
+            found |= module.estimates(estimator, control, aids[module.name])
     return found

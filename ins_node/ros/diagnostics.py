@@ -80,7 +80,7 @@ class Diagnostics:
 
     def update(self, status: Status, troubles: Mapping[str, str]) -> health.Verdict:
         """`troubles` are the faults going on that the navigator cannot see, by cause."""
-        notices = self._navigator.notices
+        notices = self._navigator.noted
         for cause, message in troubles.items():
             if cause not in self._troubles:
                 notices.add(cause, message)
@@ -106,7 +106,7 @@ class Diagnostics:
 
     def check_clock(self) -> None:
         """Before the status is taken, in which this is a fault."""
-        notices = self._navigator.notices
+        notices = self._navigator.noted
         if "time_stepped_back" in notices and not (self._looped or self._follows_clock()):
             notices.add("loop_without_clock", _LOOP_WITHOUT_CLOCK)
         self._looped = "time_stepped_back" in notices
@@ -136,7 +136,7 @@ class Diagnostics:
 
     def _log(self, status: Status, silence: str | None) -> None:
         logger, faults = self._node.get_logger(), {**status.faults, **self._troubles}
-        self._fault_log.update(self._navigator.notices, faults, time.monotonic())
+        self._fault_log.update(self._navigator.noted, faults, time.monotonic())
         self._log_heading(status)
         headline = silence or status.state
         if headline != self._headline_logged:

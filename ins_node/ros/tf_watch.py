@@ -12,7 +12,7 @@ from ins_node.formats.messages import cdr
 from ins_node.formats.recording.fixed_edges import FixedEdges, moves
 from ins_node.intake.frames import Pose, is_pose
 from ins_node.measurements import StaticTransform
-from ins_node.navigator.core import Navigator
+from ins_node.navigator.live import LiveNavigator
 from ins_node.ros import qos
 from ins_node.ros.publishers import Publishers
 
@@ -31,7 +31,7 @@ def _edges(data: bytes) -> list[tuple[int, StaticTransform]]:
 class TfWatch:
     """/tf holds the node's own messages too, so it is heard only while it has other publishers."""
 
-    def __init__(self, node: Any, navigator: Navigator, publishers: Publishers) -> None:
+    def __init__(self, node: Any, navigator: LiveNavigator, publishers: Publishers) -> None:
         self._node, self._navigator, self._publishers = node, navigator, publishers
         self._topic = node.resolve_topic_name("/tf")
         self._subscription: Any = None
@@ -85,8 +85,8 @@ class TfWatch:
     def _place(self, sensor: str, now: float) -> None:
         chain = self._fixed.chain(sensor)
         if moving := [edge for edge in chain if edge.child in self._fixed.moving]:
-            if "sensor_moves" not in self._navigator.notices:
-                self._navigator.notices.add("sensor_moves", moves(moving[0]))
+            if "sensor_moves" not in self._navigator.noted:
+                self._navigator.noted.add("sensor_moves", moves(moving[0]))
         elif chain and now >= self._joined_at.setdefault(sensor, now) + _STEADY_S:
             for edge in chain:
                 if edge.child not in self._taken:
