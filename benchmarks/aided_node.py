@@ -26,7 +26,8 @@ def main() -> None:
         median_ms, worst_ms = np.percentile(subject.latencies_s, [50, 100]) * 1e3
         print(
             f"{name}: {len(subject.latencies_s)} poses, "
-            f"with a longest gap of {subject.gaps_s.max() * 1e3:.0f} ms, and a latency of "
+            f"with a longest gap of {subject.gaps_s.max() * 1e3:.0f} ms at "
+            f"{subject.longest_gap_at_s:.1f} s, and a latency of "
             f"{median_ms:.1f} ms median and {worst_ms:.0f} ms at worst."
         )
     statuses = ins.statuses

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import tempfile
 
 import numpy as np
@@ -10,20 +9,14 @@ import numpy as np
 from benchmarks.live_drive import INS_NODE, messages, play
 
 _DURATION_S, _IMU_HZ = 45, 200
-_SLOWER = (1, 4)  # a drive that is played this many times as fast stands for a slower machine
+_SLOWER = (1, 4, 8)  # a drive that is played this many times as fast stands for a slower machine
 
 
 def main() -> None:
     drive = messages(_DURATION_S, _IMU_HZ, faults=True)
     for slower in _SLOWER:
         with tempfile.TemporaryDirectory() as cache:
-            (node,) = play(
-                drive,
-                INS_NODE,
-                speed=slower,
-                env=os.environ | {"NUMBA_CACHE_DIR": cache},
-                preexec_fn=lambda: os.sched_setaffinity(0, [max(os.sched_getaffinity(0))]),
-            )
+            (node,) = play(drive, INS_NODE, speed=slower, NUMBA_CACHE_DIR=cache)
         median_s, worst_s = np.percentile(node.latencies_s, [50, 100]) * slower
         status = node.statuses[-1]
         print(

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 import subprocess
 import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import rclpy
@@ -41,6 +42,7 @@ _DELAYS_NS = {"gnss": 50_000_000, "speed": 10_000_000, "odometry": 30_000_000}
 JUMP_S, FROZEN_S = (17, 22), (24, 29)
 _JUMP_DEG = 3e-4
 _PATIENCE_S = 60.0
+_CORES = os.sched_getaffinity(0)
 
 
 class Message(NamedTuple):
@@ -137,6 +139,11 @@ class Subject:
         return np.diff([(at_ns - self._outputs[0][1]) * 1e-9 for _, at_ns in self._outputs])
 
     @property
+    def longest_gap_at_s(self) -> float:
+        """In the drive."""
+        return (self._outputs[self.gaps_s.argmax()][0] - min(self._sent_ns)) * 1e-9
+
+    @property
     def latencies_s(self) -> Array:
         sent_ns = self._sent_ns
         return np.array([(at - sent_ns[ns]) * 1e-9 for ns, at in self._outputs if ns in sent_ns])
@@ -148,10 +155,18 @@ class Subject:
 
 
 @contextmanager
-def _started(words: Sequence[str], namespace: str, **how: Any) -> Iterator[Subject]:
+def _started(
+    words: Sequence[str], namespace: str, environment: Mapping[str, str]
+) -> Iterator[Subject]:
     remaps = f"__ns:={namespace}", "/tf:=tf", "/tf_static:=tf_static", "/diagnostics:=diagnostics"
     command = [sys.executable, "-m", *words, "--ros-args", *(w for r in remaps for w in ("-r", r))]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **how)
+    process = subprocess.Popen(
+        command,
+        env={**os.environ, **environment},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        preexec_fn=lambda: os.sched_setaffinity(0, [max(_CORES)]),
+    )
     try:
         yield Subject(namespace, process)
     finally:
@@ -163,17 +178,21 @@ def play(
     drive: Sequence[Message],
     *commands: Sequence[str],
     speed: float = 1.0,
-    **how: Any,
+    **environment: str,
 ) -> list[Subject]:
-    """Starts `python -m` on each command, with `how` for Popen, and sends all of them the drive.
+    """Starts `python -m` on each command, and sends all of them the drive.
 
-    They get each message in turn, spread over the IMU's interval, so they share the host's moods.
+    They share one core, and get each message in turn within the IMU's interval, so that they meet
+    the same machine. The sender keeps off that core, since a wake-up costs more across cores.
     """
     first_ns, second_ns, *_ = (each.due_ns for each in drive if each.key == "imu")
     turn_ns = (second_ns - first_ns) // len(commands)
-    with ros_node("bench", []), ExitStack() as stack:
+    with ExitStack() as stack:
+        os.sched_setaffinity(0, [min(_CORES)])
+        stack.callback(os.sched_setaffinity, 0, _CORES)
+        stack.enter_context(ros_node("bench", []))
         subjects = [
-            stack.enter_context(_started(words, f"/drive{i}", **how))
+            stack.enter_context(_started(words, f"/drive{i}", environment))
             for i, words in enumerate(commands)
         ]
         deadline = time.monotonic() + _PATIENCE_S

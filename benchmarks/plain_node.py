@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import rclpy
 
+from benchmarks.load import cpu_s
 from ins_node.formats.messages.outputs import TOPICS
 from ins_node.inertial.sensor import GRADES
 from ins_node.measurements import ImuBlock, Measurement
@@ -40,11 +41,6 @@ def _in_arrival_order() -> list[Measurement]:
     return [measurement for _, measurement in sorted(arrivals, key=lambda each: each[0])]
 
 
-def _cpu_s(process_id: int) -> float:
-    tasks = Path("/proc", str(process_id)).glob("task/*/schedstat")
-    return sum(int(task.read_text().split()[0]) for task in tasks) * 1e-9
-
-
 def main() -> None:
     measurements, sent_at, heard = _in_arrival_order(), {}, []
     process = subprocess.Popen(
@@ -70,14 +66,14 @@ def main() -> None:
             )
             player.wait_for_subscriber(60.0, lambda: process.poll() is None)
             listener.start()
-            cpu_s = _cpu_s(process.pid)
+            before_s = cpu_s(process.pid)
             for measurement in measurements:
                 player.play([measurement])
                 if isinstance(measurement, ImuBlock):
                     stamp = struct.pack("<II", *divmod(int(measurement.stamp_ns[0]), 10**9))
                     sent_at[stamp] = time.monotonic()
             time.sleep(2.0)
-            cpu_s = _cpu_s(process.pid) - cpu_s
+            used_s = cpu_s(process.pid) - before_s
             done.set_result(None)
             listener.join()
     finally:
@@ -86,7 +82,8 @@ def main() -> None:
     late_s = np.array([at - sent_at[stamp] for key, stamp, at in heard if key == "odometry"])
     behind_s = np.sum(late_s > 0.2) / _RATE_HZ
     print(
-        f"{cpu_s / _DURATION_S:.0%} of a core. {len(late_s)} poses from {len(sent_at)} samples, of "
-        f"which {3 * _RATE_HZ} are the alignment's. Latency: median {np.median(late_s) * 1e3:.0f} "
+        f"{used_s / _DURATION_S:.0%} of a core. {len(late_s)} poses from {len(sent_at)} samples, "
+        f"of which {3 * _RATE_HZ} are the alignment's. "
+        f"Latency: median {np.median(late_s) * 1e3:.0f} "
         f"ms, worst {late_s.max():.2f} s, and over 0.2 s for {behind_s:.0f} s."
     )
