@@ -1,7 +1,7 @@
 """Ways round work that numba does and we do not need. They use names that it keeps private.
 
 None changes a result, and each is left out if a name that it needs is missing. A numba that they
-have not been tested with gets none, and is just slower.
+have not been tested with gets none, and takes about three times as long to compile.
 """
 
 # Kernels compile these in.

@@ -1,6 +1,6 @@
 """Ranges to fixed anchors, as UWB radios and acoustic beacons measure them.
 
-It uses the public interface alone, as another package would. docs/senses.md has the model.
+It uses the public interface alone, as another package would. docs/theory.md has the model.
 """
 
 from __future__ import annotations

@@ -203,6 +203,7 @@ MODULE = Module(
         _AXLE,
         _AXLE._replace(name="axle_below_m", slots=(LEVER_ARM + 2,)),
         error_states.scale("wheel", _SCALE_SIGMA, axes=(0,)),
+        # Mecanum rollers slip, so the sideways speed has a scale of its own.
         error_states.scale("wheel_sideways", _SCALE_SIGMA, (1,))._replace(parameter=""),
         error_states.delay("wheel")._replace(needs_reference=True),
     ],

@@ -7,7 +7,6 @@ from transforms3d.quaternions import quat2mat
 
 from ins_node._types import Array
 from ins_node.aids.control_status import FROM_MOTION, HEADING, NO_HEADING
-from ins_node.aids.error_states import DELAY
 from ins_node.filter import backward
 from ins_node.filter.estimator import locate
 from ins_node.fusion import decide, hooks, position
@@ -30,10 +29,7 @@ def heading_source(found: Fit) -> int:
 
 
 class Handover:
-    """Usual calibration starts from its prior again, since a short window may have it wrong.
-
-    Delays do not: their evidence for a rare value comes slowly, and must outlast each new start.
-    """
+    """Usual calibration starts from its prior again, since a short window may have it wrong."""
 
     def __init__(self, found: Fit, node: int) -> None:
         self._found, problem = found, found.problem
@@ -47,7 +43,6 @@ class Handover:
         prior = problem.covariance[own, own]
         estimator = problem.start["estimator"]
         usual = (estimator["prior_sigma"] <= estimator["usual_sigma"])[own]
-        usual &= problem.start["memory"]["slots"][own] != 1 << DELAY
         aids = CORE + np.flatnonzero((usual & (prior.diagonal() > 0.0))[CORE:])
         errors = self._state.estimate[0, aids] - problem.mean[aids]
         gain = self._reveal(np.eye(problem.size)[aids], errors)

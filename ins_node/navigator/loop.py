@@ -136,6 +136,7 @@ def run(
     blank = events[len(events) - 1]  # a timeline leaves its last row zero
     samples, events, published = samples[:sample_count], events[:event_count], output["published"]
     published["stale"] = published["stale"] or first_new == 0 or rewind_ns <= bank["stamp_ns"]
+    heard_ns = leader["control"]["heard_ns"][POSITION]
     if first_new == 0:  # the initial state holds at this sample
         gyro, accel = vec(samples[0]["gyro"]), vec(samples[0]["accel"])
         propagation.begin(leader["estimator"], samples[0]["stamp_ns"], gyro, accel)
@@ -187,7 +188,8 @@ def run(
             writing.write_row(rows[written], output, bank, hypotheses)
             written += 0 if invented else 1
             control = leader["control"]
-            heard = stamp_ns - control["heard_ns"][POSITION] < EPOCH_NS
+            before_ns, heard_ns = heard_ns, control["heard_ns"][POSITION]
+            heard = heard_ns > before_ns or stamp_ns - heard_ns < EPOCH_NS  # it may have come late
             if control["unsettled_ns"] > settled_ns and heard and not (invented or blind):
                 trouble = UNSETTLED
                 break

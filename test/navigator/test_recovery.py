@@ -46,6 +46,15 @@ def test_any_heading_is_found_in_motion_with_a_large_gyro_bias(heading_deg):
     assert_found(run([*fixes, biased])[1], trip.truth, 70, 2)
 
 
+@pytest.mark.parametrize("delay_s", [0.0, 0.3])
+def test_a_start_in_motion_is_fitted_though_the_fixes_arrive_late(delay_s, monkeypatch):
+    trip, fixes, imu = under_way("drive", 60, 25, gnss_sigma_m=0.1)
+    fits, solve = [], iteration.solve
+    monkeypatch.setattr(iteration, "solve", lambda linear: (fits.append(1), solve(linear))[1])
+    assert_found(run(live(imu, fixes, delay_s))[1], trip.truth, 55, 5)
+    assert fits
+
+
 def test_a_start_in_flight_uses_its_fixes():
     trip, fixes, imu = under_way("flight", 150, 70)
     navigator, rows = run([*fixes, imu])

@@ -24,6 +24,19 @@ def test_a_jump_of_the_fixes_that_ends_is_sat_out(wheels):
     assert (out.status.level, out.status.aids["gnss_position"].standing) == ("ok", "trusted")
 
 
+def test_a_jump_of_the_fixes_that_is_given_in_to_stays_within_the_sigma():
+    trip = drive(gnss_sigma_m=2.5)
+    out = Outcome(trip, during(trip.fixes, 55, 90, lambda fix: moved(fix, north_m=35)))
+    assert out.worst("position", 80, 90) > 30
+    out.assert_honest(55)
+
+
+def test_the_fix_that_gave_the_place_is_not_independent_of_the_next():
+    trip = drive(20, gnss_sigma_m=2.0, gnss_rate_hz=5)
+    out = Outcome(trip, trip.fixes, {"initial.heading": 30})
+    assert out.sigma("height", 6) == pytest.approx(trip.fixes[0].sigma_enu_m[2], rel=0.2)
+
+
 def test_a_bad_first_fix_does_not_outweigh_the_good_ones():
     trip = drive()
     fixes = during(trip.fixes, 0, 4, lambda fix: moved(fix, north_m=300))
@@ -88,11 +101,11 @@ def test_a_creep_under_precise_fixes_is_no_standstill():
 
 def test_a_creep_seldom_turns_the_heading_round():
     fixes, misled = {"gnss_rate_hz": 5, "gnss_sigma_m": 0.02}, 0
-    for seed in range(40):
+    for seed in range(50):
         trip = straight(60, ahead=((20, 4, 0.08),), seed=seed, heading_deg=37 * seed % 360, **fixes)
         out = Outcome(trip, trip.fixes, WHEELED)
         misled += out.worst("heading", 59) > 4 * out.sigma("heading")
-    assert misled <= 1
+    assert misled <= 1  # the share that the laws allow
 
 
 def test_a_lift_is_no_standstill():
@@ -111,6 +124,13 @@ def test_wheels_that_spin_are_named_and_covered_by_the_sigma():
     out = Outcome(trip, during(trip.speeds, 30, 55, lambda s: replace(s, speed_mps=1.0)), BLIND)
     out.assert_honest()
     assert "spin or skid" in out.said["wheel_speed_distrusted"]
+
+
+def test_a_robot_that_runs_into_something_stays_there_while_its_wheels_spin():
+    trip = straight(70, ahead=((8, 2, 0.6), (30, 0.6, -0.6)), wheel_rate_hz=20)
+    out = Outcome(trip, during(trip.speeds, 30, 50, lambda s: replace(s, speed_mps=0.6)), BLIND)
+    assert out.rows["at_rest"][out.during(33, 40)].all()
+    assert out.worst("position", 0, 40) < 0.5
 
 
 @pytest.mark.parametrize("factor", [0, 2], ids=["zero", "spinning"])

@@ -15,7 +15,7 @@ from ins_node._types import Array, Quat
 from ins_node.aids.control_status import AT_REST, FROM_USER, NO_HEADING, awaits_place
 from ins_node.aids.control_status import POSITION as ROLE_POSITION
 from ins_node.filter import propagation, relocation
-from ins_node.filter.estimator import down_in_imu, local_axes, locate
+from ins_node.filter.estimator import down_in_imu, horizontal_sigma, local_axes, locate
 from ins_node.filter.start import Start
 from ins_node.fusion import decide, position, resets
 from ins_node.fusion.hypothesis import Hypothesis, copied
@@ -96,6 +96,9 @@ def mended(
         control["heading_source"], control["remembered"] = NO_HEADING, False
     if forward_pass.stale_place:
         control["lost_sigma_m"] = _PLACE_M
+    if control["by_one_fix"]:  # a reset to the next one would part the start from all that follows
+        control["by_one_fix"] = False
+        _inflate_position(start, _WIDER * horizontal_sigma(estimator, POSITION) ** 2)
     unplaced = awaits_place(control) or not control["georeferenced"]
     if (placed := forward_pass.placed) is not None and unplaced:
         travel = travel_ned(first, placed, placed if facing is None else facing)
@@ -163,7 +166,7 @@ def earlier(start: Hypothesis, epoch: Array, samples: Stretch, rest: Rest | None
     far_m = _PLACE_M + 2.0 * norm(vec(epoch["velocity_e"])) * span_s
     variance[POSITION:GYRO] = (_IN_HAND_M if control["stays_put"] else far_m) ** 2
     estimator["covariance"][:CORE, :CORE] = np.diag(variance)
-    control["position_limit_m"][:] = math.inf
+    control["position_limit_m"][:], control["by_one_fix"] = math.inf, False
     # Even an arbitrary heading is given here: it must lead up to the start's.
     decide.begin(early, int(control["heading_source"]) or FROM_USER, bool(rest and rest.held))
     return early
