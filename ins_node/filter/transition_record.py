@@ -71,13 +71,13 @@ def note_change(estimator: Estimator, change: Array) -> None:
 
 
 @kernel
-def note_update(estimator: Estimator, after: Array, error: Array) -> None:
-    """Before the covariance becomes the symmetric part of `after`."""
-    record, before = estimator["record"], estimator["covariance"]
+def note_update(estimator: Estimator, before: Array, error: Array) -> None:
+    """After an update, with the covariance `before` it."""
+    record, after = estimator["record"], estimator["covariance"]
     for i in range(len(error)):
         record["corrected"][i] += error[i]
         for j in range(len(error)):
-            record["removed"][i, j] += before[i, j] - 0.5 * (after[i, j] + after[j, i])
+            record["removed"][i, j] += before[i, j] - after[i, j]
 
 
 @kernel

@@ -32,7 +32,15 @@ from ins_node.geometry.vector import (
     vec,
 )
 from ins_node.inertial import mechanization
-from ins_node.inertial.linalg import add_product, corner, invert, product, symmetrize, transposed
+from ins_node.inertial.linalg import (
+    add_product,
+    combined,
+    corner,
+    invert,
+    joseph,
+    product,
+    transposed,
+)
 from ins_node.inertial.states import ACCEL, ATTITUDE, MOVING, POSITION, TURNED, VELOCITY, add_skew
 
 
@@ -104,21 +112,13 @@ def _correct(estimator: Estimator, gain: Array, noted: bool) -> Array:
 
     Joseph's form holds for any gain, so resets go through here too.
     """
-    rows, (count, size) = estimator["rows"], gain.shape
-    jacobian, columns = corner(rows["jacobian"], count, size), transposed(gain)
-    half = corner(estimator["covariance"], size, size)
-    add_product(half, columns, product(jacobian, half), -1.0)
-    half = transposed(half)
-    remainder = product(jacobian, half)
-    residual = np.empty((1, count))
-    for i in range(count):
-        residual[0, i] = rows["residual"][i]
-    add_product(remainder, noise_of(estimator), gain, -1.0)
-    add_product(half, columns, remainder, -1.0)
-    error: Array = product(residual, gain)[0]
+    rows, size = estimator["rows"], gain.shape[1]
+    error = combined(gain, rows["residual"])
     if noted:
-        transition_record.note_update(estimator, half, error)
-    symmetrize(estimator["covariance"], half)
+        before = corner(estimator["covariance"], size, size)
+    joseph(estimator["covariance"], gain, rows["jacobian"], noise_of(estimator))
+    if noted:
+        transition_record.note_update(estimator, before, error)
 
     strapdown, estimate = estimator["strapdown"], estimator["estimate"]
     r_e, v_e, q_ep = mechanization.get_ecef(strapdown)

@@ -48,17 +48,6 @@ def transposed(a: Array) -> Array:
     return out
 
 
-def _symmetrize_numpy(out: Array, a: Array) -> None:
-    out[: len(a), : len(a)] = 0.5 * (a + a.T)
-
-
-@kernel_or(_symmetrize_numpy)
-def symmetrize(out: Array, a: Array) -> None:
-    for i in range(len(a)):
-        for j in range(i + 1):
-            out[i, j] = out[j, i] = 0.5 * (a[i, j] + a[j, i])
-
-
 def _inner_numpy(a: Array, b: Array) -> float:
     return float(a[: len(b)] @ b)
 
@@ -70,6 +59,20 @@ def inner(a: Array, b: Array) -> float:
     for i in range(len(b)):
         total += a[i] * b[i]
     return total
+
+
+def _combined_numpy(rows: Array, weights: Array) -> Array:
+    return np.asarray(weights[: len(rows)] @ rows)
+
+
+@kernel_or(_combined_numpy)
+def combined(rows: Array, weights: Array) -> Array:
+    """The sum of the rows, each times its weight."""
+    out = np.zeros(rows.shape[1])
+    for i in range(rows.shape[0]):
+        for j in range(rows.shape[1]):
+            out[j] += weights[i] * rows[i, j]
+    return out
 
 
 def _scale_cross_numpy(a: Array, size: int, at: int, factor: float) -> None:
@@ -125,29 +128,98 @@ def corner(a: Array, rows: int, columns: int) -> Array:
     return out
 
 
-def _border_numpy(covariance: Array, top: Array) -> None:
-    rows, size = top.shape
-    covariance[:rows, :size], covariance[:size, :rows] = top, top.T
+def _transform_numpy(covariance: Array, size: int, change: Array) -> None:
+    count, width = change.shape
+    top = covariance[:count, :size] + change @ covariance[:width, :size]
+    square = top[:, :count] + top[:, :width] @ change.T
+    top[:, :count] = 0.5 * (square + square.T)
+    covariance[:count, :size], covariance[:size, :count] = top, top.T
 
 
-@kernel_or(_border_numpy)
-def _border(covariance: Array, top: Array) -> None:
-    """Set the leading rows, and the leading columns to match."""
-    for i in range(top.shape[0]):
-        for j in range(top.shape[1]):
-            covariance[i, j] = covariance[j, i] = top[i, j]
+@kernel_or(_transform_numpy)
+def transform(covariance: Array, size: int, change: Array) -> None:
+    """P becomes (I + D) P (I + D)', where `change` holds the top left corner of D."""
+    count, width = change.shape
+    first = 0  # rows of zeros before it change nothing
+    while first < count and not _has_any(change, first):
+        first += 1
+    top = np.empty((count - first, size + count - first))  # those rows, and then their square
+    for i in range(count - first):
+        for j in range(size):
+            top[i, j] = covariance[first + i, j]
+        for k in range(width):
+            weight = change[first + i, k]
+            if weight != 0.0:
+                for j in range(size):
+                    top[i, j] += weight * covariance[k, j]
+    for j in range(count - first):
+        for i in range(j + 1):
+            top[i, size + j] = top[i, first + j]
+        for k in range(width):
+            weight = change[first + j, k]
+            if weight != 0.0:
+                for i in range(j + 1):
+                    top[i, size + j] += weight * top[i, k]
+    for i in range(count - first):
+        for j in range(size):
+            covariance[first + i, j] = covariance[j, first + i] = top[i, j]
+    for j in range(count - first):
+        for i in range(j + 1):
+            covariance[first + i, first + j] = covariance[first + j, first + i] = top[i, size + j]
 
 
 @kernel
-def transform(covariance: Array, size: int, change: Array) -> None:
-    """P becomes (I + D) P (I + D)', where `change` holds the top left corner of D."""
-    top = corner(covariance, len(change), size)
-    add_product(top, change, covariance, 1.0)
-    left = transposed(top)
-    square = corner(left, len(change), len(change))
-    add_product(square, change, left, 1.0)
-    _border(covariance, top)
-    symmetrize(covariance, square)
+def _has_any(a: Array, row: int) -> bool:
+    for j in range(a.shape[1]):  # noqa: SIM110  (numba has no generators)
+        if a[row, j]:
+            return True
+    return False
+
+
+def _joseph_numpy(covariance: Array, gain: Array, jacobian: Array, noise: Array) -> None:
+    count, size = gain.shape
+    own, jacobian = covariance[:size, :size], jacobian[:count, :size]
+    own -= gain.T @ (jacobian @ own)
+    own -= (own @ jacobian.T - gain.T @ noise) @ gain
+    own[...] = 0.5 * (own + own.T)
+
+
+@kernel_or(_joseph_numpy)
+def joseph(covariance: Array, gain: Array, jacobian: Array, noise: Array) -> None:
+    """P becomes (I - K H) P (I - K H)' + K R K', where `gain` is K'."""
+    count, size = gain.shape
+    work = np.zeros((2 * count, size))  # H P, and then the transpose of (I - K H) P H' - K R
+    for row in range(count):
+        for k in range(size):
+            weight = jacobian[row, k]
+            if weight != 0.0:
+                for j in range(size):
+                    work[row, j] += weight * covariance[k, j]
+    for row in range(count):
+        for i in range(size):
+            weight = gain[row, i]
+            if weight != 0.0:
+                for j in range(size):
+                    covariance[i, j] -= weight * work[row, j]
+    for row in range(count):
+        for k in range(size):
+            weight = jacobian[row, k]
+            if weight != 0.0:
+                for i in range(size):
+                    work[count + row, i] += weight * covariance[i, k]
+        for k in range(count):
+            weight = noise[k, row]
+            if weight != 0.0:
+                for i in range(size):
+                    work[count + row, i] -= weight * gain[k, i]
+    for row in range(count):
+        for i in range(size):
+            weight = work[count + row, i]
+            for j in range(size):
+                covariance[i, j] -= weight * gain[row, j]
+    for i in range(size):
+        for j in range(i):
+            covariance[i, j] = covariance[j, i] = 0.5 * (covariance[i, j] + covariance[j, i])
 
 
 @kernel
