@@ -134,7 +134,8 @@ def _findings(estimator: Estimator, state: State, setup: Setup[Parameters]) -> I
     if overruled_m := setup.memory.get("overruled_m"):
         message = (
             f"The fixes state a sigma of {overruled_m:.3g} m, but their position_covariance_type "
-            "is UNKNOWN, so gnss.default_sigma is used. Set the type in the driver, or set that."
+            "is UNKNOWN, so gnss.default_sigma is used. Set the type in the driver, or lower that "
+            "parameter."
         )
         yield Finding("gnss_covariance_type", message, active=False)
     yield from calibration.delay_finding("gnss", "fixes", estimator, state, setup.parameters.delay)

@@ -45,7 +45,7 @@ def earth_field(lla: Vec3, stamp_ns: int) -> EarthField:
     off_years, caveat = abs(year - stamped), ""
     if not _DATES[0] < stamped < _DATES[1]:
         year, off_years = (begins + ends) / 2, _UNDATED_YEARS
-        caveat = "the stamps are no dates. For a recording of another year,"
+        caveat = "the stamps are not dates. For a recording of another year,"
     elif off_years > _LAST_DAY:
         cure = "Upgrade pygeomag, or" if stamped > year else "To do better,"
         caveat = f"the World Magnetic Model does not cover {math.floor(stamped)}. {cure}"

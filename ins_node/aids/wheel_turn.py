@@ -108,7 +108,7 @@ def _inflate(
 def _findings(estimator: Estimator, state: State, setup: Setup[None]) -> Iterator[Finding]:
     if abs(state["parted_rad"]) > _REPORTED_RAD:
         message = (
-            f"The gyro and the wheels have parted by {abs(math.degrees(state['parted_rad'])):.0f} "
+            f"The gyro and the wheels now differ by {abs(math.degrees(state['parted_rad'])):.0f} "
             "deg, in turns that only one of them saw, and the sigma covers both. Check the gyro "
             "for a dead band or an automatic zeroing, and the wheels for slip on one side."
         )

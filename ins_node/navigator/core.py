@@ -154,7 +154,7 @@ class Navigator:
             if child == frames.base_link and publish.tf.enabled and publish.owns_odom:
                 self._notices.add("base_has_parent", frames.clash(frames.odom, parent, child))
         else:
-            self._notices.add("bad_transform", "Static transforms that are no pose were ignored.")
+            self._notices.add("bad_transform", "Invalid static transforms were ignored.")
         return self._store.take()
 
     def add_sample(
@@ -292,7 +292,7 @@ class Navigator:
             if follows == timing.LONG_GAP:
                 self._after_gap = True
             elif follows == timing.STEPPED_BACK:
-                self._notices.add("time_stepped_back", "Time stepped back, so all starts afresh.")
+                self._notices.add("time_stepped_back", "Time stepped back, so it starts again.")
                 self._pass_number += 1
                 if not self._remembers:
                     self._map.restart("time stepped back")

@@ -91,7 +91,7 @@ def _all(
         if status["was_frozen"]:
             message = (
                 f"The source of {source.name} seems frozen, or has lost track: it repeats one "
-                "measurement exactly while the true value changes. Those are rejected."
+                "measurement exactly while the true value changes. The repeats are rejected."
             )
             name = module.name if source is module.sources[0] else source.name
             yield Finding(f"{name}_frozen", message, bool(status["frozen"]))
@@ -102,7 +102,8 @@ def _all(
     if norm(over_ground(estimator, ZERO)) > _CARRIED_MPS:
         message = (
             "The vehicle seems to be carried: GNSS shows it moving while it stands on its ground, "
-            "as on a ferry or a trailer. That is allowed for. If it is not, the fixes drift."
+            "as on a ferry or a trailer. That is allowed for. If nothing carries it, then the "
+            "fixes are drifting."
         )
         yield Finding("moving_ground", message)
     scales = estimator["estimate"][GYRO_SCALE : GYRO_SCALE + 3]

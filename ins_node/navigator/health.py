@@ -54,7 +54,7 @@ def at_the_end(last: Verdict, state: str, heading_source: str) -> Verdict:
     if last.level == OK and heading_source == "none":
         return Verdict(OK, "Finished, with an arbitrary heading.")
     if last.level == OK:
-        return Verdict(OK, f"Finished, with the heading from: {heading_source}.")
+        return Verdict(OK, f"Finished. The heading's source is {heading_source}.")
     if last.message == _AWAITS_PLACE:
         return Verdict(WARN, "Finished in odom, and no position in map ever came.")
     if last.level == WARN and state != "navigating":
@@ -82,7 +82,7 @@ def now(
     if not position_known and awaits_place:
         return Verdict(WARN, _AWAITS_PLACE)
     if not position_known:
-        return Verdict(WARN, "The position is lost (aiding.position_limit); tilt is good.")
+        return Verdict(WARN, "The position is lost (aiding.position_limit), but the tilt holds.")
     if heading_source == "none":
         return Verdict(OK, "Navigating, with an arbitrary heading.")
-    return Verdict(OK, f"Navigating, with the heading from: {heading_source}.")
+    return Verdict(OK, f"Navigating. The heading's source is {heading_source}.")

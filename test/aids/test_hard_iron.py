@@ -216,7 +216,7 @@ def test_the_models_published_test_values(year, declination_deg, level_nt, down_
 
 
 @pytest.mark.parametrize(
-    ("year", "cause"), [(1970, "no dates"), (2004, "not cover 2004"), (2080, "Upgrade pygeomag")]
+    ("year", "cause"), [(1970, "not dates"), (2004, "not cover 2004"), (2080, "Upgrade pygeomag")]
 )
 def test_a_date_that_the_model_lacks_is_named_and_allowed_for(year, cause):
     pytest.importorskip("pygeomag")
