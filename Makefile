@@ -4,13 +4,15 @@ VENV ?= .venv
 ROS ?= auto
 WITH ?= lint bench browser
 BIN = $(VENV)/bin
-# One worker more than two cores, since the ROS tests mostly wait.
-PYTEST = $(BIN)/python -m pytest -q -n 3 --dist worksteal
+# More workers than two cores, since the ROS tests mostly wait.
+PYTEST = $(BIN)/python -m pytest -q -n 5 --dist worksteal
 
 .PHONY: setup demo test lint test-plain bench
 
 setup:
 	@$(PYTHON) tools/setup_env.py $(VENV) --ros $(ROS) --with $(WITH)
+	@# Tests start hundreds of processes, which may be told not to keep bytecode themselves.
+	@$(BIN)/python -m compileall -q ins_node
 	@$(BIN)/ins compile --quiet
 
 demo: setup

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 
+import numpy as np
 from transforms3d.euler import mat2euler
 
 from ins_node._types import Array, Vec3
@@ -153,11 +154,13 @@ class LiveNavigator(Navigator):
     ) -> Iterator[tuple[Array, int]]:
         """Alignment costs little, and gets every sample."""
         for samples, follows in runs:
-            if isinstance(self._stage, Engine) or decimator.is_open:
-                goes_on = self.thinning and isinstance(self._stage, Engine)
-                means = decimator.add(samples, final=follows != CONTINUES or not goes_on)
-                self._used += len(samples) - len(means)
-                samples = means
+            count = len(samples)
+            if self.thinning and isinstance(self._stage, Engine):
+                samples = decimator.add(samples, final=follows != CONTINUES)
+            elif decimator.is_open:  # the first sample ends its last interval
+                last = decimator.add(samples[:1], final=True)
+                samples = np.concatenate([last, samples[1:]]).astype(samples.dtype)
+            self._used += count - len(samples)
             yield samples, follows
             if not (self.thinning or decimator.is_open):
                 self._decimator = None

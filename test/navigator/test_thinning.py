@@ -73,6 +73,16 @@ def test_it_finds_the_heading_while_thinning_and_then_takes_every_sample_again(s
     assert (abs(attitude_error(late, trip.truth)) < 3 * late["sigma_roll_pitch_heading_deg"]).all()
 
 
+def test_a_long_block_after_the_thinning_is_taken_whole():
+    imu, navigator = simulated("rest", "consumer", 10, rate_hz=100).imu, LiveNavigator(Config())
+    navigator.thinning = True
+    for block in live(pick(imu, slice(603)), size=10):
+        navigator.add(block)
+    navigator.thinning = False
+    rows = navigator.add(pick(imu, slice(603, None)))
+    assert rows["stamp_ns"].tolist() == imu.stamp_ns[603:].tolist()
+
+
 def test_it_thins_on_after_a_gap_and_after_time_steps_back():
     imu = simulated("rest", "consumer", 16, rate_hz=100).imu
     navigator = LiveNavigator(Config())
