@@ -4,8 +4,8 @@ VENV ?= .venv
 ROS ?= auto
 WITH ?= lint bench browser
 BIN = $(VENV)/bin
-# More workers than two cores, since the ROS tests mostly wait.
-PYTEST = $(BIN)/python -m pytest -q -n 5 --dist worksteal
+# One worker more than two cores, since the ROS tests mostly wait.
+PYTEST = $(BIN)/python -m pytest -q -n 3 --dist worksteal
 
 .PHONY: setup demo test lint test-plain bench
 
