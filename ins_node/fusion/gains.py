@@ -199,7 +199,7 @@ def try_fuse(hypothesis: Hypothesis, source: int) -> bool:
         update.keep_frames_unswung(estimator, error, lever_e, control["anchors"])
     if not FRAMED[source]:
         allow_for_swing(estimator, control, dot(vec(error), local_axes(estimator)[2]))
-    if role == BODY_VELOCITY and KINDS[source] == SENSOR:
+    if role == BODY_VELOCITY and source == hypothesis["memory"]["witness"]:
         corrected = hypothesis["memory"]["slip_corrections"]
         for i in range(len(corrected)):
             corrected[i] = (1.0 - elapsed_s / _TIED_S) * corrected[i] + error[i]

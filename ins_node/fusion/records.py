@@ -52,7 +52,7 @@ class Memory(TypedDict):
     witness: int  # the sensor of velocity in the body that speaks for them all, and since when
     witnessed_ns: int
     speed_mps: float  # the latest forward speed of that sensor
-    slip_corrections: Annotated[Array, TURNED]  # the sum of the last second's, by all of them
+    slip_corrections: Annotated[Array, TURNED]  # and the sum of its last second's corrections
     considered: Annotated[Ints, "states"]  # 1 for each error state that needs a reference
     slots: Annotated[Ints, "states"]  # what each stands for, as bits: see aids/error_states.py
     adopts: int  # a source of heading whose next measurement resets the solution, plus 1

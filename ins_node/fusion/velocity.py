@@ -79,8 +79,7 @@ def allow_for_step(hypothesis: Hypothesis, source: int, event: Event) -> None:
 def take(hypothesis: Hypothesis, source: int, event: Event) -> bool:
     """Returns whether the assumption that follows it has yet to act."""
     estimator, control = hypothesis["estimator"], hypothesis["control"]
-    slips = KINDS[source] == SENSOR and ROLES[source] == BODY_VELOCITY
-    if slips:
+    if KINDS[source] == SENSOR and ROLES[source] == BODY_VELOCITY:
         unknown = control["position"] in (LOST, ACQUIRING) or not ever_held(control, BODY_VELOCITY)
         if (
             unknown
@@ -90,7 +89,7 @@ def take(hypothesis: Hypothesis, source: int, event: Event) -> bool:
             _reset(hypothesis, source, event)
             return False
     gains.try_fuse(hypothesis, source)
-    if slips and control["statuses"][source]["level"]["faulty"]:
+    if source == hypothesis["memory"]["witness"] and control["statuses"][source]["level"]["faulty"]:
         _take_back_onset(estimator, hypothesis["memory"]["slip_corrections"])
     return True
 

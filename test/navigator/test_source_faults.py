@@ -7,7 +7,7 @@ import pytest
 from driving import changed, seconds
 from faults import BLIND, WHEELED, Outcome, drive, during, moved, straight, with_odometry
 
-from ins_node.measurements import Pressure
+from ins_node.measurements import BodyVelocity, Pressure
 
 pytestmark = pytest.mark.long
 
@@ -131,6 +131,20 @@ def test_a_robot_that_runs_into_something_stays_there_while_its_wheels_spin():
     out = Outcome(trip, during(trip.speeds, 30, 50, lambda s: replace(s, speed_mps=0.6)), BLIND)
     assert out.rows["at_rest"][out.during(33, 40)].all()
     assert out.worst("position", 0, 40) < 0.5
+
+
+def test_wheels_that_are_excluded_take_nothing_from_a_second_sensor_of_speed():
+    trip = straight(70, ahead=((8, 2, 1.0),))
+    noise = np.random.default_rng(1).normal(0, 0.01, (len(trip.speeds), 3))
+    radar = [
+        BodyVelocity(s.stamp_ns, tuple(each + np.array([s.speed_mps, 0, 0])), (0.02,) * 3)
+        for s, each in zip(trip.speeds, noise)
+    ]
+    spinning = during(trip.speeds, 30, 60, lambda s: replace(s, speed_mps=3.0))
+    silent = [s for s in trip.speeds if not 30 <= seconds(s) < 60]
+    out, plain = (Outcome(trip, radar + wheels, BLIND) for wheels in (spinning, silent))
+    apart_mps = out.rows["velocity_ned_mps"] - plain.rows["velocity_ned_mps"]
+    assert abs(apart_mps[out.during(35, 60)]).max() < 0.02
 
 
 @pytest.mark.parametrize("factor", [0, 2], ids=["zero", "spinning"])
