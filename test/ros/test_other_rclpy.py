@@ -1,6 +1,7 @@
 """The node on an rclpy that lacks a private or an experimental name."""
 
 import os
+from pathlib import Path
 
 import ros_probe  # noqa: F401  (it skips this file where there is no ROS)
 
@@ -35,7 +36,9 @@ def test_it_gives_the_same_result_without_the_name(
     probe, ins, tmp_path, monkeypatch, module, name, said
 ):
     (tmp_path / "sitecustomize.py").write_text(RENAMING.format(module, name))
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    # Under colcon it would else find a copy of the package, whose code has not been compiled.
+    for folder in (Path(__file__).parents[2], tmp_path):
+        monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
     trip = simulated("drive", "consumer", 8, rest_s=4, gnss_rate_hz=5)
     fixes = [fix for fix in trip.fixes if 5 < seconds(fix) < 7]
     node, odometry = ins("node", parameters=PARAMETERS), probe.listen("/ins/odometry", Odometry)
